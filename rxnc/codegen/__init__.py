@@ -1,0 +1,1 @@
+"""From an analysed network to kernel source and tables, one file per method."""

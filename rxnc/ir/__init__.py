@@ -1,0 +1,10 @@
+"""The frozen description of a network that every other stage reads."""
+
+from rxnc.ir.expr import Expr, Name, Number, Op, Time
+from rxnc.ir.network import Assignment, Definition, Event, Network, Parameter, Reaction, Run, Species
+from rxnc.ir.precision import MODES, Arithmetic, Format, Precision
+
+__all__ = [
+    "MODES", "Arithmetic", "Assignment", "Definition", "Event", "Expr", "Format", "Name", "Network", "Number",
+    "Op", "Parameter", "Precision", "Reaction", "Run", "Species", "Time",
+]  # fmt: skip

@@ -1,0 +1,67 @@
+"""Expression trees. Every value is a float; a condition is 1 or 0, and any non-zero value is true."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from rxnc.errors import Span
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    value: float
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Name:
+    """A species, a parameter or a `let`. Any text will do, even "t": the clock is `Time`."""
+
+    name: str
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Time:
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Op:
+    """An operator or function of `ARITY`, applied to its arguments."""
+
+    op: str
+    args: tuple[Expr, ...]
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+Expr = Number | Name | Time | Op
+
+# None is two or more arguments, combined from left to right, which keeps a long sum shallow.
+ARITY: dict[str, int | None] = {
+    **dict.fromkeys(("add", "mul", "min", "max", "and", "or")),
+    **dict.fromkeys(("neg", "not", "exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "sin", "cos"), 1),
+    **dict.fromkeys(("sub", "div", "pow", "lt", "le", "gt", "ge", "eq", "ne"), 2),
+    "if": 3,
+    "hill": 3,  # hill(x, K, n) is x^n / (K^n + x^n)
+}
+
+
+def walk(expr: Expr) -> Iterator[Expr]:
+    """Every node, parents first, in the order written."""
+    stack = [expr]
+    while stack:
+        node = stack.pop()
+        yield node
+        if isinstance(node, Op):
+            stack.extend(reversed(node.args))
+
+
+def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
+    """The tree with names replaced, in one pass."""
+    if isinstance(expr, Name):
+        return replacements.get(expr.name, expr)
+    if isinstance(expr, Op):
+        return Op(expr.op, tuple(substitute(arg, replacements) for arg in expr.args), expr.span)
+    return expr

@@ -1,0 +1,114 @@
+"""A network and its parts. Species, parameters and definitions share one namespace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from rxnc.errors import Span
+from rxnc.ir.expr import Expr
+from rxnc.ir.precision import Arithmetic, Precision
+
+Side = tuple[tuple[str, int], ...]  # (species, stoichiometry > 0), each species once, in the order written
+
+
+@dataclass(frozen=True, slots=True)
+class Species:
+    name: str
+    initial: Expr  # reads parameters only
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    name: str
+    value: Expr  # reads other parameters only, once, at the start
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Definition:
+    """A `let`: a name for an expression, evaluated afresh wherever it is read."""
+
+    name: str
+    value: Expr
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Reaction:
+    """One channel; a reversible reaction is two.
+
+    With `mass_action` the propensity is `rate` times the ways to pick the reactants. Without, it is `rate`
+    itself, or zero while a reactant is lacking.
+    """
+
+    reactants: Side
+    products: Side
+    rate: Expr
+    mass_action: bool = True
+    label: str = ""
+    arithmetic: Arithmetic | None = None  # overrides the propensity role
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+    def change(self) -> dict[str, int]:
+        """What a firing adds to each count that it changes."""
+        net = {name: -n for name, n in self.reactants}
+        for name, n in self.products:
+            net[name] = net.get(name, 0) + n
+        return {name: n for name, n in net.items() if n}
+
+
+@dataclass(frozen=True, slots=True)
+class Assignment:
+    target: str  # a species or a parameter
+    value: Expr
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Assignments made together when `trigger` turns true, with SBML's meaning for every option.
+
+    A periodic event has a `period` instead of a trigger, and is triggered at each positive multiple of it.
+    """
+
+    trigger: Expr | None
+    assignments: tuple[Assignment, ...] = ()
+    period: Expr | None = None  # reads only parameters that no event assigns
+    delay: Expr | None = None
+    priority: Expr | None = None  # the highest goes first; ties are drawn at random
+    at_start: bool = True  # a trigger that is true at the start fires then (initialValue="false")
+    persistent: bool = True  # still runs if the trigger turns false before its turn
+    values_at_trigger: bool = True  # useValuesFromTriggerTime
+    stops: bool = False  # `stop when`: ends the trajectory, after the other events of that instant
+    label: str = ""
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """The file's `run` line. None leaves a setting to the caller."""
+
+    t_end: float | None = None
+    trajectories: int | None = None
+    points: int | None = None
+    seed: int | None = None
+    max_firings: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Network:
+    """A checked network. Parameters and definitions each come after those that they read."""
+
+    species: tuple[Species, ...]
+    parameters: tuple[Parameter, ...] = ()
+    reactions: tuple[Reaction, ...] = ()
+    definitions: tuple[Definition, ...] = ()
+    observables: tuple[str, ...] = ()  # names of definitions or parameters
+    events: tuple[Event, ...] = ()
+    precision: Precision = Precision()
+    run: Run = Run()
+    name: str = field(default="network", compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self.species)} species, {len(self.reactions)} reactions>"

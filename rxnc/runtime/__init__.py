@@ -1,0 +1,1 @@
+"""The kernel cache, ensembles, executors, results and their files."""

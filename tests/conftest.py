@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+# Tests share one kernel cache, apart from the user's own.
+os.environ.setdefault("RXNC_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public models in ../shared/data are absent")
+    return folder
