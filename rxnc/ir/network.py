@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from rxnc.errors import Span
@@ -109,6 +110,14 @@ class Network:
     precision: Precision = Precision()
     run: Run = Run()
     name: str = field(default="network", compare=False)
+
+    def expressions(self) -> Iterator[Expr]:
+        """Those that are evaluated during a run."""
+        yield from (reaction.rate for reaction in self.reactions)
+        yield from (definition.value for definition in self.definitions)
+        for event in self.events:
+            yield from (e for e in (event.trigger, event.period, event.delay, event.priority) if e is not None)
+            yield from (assignment.value for assignment in event.assignments)
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.species)} species, {len(self.reactions)} reactions>"

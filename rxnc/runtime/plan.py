@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,8 @@ class Plan:
     """A checked request for an ensemble.
 
     `parameters` and `initial` have one row for all trajectories, or else trajectory i takes row
-    `i // repeats`. The `typical_` rows leave out what varies by trajectory; fp16's scales start from them.
+    `i // repeats - first_row`.
+    The `typical_` rows leave out what varies by trajectory; fp16's scales start from them.
     """
 
     times: NDArray[np.float64]  # increasing, from 0 or later
@@ -28,6 +29,14 @@ class Plan:
     repeats: int = 1
     max_firings: int | None = None
     epsilon: float = 0.03  # tau-leaping's bound on the relative change of a propensity
+    first_row: int = 0
+
+    def chunk(self, start: int, stop: int) -> Plan:
+        """The same plan, with only the rows that these trajectories take."""
+        first, last = start // self.repeats, (stop - 1) // self.repeats + 1
+        rows = slice(first - self.first_row, last - self.first_row)
+        parameters, initial = (a[rows] if len(a) > 1 else a for a in (self.parameters, self.initial))
+        return replace(self, parameters=parameters, initial=initial, first_row=first)
 
 
 @dataclass(frozen=True)
@@ -41,3 +50,15 @@ class Batch:
     stalls: NDArray[np.int64]  # firings in which the clock stood still
     ended_at: NDArray[np.float64]  # when it failed or met a `stop when`; NaN if neither
     culprit: NDArray[np.int32]  # the reaction or event that its status blames, or -1
+
+    @staticmethod
+    def empty(size: int, plan: Plan) -> Batch:
+        return Batch(
+            np.empty((size, len(plan.times), len(plan.species)), np.int64),
+            np.empty((size, len(plan.times), len(plan.observables))),
+            *(np.empty(size, kind) for kind in (np.int8, np.int64, np.int64, np.float64, np.int32)),
+        )
+
+    def put(self, start: int, part: Batch) -> None:
+        for name, array in vars(part).items():
+            getattr(self, name)[start : start + len(array)] = array

@@ -1,0 +1,100 @@
+"""Bounds on an expression while the time runs from `now` to `until` and the counts stand still.
+
+The bounds are expressions too, made of the same rounded operations as the value. Those are monotone, so the
+bounds hold for the value as computed. A bound that is NaN says nothing, and its users treat it so.
+"""
+
+from __future__ import annotations
+
+import math
+
+from rxnc.analysis.graph import TIME, Graph, Node, Signs, cone
+
+Bounds = tuple[Node, Node]
+
+
+class Intervals:
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._signs = graph, Signs()
+        self._known: dict[Node, Bounds] = {}
+
+    def __call__(self, root: Node) -> Bounds:
+        for node in cone([root], lambda n: n in self._known or not n.reads & TIME):
+            if node not in self._known:
+                timed = node.reads & TIME
+                self._known[node] = self._bound(node, *map(self._known.__getitem__, node.args)) if timed else (node, node)
+        return self._known[root]
+
+    def _bound(self, node: Node, *args: Bounds) -> Bounds:
+        g, op = self._graph, node.op
+        if op == "now":
+            return node, g("until")
+        (low, high), zero = args[0], g.number(0)
+        if op in ("add", "min", "max", "exp", "floor", "ceil", "guard"):
+            return g(op, *(a[0] for a in args)), g(op, *(a[1] for a in args))
+        if op in ("sqrt", "log", "log10"):
+            return g(op, g("max", low, zero)), g(op, high)
+        if op == "neg":
+            return g(op, high), g(op, low)
+        if op == "sub":
+            return g(op, low, args[1][1]), g(op, high, args[1][0])
+        if op in ("abs", "square"):
+            return self._hull([g(op, x) for x in (low, high, self._nearest_zero(args[0]))])
+        if op in ("sin", "cos"):
+            return self._wave(op, args[0])
+        if op == "choose":
+            return self._choice(node, *args)
+        if op in ("mul", "div", "pow"):
+            return self._corners(node, *args)
+        return self._comparison(op, *args)
+
+    def _hull(self, values: list[Node]) -> Bounds:
+        distinct = list(dict.fromkeys(values))
+        return self._graph.fold("min", distinct), self._graph.fold("max", distinct)
+
+    def _nearest_zero(self, x: Bounds) -> Node:
+        return self._graph("min", self._graph("max", x[0], self._graph.number(0)), x[1])
+
+    def _corners(self, node: Node, a: Bounds, b: Bounds) -> Bounds:
+        g, op, zero = self._graph, node.op, self._graph.number(0)
+        if op == "mul":
+            if all(self._signs.never_negative(x[0]) for x in (a, b)):
+                return g(op, a[0], b[0]), g(op, a[1], b[1])
+            return self._hull([g(op, x, y) for x in a for y in b])
+        if op == "div":
+            low, high = self._hull([g(op, x, y) for x in a for y in b])
+            pole = g("min", g("lt", b[0], zero), g("le", zero, b[1]))
+        else:
+            low, high = self._hull([g(op, x, y) for x in (*a, self._nearest_zero(a)) for y in b])
+            wild = g("max", g("lt", b[0], b[1]), g("min", g("lt", b[0], zero), g("le", zero, a[1])))
+            pole = g("min", g("lt", a[0], zero), wild)
+        return g("choose", pole, g.number(-math.inf), low), g("choose", pole, g.number(math.inf), high)
+
+    def _wave(self, op: str, x: Bounds) -> Bounds:
+        g = self._graph
+
+        def reaches(angle: float) -> Node:
+            first, last = (g("div", g("sub", end, g.number(angle)), g.number(2 * math.pi)) for end in x)
+            return g("le", g("ceil", first), last)
+
+        crest = math.pi / 2 if op == "sin" else 0.0
+        low, high = self._hull([g(op, end) for end in x])
+        return g("choose", reaches(crest + math.pi), g.number(-1), low), g("choose", reaches(crest), g.number(1), high)
+
+    def _comparison(self, op: str, a: Bounds, b: Bounds) -> Bounds:
+        """Whether it surely holds, and whether it may."""
+        g, zero = self._graph, self._graph.number(0)
+        if op in ("lt", "le"):
+            return g(op, a[1], b[0]), g("eq", g("le" if op == "lt" else "lt", b[1], a[0]), zero)
+        same = g("min", g("eq", a[0], b[1]), g("eq", a[1], b[0]))
+        apart = g("max", g("lt", a[1], b[0]), g("lt", b[1], a[0]))
+        return (same, g("eq", apart, zero)) if op == "eq" else (apart, g("eq", same, zero))
+
+    def _choice(self, node: Node, test: Bounds, yes: Bounds, no: Bounds) -> Bounds:
+        g, zero = self._graph, self._graph.number(0)
+        surely, perhaps = test if node.args[0].condition else self._comparison("ne", test, (zero, zero))
+        low, high = (
+            g("choose", surely, yes[end], g("choose", perhaps, g(op, yes[end], no[end]), no[end]))
+            for end, op in enumerate(("min", "max"))
+        )
+        return low, high

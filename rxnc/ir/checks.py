@@ -1,0 +1,173 @@
+"""What makes a network well formed, whichever file it came from."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any, TypeVar
+
+from rxnc import limits
+from rxnc.errors import InputError, Span, did_you_mean
+from rxnc.ir.expr import Expr, Name, Number, Op, Time, substitute, walk
+from rxnc.ir.network import Definition, Event, Network, Parameter, Reaction
+from rxnc.ir.values import starting_values
+
+Named = TypeVar("Named", Parameter, Definition)
+
+
+def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
+    """The network with its parameters and definitions in order, and `observed` as its observables."""
+    if not network.species:
+        raise InputError("there are no species or reactions", Span(network.name), "write a reaction, such as 0 -> A ; 1")
+    kinds = _kinds(network)
+    starting = [*(s.initial for s in network.species), *(p.value for p in network.parameters)]
+    uses_pi = False
+    for expr in [*starting, *network.expressions(), *observed]:
+        require_shallow(expr)
+        for name in names_in(expr):
+            uses_pi |= name.name not in kinds
+            if name.name not in kinds and (name.name != "pi" or expr in observed):
+                hint = did_you_mean(name.name, islice(kinds, 5000)) or "declare it with 'param', 'species' or 'let'"
+                raise InputError(f"unknown name '{name.name}'", name.span, hint)
+    if uses_pi:
+        network = _replaced(network, {"pi": Number(math.pi)})
+    for expr in starting:
+        _require_parameters(expr, kinds, "a parameter or a starting count")
+    network = replace(
+        network,
+        parameters=in_order(network.parameters),
+        definitions=in_order(network.definitions),
+        observables=tuple(dict.fromkeys(n.name for n in observed if kinds[n.name] != "species")),
+    )
+    for reaction in network.reactions:
+        _check_reaction(reaction, kinds)
+    assigned = {a.target for event in network.events for a in event.assignments}
+    for event in network.events:
+        _check_event(event, kinds, assigned)
+    starting_values(network)
+    return network
+
+
+def names_in(expr: Expr) -> list[Name]:
+    return [node for node in walk(expr) if isinstance(node, Name)]
+
+
+def require_shallow(expr: Expr) -> None:
+    level = [expr]
+    for _ in range(limits.NESTING + 1):
+        if not (level := [arg for node in level if isinstance(node, Op) for arg in node.args]):
+            return
+    raise InputError(f"the expression is nested over {limits.NESTING} deep", expr.span, "name its parts with 'let'")
+
+
+def require_constant(expr: Expr) -> None:
+    require_shallow(expr)
+    for node in walk(expr):
+        if isinstance(node, Time) or (isinstance(node, Name) and node.name != "pi"):
+            raise InputError("a name cannot stand here", node.span, "write a number")
+
+
+def in_order(items: tuple[Named, ...]) -> tuple[Named, ...]:
+    """Each after those that it reads, and otherwise as written."""
+    by_name = {item.name: item for item in items}
+    needs = {item.name: [n.name for n in names_in(item.value) if n.name in by_name] for item in items}
+    place = {name: n for n, name in enumerate(by_name)}
+    if all(place[need] < place[name] for name in needs for need in needs[name]):
+        return items
+    try:
+        return tuple(by_name[name] for name in graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+        raise InputError(f"'{cycle[0]}' is defined by itself", by_name[cycle[0]].span, f"break the circle {' -> '.join(cycle[:10])}") from None
+
+
+def never_present(network: Network) -> set[str]:
+    """The species that no reaction or event can ever make."""
+    counts = starting_values(network)[1][0]
+    present = {s.name for s, n in zip(network.species, counts, strict=True) if n > 0}
+    present |= {a.target for event in network.events for a in event.assignments}
+    waiting, lacking = defaultdict(list), []
+    for j, reaction in enumerate(network.reactions):
+        needs = [name for name, _ in reaction.reactants if name not in present]
+        lacking.append(len(needs))
+        for name in needs:
+            waiting[name].append(j)
+    ready = [j for j, n in enumerate(lacking) if not n]
+    while ready:
+        for name, _ in network.reactions[ready.pop()].products:
+            present.add(name)
+            for j in waiting.pop(name, ()):
+                lacking[j] -= 1
+                ready += [j] * (not lacking[j])
+    return {s.name for s in network.species} - present
+
+
+def _kinds(network: Network) -> dict[str, str]:
+    kinds: dict[str, str] = {}
+    groups: dict[str, Iterable[Any]] = {"species": network.species, "parameter": network.parameters, "'let'": network.definitions}
+    for kind, items in groups.items():
+        for item in items:
+            if item.name in kinds:
+                raise InputError(f"'{item.name}' is already a {kinds[item.name]}", item.span, "remove or rename one")
+            kinds[item.name] = kind
+    return kinds
+
+
+def _replaced(item: Any, names: Mapping[str, Expr]) -> Any:
+    if isinstance(item, Name | Op):
+        return substitute(item, names)
+    if isinstance(item, tuple):
+        return tuple(_replaced(part, names) for part in item)
+    if isinstance(item, Span) or not hasattr(item, "__dataclass_fields__"):
+        return item
+    return replace(item, **{key: _replaced(getattr(item, key), names) for key in item.__dataclass_fields__})
+
+
+def _require_parameters(expr: Expr, kinds: Mapping[str, str], what: str) -> None:
+    for node in walk(expr):
+        if isinstance(node, Time) or (isinstance(node, Name) and kinds.get(node.name, "parameter") != "parameter"):
+            found = "the time" if isinstance(node, Time) else f"the {kinds[node.name]} '{node.name}'"
+            raise InputError(f"{what} cannot read {found}", node.span, "it may read parameters; a value that changes is a 'let'")
+
+
+def _check_reaction(reaction: Reaction, kinds: Mapping[str, str]) -> None:
+    for name, n in (*reaction.reactants, *reaction.products):
+        if kinds.get(name) != "species":
+            raise InputError(f"'{name}' is a {kinds.get(name)}, not a species", reaction.span, "rename one of them")
+        if n > limits.STOICHIOMETRY:
+            raise InputError(f"'{name}' has the stoichiometry {n}", reaction.span, f"the limit is {limits.STOICHIOMETRY:,}")
+    own = dict(reaction.reactants) if reaction.mass_action else {}
+    if max(own.values(), default=0) > limits.ORDER:
+        raise InputError(f"mass action takes {limits.ORDER} of a species at most", reaction.span, "give the whole propensity with '=>'")
+
+
+def names_read(expr: Expr, lets: Mapping[str, Expr]) -> set[str]:
+    """Directly, or through definitions."""
+    found, pending = set[str](), [expr]
+    while pending:
+        for name in names_in(pending.pop()):
+            if name.name not in found:
+                found.add(name.name)
+                pending += [lets[name.name]] if name.name in lets else []
+    return found
+
+
+def _check_event(event: Event, kinds: Mapping[str, str], assigned: set[str]) -> None:
+    seen = set()
+    for a in event.assignments:
+        if a.target not in kinds:
+            raise InputError(f"unknown name '{a.target}'", a.span, did_you_mean(a.target, islice(kinds, 5000)) or "declare it with 'param' or 'species'")
+        if kinds[a.target] == "'let'":
+            raise InputError(f"'{a.target}' is a 'let', so it cannot be assigned", a.span, "make it a 'param'")
+        if a.target in seen:
+            raise InputError(f"the event assigns '{a.target}' twice", a.span, "keep one")
+        seen.add(a.target)
+    if event.period is not None:
+        _require_parameters(event.period, kinds, "a period")
+        for name in names_in(event.period):
+            if name.name in assigned:
+                raise InputError(f"a period cannot read '{name.name}', which an event changes", name.span, "write when t >= next: next = next + period")

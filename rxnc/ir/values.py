@@ -1,0 +1,83 @@
+"""The numbers that a run starts from: the file's, with the caller's in their place."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxnc import limits
+from rxnc.errors import InputError, Span, did_you_mean
+from rxnc.ir.evaluate import evaluate
+from rxnc.ir.network import Network
+
+Given = Mapping[str, Any] | None
+
+
+def starting_values(
+    network: Network, params: Given = None, initial: Given = None, count_limit: int = limits.COUNT
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """Parameters (row, parameter) and counts (row, species). Each has one row, unless an array reaches it.
+
+    A parameter or a count that is defined by other parameters follows them.
+    """
+    given = _given(network, params, "params") | _given(network, initial, "initial")
+    lengths = {len(value) for value in given.values() if isinstance(value, np.ndarray)}
+    if len(lengths) > 1:
+        raise InputError(f"the arrays have different lengths: {sorted(lengths)}", hint="give one value for each trajectory")
+    values: dict[str, Any] = {}
+    for p in network.parameters:
+        values[p.name] = given[p.name] if p.name in given else evaluate(p.value, values)
+    parameters = _table(list(values.values()))
+    counts = _table([given[s.name] if s.name in given else evaluate(s.initial, values) for s in network.species])
+
+    def refuse(bad: NDArray, table: NDArray, items: Any, what: str, hint: str) -> None:
+        if bad.any():
+            row, column = np.argwhere(bad)[0]
+            item, where = items[column], f" in row {row}" if len(table) > 1 else ""
+            span: Span | None = None if item.name in given else item.span
+            raise InputError(f"{what} '{item.name}' is {table[row, column]:.15g}{where}", span, hint)
+
+    refuse(~np.isfinite(parameters), parameters, network.parameters, "the parameter", "it must be a finite number")
+    whole = np.rint(counts)
+    with np.errstate(invalid="ignore"):  # 0.29 * 100 misses 29 by a rounding error, and is 29
+        bad = ~((whole >= 0) & (abs(counts - whole) <= 1e-9 + 1e-15 * whole))
+    refuse(bad, counts, network.species, "the starting count of", "a count is a whole number, 0 or more")
+    hint = f"the limit is {count_limit:,}" + " in this precision; use fp64" * (count_limit < limits.COUNT)
+    refuse(whole > count_limit, counts, network.species, "the starting count of", hint)
+    for event in network.events:
+        if event.period is not None and not np.all((0 < (period := evaluate(event.period, values))) & (period < np.inf)):
+            raise InputError("the period is not above 0", event.period.span or event.span, "give a positive time")
+    return parameters, whole.astype(np.int64)
+
+
+def _table(columns: list[Any]) -> NDArray[np.float64]:
+    if any(isinstance(column, np.ndarray) for column in columns):
+        return np.stack(np.broadcast_arrays(*columns), axis=1).astype(float)
+    return np.array([columns], float)
+
+
+def _given(network: Network, given: Given, argument: str) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"{argument} must map names to values", hint=f"write {argument}={{'name': 1}}")
+    own, other = [p.name for p in network.parameters], [s.name for s in network.species]
+    kind, elsewhere = "parameter", "initial"
+    if argument == "initial":
+        own, other, kind, elsewhere = other, own, "species", "params"
+    known, values = set(own), {}
+    for name, value in given.items():
+        if name not in known:
+            hint = f"set it with {elsewhere}=" if name in other else did_you_mean(str(name), own)
+            raise InputError(f"the network has no {kind} '{name}'", hint=hint or f"it has {', '.join(own[:20]) or 'none'}")
+        try:
+            array = np.asarray(value)
+        except ValueError:
+            array = np.asarray(None)
+        if array.dtype.kind not in "biuf" or array.ndim > 1 or array.size == 0:
+            raise InputError(f"'{name}' cannot be {repr(value)[:40]}", hint="give a number, or one for each trajectory")
+        values[name] = array.astype(float) if array.ndim else float(array)
+    return values

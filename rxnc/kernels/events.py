@@ -1,0 +1,176 @@
+"""Finds the instant at which a trigger changes, and runs the events of that instant as SBML orders them.
+
+A lane's queue holds entries of (time due, event, values...), in the order in which they were triggered.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+from rxnc.numerics import layout
+from rxnc.numerics.block import call
+from rxnc.numerics.layout import FIRST_EVENT_PROGRAM, LEVELS, PREPARE, RUNNING, STOPPED, WATCH
+from rxnc.numerics.operations import floor
+from rxnc.numerics.random import FIRING, draw
+from rxnc.numerics.status import Status
+from rxnc.numerics.vectors import jit, recast, smaller
+
+ENDLESS, BAD_ASSIGNMENT, BAD_DELAY, TOO_MANY, UNDECIDABLE = map(int, list(Status)[8:])
+DELAY, PRIORITY, VALUES = range(FIRST_EVENT_PROGRAM, FIRST_EVENT_PROGRAM + 3)
+LONGEST_CASCADE, LONGEST_SEARCH = 10_000, 100_000
+
+
+@jit
+def entry(block: Any, request: int, lane: int) -> int:
+    if request == layout.SEARCH:
+        return _search(block, lane)
+    block.now = block.time[lane]
+    if request == layout.EXECUTE:
+        return _execute(block, lane)
+    block.queued[lane] = 0
+    call(block.interpret, block, LEVELS, lane)
+    for event in range(block.events):
+        fresh = block.event_flags[event] & layout.AT_START and block.now == 0
+        block.levels[event * block.width + lane] = 0.0 if fresh else block.values[event]
+    return RUNNING
+
+
+@jit
+def _search(block: Any, lane: int) -> int:
+    """Set `due` to the first float up to `later` at which a trigger changes or an event is due, or inf.
+
+    The search walks the floats in order, with a stride that doubles over spans that are proved quiet.
+    """
+    due = block.queue_due[lane]
+    low, high = recast(abs(block.time[lane])), recast(abs(smaller(block.later[lane], due)))
+    block.due = due if due <= block.later[lane] else inf
+    stride = 0
+    for attempt in range(LONGEST_SEARCH):
+        if low > high:
+            return RUNNING
+        block.effort += 1
+        stride = min(stride, high - low)
+        block.now, block.until = recast(low), recast(low + stride)
+        call(block.interpret, block, WATCH, lane)
+        if not block.values[0]:
+            low, stride = low + stride + 1, high - low if attempt == 0 else min(stride, high // 2) * 2 + 1
+        elif stride:
+            stride //= 4
+        else:
+            call(block.interpret, block, LEVELS, lane)
+            for event in range(block.events):
+                if block.values[event] != block.levels[event * block.width + lane]:
+                    block.due = block.now
+                    return RUNNING
+            low += 1
+    return UNDECIDABLE
+
+
+@jit
+def _execute(block: Any, lane: int) -> int:
+    size, base, stops = block.entry_size, lane * block.queue_size * block.entry_size, False
+    for _ in range(LONGEST_CASCADE + 2 * block.events):
+        block.effort += block.events + block.queued[lane]
+        status = _read_triggers(block, lane, base)
+        if status != RUNNING:
+            return status
+        n = _next_entry(block, lane, base)
+        if n < 0:
+            return STOPPED if stops else RUNNING
+        at = base + n * size
+        event = block.culprit = int(block.queue[at + 1])
+        stops |= block.event_flags[event] & layout.STOPS != 0
+        if not block.event_flags[event] & layout.VALUES_AT_TRIGGER:
+            _take_values(block, lane, event, at)
+        if not _assign(block, lane, event, at):
+            return BAD_ASSIGNMENT
+        _remove(block, lane, base, n)
+    return ENDLESS
+
+
+@jit
+def _read_triggers(block: Any, lane: int, base: int) -> int:
+    """Queue each event whose level rose, and withdraw those that do not persist and whose level fell."""
+    stale = True
+    for event in range(block.events):
+        if stale:
+            call(block.interpret, block, LEVELS, lane)
+        level, before, flags = block.values[event], block.levels[event * block.width + lane], block.event_flags[event]
+        block.levels[event * block.width + lane] = level
+        stale = level > before
+        if level != level:
+            block.culprit = event
+            return UNDECIDABLE
+        if level > before:
+            block.culprit = event
+            call(block.interpret, block, DELAY + 3 * event, lane)
+            if not block.values[0] >= 0:
+                return BAD_DELAY
+            if block.queued[lane] == block.queue_size:
+                return TOO_MANY if block.queue_size > 16 * block.events else ENDLESS
+            at = base + block.queued[lane] * block.entry_size
+            block.queued[lane] += 1
+            block.queue[at], block.queue[at + 1] = block.now + block.values[0], event
+            _take_values(block, lane, event, at)
+        elif level < before and not flags & layout.PERSISTENT:
+            for n in range(block.queued[lane] - 1, -1, -1):
+                if block.queue[base + n * block.entry_size + 1] == event:
+                    _remove(block, lane, base, n)
+    return RUNNING
+
+
+@jit
+def _next_entry(block: Any, lane: int, base: int) -> int:
+    """The entry to run now, or -1. Equal priorities are drawn by lot; events with none go last, in order."""
+    best, highest, ties, block.queue_due[lane] = -1, -inf, 0, inf
+    for n in range(block.queued[lane]):
+        due, event = block.queue[base + n * block.entry_size], int(block.queue[base + n * block.entry_size + 1])
+        if due > block.now:
+            block.queue_due[lane] = smaller(block.queue_due[lane], due)
+        elif block.event_flags[event] & layout.RANKED:
+            call(block.interpret, block, PRIORITY + 3 * event, lane)
+            if block.values[0] > highest or not ties:
+                best, highest, ties = n, block.values[0], 1
+            elif block.values[0] == highest:
+                ties += 1
+                words, at, width = block.streams, FIRING * block.width + lane, block.width
+                word, stream = draw((words[at], words[at + width], words[at + 2 * width], words[at + 3 * width]))
+                words[at], words[at + width], words[at + 2 * width], words[at + 3 * width] = stream
+                if word * 2.0**-32 * ties < 1:
+                    best = n
+        elif best < 0:
+            best = n
+    return best
+
+
+@jit
+def _take_values(block: Any, lane: int, event: int, at: int) -> None:
+    call(block.interpret, block, VALUES + 3 * event, lane)
+    for n in range(block.target_start[event + 1] - block.target_start[event]):
+        block.queue[at + 2 + n] = block.values[n]
+
+
+@jit
+def _assign(block: Any, lane: int, event: int, at: int) -> bool:
+    for n in range(block.target_start[event + 1] - block.target_start[event]):
+        target, value = block.target[block.target_start[event] + n], block.queue[at + 2 + n]
+        if target < 0:
+            if not abs(value) < inf:
+                return False
+            block.parameters[lane * block.parameter_count - 1 - target] = value
+        else:
+            count = floor(value + 0.5) if value < 2.0**52 else value
+            if not (0 <= count <= block.count_limit and abs(value - count) <= 1e-9 + 1e-15 * count):
+                return False
+            block.counts[target * block.width + lane] = count
+    call(block.interpret, block, PREPARE, lane)
+    block.rebuild, block.changed = 1, 1
+    return True
+
+
+@jit
+def _remove(block: Any, lane: int, base: int, n: int) -> None:
+    block.queued[lane] -= 1
+    for at in range(base + n * block.entry_size, base + block.queued[lane] * block.entry_size):
+        block.queue[at] = block.queue[at + block.entry_size]

@@ -1,0 +1,47 @@
+"""Poisson variates from a lane's own streams."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from rxnc.kernels.tabled import variate
+from rxnc.numerics.operations import exp, floor, log, sqrt
+from rxnc.numerics.vectors import jit
+
+_HALF_LOG_TAU = math.log(2 * math.pi) / 2
+
+
+@jit
+def _log_mass(k: float, mean: float) -> float:
+    """ln P(k). Stirling's series is taken at 16 or more, where its next term is below 1e-11."""
+    n, product = k, 1.0
+    while n < 16:
+        n += 1
+        product *= n / mean
+    tail = (1 / 12 - (1 / 360 - 1 / (1260 * n * n)) / (n * n)) / n
+    return n * math.log1p((mean - n) / n) + (n - mean) - _HALF_LOG_TAU - tail + log(product / sqrt(n))
+
+
+@jit
+def poisson(block: Any, mean: float) -> float:
+    """By inversion for a small mean, and else by Hormann's transformed rejection (1993)."""
+    if not mean > 0:
+        return 0.0
+    if mean < 10:
+        k, mass, rest = 0.0, exp(-mean), variate(block)
+        while rest > mass > 0:
+            k, rest, mass = k + 1, rest - mass, mass * mean / (k + 1)
+        return k
+    b = 0.931 + 2.53 * sqrt(mean)
+    a = 0.02483 * b - 0.059
+    while True:
+        u, v = variate(block) - 0.5, variate(block)
+        edge = 0.5 - abs(u)
+        k = floor((2 * a / edge + b) * u + mean + 0.43)
+        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return k
+        if k >= 0 and (edge >= 0.013 or v <= edge):
+            height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
+            if log(height) <= _log_mass(k, mean):
+                return k

@@ -1,0 +1,1 @@
+"""`.rxn` text to the IR and back."""

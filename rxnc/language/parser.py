@@ -1,0 +1,201 @@
+"""Builds a network from the lines of a `.rxn` file."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from dataclasses import fields, replace
+from typing import Any
+
+from lark import Token, Tree
+
+from rxnc import limits
+from rxnc.errors import InputError, RxncWarning, Span, did_you_mean, located
+from rxnc.ir import (
+    Arithmetic,
+    Assignment,
+    Definition,
+    Event,
+    Expr,
+    Name,
+    Network,
+    Number,
+    Parameter,
+    Precision,
+    Reaction,
+    Run,
+    Species,
+)
+from rxnc.ir.checks import checked, names_in, names_read, never_present, require_constant
+from rxnc.ir.evaluate import evaluate
+from rxnc.ir.network import Side
+from rxnc.ir.settings import checked_setting
+from rxnc.language.printing import both_spellings
+from rxnc.language.syntax import PLAIN_DASHES, parse_line
+from rxnc.language.text import numbered_lines
+
+_NOT_CODE = re.compile(r'"(?:[^"\\]|\\.)*"?|#.*')
+_BLANK = re.compile(r"[\s\u200b\ufeff\x1a]*(#.*)?")
+_ARROW = re.compile(r"[-−–—=]>|[→⟶⇌⇄↔⟷⇒⇔]")
+_EVENT_OPTIONS = ("priority", "persistent", "at_start", "values_at_trigger")
+
+
+def parse(text: str, name: str = "<text>") -> Network:
+    """The network that `.rxn` text describes. `name` stands for the file in messages."""
+    if not isinstance(text, str):
+        raise InputError(f"expected .rxn text, not {type(text).__name__}", hint="to read a file, use rxnc.load")
+    reader = _Reader()
+    for number, line in numbered_lines(text, name):
+        if not _BLANK.fullmatch(line):
+            start = "reaction" if _ARROW.search(_NOT_CODE.sub("_", line)) else "statement"
+            reader.line = Span(name, number, len(line) - len(line.lstrip()) + 1, len(line.partition("#")[0].strip()), line)
+            tree = parse_line(reader.line, start)
+            getattr(reader, f"read_{tree.data}")(*tree.children)
+    return reader.network(name)
+
+
+def parse_constant(text: str, where: str) -> float:
+    """A number on the command line, which may be an expression such as 2*20."""
+    expr = parse_line(Span(where, 0, 1, len(text), text), "expr")
+    require_constant(expr)
+    return float(evaluate(expr, {"pi": math.pi}))
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.line = Span("")
+        self.species: list[Species] = []
+        self.parameters: list[Parameter] = []
+        self.definitions: list[Definition] = []
+        self.reactions: list[Reaction] = []
+        self.events: list[Event] = []
+        self.observed: list[Name] = []
+        self.mentioned: dict[str, Span | None] = {}  # the names on the sides of reactions
+        self.precision: Precision | None = None
+        self.run: dict[str, Any] = {}
+
+    def network(self, file: str) -> Network:
+        declared = {s.name for s in self.species} | {p.name for p in self.parameters} | {d.name for d in self.definitions}
+        implicit = [Species(n, Number(0), span) for n, span in self.mentioned.items() if n not in declared]
+        network = Network(
+            (*self.species, *implicit), tuple(self.parameters), tuple(self.reactions), tuple(self.definitions),
+            (), tuple(self.events), self.precision or Precision(), Run(**self.run), file,
+        )  # fmt: skip
+        network = checked(network, self.observed)
+        _refuse_ambiguous_rates(network)
+        absent = never_present(network)
+        for s in [s for s in implicit if s.name in absent][:10]:
+            hint = did_you_mean(s.name, (x.name for x in network.species[:1000] if x.name not in absent))
+            message = f"'{s.name}' starts at 0 and can never become positive"
+            warnings.warn(located(message, s.span, hint or "give it a count with 'species'"), RxncWarning, stacklevel=3)
+        return network
+
+    def at(self, token: Token) -> Span:
+        return replace(self.line, column=token.column or 1, length=len(token.rstrip()))
+
+    def read_species(self, *items: Tree) -> None:
+        for name, value in (item.children for item in items):
+            self.species.append(Species(name.name, value or Number(0), name.span))
+
+    def read_parameters(self, *items: Tree) -> None:
+        self.parameters += [Parameter(name.name, value, name.span) for name, value in _bindings(items)]
+
+    def read_definitions(self, *items: Tree) -> None:
+        self.definitions += [Definition(name.name, value, name.span) for name, value in _bindings(items)]
+
+    def read_observables(self, *names: Name) -> None:
+        self.observed += names
+
+    def read_precision(self, text: Token) -> None:
+        if self.precision:
+            raise InputError("the precision is set twice", self.line, "keep one line")
+        self.precision = self._spelled(Precision, text)
+
+    def _spelled(self, kind: Any, text: Token) -> Any:
+        try:
+            return kind.parse(text.translate(PLAIN_DASHES).replace("\x1a", ""))
+        except InputError as error:
+            raise InputError(error.message, self.at(text), error.hint) from None
+
+    def read_run(self, *items: Tree) -> None:
+        for key, value in _options(items, [f.name for f in fields(Run)], self.run):
+            require_constant(value)
+            number, span = evaluate(value, {"pi": math.pi}), value.span
+            if isinstance(value, Number) and span and (digits := span.text[span.column - 1 :][: span.length]).isdigit():
+                number = int(digits.lstrip("0") or 0)  # a seed may need all 64 bits
+            self.run[key] = checked_setting(key, number, span)
+
+    def read_reaction(self, label: Any, left: Tree, arrow: Token, right: Tree, rates: Any, form: Token | None) -> None:
+        reactants, products, values = self._side(left), self._side(right), rates.children
+        both_ways = arrow[0] in "<⇌⇄↔⟷⇔"
+        if len(values) != 1 + both_ways:
+            wanted = "two rates, forward and back" if both_ways else "one rate"
+            comma = len(values) > 1 + both_ways and all(isinstance(v, Number) for v in values[-2:])
+            hint = "write decimals with a point; a reversible reaction takes '<->'" if comma else "write A -> B ; k or A <-> B ; kf, kr"
+            raise InputError(f"'{arrow}' takes {wanted}, not {len(values)}", values[-1].span, hint)
+        mass_action = not any(sign in arrow for sign in "=⇒⇔")
+        arithmetic = self._spelled(Arithmetic, form) if form else None
+        for rate, sides in zip(values, [(reactants, products), (products, reactants)], strict=False):
+            self.reactions.append(Reaction(*sides, rate, mass_action, _label(label), arithmetic, self.line))
+
+    def _side(self, side: Tree) -> Side:
+        amounts: dict[str, int] = {}
+        terms: list[Any] = [term.children for term in side.children if isinstance(term, Tree)]
+        for digits, *named in terms:
+            amount = float(digits or 1)
+            if not named and amount == 0 and len(terms) == 1:
+                break
+            if not named:
+                raise InputError("a number alone is not a species", self.at(digits), "write 2A for two of A, or 0 alone for nothing")
+            if not (1 <= amount <= limits.STOICHIOMETRY and amount == int(amount)):
+                hint = f"it must be a whole number from 1 to {limits.STOICHIOMETRY:,}"
+                raise InputError(f"'{named[0].name}' has the stoichiometry {digits[:20]}", self.at(digits), hint)
+            amounts[named[0].name] = amounts.get(named[0].name, 0) + int(amount)
+            self.mentioned.setdefault(named[0].name, named[0].span)
+        return tuple(amounts.items())
+
+    def read_event(self, label: Any, word: Token, cause: Expr, delay: Expr | None, options: Tree, body: Tree) -> None:
+        chosen: dict[str, Any] = {}
+        for key, value in _options(options.children, list(_EVENT_OPTIONS), chosen):
+            if key != "priority" and value not in (Name("true"), Name("false")):
+                raise InputError(f"'{key}' is a switch", value.span, "write true or false")
+            chosen[key] = value if key == "priority" else value == Name("true")
+        assignments = tuple(Assignment(name.name, value, name.span) for name, value in _bindings(body.children))
+        if not assignments:
+            raise InputError("the event assigns nothing", self.line, "write, say, when t >= 5: A = 100")
+        trigger, period = (cause, None) if word == "when" else (None, cause)
+        self.events.append(Event(trigger, assignments, period, delay, label=_label(label), span=self.line, **chosen))
+
+    def read_stop(self, label: Any, stop: Token, when: Token, trigger: Expr, delay: Expr | None) -> None:
+        self.events.append(Event(trigger, delay=delay, stops=True, label=_label(label), span=self.line))
+
+
+def _refuse_ambiguous_rates(network: Network) -> None:
+    lets, reads = {d.name: d.value for d in network.definitions}, dict[str, set[str]]()
+    for reaction in network.reactions:
+        for name in names_in(reaction.rate) if reaction.mass_action else ():
+            if name.name not in reads:
+                reads[name.name] = names_read(name, lets)
+            for species, _ in reaction.reactants:
+                if species in reads[name.name]:
+                    message = f"the rate reads the reaction's own reactant '{species}', which is ambiguous"
+                    raise InputError(message, name.span, both_spellings(reaction))
+
+
+def _label(label: Any) -> str:
+    return label.children[0].name if label else ""
+
+
+def _bindings(items: Any) -> list[tuple[Name, Expr]]:
+    return [tuple(item.children) for item in items]
+
+
+def _options(items: Any, known: list[str], taken: dict[str, Any]) -> Any:
+    for name, value in _bindings(items):
+        if name.name not in known:
+            hint = did_you_mean(name.name, known) or f"the settings are {', '.join(known)}"
+            raise InputError(f"unknown setting '{name.name}'", name.span, hint)
+        if name.name in taken:
+            raise InputError(f"'{name.name}' is set twice", name.span, "keep one")
+        yield name.name, value

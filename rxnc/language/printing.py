@@ -1,0 +1,146 @@
+"""The IR as `.rxn` text that parses back to the same network."""
+
+from __future__ import annotations
+
+import json
+import math
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+
+from rxnc.ir import Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
+from rxnc.ir.network import Side
+
+KEYWORDS = ("species", "param", "let", "observe", "precision", "run", "when", "every", "stop")
+_INFIX = {
+    "or": (" or ", 1), "and": (" and ", 2), "lt": (" < ", 4), "le": (" <= ", 4), "gt": (" > ", 4),
+    "ge": (" >= ", 4), "eq": (" == ", 4), "ne": (" != ", 4), "add": (" + ", 5), "sub": (" - ", 5),
+    "mul": (" * ", 6), "div": (" / ", 6), "pow": ("^", 8),
+}  # fmt: skip
+_NOT, _COMPARISON, _SUM, _SIGN, _ATOM = 3, 4, 5, 7, 9
+_LINE = 100
+
+
+def show_name(name: str) -> str:
+    plain = name.isidentifier() and name.replace("_", "a").isalnum() and unicodedata.is_normalized("NFC", name)
+    return name if plain and name not in ("t", "not") else json.dumps(name, ensure_ascii=not name.isprintable())
+
+
+def show_number(value: float) -> str:
+    if not math.isfinite(value):
+        return f"({0 if math.isnan(value) else 1 if value > 0 else -1} / 0)"
+    return repr(float(value)).removesuffix(".0").replace("e-0", "e-").replace("e+", "e")
+
+
+def show_expr(expr: Expr, at_least: int = 0) -> str:
+    """In brackets if it binds less tightly than `at_least`."""
+    text, binding = _shown(expr)
+    return f"({text})" if binding < at_least else text
+
+
+def _shown(expr: Expr) -> tuple[str, int]:
+    if isinstance(expr, Number):
+        return show_number(expr.value), _SIGN if math.copysign(1, expr.value) < 0 else _ATOM
+    if isinstance(expr, Name | Time):
+        return "t" if isinstance(expr, Time) else show_name(expr.name), _ATOM
+    if expr.op == "neg":
+        return f"-{show_expr(expr.args[0], _SIGN)}", _SIGN
+    if expr.op == "not":
+        return f"not {show_expr(expr.args[0], _NOT)}", _NOT
+    if expr.op not in _INFIX:
+        return f"{expr.op}({', '.join(map(show_expr, expr.args))})", _ATOM
+    sign, binding = _INFIX[expr.op]
+    parts = [show_expr(expr.args[0], binding + (expr.op == "pow" or binding == _COMPARISON))]
+    for arg in expr.args[1:]:
+        if expr.op == "add" and isinstance(arg, Op) and arg.op == "neg":
+            parts.append(f" - {show_expr(arg.args[0], _SUM + 1)}")
+        else:
+            parts.append(sign + show_expr(arg, binding + 1))
+    return "".join(parts), binding
+
+
+def _side(side: Side) -> str:
+    return " + ".join(("" if n == 1 else f"{n} ") + show_name(name) for name, n in side) or "0"
+
+
+def show_reaction(reaction: Reaction, reverse: Reaction | None = None) -> str:
+    arrow = "<" * bool(reverse) + ("->" if reaction.mass_action else "=>")
+    rates = ", ".join(show_expr(r.rate) for r in (reaction, reverse) if r)
+    label = f"{show_name(reaction.label)}: " if reaction.label else ""
+    form = f" @ {reaction.arithmetic}" if reaction.arithmetic else ""
+    return f"{label}{_side(reaction.reactants)} {arrow} {_side(reaction.products)} ; {rates}{form}"
+
+
+def whole_propensity(reaction: Reaction) -> Expr:
+    """With mass action written out."""
+    if not (reaction.mass_action and reaction.reactants):
+        return reaction.rate
+    factors: list[Expr] = [
+        Op("sub", (Name(name), Number(taken))) if taken else Name(name)
+        for name, n in reaction.reactants
+        for taken in range(n)
+    ]
+    product: Expr = Op("mul", (reaction.rate, *factors))
+    for _, n in reaction.reactants:
+        product = Op("div", (product, Number(float(math.factorial(n))))) if n > 1 else product
+    return product
+
+
+def both_spellings(reaction: Reaction) -> str:
+    """For a mass-action rate that reads its own reactant: the two things that it may have meant."""
+    rate, own = reaction.rate, [Name(name) for name, _ in reaction.reactants]
+    factors = [arg for arg in rate.args if arg not in own] if isinstance(rate, Op) and rate.op == "mul" else []
+    constant = Op("mul", tuple(factors)) if len(factors) > 1 else factors[0] if factors else Name("k")
+    bare = replace(reaction, label="", arithmetic=None)
+    return (
+        f"for mass action write '{show_reaction(replace(bare, rate=constant))}', "
+        f"or for the whole propensity '{show_reaction(replace(bare, mass_action=False))}'"
+    )
+
+
+def show_event(event: Event) -> str:
+    cause = event.period or event.trigger
+    assert cause is not None
+    text = f"{json.dumps(event.label) if event.label in KEYWORDS else show_name(event.label)}: " * bool(event.label)
+    text += f"{'stop when' if event.stops else 'every' if event.period else 'when'} {show_expr(cause)}"
+    text += f" after {show_expr(event.delay)}" if event.delay else ""
+    if event.stops:
+        return text
+    text += f", priority = {show_expr(event.priority)}" if event.priority else ""
+    text += "".join(f", {key} = false" for key in ("persistent", "at_start", "values_at_trigger") if not getattr(event, key))
+    return f"{text}: " + ", ".join(f"{show_name(a.target)} = {show_expr(a.value)}" for a in event.assignments)
+
+
+def _listed(keyword: str, items: Iterable[str]) -> list[str]:
+    lines: list[str] = []
+    for item in items:
+        if lines and len(lines[-1]) + len(item) < _LINE:
+            lines[-1] += f", {item}"
+        else:
+            lines.append(f"{keyword} {item}")
+    return lines
+
+
+def _reactions(reactions: tuple[Reaction, ...]) -> list[str]:
+    lines, j = [], 0
+    while j < len(reactions):
+        forward, back = reactions[j], reactions[j + 1] if j + 1 < len(reactions) else None
+        if back and forward != replace(back, reactants=back.products, products=back.reactants, rate=forward.rate):
+            back = None
+        lines.append(show_reaction(forward, back))
+        j += 2 if back else 1
+    return lines
+
+
+def unparse(network: Network) -> str:
+    run = [f"{key} = {n if isinstance(n, int) else show_number(n)}" for key, n in asdict(network.run).items() if n is not None]
+    sections = [
+        _listed("species", (f"{show_name(s.name)} = {show_expr(s.initial)}" for s in network.species))
+        + _listed("param", (f"{show_name(p.name)} = {show_expr(p.value)}" for p in network.parameters)),
+        [f"let {show_name(d.name)} = {show_expr(d.value)}" for d in network.definitions]
+        + _listed("observe", map(show_name, network.observables)),
+        _reactions(network.reactions),
+        [show_event(event) for event in network.events],
+        [f"precision {network.precision}"] * (network.precision != Precision()) + _listed("run", run),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"

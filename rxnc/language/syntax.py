@@ -1,0 +1,141 @@
+"""Parses one line with the Lark grammar, and builds its expressions."""
+
+from __future__ import annotations
+
+import json
+import math
+import threading
+import unicodedata
+from functools import cache
+from typing import Any
+
+from lark import Lark, Token, Transformer, Tree, UnexpectedInput
+
+from rxnc.errors import InputError, Span, did_you_mean
+from rxnc.ir import Expr, Name, Number, Op, Time
+from rxnc.ir.expr import ARITY
+from rxnc.language.printing import KEYWORDS
+from rxnc.resources import folder
+
+FUNCTIONS = ("if", "exp", "log", "log10", "sqrt", "abs", "min", "max", "floor", "ceil", "sin", "cos", "hill")
+PLAIN_DASHES = str.maketrans("−–—‑", "----")
+_BINARY = {
+    "<": "lt", "<=": "le", "≤": "le", ">": "gt", ">=": "ge", "≥": "ge", "==": "eq", "!=": "ne", "≠": "ne",
+    "^": "pow", "**": "pow",
+}  # fmt: skip
+_EXPECTED = {
+    "NAME": "a name", "NUMBER": "a number", "ARROW": "an arrow", "SEMICOLON": "';' and the rate", "EQUAL": "'='",
+    "COLON": "':'", "RPAR": "')'", "WHEN": "'when'", "FORMAT": "a format such as fp32", "REST": "a precision",
+    "SCALE": "an operator", "PLUS": "'+'", "COMMA": "','",
+}  # fmt: skip
+_lock = threading.Lock()
+
+
+class _Builder(Transformer):
+    """Lark calls each method as it reduces the rule of that name. Statements stay as Lark's trees."""
+
+    line = Span("")
+
+    def span(self, token: Token) -> Span:
+        return Span(self.line.file, self.line.line, token.column or 1, len(token), self.line.text)
+
+    def number(self, parts: list[Token]) -> Expr:
+        value = float(parts[0].translate(PLAIN_DASHES))
+        if math.isinf(value):
+            raise InputError("the number is too large", self.span(parts[0]), "the largest is about 1e308")
+        return Number(value, self.span(parts[0]))
+
+    def name(self, parts: list[Token]) -> Name:
+        if parts[0] == "t":
+            raise InputError("'t' is the time", self.span(parts[0]), 'use another name, or write "t" in quotes')
+        if parts[0].type == "NAME":
+            return Name(unicodedata.normalize("NFC", str(parts[0])), self.span(parts[0]))
+        try:
+            text = json.loads(parts[0], strict=False)
+            text.encode()
+        except ValueError:
+            text = ""
+        if not text or "\0" in text:
+            raise InputError("this is not a name", self.span(parts[0]), r'in quotes, write \\ for \ and \" for "')
+        return Name(text, self.span(parts[0]))
+
+    def reference(self, parts: list[Token]) -> Expr:
+        return Time(self.span(parts[0])) if parts[0] == "t" else self.name(parts)
+
+    def call(self, parts: list[Any]) -> Expr:
+        function, args, span = str(parts[0]), tuple(parts[1:]), self.span(parts[0])
+        if function not in FUNCTIONS:
+            hint = "did you mean 'log'?" if function == "ln" else did_you_mean(function, FUNCTIONS)
+            raise InputError(f"unknown function '{function}'", span, hint or f"the functions are {', '.join(FUNCTIONS)}")
+        if len(args) != (ARITY[function] or max(2, len(args))):
+            raise InputError(f"'{function}' is given {len(args)} arguments", span, f"it takes {ARITY[function] or '2 or more'}")
+        return Op(function, args, span)
+
+    def unary(self, parts: list[Any]) -> Expr:
+        sign, operand = parts
+        return operand if sign == "+" else Op("not" if sign == "not" else "neg", (operand,), self.span(sign))
+
+    def binary(self, parts: list[Any]) -> Expr:
+        return Op(_BINARY[parts[1]], (parts[0], parts[2]), self.span(parts[1]))
+
+    def terms(self, parts: list[Any]) -> Expr:
+        return Op("add", (parts[0], *(self.unary(parts[at : at + 2]) for at in range(1, len(parts), 2))), parts[0].span)
+
+    def factors(self, parts: list[Any]) -> Expr:
+        def product(run: list[Expr]) -> Expr:
+            return Op("mul", tuple(run), run[0].span) if len(run) > 1 else run[0]
+
+        run = [parts[0]]
+        for sign, operand in zip(parts[1::2], parts[2::2], strict=True):
+            if sign == "/":
+                run = [Op("div", (product(run), operand), run[0].span)]
+            else:
+                run.append(operand)
+        return product(run)
+
+    def any_of(self, parts: list[Expr]) -> Expr:
+        return Op("or", tuple(parts), parts[0].span)
+
+    def all_of(self, parts: list[Expr]) -> Expr:
+        return Op("and", tuple(parts), parts[0].span)
+
+
+@cache
+def _parser() -> tuple[Lark, _Builder]:
+    builder, grammar = _Builder(), (folder("grammar") / "rxn.lark").read_text("utf-8")
+    return Lark(grammar, parser="lalr", start=["reaction", "statement", "expr"], transformer=builder), builder
+
+
+def parse_line(line: Span, start: str) -> Any:
+    """The tree of a reaction or a statement, or an expression."""
+    with _lock:
+        parser, builder = _parser()
+        builder.line = line
+        try:
+            tree: Tree = parser.parse(line.text, start=start)
+        except UnexpectedInput as error:
+            raise _explained(error, line, start) from None
+    return tree
+
+
+def _explained(error: Any, line: Span, start: str) -> InputError:
+    token, code = getattr(error, "token", None), line.text.partition("#")[0].rstrip()
+    ended = token is not None and token.type == "$END"
+    column = len(code) + 1 if ended else error.column
+    found = line.text[column - 1 : column] if token is None or token.type in ("REST", "FORMAT") else str(token)
+    span = Span(line.file, line.line, column, len(found), line.text)
+    options = error.interactive_parser.accepts() if error.interactive_parser else set()
+    wanted = [text for name, text in _EXPECTED.items() if name in options]
+    hint = f"expected {' or '.join(wanted[:3])}" if wanted else "expected the end of the line"
+    first = (code.split() or [""])[0]
+    if start == "statement" and first not in KEYWORDS and ":" not in code:
+        guess = did_you_mean(first, KEYWORDS) or f"a line is a reaction, as in A -> B ; k, or starts with {', '.join(KEYWORDS)}"
+        span = Span(line.file, line.line, code.find(first) + 1, len(first), line.text)
+        return InputError(f"unknown statement '{first[:40]}'", span, f"did you mean 'param {code.strip()[:40]}'?" if code.split()[1:2] == ["="] else guess)
+    if found[:1].isdigit() and code[max(0, column - 3) : column - 1].rstrip(",").isdigit() and code[column - 2] == ",":
+        hint = "write decimals with a point, and thousands with no comma"
+    elif found == "=" and "COMPARE" in options:
+        hint = "to compare, write '=='; between assignments, write ','"
+    elif "SCALE" in options and (found[:1].isalnum() or found == "("):
+        hint = "expected an operator; to multiply, write '*'"
+    return InputError("the line ends too soon" if ended else f"unexpected {found[:40]!r}", span, hint)

@@ -1,0 +1,54 @@
+"""Text files, in the encodings and line endings that editors save them with."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from rxnc import limits
+from rxnc.errors import InputError, Span, did_you_mean
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"), (codecs.BOM_UTF8, "utf-8-sig"),
+)  # fmt: skip
+
+
+def read_text(path: Path) -> str:
+    span = Span(str(path))
+    try:
+        with path.open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        nearby = (p.name for p in path.parent.glob("*")) if path.parent.is_dir() else ()
+        raise InputError("no such file", span, did_you_mean(path.name, nearby) or "check the path") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot be read: {reason}", span, "give the path of a readable file") from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(f"the file is over the limit of {limits.FILE_BYTES >> 20} MB", span, "check the path")
+    return decoded(data, span)
+
+
+def decoded(data: bytes, span: Span) -> str:
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:200]:  # UTF-16 with no mark: every other byte of ASCII is zero
+        encodings = ["utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise InputError("this is not a text file, or it is cut short", span, "save it as UTF-8 text")
+
+
+def numbered_lines(text: str, file: str) -> list[tuple[int, str]]:
+    lines = list(enumerate(re.split(r"\r\n|\r|\n", text.removeprefix("\ufeff")), 1))
+    for number, line in lines:
+        if len(line) > limits.LINE_CHARACTERS:
+            message = f"the line is over the limit of {limits.LINE_CHARACTERS:,} characters"
+            raise InputError(message, Span(file, number), "split it into several")
+    return lines

@@ -1,0 +1,13 @@
+"""The sizes past which input is refused. docs/limits.md lists them."""
+
+FILE_BYTES = 64 * 2**20
+LINE_CHARACTERS = 1_000_000
+NESTING = 100  # operations inside each other
+ORDER = 100  # molecules of one species that a mass-action reaction takes
+STOICHIOMETRY = 1_000_000
+EXPANSION = 1_000_000  # operations that SBML's function calls may expand to
+COUNT = 2**53 - 1
+TIME = 1e30
+POINTS = 10_000_000
+TRAJECTORIES = 10**12
+THREADS = 1024

@@ -1,0 +1,101 @@
+"""Random streams and variates. A stream is the four 32-bit words of a xoshiro128+ generator.
+
+Each trajectory has three streams. FIRING gives the leading 32 bits of every variate, in all precisions.
+DETAIL gives the further bits that fp64 needs. ROUNDING feeds stochastic rounding.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from rxnc.numerics.values import F32, I32, I64, Value
+from rxnc.numerics.vectors import fma, smaller, traced
+
+FIRING, DETAIL, ROUNDING = 0, 4, 8  # the first row of each in a block's `streams`
+Stream = tuple[Value, Value, Value, Value]
+
+
+def _mix(x: Value) -> Value:
+    """SplitMix64's finaliser, a bijection."""
+    x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9
+    x = (x ^ (x >> 27)) * 0x94D049BB133111EB
+    return x ^ (x >> 31)
+
+
+@traced
+def seeded(seed: Value, trajectory: Value, row: Any) -> Stream:
+    """A stream's start. It is one-to-one in (seed, trajectory), so no two trajectories share a stream."""
+    key = _mix(seed + (seed.like(row) + 1) * 0x9E3779B97F4A7C15)
+    low = _mix(key ^ _mix(trajectory + 1))
+    high = _mix(key + low + 1)
+    return low.to(I32), (low >> 32).to(I32), high.to(I32), (high >> 32).to(I32)
+
+
+@traced
+def draw(stream: Stream) -> tuple[Value, Stream]:
+    """The next word, and the stream after it."""
+    a, b, c, d = stream
+    ca, db = c ^ a, d ^ b
+    return a + d, (a ^ db, b ^ ca, ca ^ (b << 9), db.intrinsic("fshl", db, 11))
+
+
+@traced
+def uniform32(firing: Stream) -> tuple[Value, Stream]:
+    """An fp32 variate in (0, 1), from 31 bits so that small values keep their resolution."""
+    word, firing = draw(firing)
+    return smaller(((word >> 1) | 1).to(F32) * 2.0**-31, 1 - 2.0**-24), firing
+
+
+@traced
+def uniform64(firing: Stream, detail: Stream) -> tuple[Value, Stream, Stream]:
+    """An fp64 variate in (0, 1): an odd multiple of 2^-53, from 52 bits."""
+    high, firing = draw(firing)
+    low, detail = draw(detail)
+    top, bottom = (high >> 12) | 0x3FF00000, high.intrinsic("fshl", low, 20)
+    return _joined(top, bottom).recast() - (1 - 2.0**-53), firing, detail
+
+
+def _joined(top: Value, bottom: Value) -> Value:
+    if not top.width:
+        return (top.to(I64) << 32) | bottom.to(I64)
+    # One shuffle instead of two extensions, a shift and an or. Every CPU that Numba serves is little-endian.
+    order = [lane + half * top.width for lane in range(top.width) for half in (0, 1)]
+    mask = type(top.llvm.type)(I32, len(order))(order)
+    woven = top.builder.shuffle_vector(bottom.llvm, top.llvm, mask)
+    return Value(top.builder, top.builder.bitcast(woven, top.shaped(I64)))
+
+
+# Chebyshev fits, highest power first, for 1 + f in [sqrt(1/2), sqrt(2)].
+# fp32: (f - log(1 + f)) / f^2, in f. fp64: (log(1 + f) - 2 s) / s^3, in s^2, where s = f / (2 + f).
+_LOG32 = (
+    -0.0878726549, 0.14159647, -0.148347868, 0.165884885, -0.199720497, 0.250011477, -0.333336706, 0.499999971,
+)  # fmt: skip
+_LOG64 = (
+    0.14616449685043403, 0.15331721600556042, 0.18182889125261723, 0.2222221113479508,
+    0.28571428625975487, 0.39999999999899505, 0.666666666666667,
+)  # fmt: skip
+
+
+def _polynomial(x: Value, coefficients: tuple[float, ...]) -> Value:
+    value = x.like(coefficients[0])
+    for coefficient in coefficients[1:]:
+        value = fma(value, x, coefficient)
+    return value
+
+
+@traced
+def minus_log(u: Value) -> Value:
+    """-ln(u) for a normal u in (0, 1), within 3 ulp, and with the same bits on every CPU."""
+    stored, bias = (23, 127) if u.size == 32 else (52, 1023)
+    root = u.like(math.sqrt(0.5)).recast()
+    shifted = u.recast() + (u.like(1.0).recast() - root)
+    f = ((shifted & ((1 << stored) - 1)) + root).recast() - 1.0
+    # Setting the exponent under 2^stored converts it to a float with no conversion instruction.
+    halvings = (2.0**stored + bias) - ((shifted >> stored) | u.like(2.0**stored).recast()).recast()
+    if u.size == 32:
+        rest = fma(f * f, _polynomial(f, _LOG32), -f)
+    else:
+        s = f / (f + 2.0)
+        rest = fma(s, fma(-(s * s), _polynomial(s * s, _LOG64), f), -f)
+    return fma(halvings, math.log(2), rest)

@@ -1,0 +1,75 @@
+"""Rounding to a 16-bit format, of numbers that are held in fp32 or fp64. Scalars and vectors alike.
+
+A format is named by its stored bits. `nearest` and `stochastic` round the significand alone, which is all
+that bf16 needs in fp32. The `_within` pair also keeps the format's range, subnormals and overflow included,
+for x >= 0 and -inf. That range starts at `floor`, the smallest normal number: multiplying `floor` by a power of two is
+the same as dividing x by it, rounding, and multiplying back. That is how fp16 is rescaled.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from rxnc.ir import precision
+from rxnc.numerics.values import I64, Value
+from rxnc.numerics.vectors import fma, larger, traced, where
+
+FP16, BF16 = precision.FP16.stored_bits, precision.BF16.stored_bits
+_FORMATS = {FP16: precision.FP16, BF16: precision.BF16}
+
+
+def _dropped(x: Value, bits: int) -> int:
+    return (23 if x.size == 32 else 52) - bits
+
+
+@traced
+def nearest(x: Value, bits: int) -> Value:
+    """Ties go to even. A carry out of the significand raises the exponent, as it should."""
+    unit, code = 1 << _dropped(x, bits), x.recast()
+    raised = code + (unit // 2 - 1)
+    return (where((code & unit) != 0, raised + 1, raised) & -unit).recast()
+
+
+@traced
+def stochastic(x: Value, bits: int, word: Value) -> Value:
+    """Add random bits below the last one kept, and truncate.
+
+    In fp32 every dropped bit has a random bit. In fp64 the top 32 have, and the rest stand at one half, so
+    the chance of going up is right to 2^-33.
+    """
+    drop = _dropped(x, bits)
+    noise = word >> (32 - drop) if drop <= 32 else (word.to(I64) << (drop - 32)) | (1 << (drop - 33))
+    return ((x.recast() + noise) & -(1 << drop)).recast()
+
+
+@traced
+def nearest_within(x: Value, bits: int, floor: Any) -> Value:
+    form, floor = _FORMATS[bits], x.like(floor)
+    binade = larger((x.recast() & x.like(-math.inf).recast()).recast(), floor)
+    # Adding a number whose last bit is the format's quantum makes the hardware round to that quantum.
+    shift = 1.5 * 2.0 ** _dropped(x, bits)
+    rounded = fma(binade, -shift, fma(binade, shift, x))
+    halfway_to_infinity = form.largest / (2 - 2.0**-bits) * (2 - 2.0 ** -(bits + 1))
+    return where(x >= floor * (halfway_to_infinity / form.smallest_normal), math.inf, rounded)
+
+
+@traced
+def stochastic_within(x: Value, bits: int, word: Value, floor: Any) -> Value:
+    form, floor = _FORMATS[bits], x.like(floor)
+    # Subnormals have the spacing of the first binade, so they are lifted into it and rounded there.
+    subnormal = x < floor
+    rounded = stochastic(where(subnormal, x + floor, x), bits, word)
+    rounded = where(subnormal, rounded - floor, rounded)
+    return where(rounded > floor * (form.largest / form.smallest_normal), math.inf, rounded)
+
+
+@traced
+def noise(word: Value, index: Any) -> Value:
+    """The random bits of a step's index-th rounding: its one rounding word, times an odd multiplier.
+
+    Each product is exactly uniform, and the multipliers are scattered so that a few are jointly uniform too.
+    """
+    key = (word.like(index) + 1) * 0x9E3779B1
+    key = (key ^ (key >> 15)) * 0x85EBCA77
+    return word * ((key ^ (key >> 13)) | 1)

@@ -1,0 +1,61 @@
+"""The parts of a step of the Direct Method: selection, firing, and the window of a thinned step."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from rxnc.numerics.values import Value
+from rxnc.numerics.vectors import fma, larger, smaller, traced, where
+
+
+@traced
+def below(x: Value) -> Value:
+    """The float before x > 0; and for x = 0 a negative number, so that `c > below(x)` is `c >= x`."""
+    return where(x > 0, (x.recast() - 1).recast(), -1.0)
+
+
+@traced
+def above(x: Value) -> Value:
+    """The float after x >= 0."""
+    return (abs(x).recast() + 1).recast()
+
+
+@traced
+def product_down(u: Value, total: Value) -> Value:
+    """u total, rounded down: a float exceeds this exactly when it exceeds the true product."""
+    product = u * total
+    return where(fma(u, total, -product) < 0, below(product), product)
+
+
+@traced
+def add(count: Value, *changes: tuple[Value, int]) -> Value:
+    """The count, plus each change in the lanes of its mask."""
+    for mask, change in changes:
+        count = where(mask, count + change, count)
+    return count
+
+
+@traced
+def chosen(target: Value, sums: tuple[Value, ...]) -> Value:
+    """The index of the first sum above the target, or of the first that is not finite."""
+    total = abs(sums[-1])
+    target = where(total < math.inf, smaller(target, below(total)), below(total.like(math.inf)))
+    return add(total.like(0), *((abs(running) <= target, 1) for running in sums[:-1]))
+
+
+@traced
+def must_shrink(time: Value, window: Value, total: Value, lowest: Any) -> Value:
+    """Whether a window is too wide to use: its bound is not finite, or it may hide a negative rate.
+
+    Interval arithmetic can suspect a rate that only touches zero, so that search ends at 2^-10 of the time.
+    """
+    unbounded = ~(abs(total) < math.inf) & (time + window > time)
+    return unbounded | ((time.like(lowest) < 0) & (window > larger(time, 2.0**-20) * 2.0**-10))
+
+
+@traced
+def next_window(time: Value, window: Value, too_wide: Value, too_narrow: Value) -> Value:
+    """Halve it after a rejection and double it after an empty window, which balances the two wastes."""
+    doubled = smaller(larger(window * 2.0, larger(time * 2.0**-52, 1e-300)), 1e30)
+    return where(too_wide, window * 0.5, where(too_narrow, doubled, window))

@@ -1,0 +1,72 @@
+"""Blocks as NumPy arrays, and the call into machine code."""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxnc.codegen.model import Program
+from rxnc.numerics.layout import FIELDS, FIRST_ARRAY, SLOT
+
+ALIGNMENT = 64
+# Numba's convention: where to put the result, where to put an exception, and the arguments. It frees the GIL.
+_Unit = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3, ctypes.c_int64, ctypes.c_int64)
+
+
+def address(array: NDArray) -> int:
+    return int(array.__array_interface__["data"][0])
+
+
+def encoded(values: Mapping[str, Any]) -> tuple[list[int], list[int]]:
+    """Slots, and the 8 bytes for each. The caller keeps the arrays alive."""
+    words = [
+        struct.unpack("q", struct.pack("d", value))[0] if FIELDS[name] == "float"
+        else int(value) if FIELDS[name] == "int"
+        else address(value)
+        for name, value in values.items()
+    ]  # fmt: skip
+    return [SLOT[name] for name in values], words
+
+
+class Template:
+    """A block with the model's fields filled in, and offsets where a thread's own arrays will be."""
+
+    def __init__(self, program: Program, width: int, units: Mapping[str, int], driver: int) -> None:
+        self.width, self.driver, self.call = width, driver, _Unit(driver)
+        self._fields = {
+            name: value if FIELDS[name] in ("int", "float") else np.ascontiguousarray(value, FIELDS[name])
+            for name, value in program.fields.items()
+        }
+        self.words = np.zeros(len(FIELDS), np.int64)
+        slots, words = encoded({**self._fields, **units, "width": width})
+        self.words[slots] = words
+        self.size = 0  # bytes
+        for name in list(FIELDS)[FIRST_ARRAY:]:
+            self.words[SLOT[name]] = self.size
+            needed = program.rows[name] * width * np.dtype(FIELDS[name]).itemsize
+            self.size += -(-needed // ALIGNMENT) * ALIGNMENT
+
+
+class Block:
+    """One thread's block for one job."""
+
+    def __init__(self, template: Template, job: tuple[list[int], list[int]]) -> None:
+        self._call, self._memory = template.call, np.zeros(template.size + ALIGNMENT, np.uint8)
+        self._words = template.words.copy()
+        self._words[FIRST_ARRAY:] += -(-address(self._memory) // ALIGNMENT) * ALIGNMENT
+        self._words[job[0]] = job[1]
+        self._address = address(self._words)
+
+    def __getitem__(self, name: str) -> int:
+        return int(self._words[SLOT[name]])
+
+    def advance(self, steps: int) -> bool:
+        """Take about this many steps. Returns whether work is left."""
+        running = ctypes.c_int64()
+        self._call(ctypes.byref(running), None, self._address, steps, 0)
+        return running.value > 0

@@ -1,0 +1,89 @@
+"""A compiled network: takes a plan, and gives back trajectories."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxnc.analysis.ranges import MeanField
+from rxnc.codegen.model import Program
+from rxnc.ir import Network, Precision
+from rxnc.runtime import native, threads
+from rxnc.runtime.blocks import Block, Template, encoded
+from rxnc.runtime.plan import Batch, Plan
+
+NARROW = 2  # with this many trajectories for each thread or fewer, a one-lane kernel is faster
+
+
+class Engine:
+    def __init__(self, network: Network, precision: Precision, method: str, exact: bool, program: Program) -> None:
+        self.network, self.precision, self.method, self.exact = network, precision, method, exact
+        self.program = program
+        self._templates: dict[int, Template] = {}
+        self._typical = lru_cache(64)(self._typical_counts)
+
+    @property
+    def count_limit(self) -> int:
+        return int(self.program.fields["count_limit"])
+
+    def template(self, narrow: bool = False) -> Template:
+        """Compiles, or loads from the cache, when first asked."""
+        program = self.program
+        width = 1 if narrow else program.width
+        if width not in self._templates:
+            units = {field: native.fixed_unit(module) for field, module in program.units.items()}
+            if program.source:
+                units["step"] = native.generated_unit(program.source, width)
+            self._templates.setdefault(width, Template(program, width, units, native.fixed_unit("driver")))
+        return self._templates[width]
+
+    def typical_counts(self, parameters: NDArray[np.float64], initial: NDArray[np.int64]) -> NDArray[np.float64]:
+        return self._typical(parameters.tobytes(), initial.tobytes()) if self.program.rescaled else np.ones(1)
+
+    @cached_property
+    def _mean_field(self) -> MeanField:
+        return MeanField(self.network)
+
+    def _typical_counts(self, parameters: bytes, initial: bytes) -> NDArray[np.float64]:
+        return self._mean_field.typical_counts(np.frombuffer(parameters), np.frombuffer(initial, np.int64))
+
+    def run(
+        self, plan: Plan, start: int, stop: int, workers: int = 1, progress: Callable[[int], None] | None = None
+    ) -> Batch:
+        """Trajectories `start` to `stop`."""
+        batch = Batch.empty(stop - start, plan)
+        template, job = self.template(stop - start <= NARROW * workers), self._job(plan, start, batch)
+        words = encoded(job)
+        threads.run(lambda: Block(template, words), min(workers, math.ceil((stop - start) / template.width)), progress)
+        return batch
+
+    def path(self, plan: Plan, trajectory: int, cap: int) -> tuple[NDArray, NDArray, NDArray, Batch] | None:
+        """The time, the reaction (-1 for events) and the counts after each change; None if over `cap`."""
+        batch, species = Batch.empty(1, plan), len(self.network.species)
+        times, reactions, counts = np.empty(cap), np.empty(cap, np.int32), np.empty((cap, species), np.int64)
+        job = self._job(plan, trajectory, batch)
+        job |= {"trace_cap": cap, "trace_time": times, "trace_reaction": reactions, "trace_counts": counts}
+        block = Block(self.template(narrow=True), encoded(job))
+        threads.run(lambda: block, 1)
+        n = block["traced"]
+        return None if n > cap else (times[:n].copy(), reactions[:n].copy(), counts[:n].copy(), batch)
+
+    def _job(self, plan: Plan, start: int, batch: Batch) -> dict[str, Any]:
+        parameters, initial = plan.parameters, plan.initial
+        return {
+            "seed": plan.seed - (plan.seed >> 63 << 64), "first": start, "last": start + len(batch.status),
+            "ticket": np.zeros(16, np.int64)[8:], "repeats": plan.repeats, "first_row": plan.first_row,
+            "epsilon": plan.epsilon, "max_firings": math.inf if plan.max_firings is None else plan.max_firings,
+            "samples": len(plan.times), "times": plan.times,
+            "typical": self.typical_counts(plan.typical_parameters, plan.typical_initial),
+            "given_parameters": parameters, "parameter_stride": parameters.shape[1] * (len(parameters) > 1),
+            "given_counts": initial, "count_stride": initial.shape[1] * (len(initial) > 1),
+            "kept_species": len(plan.species), "keep_species": np.array(plan.species, np.int64),
+            "kept_observables": len(plan.observables), "keep_observables": np.array(plan.observables, np.int64),
+            **{f"out_{name}": array for name, array in vars(batch).items()},
+        }  # fmt: skip
