@@ -109,14 +109,13 @@ def unit_signature(width: int = 0) -> Any:
 
 @intrinsic
 def call(typer: Any, address: Any, block: Any, first: Any, second: Any) -> Any:
-    """Call the unit at an address, in Numba's own convention. The block may be given as its address."""
+    """Call the unit at an address, in Numba's own convention."""
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         byte = cgutils.voidptr_t
         kind = ir.FunctionType(I32, [I64.as_pointer(), byte, byte, I64, I64])
         result = cgutils.alloca_once(builder, I64)
-        pointer = builder.inttoptr(args[1], byte) if args[1].type == I64 else args[1]
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), [result, byte(None), pointer, *args[2:]])
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), [result, byte(None), *args[1:]])
         return builder.load(result)
 
     return types.int64(types.int64, block, types.int64, types.int64), lower

@@ -20,3 +20,5 @@ class Status(IntEnum):
     BAD_DELAY = 10
     TOO_MANY_PENDING = 11
     UNDECIDABLE_TRIGGER = 12
+    # A result read from CSV shows that a trajectory failed, but not why.
+    UNKNOWN_FAILURE = 13

@@ -51,15 +51,19 @@ class Template:
             needed = program.rows[name] * width * np.dtype(FIELDS[name]).itemsize
             self.size += -(-needed // ALIGNMENT) * ALIGNMENT
 
+    def filled(self, job: Mapping[str, Any]) -> NDArray[np.int64]:
+        block, (slots, words) = self.words.copy(), encoded(job)
+        block[slots] = words
+        return block
+
 
 class Block:
     """One thread's block for one job."""
 
-    def __init__(self, template: Template, job: tuple[list[int], list[int]]) -> None:
+    def __init__(self, template: Template, filled: NDArray[np.int64]) -> None:
         self._call, self._memory = template.call, np.zeros(template.size + ALIGNMENT, np.uint8)
-        self._words = template.words.copy()
+        self._words = filled.copy()
         self._words[FIRST_ARRAY:] += -(-address(self._memory) // ALIGNMENT) * ALIGNMENT
-        self._words[job[0]] = job[1]
         self._address = address(self._words)
 
     def __getitem__(self, name: str) -> int:

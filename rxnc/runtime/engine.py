@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
@@ -14,7 +15,7 @@ from rxnc.analysis.ranges import MeanField
 from rxnc.codegen.model import Program
 from rxnc.ir import Network, Precision
 from rxnc.runtime import native, threads
-from rxnc.runtime.blocks import Block, Template, encoded
+from rxnc.runtime.blocks import Block, Template
 from rxnc.runtime.plan import Batch, Plan
 
 NARROW = 2  # with this many trajectories for each thread or fewer, a one-lane kernel is faster
@@ -23,7 +24,7 @@ NARROW = 2  # with this many trajectories for each thread or fewer, a one-lane k
 class Engine:
     def __init__(self, network: Network, precision: Precision, method: str, exact: bool, program: Program) -> None:
         self.network, self.precision, self.method, self.exact = network, precision, method, exact
-        self.program = program
+        self.program, self.compile_seconds = program, 0.0
         self._templates: dict[int, Template] = {}
         self._typical = lru_cache(64)(self._typical_counts)
 
@@ -36,10 +37,12 @@ class Engine:
         program = self.program
         width = 1 if narrow else program.width
         if width not in self._templates:
+            began = time.perf_counter()
             units = {field: native.fixed_unit(module) for field, module in program.units.items()}
             if program.source:
                 units["step"] = native.generated_unit(program.source, width)
             self._templates.setdefault(width, Template(program, width, units, native.fixed_unit("driver")))
+            self.compile_seconds += time.perf_counter() - began
         return self._templates[width]
 
     def typical_counts(self, parameters: NDArray[np.float64], initial: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -58,7 +61,7 @@ class Engine:
         """Trajectories `start` to `stop`."""
         batch = Batch.empty(stop - start, plan)
         template, job = self.template(stop - start <= NARROW * workers), self._job(plan, start, batch)
-        words = encoded(job)
+        words = template.filled(job)
         threads.run(lambda: Block(template, words), min(workers, math.ceil((stop - start) / template.width)), progress)
         return batch
 
@@ -68,7 +71,7 @@ class Engine:
         times, reactions, counts = np.empty(cap), np.empty(cap, np.int32), np.empty((cap, species), np.int64)
         job = self._job(plan, trajectory, batch)
         job |= {"trace_cap": cap, "trace_time": times, "trace_reaction": reactions, "trace_counts": counts}
-        block = Block(self.template(narrow=True), encoded(job))
+        block = Block(self.template(narrow=True), self.template(narrow=True).filled(job))
         threads.run(lambda: block, 1)
         n = block["traced"]
         return None if n > cap else (times[:n].copy(), reactions[:n].copy(), counts[:n].copy(), batch)

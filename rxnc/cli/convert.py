@@ -1,0 +1,23 @@
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from rxnc.cli import options
+from rxnc.errors import InputError
+
+
+@click.command("convert")
+@click.argument("source", metavar="IN")
+@click.argument("target", type=options.PATH, metavar="OUT")
+@options.omega
+def command(source: str, target: Path, omega: float | None) -> None:
+    """Write a network as tidy .rxn, or as SBML (.xml)."""
+    from rxnc.formats import load, save
+
+    network = load(source, omega)
+    if target.exists() and target.samefile(network.name):
+        raise InputError("OUT is the same file as IN, whose comments would be lost", hint="give another name")
+    save(network, target)
+    click.echo(f"wrote {target}: {len(network.species):,} species, {len(network.reactions):,} reactions", err=True)

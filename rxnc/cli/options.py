@@ -1,0 +1,113 @@
+"""The options that several commands share, and what they mean."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rxnc.errors import InputError
+
+if TYPE_CHECKING:
+    from rxnc.ir import Network
+
+
+class _Whole(click.ParamType):
+    """50000, 50_000 or 5e4. Its range is checked with the other settings."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        for kind in (int, float):
+            try:
+                return kind(value)
+            except ValueError:
+                continue
+        self.fail(f"{value!r} is not a number", param, ctx)
+
+
+def together(*decorators: Callable[..., Any]) -> Callable[..., Any]:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+WHOLE, PATH = _Whole(), click.Path(path_type=Path, readable=False)
+omega = click.option("--omega", type=float, help="Molecules in one unit of an SBML model's amounts.")
+precision = click.option("--precision", metavar="P", help="fp64, fp32, or {mixed,uniform}-{fp16,bf16}-{rtn,sr}, then any overrides.")
+method = click.option("--method", default="auto", metavar="M", help="auto (the default, always exact), direct, sparse or tau.")
+running = together(
+    click.argument("file", required=False),
+    click.option("--t-end", type=float, metavar="T", help="The end time."),
+    click.option("-n", "--trajectories", type=WHOLE, metavar="N", help="How many trajectories."),
+    click.option("--points", type=WHOLE, metavar="K", help="Sample times from 0 to the end, both included."),
+    click.option("--seed", type=WHOLE, metavar="S", help="Without one, a seed is drawn and shown."),
+    method,
+    click.option("--epsilon", type=float, help="Tau-leaping's accuracy; 0.03 by default."),
+    click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="A parameter or a starting count."),
+    click.option("--record", metavar="NAME,...", help="Keep only these species and observables."),
+    click.option("--max-firings", type=WHOLE, metavar="N", help="Fail a trajectory that needs more."),
+    omega,
+    click.option("--threads", type=WHOLE, metavar="K", help="Every core by default."),
+    click.option("--scheduler", "client", metavar="ADDRESS", help="Run on a Dask cluster."),
+    click.option("--plot", type=PATH, metavar="OUT.png", help="Draw a figure."),
+)
+keeping = together(
+    precision,
+    click.option("-o", "--output", type=PATH, metavar="OUT", help="Save to .npz, .csv or .nc."),
+    click.option("--summary", is_flag=True, help="Keep only running statistics, in bounded memory."),
+    click.option("--checkpoint", type=PATH, metavar="DIR", help="Save finished chunks here, and resume from them."),
+)
+
+
+def files_here() -> list[str]:
+    found = sorted(p.name for p in Path().iterdir() if p.suffix.lower() == ".rxn" and not p.name.startswith(".") and p.is_file())
+    if not found:
+        raise InputError("there is no .rxn file in this folder", hint="name a file, or an example: 'rxnc examples' lists them")
+    return found
+
+
+def loaded(file: str | None, omega: float | None) -> Network:
+    from rxnc.formats import load
+
+    if file is None and len(found := files_here()) > 1:
+        raise InputError(f"this folder has {len(found)} .rxn files", hint=f"name one of {', '.join(found[:10])}")
+    return load(found[0] if file is None else file, omega)
+
+
+def assignments(texts: tuple[str, ...], flag: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not (name and value):
+            raise InputError(f"{flag} {text}: expected NAME=VALUE", hint=f"for example {flag} k=0.5")
+        if name in found:
+            raise InputError(f"{flag} names '{name}' twice", hint="keep one")
+        found[name] = value
+    return found
+
+
+def run_arguments(network: Network, settings: tuple[str, ...], record: str | None, **rest: Any) -> dict[str, Any]:
+    """The keywords of `Kernel.simulate`."""
+    from rxnc.language.parser import parse_constant
+    from rxnc.runtime.requests import split_values
+
+    values = {name: parse_constant(text, f"--set {name}") for name, text in assignments(settings, "--set").items()}
+    params, initial = split_values(network, values)
+    names = None if record is None else _names(record)
+    return {**rest, "params": params, "initial": initial, "record": names, "progress": sys.stderr.isatty()}
+
+
+def _names(text: str) -> list[str]:
+    """Split at the commas outside brackets, since BioNetGen's names have commas inside them."""
+    names, depth = [""], 0
+    for c in text:
+        depth += (c == "(") - (c == ")")
+        names[-1:] = [names[-1], ""] if c == "," and depth <= 0 else [names[-1] + c]
+    return [name.strip() for name in names if name.strip()]

@@ -1,0 +1,135 @@
+"""Checks what a caller asks for, and makes a plan of it."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxnc import limits
+from rxnc.errors import InputError, Span, did_you_mean
+from rxnc.ir import Network
+from rxnc.ir.settings import checked_setting
+from rxnc.ir.values import Given, starting_values
+from rxnc.runtime.plan import Plan
+
+DEFAULT_TRAJECTORIES, DEFAULT_POINTS = 1000, 101
+_MOST_SWEEP_POINTS = 10**7
+
+
+@dataclass
+class Request:
+    """The arguments that decide what is simulated. None leaves one to the file's `run` line."""
+
+    t_end: float | None = None
+    trajectories: int | None = None
+    points: int | None = None
+    times: Any = None
+    seed: int | None = None
+    params: Given = None
+    initial: Given = None
+    record: Iterable[str] | None = None
+    max_firings: int | None = None
+    epsilon: float | None = None
+    swept: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # one value for each point of a sweep
+
+    def setting(self, network: Network, key: str, default: Any = None) -> Any:
+        value = getattr(self, key)
+        value = getattr(network.run, key, None) if value is None else checked_setting(key, value)
+        return default if value is None else value
+
+    def sample_times(self, network: Network) -> NDArray[np.float64]:
+        if self.times is not None:
+            if self.t_end is not None or self.points is not None:
+                raise InputError("times cannot be given with t_end or points", hint="keep one or the other")
+            return checked_times(self.times)
+        t_end = self.setting(network, "t_end")
+        if t_end is None:
+            raise InputError("no end time is given", Span(network.name), "give --t-end (t_end= in Python), or add a line: run t_end = 100")
+        points = self.setting(network, "points", DEFAULT_POINTS)
+        times = np.arange(points) * t_end / (points - 1)  # so that a time such as 0.3 is the float that one types
+        times[-1] = t_end
+        return times
+
+    def given(self) -> tuple[dict[str, Any], dict[str, NDArray[np.float64]]]:
+        """The values that are set for all trajectories, and those that vary."""
+        values = {**(self.params or {}), **(self.initial or {})}
+        fixed = {name: float(value) for name, value in values.items() if not np.ndim(value)}
+        return fixed, {name: np.array(v, float) for name, v in values.items() if name not in fixed} | self.swept
+
+    def plan(self, network: Network, count_limit: int, exact: bool) -> Plan:
+        parameters, initial = starting_values(network, self.params, self.initial, count_limit)
+        fixed, varied = self.given()
+        rows, repeats = len(next(iter(varied.values()), ())), 1
+        trajectories = self.setting(network, "trajectories", DEFAULT_TRAJECTORIES)
+        if self.swept:
+            if len(varied) > len(self.swept) or fixed.keys() & self.swept.keys():
+                raise InputError("a sweep sets each other name to one number", hint="do not both set and vary a name")
+            parameters, initial = starting_values(network, *split_values(network, fixed | varied), count_limit)
+            repeats, trajectories = trajectories, checked_setting("trajectories", trajectories * rows)
+        elif varied:
+            if self.trajectories is not None and trajectories != rows:
+                message = f"'{next(iter(varied))}' has {rows:,} values for {trajectories:,} trajectories"
+                raise InputError(message, hint="give one number, or one for each trajectory")
+            trajectories = rows
+        if self.epsilon is not None and exact:
+            raise InputError("epsilon belongs to tau-leaping", hint="choose the method tau, or leave it out")
+        typical = starting_values(network, *split_values(network, fixed)) if varied else (parameters, initial)
+        seed = self.setting(network, "seed")
+        return Plan(
+            self.sample_times(network), trajectories, secrets.randbits(48) if seed is None else seed, parameters,
+            initial, typical[0][0], typical[1][0], *self._recorded(network), repeats,
+            self.setting(network, "max_firings"), self.setting(network, "epsilon", Plan.epsilon),
+        )  # fmt: skip
+
+    def _recorded(self, network: Network) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        if self.record is None:
+            return tuple(range(len(network.species))), tuple(range(len(network.observables)))
+        species = {s.name: i for i, s in enumerate(network.species)}
+        observables = {name: i for i, name in enumerate(network.observables)}
+        listed = isinstance(self.record, Iterable) and not isinstance(self.record, str)
+        names = list(dict.fromkeys(map(str, self.record if listed else [self.record])))
+        for name in names or [""]:
+            if name not in species and name not in observables:
+                hint = did_you_mean(name, [*observables, *species]) or "record species, or names on an 'observe' line"
+                raise InputError(f"there is no species or observable '{name}' to record", hint=hint)
+        return tuple(species[n] for n in names if n in species), tuple(observables[n] for n in names if n in observables)
+
+
+def checked_times(times: Any) -> NDArray[np.float64]:
+    try:
+        array = np.array(times, float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        array = np.empty(0)
+    if not (array.ndim == 1 and array.size and array[0] >= 0 and array[-1] <= limits.TIME and (np.diff(array) > 0).all()):
+        raise InputError(f"the times cannot be {repr(times)[:60]}", hint=f"give increasing numbers from 0 to {limits.TIME:g}")
+    return array + 0.0  # no negative zero
+
+
+def split_values(network: Network, values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The parameters, and the starting counts."""
+    species, parameters = {s.name for s in network.species}, {p.name for p in network.parameters}
+    for name in values.keys() - species - parameters:
+        hint = did_you_mean(str(name), [*parameters, *species]) or "'rxnc check' lists them"
+        raise InputError(f"the network has no parameter or species '{name}'", hint=hint)
+    return {n: v for n, v in values.items() if n in parameters}, {n: v for n, v in values.items() if n in species}
+
+
+def sweep_points(vary: Mapping[str, Any], grid: bool) -> dict[str, NDArray[np.float64]]:
+    """Every combination, the last name changing fastest; or without `grid`, the columns as they are."""
+    try:
+        columns = {name: np.array(values, float, ndmin=1) for name, values in dict(vary).items()}
+    except (TypeError, ValueError):
+        columns = {}
+    if not columns or any(c.ndim > 1 or not c.size for c in columns.values()):
+        raise InputError("a sweep needs names, each with a list of numbers", hint="for example {'k': [1, 2, 5]}")
+    if grid and (count := math.prod(map(len, columns.values()))) > _MOST_SWEEP_POINTS:
+        raise InputError(f"the sweep has {count:,} points", hint=f"the limit is {_MOST_SWEEP_POINTS:,}")
+    if grid:
+        return {n: m.ravel() for n, m in zip(columns, np.meshgrid(*columns.values(), indexing="ij"), strict=True)}
+    return columns
