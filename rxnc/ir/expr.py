@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from rxnc.errors import Span
@@ -65,3 +65,15 @@ def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
     if isinstance(expr, Op):
         return Op(expr.op, tuple(substitute(arg, replacements) for arg in expr.args), expr.span)
     return expr
+
+
+def product(factors: Iterable[Expr], divisors: Iterable[Expr] = ()) -> Expr:
+    """With no factor of 1."""
+    kept = tuple(factor for factor in factors if factor != Number(1))
+    value = Op("mul", kept) if len(kept) > 1 else kept[0] if kept else Number(1)
+    below = [divisor for divisor in divisors if divisor != Number(1)]
+    return Op("div", (value, product(below))) if below else value
+
+
+def nearest_whole(expr: Expr) -> Expr:
+    return Op("floor", (Op("add", (expr, Number(0.5))),))

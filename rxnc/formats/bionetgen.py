@@ -1,0 +1,170 @@
+"""Reads the `.net` files that BioNetGen generates."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from collections import Counter
+from dataclasses import replace
+
+from rxnc.errors import InputError, RxncWarning, Span, located
+from rxnc.ir import Definition, Expr, Name, Network, Number, Op, Parameter, Reaction, Species
+from rxnc.ir.checks import checked, in_order, names_in, names_read, require_shallow
+from rxnc.ir.evaluate import evaluate
+from rxnc.ir.expr import nearest_whole, product
+from rxnc.language.printing import whole_propensity
+from rxnc.language.syntax import PLAIN_DASHES, parse_line
+from rxnc.language.text import numbered_lines
+
+_READ = ("parameters", "species", "functions", "reactions", "groups")
+# These restate the rules that the network was generated from, and add nothing to it.
+_SKIPPED = ("molecule types", "observables", "reaction rules", "compartments", "reactions_text", "energy patterns")
+_TOKEN = re.compile(r"([0-9.]+(?:[eE][-+]?[0-9]+)?)|([^\W\d]\w*)(\s*\(\s*\)|\s*\()?|&&|\|\||~=|\"")
+_SPELLINGS = {"&&": " and ", "||": " or ", "~=": "!=", "_pi": repr(math.pi), "_e": repr(math.e), "time": "t", '"': "?"}
+_INDEX = re.compile(r"[0-9]{1,12}")
+
+Line = tuple[Span, list[str]]
+
+
+def read_net(text: str, file: str) -> Network:
+    return _Reader(_blocks(text, file), file).network()
+
+
+def _blocks(text: str, file: str) -> dict[str, list[Line]]:
+    blocks: dict[str, list[Line]] = {}
+    inside, opened = "", Span(file)
+    for number, line in numbered_lines(text, file):
+        words = line.partition("#")[0].translate(PLAIN_DASHES).replace("\x1a", "").split()
+        if not words:
+            continue
+        span, title = Span(file, number, 1, len(line), line), " ".join(words[1:]) if words[0] in ("begin", "end") else ""
+        if inside and title:
+            if (words[0], title) != ("end", inside):
+                raise InputError(f"the block '{inside}' is not closed", span, f"expected 'end {inside}'")
+            inside = ""
+        elif inside:
+            blocks[inside].append((span, words))
+        elif words[0] == "begin" and title in (*_READ, *_SKIPPED) and title not in blocks:
+            inside, opened, blocks[title] = title, span, []
+        elif title != "model" and not words[0].startswith("substanceUnits"):
+            hint = f"a .net file has one block each of {', '.join(_READ)}"
+            raise InputError(f"the block '{title}' is not supported here" if title else "this is outside any block", span, hint)
+    if inside:
+        raise InputError(f"the block '{inside}' is never closed", opened, "the file is cut short: generate it again")
+    for needed in ("species", "reactions"):
+        if needed not in blocks:
+            raise InputError(f"there is no block '{needed}'", Span(file), "the file may be cut short: generate it again")
+    return blocks
+
+
+def _respelled(token: re.Match[str]) -> str:
+    """muParser's spelling as ours. Names are quoted, so none is taken for a word of our own."""
+    number, name, call = token.groups()
+    if number or not name or (name in _SPELLINGS and (name != "time" or call)):
+        return _SPELLINGS.get(name or token.group(), token.group())
+    if call and not call.endswith(")"):
+        return {"ln": "log(", "log": "log_of_unstated_base("}.get(name, f"{name}(")
+    return f'"{name}"'
+
+
+def _placed(expr: Expr, span: Span) -> Expr:
+    if isinstance(expr, Op):
+        return Op(expr.op, tuple(_placed(arg, span) for arg in expr.args), span)
+    return replace(expr, span=span)
+
+
+class _Reader:
+    def __init__(self, blocks: dict[str, list[Line]], file: str) -> None:
+        self.blocks, self.file = blocks, file
+        self.names: dict[int, str] = {}
+        self.fixed: set[str] = set()
+        self.parsed: dict[str, Expr] = {}
+        self.reads: dict[Expr, set[str]] = {}
+
+    def entries(self, block: str, least: int, form: str) -> list[tuple[Span, int, list[str]]]:
+        entries = []
+        for span, words in self.blocks.get(block, []):
+            if len(words) <= least or not _INDEX.fullmatch(words[0]):
+                raise InputError(f"this is not an entry of '{block}'", span, f"expected a number, then {form}")
+            entries.append((span, int(words[0]), words[1:]))
+        return entries
+
+    def expression(self, words: list[str], span: Span) -> Expr:
+        text = " ".join(words).removeprefix("=")
+        if text not in self.parsed:
+            try:
+                expr = parse_line(replace(span, text=_TOKEN.sub(_respelled, text)), "expr")
+                require_shallow(expr)
+            except InputError as error:
+                raise InputError(error.message, span, error.hint) from None
+            self.parsed[text] = _placed(expr, span)
+        return self.parsed[text]
+
+    def network(self) -> Network:
+        parameters = tuple(Parameter(w[0], self.expression(w[1:], at), at) for at, _, w in self.entries("parameters", 2, "a name and a value"))
+        group_entries = self.entries("groups", 1, "a name and its species")
+        species = self.species(parameters, {words[0] for _, _, words in group_entries})
+        groups = [Definition(words[0], self.group("".join(words[1:]), at), at) for at, _, words in group_entries]
+        lets = {d.name: d for d in groups}
+        functions = [self.function(at, words) for at, _, words in self.entries("functions", 2, "a name and an expression")]
+        values = {d.name: d.value for d in (*groups, *functions)}
+        reactions = tuple(self.reaction(at, words, values) for at, _, words in self.entries("reactions", 3, "reactants, products and a rate"))
+        return checked(Network(species, parameters, reactions, (*groups, *functions), name=self.file), [Name(n) for n in lets])
+
+    def species(self, parameters: tuple[Parameter, ...], groups: set[str]) -> tuple[Species, ...]:
+        values: dict[str, float] = {}
+
+        def value(expr: Expr) -> float:  # an unknown name is reported later, with the rest
+            return evaluate(expr, values) if all(n.name in values for n in names_in(expr)) else 0.0
+
+        for p in in_order(parameters):
+            values[p.name] = value(p.value)
+        found, rounded = [], []
+        for span, index, (pattern, *amount) in self.entries("species", 2, "a pattern and an amount"):
+            name, initial = pattern.replace("$", ""), self.expression(amount, span)
+            if index in self.names or not index or not name:
+                raise InputError(f"the species {index} is listed twice, or has no name or number", span, "number them from 1")
+            self.names[index] = name = name + "()" * (name in groups or name in values)
+            self.fixed |= {name} if "$" in pattern else set()
+            if 0 < (start := value(initial)) < math.inf and abs(start - round(start)) > 1e-9 + 1e-15 * start:
+                rounded.append(located(f"'{name}' starts at {start:.10g}, which is rounded to {math.floor(start + 0.5)}", replace(span, column=0)))
+                initial = nearest_whole(initial)
+            found.append(Species(name, initial, span))
+        if rounded:
+            warnings.warn("\n".join(rounded[:5]) + f"\nand {len(rounded) - 5} more" * (len(rounded) > 5), RxncWarning, stacklevel=5)
+        return tuple(found)
+
+    def name(self, index: str, span: Span) -> str:
+        if not (_INDEX.fullmatch(index) and int(index) in self.names):
+            raise InputError(f"there is no species '{index[:20]}'", span, "give a number from the block 'species'")
+        return self.names[int(index)]
+
+    def group(self, members: str, span: Span) -> Expr:
+        terms: list[Expr] = []
+        for member in members.split(",") if members else ():
+            weight, _, index = member.rpartition("*")
+            terms.append(product([*([self.expression([weight], span)] if weight else []), Name(self.name(index, span))]))
+        return Op("add", tuple(terms)) if len(terms) > 1 else terms[0] if terms else Number(0)
+
+    def function(self, span: Span, words: list[str]) -> Definition:
+        name = words[0].removesuffix("()")
+        if "(" in name:
+            raise InputError("a function with arguments is not supported", span, "generate_network() expands these")
+        return Definition(name, self.expression(words[1:], span), span)
+
+    def reaction(self, span: Span, words: list[str], lets: dict[str, Expr]) -> Reaction:
+        if (law := words[2].rpartition("*")[2]) in ("Sat", "MM", "Hill") and len(words) > 3:
+            raise InputError(f"the rate law '{law}' is not supported", span, "write it as a function")
+        reactants, products = (Counter(self.name(i, span) for i in side.split(",") if i != "0") for side in words[:2])
+        for name in self.fixed.intersection(reactants | products):
+            products[name] = reactants[name]
+        # The file's constant multiplies n (n - 1) ..., where ours multiplies the ways to pick.
+        orderings, rate = math.prod(math.factorial(min(n, 101)) for n in reactants.values()), self.expression(words[2:], span)
+        if rate not in self.reads:
+            self.reads[rate] = names_read(rate, lets)
+        scaled = product([Number(float(min(orderings, 10**300))), rate])
+        reaction = Reaction(tuple(reactants.items()), tuple((+products).items()), scaled, span=span)
+        if self.reads[rate].isdisjoint(reactants):
+            return reaction
+        return replace(reaction, rate=whole_propensity(reaction), mass_action=False)

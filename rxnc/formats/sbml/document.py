@@ -1,0 +1,60 @@
+"""Screens XML before libSBML sees it, and opens it."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+from xml.parsers import expat
+
+from rxnc.errors import InputError, Span, import_extra
+
+libsbml = import_extra("libsbml", "sbml", "SBML")
+
+_DEEPEST, _MOST_OPERANDS = 1000, 5000  # libSBML recurses over both
+_DECLARATION = re.compile(r"\A\ufeff?(\s*)(<\?xml[^>]*\?>)?")
+
+
+def open_document(text: str, file: str) -> Any:
+    # The text is decoded already, so whatever encoding it declares no longer holds.
+    text = _DECLARATION.sub(lambda m: '<?xml version="1.0" encoding="UTF-8"?>' + "\n" * m.group().count("\n"), text)
+    text = text.rstrip("\x1a")
+    _screen(text, file)
+    document = libsbml.readSBMLFromString(text)
+    for error in map(document.getError, range(document.getNumErrors())):
+        if error.isError() or error.isFatal():
+            detail = error.getMessage().strip().splitlines()[-1].strip()
+            raise InputError(f"not valid SBML: {error.getShortMessage()}", Span(file, error.getLine()), detail[:400])
+    if document.getLevel() < 2:
+        raise InputError("SBML level 1 is not supported", Span(file), "convert it to level 2 or 3")
+    if document.getModel() is None:
+        raise InputError("the file has no model", Span(file), "give an SBML file with a <model>")
+    return document
+
+
+def _screen(text: str, file: str) -> None:
+    parser, children = expat.ParserCreate(), list[list[Any]]()  # each open tag, with the operands so far in it and above it
+
+    def refuse(message: str, hint: str) -> None:
+        raise InputError(message, Span(file, parser.CurrentLineNumber), hint)
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        if not children and tag.rpartition(":")[2] != "sbml":
+            refuse(f"this is not SBML: it starts with <{tag[:40]}>", "give an SBML file")
+        for key, value in () if children else attributes.items():
+            if key.endswith(":required") and value.strip() in ("true", "1"):
+                refuse(f"the required package '{key.partition(':')[0]}' is not supported", "flatten the model to core SBML")
+        if children and children[-1][0].endswith(("apply", "piecewise")):
+            children[-1][1] += 1
+        if len(children) > _DEEPEST or (children and children[-1][1] > _MOST_OPERANDS):
+            refuse(f"over the limit of {_DEEPEST:,} levels or {_MOST_OPERANDS:,} operands", "split the formula with rules")
+        children.append([tag, children[-1][1] if children else 0])
+
+    parser.StartElementHandler, parser.EndElementHandler = start, lambda tag: children.pop()
+    parser.StartDoctypeDeclHandler = lambda *declared: refuse(
+        "a DOCTYPE is refused: XML entities and external references are never expanded", "SBML needs none, so remove it"
+    )
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        span = Span(file, error.lineno, error.offset + 1)
+        raise InputError(f"not well-formed XML: {expat.ErrorString(error.code)}", span, "the file may be cut short or damaged") from None

@@ -1,0 +1,119 @@
+"""From a kinetic law to channels: splits a net rate in two, and recognises mass action."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from rxnc import limits
+from rxnc.errors import InputError
+from rxnc.ir import Expr, Name, Number, Op, Reaction
+from rxnc.ir.checks import names_read
+from rxnc.ir.expr import product, walk
+
+
+def channels(net: Reaction, reversible: bool, species: Collection[str], lets: Mapping[str, Expr]) -> list[Reaction]:
+    """`net` holds the law as written."""
+    forward = _channel(net, species, lets)
+    remainder = [forward.rate, *(lets[name] for name in names_read(forward.rate, lets) if name in lets)]
+    if not reversible or not any(_can_subtract(expr) for expr in remainder):
+        return [forward]
+    parts = _split(net.rate, lets, 0)
+    if parts and (not net.products or names_read(parts[1], lets) & dict(net.products).keys()):
+        back = replace(net, reactants=net.products, products=net.reactants, rate=parts[1])
+        return [_channel(replace(net, rate=parts[0]), species, lets), _channel(back, species, lets)]
+    raise InputError(
+        f"the law of the reversible reaction '{net.label}' cannot be split into a forward and a reverse rate",
+        net.span,
+        'write it as a difference, or as two reactions; or, if it is never negative, set reversible="false"',
+    )
+
+
+def _can_subtract(expr: Expr) -> bool:
+    """Whether the form alone leaves room for a negative value."""
+    if not isinstance(expr, Op):
+        return isinstance(expr, Number) and expr.value < 0
+    if expr.op in ("sub", "neg", "sin", "cos", "log", "log10"):
+        return not (expr.op == "log" and isinstance(expr.args[0], Number) and expr.args[0].value >= 1)
+    signed = {"if": expr.args[1:], "pow": expr.args[:1], "exp": (), "abs": (), "sqrt": ()}.get(expr.op, expr.args)
+    return (all if expr.op == "max" else any)(_can_subtract(arg) for arg in signed)
+
+
+def _terms(expr: Expr, sign: int, found: dict[int, list[Expr]]) -> dict[int, list[Expr]]:
+    if isinstance(expr, Op) and expr.op in ("add", "sub", "neg"):
+        for n, arg in enumerate(expr.args):
+            _terms(arg, -sign if expr.op == "neg" or (expr.op == "sub" and n) else sign, found)
+        return found
+    above, below = _factors(expr)
+    for n, factor in enumerate(above):
+        if (isinstance(factor, Op) and factor.op == "neg") or (isinstance(factor, Number) and factor.value < 0):
+            above[n], sign = factor.args[0] if isinstance(factor, Op) else Number(-factor.value), -sign
+    found[sign].append(product(above, below))
+    return found
+
+
+def _split(expr: Expr, lets: Mapping[str, Expr], depth: int) -> tuple[Expr, Expr] | None:
+    if isinstance(expr, Name) and expr.name in lets and depth < 10:
+        return _split(lets[expr.name], lets, depth + 1)
+    if isinstance(expr, Op) and expr.op in ("add", "sub"):
+        terms = _terms(expr, 1, {1: [], -1: []})
+        forward, back = (Op("add", tuple(t)) if len(t) > 1 else t[0] if t else None for t in terms.values())
+        return (forward, back) if forward and back else None
+    if not (isinstance(expr, Op) and expr.op in ("mul", "div")):
+        return None
+    above, below = _factors(expr)
+    splits = [(n, parts) for n, factor in enumerate(above) if (parts := _split(factor, lets, depth))]
+    if len(splits) != 1:
+        return None
+    at, (forward, back) = splits[0]
+    return product([*above[:at], forward, *above[at + 1 :]], below), product([*above[:at], back, *above[at + 1 :]], below)
+
+
+def _factors(expr: Expr) -> tuple[list[Expr], list[Expr]]:
+    """Those above the line, and those below."""
+    if not (isinstance(expr, Op) and expr.op in ("mul", "div")):
+        return [expr], []
+    above, below = list[Expr](), list[Expr]()
+    for n, arg in enumerate(expr.args):
+        over, under = _factors(arg)[:: -1 if expr.op == "div" and n else 1]
+        above += over
+        below += under
+    return above, below
+
+
+def _falling(factor: Expr) -> tuple[str, float] | None:
+    """X as (X, 0), and X - n as (X, n)."""
+    match factor:
+        case Name(name):
+            return name, 0
+        case Op("sub", (Name(name), Number(taken))) | Op("add", (Name(name), Op("neg", (Number(taken),)))):
+            return name, taken
+    return None
+
+
+def _channel(reaction: Reaction, species: Collection[str], lets: Mapping[str, Expr]) -> Reaction:
+    above, below = _factors(reaction.rate)
+    seen = Counter(node.name for node in walk(reaction.rate) if isinstance(node, Name))
+    reactants, products = dict(reaction.reactants), Counter(dict(reaction.products))
+    # A modifier that only multiplies the rate is a catalyst.
+    catalysts = [f.name for f in above if isinstance(f, Name) and f.name in species and seen[f.name] == 1 and f.name not in reactants]
+    reactants |= dict.fromkeys(catalysts, 1)
+    needed = {(name, taken) for name, n in reactants.items() for taken in range(min(n, limits.ORDER + 1))}
+    rest = []
+    for factor in above:
+        if (key := _falling(factor)) in needed:
+            needed.discard(key)
+        elif factor in below and isinstance(factor, Name) and factor.name not in species:
+            below.remove(factor)  # a volume, or omega
+        else:
+            rest.append(factor)
+    if not needed and names_read(product(rest, below), lets).isdisjoint(reactants):
+        for orderings in (Number(float(math.factorial(n))) for n in reactants.values() if n > 1):
+            below.remove(orderings) if orderings in below else rest.append(orderings)
+        products.update(catalysts)
+        return replace(reaction, reactants=tuple(reactants.items()), products=tuple(products.items()), rate=product(rest, below), mass_action=True)
+    # Only what a firing uses up may hold it back: SBML does not ask that a catalyst be there.
+    change = reaction.change()
+    return replace(reaction, reactants=tuple((s, -n) for s, n in change.items() if n < 0), products=tuple((s, n) for s, n in change.items() if n > 0))

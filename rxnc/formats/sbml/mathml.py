@@ -1,0 +1,169 @@
+"""MathML, as libSBML holds it, to expressions and back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+from rxnc import limits
+from rxnc.errors import InputError, Span
+from rxnc.formats.sbml.document import libsbml
+from rxnc.ir import Expr, Name, Number, Op, Time
+from rxnc.ir.expr import ARITY
+
+_COMPARISONS = {"lt": "LT", "le": "LEQ", "gt": "GT", "ge": "GEQ", "eq": "EQ", "ne": "NEQ"}
+_LOGIC = ("and", "or", "not")
+_TYPES = {
+    op: getattr(libsbml, f"AST_{name}")
+    for op, name in {
+        "add": "PLUS", "mul": "TIMES", "sub": "MINUS", "div": "DIVIDE", "pow": "FUNCTION_POWER",
+        "log": "FUNCTION_LN", "ceil": "FUNCTION_CEILING",
+        **{op: f"FUNCTION_{op.upper()}" for op in ("exp", "abs", "floor", "sin", "cos", "min", "max")},
+        **{op: f"RELATIONAL_{name}" for op, name in _COMPARISONS.items()},
+        **{op: f"LOGICAL_{op.upper()}" for op in _LOGIC},
+    }.items()
+}  # fmt: skip
+_OPS = {kind: op for op, kind in _TYPES.items()} | {libsbml.AST_POWER: "pow"}
+_CONSTANTS = {
+    libsbml.AST_CONSTANT_E: math.e, libsbml.AST_CONSTANT_PI: math.pi, libsbml.AST_CONSTANT_TRUE: 1.0,
+    libsbml.AST_CONSTANT_FALSE: 0.0, libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
+}  # fmt: skip
+_ZERO, _ONE, _TWO = Number(0), Number(1), Number(2)
+
+
+def _op(op: str, *args: Expr) -> Expr:
+    return Op(op, args)
+
+
+def _quotient(a: Expr, b: Expr) -> Expr:
+    ratio = _op("div", a, b)
+    return _op("if", _op("lt", ratio, _ZERO), _op("ceil", ratio), _op("floor", ratio))
+
+
+def _hyperbolic(sign: str) -> Callable[[Expr], Expr]:
+    return lambda x: _op("div", _op(sign, _op("exp", x), _op("exp", _op("neg", x))), _TWO)
+
+
+# Functions that are written in terms of ours, each with its number of arguments.
+_DERIVED: dict[int, tuple[int, Callable[..., Expr]]] = {
+    libsbml.AST_FUNCTION_ROOT: (2, lambda n, x: _op("sqrt", x) if n == _TWO else _op("pow", x, _op("div", _ONE, n))),
+    libsbml.AST_FUNCTION_LOG: (2, lambda b, x: _op("log10", x) if b == Number(10) else _op("div", _op("log", x), _op("log", b))),
+    libsbml.AST_FUNCTION_TAN: (1, lambda x: _op("div", _op("sin", x), _op("cos", x))),
+    libsbml.AST_FUNCTION_SINH: (1, _hyperbolic("sub")),
+    libsbml.AST_FUNCTION_COSH: (1, _hyperbolic("add")),
+    libsbml.AST_FUNCTION_TANH: (1, lambda x: _op("sub", _ONE, _op("div", _TWO, _op("add", _op("exp", _op("mul", _TWO, x)), _ONE)))),
+    libsbml.AST_FUNCTION_QUOTIENT: (2, _quotient),
+    libsbml.AST_FUNCTION_REM: (2, lambda a, b: _op("sub", a, _op("mul", b, _quotient(a, b)))),
+    libsbml.AST_LOGICAL_IMPLIES: (2, lambda a, b: _op("or", _op("not", a), b)),
+}  # fmt: skip
+
+
+class MathReader:
+    """Expands function definitions as it reads. `symbol` says what an id stands for."""
+
+    def __init__(self, functions: Mapping[str, Any], symbol: Callable[[str, Span], Expr], allowance: int) -> None:
+        self._functions, self._symbol = functions, symbol
+        self._allowance, self._spent, self._span = allowance + 10 * limits.EXPANSION, 0, Span("")
+
+    def read(self, node: Any, span: Span, local: Mapping[str, Expr] | None = None) -> Expr:
+        if node is None:
+            raise InputError("the formula is missing", span, "give this element its <math>")
+        self._allowance, self._spent, self._span = self._allowance - self._spent, 0, span
+        return self._read(node, {name: (value, 1) for name, value in (local or {}).items()}, 0)
+
+    def _spend(self, size: int, depth: int) -> None:
+        self._spent += size
+        if depth > limits.NESTING:
+            raise InputError(f"the formula is nested over {limits.NESTING} deep, or a function calls itself", self._span, "split it with rules")
+        if self._spent > min(limits.EXPANSION, self._allowance):
+            raise InputError(f"the functions expand to over {limits.EXPANSION:,} operations", self._span, "name shared parts with rules")
+
+    def _read(self, node: Any, bound: Mapping[str, tuple[Expr, int]], depth: int) -> Expr:
+        kind, name = node.getType(), node.getName()
+        self._spend(1, depth)
+        if node.isNumber() or kind in _CONSTANTS:
+            return Number(_CONSTANTS[kind] if kind in _CONSTANTS else _number(node))
+        if kind == libsbml.AST_NAME_TIME:
+            return Time(self._span)
+        if kind == libsbml.AST_NAME:
+            self._spend(bound[name][1] if name in bound else 0, depth)
+            return bound[name][0] if name in bound else self._symbol(name, self._span)
+        args = []
+        for child in _operands(node):
+            before = self._spent
+            args.append((self._read(child, bound, depth + 1), self._spent - before))
+        if kind == libsbml.AST_FUNCTION and name in self._functions:
+            function = self._functions[name]
+            if function.getBody() is None or function.getNumArguments() != len(args):
+                raise InputError(f"the function '{name}' does not take {len(args)} arguments", self._span, "check its definition")
+            inputs = {function.getArgument(n).getName(): arg for n, arg in enumerate(args)}
+            return self._read(function.getBody(), inputs, depth + 1)
+        if kind in _DERIVED or (_OPS.get(kind) in _COMPARISONS and len(args) > 2):  # these repeat their arguments
+            self._spend(4 * sum(size for _, size in args), depth)
+        return self._applied(node, [arg for arg, _ in args])
+
+    def _applied(self, node: Any, args: list[Expr]) -> Expr:
+        kind, op = node.getType(), _OPS.get(node.getType(), "")
+        if kind == libsbml.AST_FUNCTION_PIECEWISE and args:
+            value = args[-1] if len(args) % 2 else Number(math.nan)
+            for at in reversed(range(0, len(args) - 1, 2)):
+                value = _op("if", args[at + 1], args[at], value)
+            return value
+        if kind == libsbml.AST_LOGICAL_XOR:
+            return reduce(lambda a, b: _op("ne", a, _op("ne", b, _ZERO)), args, _ZERO)
+        if kind in _DERIVED and len(args) == _DERIVED[kind][0]:
+            return _DERIVED[kind][1](*args)
+        if op == "sub" and len(args) == 1:
+            return _op("neg", *args)
+        if op in _COMPARISONS and len(args) > 2:
+            return _op("and", *(_op(op, *pair) for pair in pairwise(args)))
+        if op and ARITY[op] is None and len(args) < 2:
+            return args[0] if args else _ONE if op in ("mul", "and") else _ZERO
+        if op and ARITY[op] in (None, len(args)):
+            return Op(op, tuple(args), self._span)
+        special = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
+        name = special.get(kind) or node.getName() or op or "lambda"
+        raise InputError(f"the function '{name}' of {len(args)} arguments is not supported", self._span, "write the formula without it")
+
+
+def _number(node: Any) -> float:
+    if node.getType() == libsbml.AST_REAL_E and "e" not in repr(node.getMantissa()):
+        return float(f"{node.getMantissa()!r}e{node.getExponent()}") if math.isfinite(node.getMantissa()) else node.getMantissa()
+    return float(node.getValue())
+
+
+def _operands(node: Any) -> list[Any]:
+    """libSBML nests a long sum or product to the left. This lays it flat."""
+    kind, later = node.getType(), list[Any]()
+    while kind in (libsbml.AST_PLUS, libsbml.AST_TIMES) and node.getNumChildren() == 2 and node.getChild(0).getType() == kind:
+        later.append(node.getChild(1))
+        node = node.getChild(0)
+    return [*map(node.getChild, range(node.getNumChildren())), *reversed(later)]
+
+
+def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Any:
+    """SBML keeps numbers and truths apart, so each is converted where the other is wanted."""
+    if truth != (isinstance(expr, Op) and expr.op in (*_COMPARISONS, *_LOGIC)):
+        return to_mathml(_op("ne", expr, _ZERO) if truth else _op("if", expr, _ONE, _ZERO), ids, truth)
+    if not isinstance(expr, Op):
+        node = libsbml.ASTNode({Number: libsbml.AST_REAL, Name: libsbml.AST_NAME, Time: libsbml.AST_NAME_TIME}[type(expr)])
+        if isinstance(expr, Number):
+            node.setValue(float(expr.value))
+        else:
+            node.setName(ids[expr.name] if isinstance(expr, Name) else "time")
+        return node
+    op, args = expr.op, expr.args
+    if op == "hill":
+        raised = _op("pow", args[0], args[2])
+        return to_mathml(_op("div", raised, _op("add", _op("pow", args[1], args[2]), raised)), ids)
+    kind, args = {
+        "if": (libsbml.AST_FUNCTION_PIECEWISE, (*args[1::-1], *args[2:])), "neg": (libsbml.AST_MINUS, args),
+        "sqrt": (libsbml.AST_FUNCTION_POWER, (*args, Number(0.5))), "log10": (libsbml.AST_FUNCTION_LOG, (Number(10), *args)),
+    }.get(op) or (_TYPES[op], args)  # fmt: skip
+    node = libsbml.ASTNode(kind)
+    for n, arg in enumerate(args):
+        node.addChild(to_mathml(arg, ids, op in _LOGIC or (op == "if" and n == 1)))
+    return node

@@ -1,0 +1,122 @@
+"""A network as SBML level 3 version 2, in molecules, with whole propensities as its laws."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rxnc.errors import InputError, RxncWarning
+from rxnc.formats.sbml.document import libsbml
+from rxnc.formats.sbml.mathml import to_mathml
+from rxnc.ir import Assignment, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
+from rxnc.ir.checks import names_in
+from rxnc.ir.expr import walk
+from rxnc.ir.values import starting_values
+from rxnc.language.printing import whole_propensity
+
+
+def write_sbml(network: Network) -> str:
+    for event in network.events:
+        if event.stops:
+            raise InputError("SBML has nothing like 'stop when'", event.span, "remove the line to convert the rest")
+    if network.precision != Precision() or any(r.arithmetic for r in network.reactions):
+        warnings.warn("SBML has no precisions, so the file's are left out", RxncWarning, stacklevel=3)
+    document = libsbml.SBMLDocument(3, 2)
+    _Writer(network, document.createModel()).write()
+    return str(libsbml.writeSBMLToString(document))
+
+
+def _set(element: Any, **values: Any) -> Any:
+    for key, value in values.items():
+        getattr(element, f"set{key}")(value)
+    return element
+
+
+class _Writer:
+    def __init__(self, network: Network, model: Any) -> None:
+        self.network, self.model, self.taken = network, model, dict[str, int]()
+        names = [*(s.name for s in network.species), *(p.name for p in network.parameters), *(d.name for d in network.definitions)]
+        # Names that are ids already go first, so that they keep them.
+        self.ids = {name: self.new_id(name) for name in sorted(names, key=lambda n: not (n.isascii() and n.isidentifier()))}
+        self.constants, self.species = {p.name for p in network.parameters}, {s.name for s in network.species}
+
+    def new_id(self, wish: str) -> str:
+        chosen = base = re.sub(r"\W|^(?=\d)|^$", "_", wish, flags=re.ASCII)
+        while chosen in self.taken:
+            self.taken[base] += 1
+            chosen = f"{base}_{self.taken[base]}"
+        self.taken[chosen] = 1
+        return chosen
+
+    def named(self, element: Any, name: str, **values: Any) -> Any:
+        if self.ids[name] != name and name.isprintable():
+            element.setName(name)
+        return _set(element, Id=self.ids[name], **values)
+
+    def math(self, element: Any, expr: Expr, truth: bool = False, **values: Any) -> None:
+        _set(element, Math=to_mathml(expr, self.ids, truth), **values)
+
+    def write(self) -> None:
+        network, model, cell = self.network, self.model, self.new_id("cell")
+        _set(model, Id=self.new_id(Path(network.name).stem), SubstanceUnits="item", ExtentUnits="item")
+        _set(model.createCompartment(), Id=cell, Size=1.0, Constant=True, SpatialDimensions=3)
+        parameters, counts = (rows[0].tolist() for rows in starting_values(network))
+        assigned = {a.target for event in network.events for a in event.assignments}
+        for s, count in zip(network.species, counts, strict=True):
+            self.named(
+                model.createSpecies(), s.name, Compartment=cell, InitialAmount=float(count),
+                HasOnlySubstanceUnits=True, BoundaryCondition=False, Constant=False,
+            )  # fmt: skip
+        for p, value in zip(network.parameters, parameters, strict=True):
+            self.named(model.createParameter(), p.name, Value=value, Constant=p.name not in assigned)
+        for name, start in [*((s.name, s.initial) for s in network.species), *((p.name, p.value) for p in network.parameters)]:
+            if names_in(start):
+                self.math(model.createInitialAssignment(), start, Symbol=self.ids[name])
+        for d in network.definitions:
+            self.named(model.createParameter(), d.name, Constant=False)
+            self.math(model.createAssignmentRule(), d.value, Variable=self.ids[d.name])
+        for j, reaction in enumerate(network.reactions):
+            self.reaction(reaction, reaction.label or f"r{j + 1}")
+        for event in network.events:
+            for part in self.unrolled(event):
+                self.event(part)
+
+    def reaction(self, reaction: Reaction, label: str) -> None:
+        element = _set(self.model.createReaction(), Id=self.new_id(label), Reversible=False)
+        for create, side in ((element.createReactant, reaction.reactants), (element.createProduct, reaction.products)):
+            for name, n in side:
+                _set(create(), Species=self.ids[name], Stoichiometry=float(n), Constant=True)
+        listed = dict(reaction.reactants + reaction.products)
+        for name in dict.fromkeys(n.name for n in names_in(reaction.rate) if n.name in self.species and n.name not in listed):
+            element.createModifier().setSpecies(self.ids[name])
+        law = whole_propensity(reaction)
+        varies = any(isinstance(e, Time) or (isinstance(e, Name) and e.name not in self.constants) for e in walk(reaction.rate))
+        if reaction.reactants and (varies or not reaction.mass_action):  # zero while a reactant is lacking
+            enough = tuple(Op("ge", (Name(name), Number(n))) for name, n in reaction.reactants)
+            law = Op("if", (Op("and", enough) if len(enough) > 1 else enough[0], law, Number(0)))
+        self.math(element.createKineticLaw(), law)
+
+    def unrolled(self, event: Event) -> list[Event]:
+        """A periodic event is a plain one, beside another that counts the periods."""
+        if event.period is None:
+            return [event]
+        counter = self.new_id("next_period")
+        key = f"\0{counter}"  # no name of the user's has a NUL
+        self.ids[key] = counter
+        _set(self.model.createParameter(), Id=counter, Value=1.0, Constant=False)
+        trigger = Op("ge", (Time(), Op("mul", (Name(key), event.period))))
+        tick = Event(trigger, (Assignment(key, Op("add", (Name(key), Number(1)))),))
+        return [replace(event, trigger=trigger, period=None, persistent=True), tick]
+
+    def event(self, event: Event) -> None:
+        assert event.trigger is not None
+        element = _set(self.model.createEvent(), Id=self.new_id(event.label or "event"), UseValuesFromTriggerTime=event.values_at_trigger)
+        self.math(element.createTrigger(), event.trigger, True, InitialValue=not event.at_start, Persistent=event.persistent)
+        for create, option in ((element.createDelay, event.delay), (element.createPriority, event.priority)):
+            if option is not None:
+                self.math(create(), option)
+        for assignment in event.assignments:
+            self.math(element.createEventAssignment(), assignment.value, Variable=self.ids[assignment.target])
