@@ -17,7 +17,7 @@ class Assembler:
 
     def __init__(self) -> None:
         self.rows: dict[Node, int] = {}
-        self._programs: list[Sequence[Node]] = [()]
+        self.programs: list[Sequence[Node]] = [()]
         self._literals: dict[float, int] = {}
 
     def row(self, constant: Node) -> int:
@@ -26,12 +26,12 @@ class Assembler:
 
     def add(self, outputs: Sequence[Node]) -> int:
         """A program that leaves these nodes' values in the block's `values`. Returns its number."""
-        self._programs.append(outputs)
-        return len(self._programs) - 1
+        self.programs.append(outputs)
+        return len(self.programs) - 1
 
     def finish(self) -> tuple[dict[str, NDArray], dict[str, int]]:
         """The block's tables, and the lengths of the arrays that the programs need."""
-        programs = [self._assemble(outputs, False) for outputs in self._programs]
+        programs = [self._assemble(outputs, False) for outputs in self.programs]
         programs[PREPARE] = self._assemble(list(self.rows), True)
         tables = {
             "code": np.array([word for program in programs for word in program]),
@@ -39,7 +39,7 @@ class Assembler:
             "literals": np.array(list(self._literals)),
         }
         longest = max(map(len, programs)) // INSTRUCTION
-        return tables, {"registers": longest, "values": max(map(len, self._programs))}
+        return tables, {"registers": longest, "values": max(map(len, self.programs))}
 
     def _assemble(self, outputs: Sequence[Node], preparing: bool) -> list[int]:
         words: list[int] = []

@@ -11,7 +11,7 @@ from rxnc.errors import InputError, Span
 _WHOLE = {
     "trajectories": (1, limits.TRAJECTORIES), "points": (2, limits.POINTS), "seed": (0, 2**64 - 1),
     "max_firings": (0, limits.COUNT), "threads": (1, limits.THREADS), "trajectory": (0, limits.TRAJECTORIES),
-    "cap": (1, limits.COUNT),
+    "cap": (1, limits.COUNT), "max_states": (1, limits.COUNT),
 }  # fmt: skip
 _POSITIVE = {"t_end": limits.TIME, "epsilon": 0.5, "tolerance": 10.0, "omega": 1e100}
 

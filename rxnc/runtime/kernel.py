@@ -156,6 +156,7 @@ class Kernel:
         output, tally = self._labelled(data, plan, meta, varied if request.swept or not summary else {})
         failures.warn_of_stalls(tally, engine.precision)
         if tally.failures:
+            output.meta["statuses"] = tally.failures
             output.meta["failures"] = failures.explain(tally, self.network, engine.precision)
             if on_failure == "raise":
                 raise SimulationError(output.meta["failures"], output)

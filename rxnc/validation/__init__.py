@@ -1,0 +1,1 @@
+"""Whether a precision gives the right distribution, and if not, why."""

@@ -1,0 +1,103 @@
+"""Names the cause of a failure, and tries ever larger annotations until one cures it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rxnc import limits
+from rxnc.ir import Arithmetic, Network, Precision
+from rxnc.ir.precision import DOUBLE, MODES, SINGLE
+from rxnc.language.printing import show_reaction
+from rxnc.runtime.plan import Plan
+from rxnc.runtime.requests import Request
+from rxnc.validation.evidence import Finding, findings
+from rxnc.validation.reports import Diagnosis, Report
+from rxnc.validation.trials import Candidate, Trials
+
+_MOST_TRIALS, _STATES = 10, 512
+
+
+def diagnose(trials: Trials, candidate: Candidate) -> Diagnosis:
+    if trials.broken:
+        return Diagnosis("a failure", "the model itself, even with fp64", trials.broken)
+    outcome, network = trials.outcome(candidate), trials.network
+    request = Request(1, params=trials.options.get("params"), initial=trials.options.get("initial"))
+    counts = trials.pilot_states()
+    states = counts[np.random.default_rng(0).permutation(len(counts))[: max(8, min(_STATES, 10**6 // max(1, len(network.reactions))))]]
+    found = findings(network, candidate.precision, outcome, request.plan(network, limits.COUNT, True), states)
+    attempts: dict[Candidate, Finding | None] = {}
+    for cure, finding in _attempts(network, candidate, found, trials.method == "tau"):
+        attempts.setdefault(cure, finding)
+    ordered = [cure for cure in attempts if cure != candidate]
+    for cure in ordered[: _MOST_TRIALS - 2] + ordered[_MOST_TRIALS - 2 :][-2:]:
+        report = trials.outcome(cure).report
+        if _cured(report):
+            return _described(network, attempts[cure], _annotation(trials, candidate, cure), report.verdict)
+    if outcome.failure:
+        return Diagnosis("a failure", "some trajectories", outcome.failure[2])
+    return _described(network, next(iter(found), None), "", "")
+
+
+def _cured(report: Report) -> bool:
+    """In a sample too small to pass, it is enough that the error is gone."""
+    unexplained = max((c.error - 3 * c.noise_floor / (c.deviation or 1) for c in report.comparisons), default=0)
+    return report.verdict == "pass" or (report.verdict == "inconclusive" and unexplained < report.tolerance / 5)
+
+
+def _wider(arithmetic: Arithmetic, cause: str, role: str) -> list[Arithmetic]:
+    """From the smallest change to the largest."""
+    helps = arithmetic.emulated and not arithmetic.stochastic and cause not in ("overflow", "underflow", "cancellation")
+    full = [SINGLE] * (arithmetic.emulated and role != "clock") + [DOUBLE] * (role == "clock" or not arithmetic.emulated)
+    return [Arithmetic(arithmetic.format, stochastic=True)] * helps + full
+
+
+def _changed(candidate: Candidate, finding: Finding, arithmetic: Arithmetic) -> Candidate:
+    if finding.reaction is not None:
+        return replace(candidate, overrides=tuple((dict(candidate.overrides) | {finding.reaction: arithmetic}).items()))
+    change: dict[str, Any] = {finding.role: arithmetic}
+    return replace(candidate, precision=replace(candidate.precision, **change))
+
+
+def _attempts(network: Network, failed: Candidate, found: list[Finding], leaping: bool) -> Iterator[tuple[Candidate, Finding | None]]:
+    precision, first = failed.precision, next(iter(found), None)
+    leaps = Finding("too long a leap", "leaps", None, "a shorter leap brings the error within the tolerance", 0)
+    for factor in (3, 10) if leaping and not (first and first.weight > 0.05) else ():
+        yield replace(failed, epsilon=float(f"{(failed.epsilon or Plan.epsilon) / factor:.2g}")), leaps
+    grave = [f for f in found if first and f.weight >= first.weight / 10][:3]
+    together = failed
+    for finding in grave:
+        own = finding.reaction is not None and network.reactions[finding.reaction].arithmetic
+        steps = _wider(own or getattr(precision, finding.role), finding.cause, finding.role)
+        steps = steps[-1:] if precision.published and finding.role == "propensity" else steps
+        for arithmetic in steps:
+            yield _changed(failed, finding, arithmetic), finding
+        together = _changed(together, finding, steps[-1])
+    yield together, first
+    if first and first.role == "propensity" and precision.propensity.emulated:
+        yield replace(failed, precision=replace(precision, propensity=Arithmetic(precision.propensity.format, True), published=False)), first
+    annotated = [j for j, reaction in enumerate(network.reactions) if reaction.arithmetic]
+    if precision.propensity.emulated:
+        yield replace(failed, precision=MODES[f"mixed-{precision.propensity.format.name}-sr"]), first
+    for whole in (Precision(SINGLE, SINGLE), Precision()):
+        yield replace(failed, precision=whole, overrides=tuple((j, whole.propensity) for j in annotated)), first
+
+
+def _annotation(trials: Trials, failed: Candidate, cure: Candidate) -> str:
+    reactions = trials.annotated(cure).reactions
+    lines = [f"precision {cure.precision}"] * (cure.precision != failed.precision)
+    lines += [show_reaction(reactions[j]) for j, _ in cure.overrides]
+    return "  and  ".join(lines + [f"--epsilon {cure.epsilon}"] * (cure.epsilon != failed.epsilon))
+
+
+def _described(network: Network, finding: Finding | None, remedy: str, verdict: str) -> Diagnosis:
+    if finding is None:
+        return Diagnosis("an error", "no one role or reaction", "no measurement singles out a cause", remedy, verdict)
+    where = f"the {finding.role}"
+    if finding.reaction is not None:
+        reaction = network.reactions[finding.reaction]
+        where += f" of '{show_reaction(reaction)}'" + (f" ({reaction.span.file}:{reaction.span.line})" if reaction.span else "")
+    return Diagnosis(finding.cause, where, finding.evidence, remedy, verdict)

@@ -1,0 +1,142 @@
+"""Measures what a precision does to the propensities, the sums and the clock, in states that fp64 visits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import takewhile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxnc.codegen import sparse
+from rxnc.codegen.model import Model
+from rxnc.ir import Arithmetic, Expr, Name, Network, Op, Precision, Time
+from rxnc.ir.evaluate import evaluate
+from rxnc.ir.expr import walk
+from rxnc.ir.precision import DOUBLE
+from rxnc.language.printing import show_expr, show_reaction
+from rxnc.numerics.layout import OBSERVE
+from rxnc.numerics.status import Status
+from rxnc.runtime.engine import Engine
+from rxnc.runtime.plan import Plan
+from rxnc.validation.trials import Outcome
+
+Matrix = NDArray[np.float64]  # (state, reaction)
+_SUSPECTS = 4
+
+
+@dataclass(frozen=True)
+class Finding:
+    cause: str
+    role: str
+    reaction: int | None
+    evidence: str
+    weight: float  # roughly, the share by which it distorts a rate
+
+
+def findings(network: Network, precision: Precision, outcome: Outcome, plan: Plan, states: NDArray[np.int64]) -> list[Finding]:
+    """The gravest first."""
+    exact, rounded = _propensities(network, precision, plan, states)
+    with np.errstate(all="ignore"):
+        found = [*_failures(outcome, rounded), *_clock(precision, outcome), *_sums(network, precision, exact)]
+        found += _reactions(network, precision, plan, exact, rounded)
+    return sorted(found, key=lambda finding: -finding.weight)
+
+
+def _propensities(network: Network, precision: Precision, plan: Plan, states: NDArray[np.int64]) -> tuple[Matrix, Matrix]:
+    """In fp64, and as the kernel's own casts give them when rounding to nearest."""
+    reactions = tuple(replace(r, arithmetic=Arithmetic((r.arithmetic or precision.propensity).format)) for r in network.reactions)
+    twin = replace(network, reactions=reactions, events=())
+    model = Model(replace(twin, reactions=()), Precision(published=precision.published))
+    outputs = [*map(model.graph.propensity, reactions), *map(model.casts.propensity, reactions)]
+    model.assembler.programs[OBSERVE] = outputs
+    engine = Engine(twin, precision, "sparse", True, model.finish(sparse.generate(model, 0)))
+    probe = replace(plan, times=np.zeros(1), initial=states, species=(), observables=tuple(range(len(outputs))))
+    exact, rounded = np.split(engine.run(probe, 0, len(states)).observables[:, 0], 2, axis=1)
+    return np.nan_to_num(exact, posinf=0), rounded
+
+
+def _failures(outcome: Outcome, rounded: Matrix) -> list[Finding]:
+    if outcome.failure is None:
+        return []
+    status, culprit, _ = outcome.failure
+    ended = f"{outcome.report.failed:,} of {outcome.report.trajectories:,} trajectories ended with"
+    if status in (Status.INFINITE_PROPENSITY, Status.NAN_PROPENSITY):
+        guilty = [int(j) for j in np.flatnonzero(~np.isfinite(rounded).all(0))[:_SUSPECTS]]
+        what = f"{ended} a propensity or a sum beyond the format's range"
+        return [Finding("overflow", "propensity", j, what, 9) for j in guilty] or [
+            Finding("overflow", "propensity", culprit if culprit >= 0 else None, what, 9), Finding("overflow", "sum", None, what, 8),
+        ]  # fmt: skip
+    if status == Status.NEGATIVE_PROPENSITY:
+        return [Finding("cancellation", "propensity", culprit, f"{ended} a difference that rounding made negative", 9)]
+    if status == Status.COUNT_OVERFLOW:
+        return [Finding("overflow", "sum", None, f"{ended} a count beyond 32 bits", 9)]
+    if status == Status.CLOCK_OVERFLOW:
+        return [Finding("overflow", role, None, f"{ended} a time beyond the format's range", 9) for role in ("clock", "sum")]
+    return []
+
+
+def _clock(precision: Precision, outcome: Outcome) -> list[Finding]:
+    clock, share = precision.clock, outcome.report.stalled_share
+    if clock == DOUBLE:
+        return []
+    if clock.stochastic:
+        evidence = f"the {clock} clock is unbiased, but moves in coarse jumps: it stood still in {share:.1%} of the firings"
+        return [Finding("noisy clock", "clock", None, evidence, share / 10)]
+    never = f", and {outcome.report.failed:,} trajectories never reached the end" * bool(outcome.failure)
+    return [Finding("stalled clock", "clock", None, f"the {clock} clock stood still in {share:.1%} of the firings{never}", share)]
+
+
+def _nearest(x: Matrix, bits: int) -> Matrix:
+    fraction, exponent = np.frexp(x)
+    return np.ldexp(np.rint(fraction * 2.0 ** (bits + 1)), exponent - bits - 1)
+
+
+def _sums(network: Network, precision: Precision, exact: Matrix) -> list[Finding]:
+    role = precision.sum
+    if role == DOUBLE or not exact.any():
+        return []
+    running, kept = np.zeros(len(exact)), np.zeros(exact.shape[1])
+    for j, column in enumerate(exact.T):
+        before, running = running, _nearest(running + column, role.format.stored_bits)
+        kept[j] = (running - before).sum()
+    lost = np.nan_to_num(abs(kept / exact.sum(0) - 1))
+    j, total = int(lost.argmax()), exact.sum()
+    evidence = (
+        f"'{show_reaction(network.reactions[j])}' is {exact[:, j].sum() / total:.2g} of the total, "
+        f"and adding it in {role.format.name} changes it by {lost[j]:.1%}"
+    )
+    return [Finding("swamped sum", "sum", None, evidence, lost[j] * (0.01 if role.stochastic else 1))]
+
+
+def _reactions(network: Network, precision: Precision, plan: Plan, exact: Matrix, rounded: Matrix) -> list[Finding]:
+    bias = np.nan_to_num(rounded.sum(0) / exact.sum(0) - 1, posinf=0)
+    vanished = np.nan_to_num(np.where(abs(rounded - exact) > exact / 16, exact, 0).sum(0) / exact.sum(0))
+    values = {p.name: value for p, value in zip(network.parameters, plan.parameters[0], strict=True)}
+    found = []
+    for j in map(int, np.argsort(-np.maximum(abs(bias), vanished))[:_SUSPECTS]):
+        reaction = network.reactions[j]
+        own = reaction.arithmetic or precision.propensity
+        if vanished[j] > 0.1:
+            evidence = f"values too small for {own.format.name} spoil {vanished[j]:.0%} of its propensity, and move its mean by {bias[j]:+.1%}"
+            found.append(Finding("underflow", "propensity", j, evidence, vanished[j]))
+        elif own != DOUBLE and bias[j] and (precision.published or not own.stochastic):
+            evidence = f"rounding to nearest in {own.format.name} moves its mean propensity by {bias[j]:+.2%}"
+            found.append(Finding("rounded constant", "propensity", j, evidence + _worst_constant(reaction.rate, values, own, precision.published), abs(bias[j])))
+    return found
+
+
+def _worst_constant(rate: Expr, values: dict[str, float], own: Arithmetic, published: bool) -> str:
+    """Which of the rate's constants moves the most when it is cast."""
+
+    def constants(expr: Expr) -> list[Expr]:
+        steady = not any(isinstance(x, Time) or (isinstance(x, Name) and x.name not in values) for x in walk(expr))
+        if not isinstance(expr, Op) or (steady and not published):
+            return [expr] * steady
+        lead = len(list(takewhile(lambda arg: constants(arg) == [arg], expr.args))) if expr.op == "mul" and not published else 0
+        return [Op("mul", expr.args[:lead])] if lead > 1 else [c for arg in expr.args for c in constants(arg)]
+
+    sizes = {show_expr(c): float(evaluate(c, values)) for c in constants(rate)}
+    casts = {text: float(_nearest(np.array(x), own.format.stored_bits)) for text, x in sizes.items() if x}
+    worst = max(casts, key=lambda text: abs(casts[text] / sizes[text] - 1), default=None)
+    return f"; {worst} is {sizes[worst]:.6g}, and becomes {casts[worst]:.6g}" if worst and casts[worst] != sizes[worst] else ""

@@ -1,0 +1,45 @@
+"""Draws distributions over each other."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rxnc.files import as_path
+from rxnc.runtime.display import printable
+from rxnc.runtime.plots import PANELS, panels
+from rxnc.validation.statistics import Marginal
+
+_BINS = 60
+
+
+def plot(title: str, ends: dict[str, dict[str, Marginal]], verdicts: dict[str, str], path: Any) -> None:
+    names = list(dict.fromkeys(name for marginals in ends.values() for name in marginals))[-PANELS:]
+    with panels(as_path(path), max(1, len(names)), f"{title}, at the last sample time") as axes:
+        for ax, name in zip(axes, names, strict=False):
+            draw(ax, {label + f": {verdicts.get(label)}" * (label in verdicts): m[name] for label, m in ends.items() if name in m})
+            ax.set_xlabel(printable(name)[:40])
+        if names:
+            axes[0].figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, fontsize="small")
+        else:
+            axes[0].text(0.5, 0.5, "the trajectories failed", horizontalalignment="center")
+
+
+def draw(ax: Any, marginals: dict[str, Marginal]) -> None:
+    """The first is filled in grey."""
+    finite = {label: part for label, m in marginals.items() if (part := m.parts()[0])}
+    if not finite:
+        return
+    ends = np.array([m.values[np.searchsorted(m.weights.cumsum(), [0.001, 0.999])] for m in finite.values()])
+    low, high = ends.min(), ends.max()
+    if all((m.values == m.values.round()).all() for m in finite.values()):
+        step = np.ceil((high - low + 1) / _BINS)
+        step += step % 2 * (step > 1)  # a count that moves in twos would alias
+        edges = np.arange(low - 0.5, high + 0.5 + step, step)
+    else:
+        edges = np.linspace(low, max(high, low + 1e-9 * (abs(low) + 1)), _BINS + 1)
+    for n, (label, m) in enumerate(finite.items()):
+        style = {"fill": True, "color": "0.8"} if n == 0 else {"color": f"C{n - 1}", "linewidth": 1.2}
+        ax.stairs(np.histogram(m.values, edges, weights=m.weights)[0], edges, label=label, **style)
+    ax.set_ylabel("probability")
