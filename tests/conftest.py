@@ -15,3 +15,10 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public models in ../shared/data are absent")
     return folder
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty folder, as the current one."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

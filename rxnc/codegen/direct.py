@@ -71,9 +71,10 @@ def generate(model: Model, vector_bits: int) -> Program:
 
 
 def _width(model: Model, vector_bits: int) -> int:
-    """Several registers side by side, so that one's work fills the time for which another waits."""
-    lanes = vector_bits // max(32, model.precision.sum.format.bits)
-    return lanes * (2 if len(model.network.reactions) <= 64 else 1)
+    """Two registers side by side, so that one works while the other waits, until spills cost more than that."""
+    role = model.precision.sum
+    interleaved = len(model.network.reactions) <= (8 if vector_bits == 512 and not role.emulated else 64)
+    return vector_bits // max(32, role.format.bits) * (1 + interleaved)
 
 
 class _Writer:

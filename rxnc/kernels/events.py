@@ -16,7 +16,8 @@ from rxnc.numerics.random import FIRING, draw
 from rxnc.numerics.status import Status
 from rxnc.numerics.vectors import jit, recast, smaller
 
-ENDLESS, BAD_ASSIGNMENT, BAD_DELAY, TOO_MANY, UNDECIDABLE = map(int, list(Status)[8:])
+ENDLESS, UNDECIDABLE = int(Status.ENDLESS_CASCADE), int(Status.UNDECIDABLE_TRIGGER)
+BAD_ASSIGNMENT, BAD_DELAY, TOO_MANY = int(Status.BAD_ASSIGNMENT), int(Status.BAD_DELAY), int(Status.TOO_MANY_PENDING)
 DELAY, PRIORITY, VALUES = range(FIRST_EVENT_PROGRAM, FIRST_EVENT_PROGRAM + 3)
 LONGEST_CASCADE, LONGEST_SEARCH = 10_000, 100_000
 

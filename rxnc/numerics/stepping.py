@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from rxnc.numerics.values import Value
+from rxnc.numerics.values import I32, Value
 from rxnc.numerics.vectors import fma, larger, smaller, traced, where
 
 
@@ -31,6 +31,9 @@ def product_down(u: Value, total: Value) -> Value:
 @traced
 def add(count: Value, *changes: tuple[Value, int]) -> Value:
     """The count, plus each change in the lanes of its mask."""
+    if count.width == 1 and count.real and len(changes) > 2:
+        # One lane waits on each addition, and those of integers take a third of the time.
+        return count + add(count.to(I32).like(0), *changes).to(count.element)
     for mask, change in changes:
         count = where(mask, count + change, count)
     return count

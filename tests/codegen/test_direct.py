@@ -1,0 +1,79 @@
+import random
+
+import numpy as np
+import pytest
+
+import rxnc
+from rxnc.ir import MODES, Precision
+from tests.reference import Reference
+from tests.support import cli, kernel, parse, same
+
+OVERRIDES = [
+    "mixed-fp16-sr, casts = published", "uniform-fp16-rtn, casts = published", "uniform-bf16-sr, casts = published",
+    "uniform-bf16-rtn, clock = bf16-sr", "fp64, propensity = bf16-sr", "fp32, sum = bf16-rtn, clock = fp32",
+]  # fmt: skip
+LAWS = ["k * {0} / (2.7 + {1})", "k + 3.1 / (1.5 + ({0} / 7.7)^2)", "k * sqrt({0} + 0.3) * exp(0.01 * {1})", "min({0}, 5.5) * k"]
+
+
+def random_network(seed, annotate):
+    rng = random.Random(seed)
+    lines = [f"param k = {rng.uniform(0.5, 3)}", "0 -> A ; k * 2.3", "species A = 37, B = 21, C = 301"]
+    for left, scale in [("A", 0.3), ("B", 0.3), ("A + B", 0.02), ("2C", 1e-3), ("2A + C", 1e-5)]:
+        lines.append(f"{left} -> {rng.choice(['0', 'A', 'B', 'C', '2B'])} ; {scale * rng.uniform(0.5, 1)}")
+    for law in rng.sample(LAWS, 2):
+        lines.append(f"{rng.choice(['0', 'A', 'B'])} => {rng.choice('ABC')} ; {law.format(*rng.sample('ABC', 2))}")
+    if annotate:
+        lines[3:5] = [f"{lines[3]} @ fp64", f"{lines[4]} @ bf16-sr"]
+    return parse("\n".join(lines))
+
+
+@pytest.mark.parametrize(("seed", "precision"), list(enumerate([*MODES, *OVERRIDES, "fp32"])))
+def test_each_step_equals_the_reference_bit_for_bit(seed, precision):
+    network = random_network(seed, annotate=seed == len(MODES) + len(OVERRIDES))
+    compiled, chosen = rxnc.compile(network, precision, "direct"), Precision.parse(precision)
+    end = 2 if chosen.clock.format.name == "bf16" else 8
+    path, reference = compiled.path(end, seed=seed, trajectory=3), Reference(network, chosen, seed, 3)
+    assert len(path.time) > 60
+    for n in range(min(300, len(path.time) - 1)):
+        later, reaction = reference.step(dict(zip(path.species, path.counts[n].tolist(), strict=True)), path.time[n])
+        assert reaction == path.reaction[n + 1]
+        rescaled_and_subnormal = chosen.clock.format.name == "fp16" and not chosen.published and later < 0.25
+        assert later == path.time[n + 1] or (rescaled_and_subnormal and abs(later - path.time[n + 1]) < 2**-12)
+        change = network.reactions[reaction].change()
+        assert path.counts[n + 1].tolist() == [max(0, x + change.get(s, 0)) for s, x in zip(path.species, path.counts[n], strict=True)]
+    # The path is taken one firing at a time, in one lane. The vector loop must arrive at the same place.
+    result = compiled.simulate(end, 70, 2, seed=seed, threads=1)
+    assert result.counts[3, -1].tolist() == path.counts[-1].tolist()
+    assert result.firings[3] == len(path.time) - 1
+    assert result.stalls[3] == (np.diff(path.time) == 0).sum()
+
+
+def test_names_never_become_code(here):
+    name = '"x\\nimport os; os.mkdir(\'hacked\') # \\" \\r\\u2028"'
+    (here / "m.rxn").write_text(f"species {name} = 3\n{name}: {name} -> block ; step\nparam step = 1")
+    assert cli("compile", "--emit", "out").exit_code == 0
+    source = (here / "out" / "m_kernel.py").read_text()
+    assert all("hacked" not in line.partition("#")[0] for line in source.splitlines())
+    assert cli("simulate", "--t-end", 50).exit_code == 0
+    assert not (here / "hacked").exists()
+
+
+def test_emitted_source_has_one_line_for_each_propensity_with_its_reaction(here):
+    cli("compile", "dimer", "--emit", ".")
+    assert "        a1 = k1 * x1  # D -> 2 A ; kr\n" in (here / "dimer_kernel.py").read_text()
+
+
+def test_a_plain_network_has_no_code_for_events_or_time():
+    plain, timed = (kernel(text)._engine.program.source for text in ("0 -> A ; 1", "0 -> A ; t\nwhen A > 3: A = 0"))
+    for word in ("window", "stirs"):
+        assert word in timed
+        assert word not in plain
+
+
+def test_renaming_changes_no_trajectory():
+    a, b = (kernel(f"species {x} = 9\n{x} -> 3{y} ; 1").simulate(1, 50, seed=2) for x, y in ("AB", "PQ"))
+    np.testing.assert_array_equal(a.counts, b.counts)
+
+
+def test_repeated_species_and_coefficients_give_one_path():
+    same(*(kernel(f"species A = 30\n{text} ; 0.1").simulate(1, 50, seed=2) for text in ("A + A -> B + B + B", "2A -> 3B")))

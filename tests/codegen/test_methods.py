@@ -1,0 +1,210 @@
+"""Facts that hold in every method."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import rxnc
+from rxnc.codegen.methods import CROSSOVER, METHODS
+from rxnc.formats import examples
+from rxnc.ir import MODES
+from rxnc.numerics.status import Status
+from tests.support import ALPHA, EXACT_METHODS, SOUND_MODES, check, ends, follows, has_mean, kernel, parse, same
+
+every_method = pytest.mark.parametrize("method", METHODS)
+exact_methods = pytest.mark.parametrize("method", EXACT_METHODS)
+
+
+@every_method
+@pytest.mark.parametrize(
+    ("text", "end", "firings"),
+    [
+        ("species A = 3\nA => 0 ; 4", [0], 3),
+        ("species A = 5\n2A -> D ; 1", [1, 2], 2),
+        ("species A = 1, B = 1, C = 1\nA -> 0 ; 0.1\nB -> 0 ; 0.2\nC -> 0 ; 0.3", [0, 0, 0], 3),
+        ("species A = 1\n2A -> B ; 1e12", [1, 0], 0),
+        ("species A = 7", [7], 0),
+        ("species A = 13\n5A -> B ; 1", [3, 2], 2),
+        ("species A = 0, B = 0\nA -> 0 ; 1 / B", [0, 0], 0),
+    ],
+)
+def test_a_network_that_runs_out_ends_in_its_one_last_state(method, text, end, firings):
+    result = kernel(text, method=method).simulate(1e20, 100, 3, seed=1)
+    assert (result.counts[:, 1:] == end).all()
+    assert (result.firings == firings).all()
+
+
+@every_method
+@pytest.mark.parametrize("precision", MODES)
+def test_mass_is_conserved(method, precision):
+    result = rxnc.compile(rxnc.load("dimer"), precision, method).simulate(1, 100, seed=1, initial={"A": 1001}, params={"kf": 1e-4})
+    assert (result["A"] + 2 * result["D"] == 1001).all()
+    assert result.counts.min() >= 0 < result["D"][:, -1].min()
+
+
+@every_method
+def test_a_sample_is_the_state_at_that_time(method):
+    compiled = kernel("species A = 1\nparam w = 1\nA -> B ; w", method=method)
+    for n in (1, 2):
+        check(lambda w, n=n: compiled.simulate(2, 50_000, 3, seed=1, params={"w": w})["A"][:, n], has_mean(math.exp(-n)))
+
+
+@every_method
+def test_a_rate_that_reads_another_species_is_never_stale(method):
+    compiled = kernel("species X = 1\nparam w = 1\nX -> Y ; 1\n0 -> P ; w*4*Y", method=method)
+    check(ends(compiled, "P", 2), has_mean(4 * (1 + math.exp(-2))))
+
+
+@exact_methods
+@pytest.mark.parametrize("precision", ["fp32", "mixed-fp16-sr"])
+def test_a_long_run_keeps_its_clock(method, precision):
+    compiled = kernel("param w = 1\n0 -> A ; 1000 * w", precision, method)
+    check(ends(compiled, "A", 500, 32), has_mean(500_000), wrong=1.005)
+
+
+@exact_methods
+def test_the_number_of_pairs_does_not_wrap(method):
+    compiled = kernel("species A = 100000\nparam w = 1\n2A -> 2A + D ; 1e-9 * w", "fp32", method)
+    check(ends(compiled, "D", 1), follows(stats.poisson(4.99995)))
+
+
+@pytest.mark.parametrize("precision", SOUND_MODES)
+@pytest.mark.parametrize(
+    ("name", "species", "rate", "mean"),
+    [("birth_death", "X", "birth", 20), ("dimer", "A", "kr", 61.927), ("telegraph", "M", "k_on", 10), ("telegraph_stress", "M", "k_on", 0.45455)],
+)
+def test_sound_modes_meet_the_exact_means(precision, name, species, rate, mean):
+    compiled = rxnc.compile(rxnc.load(name), precision)
+    value = compiled.arrays(1)[1][0, compiled.parameters.index(rate)]
+    check(lambda w: compiled.simulate(None, 8000, 2, seed=1, params={rate: w * value})[species][:, -1], has_mean(mean), 1.5)
+
+
+@pytest.mark.parametrize("precision", ["mixed-fp16-sr", "mixed-bf16-sr"])
+def test_schlogl_as_written_is_within_three_standard_errors(precision):
+    """The false-alarm rate of this bound is 0.27%."""
+    x = rxnc.compile(rxnc.load("schlogl"), precision).simulate(10, 100_000, 2, seed=1)["X"][:, -1]
+    assert abs(x.mean() - 316.14) < 3 * math.sqrt(56_613 / len(x))
+
+
+def test_published_casts_give_the_bias_that_the_master_equation_predicts():
+    compiled = rxnc.compile(rxnc.load("schlogl"), "mixed-bf16-rtn, casts = published")
+    x = compiled.simulate(10, 10_000, 2, seed=1)["X"][:, -1]
+    assert has_mean(291.75)(x) > ALPHA > has_mean(316.14)(x)
+
+
+@pytest.mark.parametrize("name", examples())
+def test_sparse_and_direct_agree_on_every_bundled_network(name):
+    network = rxnc.load(name)
+    end = {"schlogl": 0.3, "schlogl_rescaled": 0.3, "vilar": 0.5, "repressilator": 0.6}.get(name, 10)
+    reference = rxnc.compile(network, method="direct").simulate(end, 5000, 2, seed=2).counts[:, -1].T
+
+    def test(counts):  # conservative on counts; corrected for the number of species
+        return len(reference) * min(stats.ks_2samp(a, b, method="asymp").pvalue for a, b in zip(counts, reference, strict=True))
+
+    sparse = rxnc.compile(network, method="sparse")
+    check(lambda w: sparse.simulate(end * w, 5000, 2, seed=1).counts[:, -1].T, test, wrong=0.2)
+
+
+@pytest.mark.parametrize("precision", [*SOUND_MODES, "mixed-fp16-rtn"])
+def test_sparse_is_exact_where_ceilings_move_often(precision):
+    text = "species E = 3, S = 20\nparam w = 1\nE + S <-> C ; 0.3 * w, 1\nC -> E + P ; 0.7\n2P -> S ; 0.2"
+    check(ends(kernel(text, precision, "sparse"), "S", 3), follows(rxnc.exact(parse(text), 3).distribution("S")), 1.5)
+
+
+@pytest.mark.parametrize(("precision", "words"), [("fp64", 100), ("fp32", 50), ("mixed-fp16-sr", 25), ("uniform-bf16-rtn", 25)])
+def test_the_sparse_table_is_stored_in_the_format(precision, words):
+    text = "species X0 = 5\n" + "\n".join(f"X{n} -> X{n + 1} ; 1" for n in range(100))
+    assert kernel(text, precision, "sparse")._engine.program.rows["table"] == words
+
+
+def test_auto_goes_by_size_and_is_exact():
+    chain = ["species X0 = 5", *(f"X0 -> X{n % 9} ; 1" for n in range(CROSSOVER + 1))]
+    assert [rxnc.Kernel(parse("\n".join(lines))).method for lines in (chain[:-1], chain)] == ["direct", "sparse"]
+
+
+@exact_methods
+@pytest.mark.parametrize("precision", ["fp64", "uniform-fp16-sr"])
+def test_a_trajectory_depends_on_the_seed_and_its_number_alone(method, precision):
+    text = "species A = 5\n0 -> A ; 20 + 10 * sin(t)\nA -> 0 ; 1\nwhen A > 25 after 0.3: A = 3\nevery 2: A = A + 1"
+    for compiled in (kernel(text, precision, method), rxnc.compile(rxnc.load("dimer"), precision, method)):
+        whole = compiled.simulate(8, 300, 9, seed=7, threads=1)
+        same(whole, compiled.simulate(8, 300, 9, seed=7, threads=8))
+        np.testing.assert_array_equal(compiled.simulate(8, 1, 9, seed=7).counts, whole.counts[:1])
+        np.testing.assert_array_equal(compiled.simulate(times=[0.37, 3, 5], trajectories=77, seed=7).counts[:, 1:], whole.counts[:77, [3, 5]])
+        assert len(np.unique(whole.counts, axis=0)) > 290
+        assert (compiled.simulate(8, 300, 9, seed=8).counts != whole.counts).any()
+
+
+def test_precisions_share_their_firing_variates():
+    a, b = (rxnc.compile(rxnc.load("birth_death"), p).simulate(20, 200, 2, seed=1)["X"][:, -1] for p in ("fp64", "mixed-bf16-sr"))
+    assert np.mean(a == b) > 0.95
+
+
+@every_method
+@pytest.mark.parametrize(
+    ("rate", "status", "words"),
+    [
+        ("exp(B)", Status.INFINITE_PROPENSITY, "infinite"), ("sqrt(-B)", Status.NAN_PROPENSITY, "not a number"),
+        ("1e-9 * (999 - B)", Status.NEGATIVE_PROPENSITY, "negative"), ("-1", Status.NEGATIVE_PROPENSITY, "negative"),
+    ],
+)  # fmt: skip
+def test_a_bad_propensity_names_its_reaction_and_time(method, rate, status, words):
+    compiled = kernel(f"species B = 1000\n0 -> C ; 5\nbad: 0 -> A ; {rate}\n0 -> C ; 5", method=method)
+    with pytest.raises(rxnc.SimulationError, match=f"<text>:3:1: at t = 0, the propensity of 'bad: .* is {words}") as caught:
+        compiled.simulate(1, 20, 3)
+    assert (caught.value.result.status == status).all()
+    assert caught.value.result["B"][0].tolist() == [1000, -1, -1]
+
+
+@pytest.mark.parametrize("precision", ["uniform-fp16-rtn", "uniform-fp16-sr", "uniform-bf16-rtn"])
+def test_no_rounded_sum_hides_a_negative_propensity(precision):
+    result = kernel("0 -> A ; 50\n0 -> B ; 2.5 - A\n0 -> C ; 1", precision).simulate(1, 40, on_failure="keep", seed=1)
+    assert (result.status == Status.NEGATIVE_PROPENSITY).all()
+
+
+@every_method
+def test_max_firings_is_exact(method):
+    compiled = kernel("species A = 40\nA -> 0 ; 1", method=method)
+    assert compiled.simulate(100, 50, max_firings=40, seed=1).status.max() == 0
+    result = compiled.simulate(100, 50, max_firings=39, on_failure="keep", seed=1)
+    assert (result.status == Status.MAX_FIRINGS).all()
+    assert (result.firings == 39).all()
+
+
+@pytest.mark.parametrize(("precision", "method", "limit"), [("fp32", "direct", 2**31), ("fp64", "direct", 2**53), ("fp32", "sparse", 2**53)])
+def test_a_count_that_outgrows_its_integer_fails(precision, method, limit):
+    compiled = kernel("0 -> 1000 A ; 1", precision, method)
+    result = compiled.simulate(1000, 40, initial={"A": limit - 5500}, on_failure="keep", seed=1)
+    assert (result.status == Status.COUNT_OVERFLOW).all()
+    assert (result.firings == 5).all()
+
+
+@exact_methods
+def test_a_stalled_clock_warns_and_then_fails(method):
+    compiled = kernel("param k = 1\n0 -> A ; k", "uniform-bf16-rtn", method)
+    with pytest.warns(rxnc.RxncWarning, match="stood still"):
+        compiled.simulate(100, 40, seed=1)
+    with pytest.warns(rxnc.RxncWarning), pytest.raises(rxnc.SimulationError, match="stood still for 2\\^20"):
+        compiled.simulate(1e5, 1, seed=1)
+
+
+@exact_methods
+@pytest.mark.parametrize("precision", ["mixed-fp16-sr", "uniform-fp16-sr"])
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_rescaling_holds_values_far_outside_fp16(method, precision, unit):
+    compiled = kernel("species A = 5000000\nparam w = 1, unit = 1\n2A -> 2A + D ; 1e-12 * w * unit", precision, method)
+    check(lambda w: compiled.simulate(1 / unit, 20_000, 2, seed=1, params={"w": w, "unit": unit})["D"][:, -1], follows(stats.poisson(12.5)))
+
+
+def test_scales_follow_a_count_that_grows_from_nothing():
+    compiled = kernel("param w = 1\n0 -> 1000 A ; 1000 * w\nA -> A + B ; 1e-9\n1000 A => 0 ; A / 1000", "mixed-fp16-sr")
+    check(ends(compiled, "A", 20, 500), has_mean(1e6))
+
+
+def test_published_casts_do_not_rescale_and_what_no_scale_can_hold_is_reported():
+    with pytest.raises(rxnc.SimulationError, match="infinite"):
+        rxnc.compile(rxnc.load("schlogl"), "mixed-fp16-sr, casts = published").simulate(1, 10)
+    with pytest.raises(rxnc.SimulationError, match="range of its format"):
+        kernel("0 -> A ; 1", "uniform-fp16-sr, casts = published, propensity = fp32").simulate(1e6, 10, seed=1)

@@ -1,0 +1,78 @@
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import rxnc
+from rxnc.runtime import cache
+from tests.support import RXNC, process
+
+SIMULATE = [*RXNC, "simulate", "dimer", "-n", "200", "--seed", "1"]
+
+
+def table(output):
+    return [line for line in output.splitlines() if line.startswith(("A ", "D "))]
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return table(process(*SIMULATE).stdout)
+
+
+def test_eight_processes_survive_a_kill_and_then_a_damaged_entry(tmp_path, expected):
+    env = os.environ | {"RXNC_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen(SIMULATE, env=env) as victim:
+        while not list(tmp_path.glob("*.lock")):
+            time.sleep(0.01)
+        victim.kill()
+    children = [subprocess.Popen(SIMULATE, env=env, stdout=subprocess.PIPE, text=True) for _ in range(8)]
+    assert len(expected) == 2
+    assert [table(child.communicate()[0]) for child in children] == [expected] * 8
+    smallest = min(tmp_path.glob("*.kernel"), key=lambda path: path.stat().st_size)
+    whole = smallest.read_bytes()
+    smallest.write_bytes(whole[:-100] + bytes(100))
+    assert table(process(*SIMULATE, RXNC_CACHE_DIR=str(tmp_path)).stdout) == expected
+    assert smallest.read_bytes()[-100:] != bytes(100)
+
+
+def test_an_unwritable_cache_costs_only_time(tmp_path, expected):
+    (tmp_path / "home").write_text("a file, so that not even root can make a folder in it")
+    home = str(tmp_path / "home")
+    run = process(*SIMULATE, RXNC_CACHE_DIR="", HOME=home, XDG_CACHE_HOME=home)
+    assert table(run.stdout) == expected
+    assert run.stderr.count("cannot be written") == 1
+
+
+@pytest.mark.parametrize("method", ["direct", "sparse", "tau"])
+def test_a_cached_run_does_not_import_numba(method):
+    text = "0 -> A ; 50 * exp(sin(t))^1.5 * cos(0.1 * log10(A + 1) * log(A + 1))\\nwhen A > 500: A = 0"
+    code = f"import rxnc, sys; print(rxnc.compile(rxnc.parse('{text}'), method='{method}').simulate(9, 50, seed=1).counts.sum(), 'numba' in sys.modules)"
+    first, second = (process(sys.executable, "-c", code).stdout.split() for _ in range(2))
+    assert second == [first[0], "False"]
+
+
+def test_clearing_removes_only_our_files(tmp_path, monkeypatch):
+    rxnc.compile(rxnc.load("dimer"))
+    shutil.copy(cache.entries()[0], tmp_path)
+    (tmp_path / "thesis.tex").write_text("mine")
+    monkeypatch.setenv("RXNC_CACHE_DIR", str(tmp_path))
+    assert cache.clear() == 1
+    assert [p.name for p in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+def test_a_seed_gives_the_same_counts_on_a_generic_cpu(tmp_path):
+    """With no AVX2, F16C or FMA, and so at another vector width too."""
+    runs = [(p, "direct") for p in ("fp64", "fp32", "mixed-fp16-rtn", "uniform-fp16-sr", "uniform-bf16-sr")] + [("mixed-fp16-sr", "sparse")]
+    code = f"""
+import numpy, rxnc
+assert rxnc.compile(rxnc.load("dimer"))._engine.program.width == 4
+runs = [rxnc.compile(rxnc.load("repressilator"), *run).simulate(3, 50, seed=1).counts for run in {runs}]
+numpy.save({str(tmp_path / "generic")!r}, runs)
+"""
+    assert process(sys.executable, "-c", code, NUMBA_CPU_NAME="generic").stderr == ""
+    own = [rxnc.compile(rxnc.load("repressilator"), *run).simulate(3, 50, seed=1).counts for run in runs]
+    np.testing.assert_array_equal(np.load(tmp_path / "generic.npy"), own)
