@@ -43,7 +43,7 @@ def best(run: Callable[[], Any], repeats: int = 3) -> float:
 
 def rate(kernel: rxnc.Kernel, trajectories: int, repeats: int = 3, **options: Any) -> float:
     """Millions of firings a second: on one thread, and keeping only the ends, unless told otherwise."""
-    options = {"points": 2, "threads": 1, "seed": 1, "on_failure": "keep"} | options
+    options = dict[str, Any](points=2, threads=1, seed=1, on_failure="keep") | options
     firings = kernel.simulate(trajectories=trajectories, **options).firings.sum()
     return float(firings / best(lambda: kernel.simulate(trajectories=trajectories, **options), repeats) / 1e6)
 

@@ -31,8 +31,10 @@ class Score:
 
 
 def score(model: Path, precision: str, method: str, speed: float = 1.0) -> Score:
-    """A `speed` other than 1 makes a wrong simulator, whose clock runs fast."""
-    expected = np.genfromtxt(model.with_name(f"{model.parent.name}-results.csv"), delimiter=",", names=True, deletechars="")
+    """A `speed` other than 1 makes a wrong simulator, whose clock runs at that speed."""
+    expected = np.genfromtxt(
+        model.with_name(f"{model.parent.name}-results.csv"), delimiter=",", names=True, deletechars=""
+    )
     kernel = rxnc.compile(rxnc.load(model), precision, method)
     result = kernel.simulate(times=expected["time"] * speed, trajectories=TRAJECTORIES, seed=1)
     z, y, robust, constants_hold = [], [], [], True

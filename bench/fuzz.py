@@ -56,9 +56,39 @@ begin groups
 end groups
 """
 _WORDS = [
-    *re.findall(r"\w+|\S", RXN + NET), "\n", " ", "\t", ";", "\r", "\0", "\\", "'", "−", "∅", "é", "٣", "²", "\ud800", "\ufeff",
-    "1e999", "1e308", "-1", "0", "9" * 5000, "nan", "inf", "pi", "true", "__import__('os')", "{}", "$x", "(" * 200, "=>", ",,", "1,500",
-]  # fmt: skip
+    *re.findall(r"\w+|\S", RXN + NET),
+    "\n",
+    " ",
+    "\t",
+    ";",
+    "\r",
+    "\0",
+    "\\",
+    "'",
+    "−",
+    "∅",
+    "é",
+    "٣",
+    "²",
+    "\ud800",
+    "\ufeff",
+    "1e999",
+    "1e308",
+    "-1",
+    "0",
+    "9" * 5000,
+    "nan",
+    "inf",
+    "pi",
+    "true",
+    "__import__('os')",
+    "{}",
+    "$x",
+    "(" * 200,
+    "=>",
+    ",,",
+    "1,500",
+]
 _BATCH, _SLOWEST = 100, 5.0
 
 
@@ -67,7 +97,9 @@ def _mutant(text: str, rng: random.Random) -> str:
     for _ in range(rng.choice((1, 1, 1, 2, 3, 8))):
         at = rng.randrange(len(parts) + 1)
         spliced = parts[(start := rng.randrange(len(parts) + 1)) : start + rng.randrange(20)]
-        parts[at : at + rng.choice((0, 1, 1, 3))] = rng.choice(([], spliced, [rng.choice(_WORDS)], [rng.choice(_WORDS)]))
+        parts[at : at + rng.choice((0, 1, 1, 3))] = rng.choice(
+            ([], spliced, [rng.choice(_WORDS)], [rng.choice(_WORDS)])
+        )
     return "".join(parts)
 
 
@@ -99,7 +131,9 @@ def _result_file(rng: random.Random, folder: Path) -> tuple[object, Callable[[],
     return bytes(data), lambda: str(rxnc.load_result(path))
 
 
-def _text(sample: str, read: Callable[[str, random.Random], object]) -> Callable[..., tuple[object, Callable[[], object]]]:
+def _text(
+    sample: str, read: Callable[[str, random.Random], object]
+) -> Callable[..., tuple[object, Callable[[], object]]]:
     return lambda rng, folder: (text := _mutant(sample, rng), lambda: read(text, rng))
 
 
@@ -114,9 +148,16 @@ TARGETS = {
 
 def fuzz(target: str, inputs: int) -> int:
     """Returns how many inputs were read. The others were refused."""
-    accepted = []
+    accepted: list[int] = []
 
-    @settings(max_examples=inputs // _BATCH, derandomize=True, deadline=None, database=None, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
+    @settings(
+        max_examples=inputs // _BATCH,
+        derandomize=True,
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
     @given(strategies.integers(0, 2**64))
     def batch(seed: int) -> None:
         rng = random.Random(seed)

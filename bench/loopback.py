@@ -23,7 +23,9 @@ def cluster(workers: int) -> Iterator[tuple[Any, list[subprocess.Popen[bytes]]]]
 
         def start(*words: str) -> subprocess.Popen[bytes]:
             local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-            child = stack.enter_context(subprocess.Popen([sys.executable, "-m", "dask", *words, *local], stderr=subprocess.DEVNULL, cwd=folder))
+            child = stack.enter_context(
+                subprocess.Popen([sys.executable, "-m", "dask", *words, *local], stderr=subprocess.DEVNULL, cwd=folder)
+            )
             stack.callback(child.kill)
             return child
 

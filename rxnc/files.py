@@ -33,7 +33,9 @@ def check_output(path: Path, suffixes: Sequence[str]) -> None:
 
 
 @contextlib.contextmanager
-def replacing(path: Path, hint: str = "any earlier file is untouched; make room, or choose another place") -> Iterator[Path]:
+def replacing(
+    path: Path, hint: str = "any earlier file is untouched; make room, or choose another place"
+) -> Iterator[Path]:
     """A temporary path to write to, which takes the place of `path` if all goes well."""
     target = Path(os.path.realpath(path))
     part = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")

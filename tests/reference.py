@@ -59,7 +59,9 @@ def rounded(x, arithmetic, word=0, ranged=False):
         return TYPES[form.name](x)
     fraction, exponent = math.frexp(x)
     if held is np.float32 and not arithmetic.stochastic:
-        return held(TYPES[form.name](x)) if ranged else held(math.ldexp(float(TYPES[form.name](held(fraction))), exponent))
+        return (
+            held(TYPES[form.name](x)) if ranged else held(math.ldexp(float(TYPES[form.name](held(fraction))), exponent))
+        )
     quantum = Fraction(max(2.0 ** (exponent - 1), form.smallest_normal * ranged)) / 2**form.stored_bits
     units, drop = abs(Fraction(float(x))) / quantum, 23 - form.stored_bits
     chance = Fraction(word >> 32 - drop, 2**drop) if held is np.float32 else Fraction(2 * word + 1, 2**33)
@@ -94,7 +96,12 @@ class Reference:
         return args[0] * args[0] if op == "square" else FUNCTIONS[op](*args)
 
     def propensity(self, reaction, counts, word):
-        own, tree, noise, done = reaction.arithmetic or self.precision.propensity, self.tree(reaction.rate), noises(word), {}
+        own, tree, noise, done = (
+            reaction.arithmetic or self.precision.propensity,
+            self.tree(reaction.rate),
+            noises(word),
+            {},
+        )
         ranged = self.precision.published
         if reaction.mass_action:
             orderings = math.prod(math.factorial(n) for _, n in reaction.reactants)
@@ -149,7 +156,11 @@ class Reference:
             sums.append(in_sums(sums[-1] + a) if sums else a)
         coarse = published and role.emulated
         if coarse:
-            u1 = np.clip(in_sums(u1, Arithmetic(role.format)), np.float32(2**-24), np.float32(1 - 2.0 ** -(role.format.stored_bits + 1)))
+            u1 = np.clip(
+                in_sums(u1, Arithmetic(role.format)),
+                np.float32(2**-24),
+                np.float32(1 - 2.0 ** -(role.format.stored_bits + 1)),
+            )
         arrival = np.float64(time) + np.float64(in_sums(in_sums(type(u1)(kernel_log(u1))) / sums[-1]))
         later = float(rounded(arrival, clock, next(self.rounding) if clock.stochastic else 0, published))
         if coarse:

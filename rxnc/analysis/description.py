@@ -13,7 +13,9 @@ def describe(network: Network) -> str:
     width = min(50, max(map(len, reactions), default=0))
     sections = {
         "species": [f"{show_name(s.name)} = {n}" for s, n in zip(network.species, counts, strict=True)],
-        "parameters": [f"{show_name(p.name)} = {show_number(x)}" for p, x in zip(network.parameters, parameters, strict=True)],
+        "parameters": [
+            f"{show_name(p.name)} = {show_number(x)}" for p, x in zip(network.parameters, parameters, strict=True)
+        ],
         "definitions": [f"{show_name(d.name)} = {show_expr(d.value)}" for d in network.definitions],
         "observables": [show_name(name) for name in network.observables],
         "reactions": [

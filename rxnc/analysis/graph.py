@@ -11,7 +11,7 @@ from rxnc.ir import Expr, Name, Network, Number, Reaction, Time
 
 # What a node's value depends on. A node that reads nothing is constant between events.
 COUNTS, TIME, NOISE = 1, 2, 4
-_READS = {"count": COUNTS, "level": COUNTS, "now": TIME, "until": TIME}
+_READS = {"count": COUNTS, "reach": COUNTS, "level": COUNTS, "now": TIME, "until": TIME}
 _CONDITIONS = {"lt", "le", "eq", "ne"}
 _SWAPPED = {"gt": "lt", "ge": "le"}
 _FOLDED_FACTORS = 3  # of n!, in a mass-action constant; more could underflow it
@@ -21,7 +21,8 @@ class Node:
     """An operation on other nodes, or a leaf. `detail` is a number's value, a leaf's index, or a cast.
 
     The leaves are number, parameter, count (a species, and how many to take from it), now and until (the ends
-    of a span of time), level (an event's trigger), and start and typical (counts that scales are set from).
+    of a span of time), reach (the most that a count may become in a leap), level (an event's trigger), and
+    start and typical (counts that scales are set from).
     """
 
     __slots__ = ("args", "condition", "detail", "op", "reads", "single")
@@ -73,7 +74,9 @@ class Graph:
             return self.number(-args[0].detail)
         elif op == "pow" and args[1].op == "number" and args[1].detail == 2:
             op, args = "square", args[:1]
-        elif (op in ("min", "max") and args[0] is args[1]) or (op in ("single", "double") and args[0].single == (op == "single")):
+        elif (op in ("min", "max") and args[0] is args[1]) or (
+            op in ("single", "double") and args[0].single == (op == "single")
+        ):
             return args[0]
         key = (op, args, detail)
         node = self._nodes.get(key)

@@ -1,4 +1,4 @@
-"""Bounds on an expression while the time runs from `now` to `until` and the counts stand still.
+"""Bounds on an expression while the time runs from `now` to `until`.
 
 The bounds are expressions too, made of the same rounded operations as the value. Those are monotone, so the
 bounds hold for the value as computed. A bound that is NaN says nothing, and its users treat it so.
@@ -14,21 +14,27 @@ Bounds = tuple[Node, Node]
 
 
 class Intervals:
-    def __init__(self, graph: Graph) -> None:
-        self._graph, self._signs = graph, Signs()
+    """With COUNTS in `moving`, each count moves too: from its own value up to its `reach`."""
+
+    def __init__(self, graph: Graph, moving: int = TIME) -> None:
+        self._graph, self._signs, self._moving = graph, Signs(), moving
         self._known: dict[Node, Bounds] = {}
 
     def __call__(self, root: Node) -> Bounds:
-        for node in cone([root], lambda n: n in self._known or not n.reads & TIME):
+        for node in cone([root], lambda n: n in self._known or not n.reads & self._moving):
             if node not in self._known:
-                timed = node.reads & TIME
-                self._known[node] = self._bound(node, *map(self._known.__getitem__, node.args)) if timed else (node, node)
+                moves = node.reads & self._moving
+                self._known[node] = (
+                    self._bound(node, *map(self._known.__getitem__, node.args)) if moves else (node, node)
+                )
         return self._known[root]
 
     def _bound(self, node: Node, *args: Bounds) -> Bounds:
         g, op = self._graph, node.op
         if op == "now":
             return node, g("until")
+        if op == "count":
+            return node, g("reach", detail=node.detail[0])
         (low, high), zero = args[0], g.number(0)
         if op in ("add", "min", "max", "exp", "floor", "ceil", "guard"):
             return g(op, *(a[0] for a in args)), g(op, *(a[1] for a in args))

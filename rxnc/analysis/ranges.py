@@ -26,7 +26,9 @@ class MeanField:
         parameters = {p.name for p in network.parameters}
         for j, r in enumerate(network.reactions):
             factors = [index[s] for s, n in r.reactants for _ in range(min(n, 3))]
-            plain = not any(isinstance(e, Time) or (isinstance(e, Name) and e.name not in parameters) for e in walk(r.rate))
+            plain = not any(
+                isinstance(e, Time) or (isinstance(e, Name) and e.name not in parameters) for e in walk(r.rate)
+            )
             if r.mass_action and len(factors) <= 2 and plain:
                 self._simple[j], self._factors[: len(factors), j] = r.rate, factors
             else:

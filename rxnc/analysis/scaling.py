@@ -9,7 +9,9 @@ from __future__ import annotations
 from rxnc.analysis.graph import COUNTS, Graph, Node
 from rxnc.ir.precision import FP16
 
-_CLOCK_LEAD = 2.0**12  # the clock adds up many waits, so its range sits this far above theirs
+# Over the floor of the starting total, this makes the clock's finest step 2^-8 of the first wait, and its
+# largest value 2^32 such waits.
+_CLOCK = 2.0**-13
 
 
 class Scales:
@@ -26,9 +28,10 @@ class Scales:
         """The floors of the running sums, of the waiting time and of the clock."""
         g = self._graph
         sizes = [self._sizes(node) for node in dict.fromkeys(propensities)] or [[g.number(1)] * 3]
-        total = g("scale", *(g.fold("add", column) for column in zip(*sizes, strict=True)))
+        sparse, typical, start = (g.fold("add", column) for column in zip(*sizes, strict=True))
+        total = g("scale", sparse, typical, start)
         wait = g("div", g.number(FP16.smallest_normal**2), total)
-        return total, wait, g("mul", wait, g.number(_CLOCK_LEAD))
+        return total, wait, g("div", g.number(_CLOCK), g("scale", start, start, start))
 
     def _sizes(self, node: Node) -> list[Node]:
         g, one = self._graph, self._graph.number(1)

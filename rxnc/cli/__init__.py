@@ -18,7 +18,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *rest: _say(f"warning: {message}")  # type: ignore[assignment]
+                warnings.showwarning = lambda message, *rest: _say(f"warning: {message}")
                 return super().invoke(ctx)
         except RxncError as error:
             _say(str(error))

@@ -25,11 +25,15 @@ def command(names: tuple[str, ...], to: Path | None) -> None:
     copies = {}
     for name in [name.removesuffix(".rxn") for name in names] or bundled:
         if name not in bundled:
-            raise InputError(f"there is no example '{name}'", hint=did_you_mean(name, bundled) or "'rxnc examples' lists them")
+            raise InputError(
+                f"there is no example '{name}'", hint=did_you_mean(name, bundled) or "'rxnc examples' lists them"
+            )
         target = (to or Path()) / bundled[name].name
         copies[target] = bundled[name].read_bytes()
         if target.exists() and target.read_bytes() != copies[target]:
-            raise InputError("a different file is there already", Span(str(target)), "move it, or copy elsewhere with --to")
+            raise InputError(
+                "a different file is there already", Span(str(target)), "move it, or copy elsewhere with --to"
+            )
     for target, content in copies.items():
         target.parent.mkdir(parents=True, exist_ok=True)
         with replacing(target) as part:

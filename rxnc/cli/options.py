@@ -40,8 +40,12 @@ def together(*decorators: Callable[..., Any]) -> Callable[..., Any]:
 
 WHOLE, PATH = _Whole(), click.Path(path_type=Path, readable=False)
 omega = click.option("--omega", type=float, help="Molecules in one unit of an SBML model's amounts.")
-precision = click.option("--precision", metavar="P", help="fp64, fp32, or {mixed,uniform}-{fp16,bf16}-{rtn,sr}, then any overrides.")
-method = click.option("--method", default="auto", metavar="M", help="auto (the default, always exact), direct, sparse or tau.")
+precision = click.option(
+    "--precision", metavar="P", help="fp64, fp32, or {mixed,uniform}-{fp16,bf16}-{rtn,sr}, then any overrides."
+)
+method = click.option(
+    "--method", default="auto", metavar="M", help="auto (the default, always exact), direct, sparse or tau."
+)
 running = together(
     click.argument("file", required=False),
     click.option("--t-end", type=float, metavar="T", help="The end time."),
@@ -67,9 +71,13 @@ keeping = together(
 
 
 def files_here() -> list[str]:
-    found = sorted(p.name for p in Path().iterdir() if p.suffix.lower() == ".rxn" and not p.name.startswith(".") and p.is_file())
+    found = sorted(
+        p.name for p in Path().iterdir() if p.suffix.lower() == ".rxn" and not p.name.startswith(".") and p.is_file()
+    )
     if not found:
-        raise InputError("there is no .rxn file in this folder", hint="name a file, or an example: 'rxnc examples' lists them")
+        raise InputError(
+            "there is no .rxn file in this folder", hint="name a file, or an example: 'rxnc examples' lists them"
+        )
     return found
 
 

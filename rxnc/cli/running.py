@@ -16,7 +16,15 @@ from rxnc.runtime import plots, storage
 from rxnc.runtime.kernel import Kernel
 
 
-def run(network: Network, precision: str | None, method: str, output: Path | None, plot: Path | None, summary: bool, **rest: Any) -> None:
+def run(
+    network: Network,
+    precision: str | None,
+    method: str,
+    output: Path | None,
+    plot: Path | None,
+    summary: bool,
+    **rest: Any,
+) -> None:
     if output:
         storage.check_destination(output)
     if plot:

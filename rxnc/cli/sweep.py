@@ -30,7 +30,9 @@ def command(file: str | None, omega: float | None, vary: tuple[str, ...], table:
         raise InputError("the output would replace the table", hint="give -o another name")
     network = options.loaded(file, omega)
     if table:
-        columns: Any = read_parameter_table(table, [*(p.name for p in network.parameters), *(s.name for s in network.species)])
+        columns: Any = read_parameter_table(
+            table, [*(p.name for p in network.parameters), *(s.name for s in network.species)]
+        )
     else:
         columns = {name: _values(text, f"--vary {name}") for name, text in options.assignments(vary, "--vary").items()}
     run(network, swept=sweep_points(columns, grid=not table), **rest)
@@ -47,6 +49,11 @@ def _values(text: str, where: str) -> Any:
     if kind not in ("lin", "log") or len(parts) != 3:
         raise InputError(f"{where}: '{text}' is not a range", hint="write lin:FROM:TO:COUNT or log:FROM:TO:COUNT")
     low, high, count = (parse_constant(part, where) for part in parts)
-    if not (1 <= count <= 1e7 and count == int(count) and math.isfinite(high - low)) or (kind == "log" and min(low, high) <= 0):
-        raise InputError(f"{where}: the range '{text}' is impossible", hint="COUNT is whole, from 1 to 1e7, and a log range lies above 0")
+    if not (1 <= count <= 1e7 and count == int(count) and math.isfinite(high - low)) or (
+        kind == "log" and min(low, high) <= 0
+    ):
+        raise InputError(
+            f"{where}: the range '{text}' is impossible",
+            hint="COUNT is whole, from 1 to 1e7, and a log range lies above 0",
+        )
     return (np.geomspace if kind == "log" else np.linspace)(low, high, int(count))

@@ -132,7 +132,9 @@ class _Writer:
         return lines + ["window, fired = block.window[0], filled(whole(time), 0)"] * bool(self.timed)
 
     def _variates(self) -> list[str]:
-        draw = "{}, firing = uniform32(firing)" if self.whole_counts else "{}, firing, detail = uniform64(firing, detail)"
+        draw = (
+            "{}, firing = uniform32(firing)" if self.whole_counts else "{}, firing, detail = uniform64(firing, detail)"
+        )
         lines = [draw.format("u1"), draw.format("u2")]
         lines += ["u3, firing, detail = uniform64(firing, detail)"] * bool(self.timed)
         lines += ["word, rounding = draw(rounding)"] * self.noisy
@@ -143,7 +145,9 @@ class _Writer:
         role, g = arithmetic or self.precision.sum, self.model.graph
         if not role.emulated:
             return value
-        lowest = self.printer.constant(g("single", floor or g.number(FP16.smallest_normal))) if role.format == FP16 else ""
+        lowest = (
+            self.printer.constant(g("single", floor or g.number(FP16.smallest_normal))) if role.format == FP16 else ""
+        )
         return rounded(value, role, f"noise(word, {next(self.noise)})", lowest)
 
     def _sums(self) -> list[str]:

@@ -43,7 +43,8 @@ class Model:
         self.intervals, self.casts, self.assembler = Intervals(g), Casts(g, precision), Assembler()
         self.changes = [{g.species[name]: n for name, n in r.change().items()} for r in network.reactions]
         self.floors = self.casts.floors(network.reactions)
-        self.watch = self._add_programs()
+        self.watch = self.watching(self.intervals)
+        self._add_programs()
 
     def _level(self, event: Event) -> Node:
         """A number that rises when the event is triggered: a condition, or the periods gone by."""
@@ -53,33 +54,41 @@ class Model:
         assert event.trigger is not None
         return g.truth(g.expression(event.trigger))
 
-    def _add_programs(self) -> Node:
-        """Returns a condition: whether any event's level may change between `now` and `until`."""
+    def watching(self, intervals: Intervals) -> Node:
+        """A condition: whether any event's level may change within these intervals."""
+        g, levels = self.graph, map(self._level, self.network.events)
+        moved = [g("ne", end, g("level", detail=e)) for e, level in enumerate(levels) for end in intervals(level)]
+        return g.fold("max", dict.fromkeys(moved)) if moved else g.number(0)
+
+    def _add_programs(self) -> None:
         g, events = self.graph, self.network.events
-        levels = [self._level(event) for event in events]
-        moved = [
-            g("ne", end, g("level", detail=e)) for e, level in enumerate(levels) for end in self.intervals(level)
-        ]
-        watch = g.fold("max", dict.fromkeys(moved)) if moved else g.number(0)
         self.assembler.add([g.names[name] for name in self.network.observables])
-        self.assembler.add(levels)
-        self.assembler.add([watch])
+        self.assembler.add([self._level(event) for event in events])
+        self.assembler.add([self.watch])
         for event in events:
             for option in (event.delay, event.priority):
                 self.assembler.add([g.number(0) if option is None else g.expression(option)])
             self.assembler.add([g.expression(assignment.value) for assignment in event.assignments])
-        return watch
 
     def finish(self, program: Program) -> Program:
         """Add the common tables to a method's own."""
         network, events = self.network, self.network.events
         starts, changes = compressed([list(change.items()) for change in self.changes])
-        program.fields |= self._checks() | self._event_tables() | self._tops() | {
-            "species": len(network.species), "parameter_count": len(network.parameters),
-            "reactions": len(network.reactions), "published": self.precision.published,
-            "change_start": starts, "change_species": [i for i, _ in changes],
-            "change_amount": [n for _, n in changes], "largest_change": max((n for _, n in changes if n > 0), default=0),
-        }  # fmt: skip
+        program.fields |= (
+            self._checks()
+            | self._event_tables()
+            | self._tops()
+            | {
+                "species": len(network.species),
+                "parameter_count": len(network.parameters),
+                "reactions": len(network.reactions),
+                "published": self.precision.published,
+                "change_start": starts,
+                "change_species": [i for i, _ in changes],
+                "change_amount": [n for _, n in changes],
+                "largest_change": max((n for _, n in changes if n > 0), default=0),
+            }
+        )
         tables, lengths = self.assembler.finish()
         program.fields |= tables
         # The count after the last species is always 1: it stands in for a missing reactant.
@@ -102,7 +111,9 @@ class Model:
 
     def _tops(self) -> dict[str, int]:
         g, rows = self.graph, {}
-        for name, role, floor in zip(("wait", "clock"), (self.precision.sum, self.precision.clock), self.floors[1:], strict=True):
+        for name, role, floor in zip(
+            ("wait", "clock"), (self.precision.sum, self.precision.clock), self.floors[1:], strict=True
+        ):
             top = g("mul", g("div", floor, g.number(role.format.smallest_normal)), g.number(role.format.largest))
             rows[f"{name}_top_row"] = self.assembler.row(top)
         return rows

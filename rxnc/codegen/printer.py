@@ -81,7 +81,10 @@ class Printer:
         if node.op not in _INFIX:
             return f"{_HELPERS.get(node.op, node.op)}({', '.join(args)})", _ATOM
         sign, binding = _INFIX[node.op]
-        left, right = (a if text[n][1] >= binding + side else f"({a})" for side, (a, n) in enumerate(zip(args, node.args, strict=True)))
+        left, right = (
+            a if text[n][1] >= binding + side else f"({a})"
+            for side, (a, n) in enumerate(zip(args, node.args, strict=True))
+        )
         return f"{left} {sign} {right}", binding
 
     @staticmethod

@@ -73,7 +73,10 @@ def _slots(model: Model, members: list[int]) -> dict[str, Any]:
     for group, (_, slots) in enumerate(groups):
         for _, partner in slots:
             partnered[partner][group] = None
-    rates = {rate: model.assembler.row(model.casts.constant(rate, own)) for rate in dict.fromkeys(g.coefficient(reactions[j]) for j in members)}
+    rates = {
+        rate: model.assembler.row(model.casts.constant(rate, own))
+        for rate in dict.fromkeys(g.coefficient(reactions[j]) for j in members)
+    }
     group_start, slots = compressed(slots for _, slots in groups)
     partnered_start, partnered_groups = compressed([*map(list, partnered[:one]), []])
     return {

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from rxnc.analysis.graph import COUNTS, TIME
+from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.model import Model, Program
 from rxnc.codegen.tables import is_slot, species_read, tabulate
 
@@ -20,7 +22,8 @@ def generate(model: Model, vector_bits: int) -> Program:
             orders[i] = max(orders[i], order, _UNKNOWN_ORDER)
     program = tabulate(model)
     program.fields |= {"highest_order": orders, "most_taken": taken}
+    program.fields["leap_watch"] = model.assembler.add([model.watching(Intervals(g, TIME | COUNTS))])
     program.rows |= dict.fromkeys(("rate", "midway_rate", "critical"), len(network.reactions))
-    program.rows |= dict.fromkeys(("drift", "spread", "loss", "saved"), len(network.species))
+    program.rows |= dict.fromkeys(("drift", "spread", "loss", "saved", "reach"), len(network.species))
     program.units |= {"step": "leap", "exact_step": "sparse"}
     return program

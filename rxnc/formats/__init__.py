@@ -40,7 +40,11 @@ def load(path: str | os.PathLike[str], omega: float | None = None) -> Network:
     if omega is not None:
         raise InputError("omega converts SBML amounts, and this file holds counts", Span(str(file)), "leave it out")
     if suffix == ".bngl":
-        raise InputError("this is a BioNetGen model, not a network", Span(str(file)), "run generate_network() on it, and give the .net file")
+        raise InputError(
+            "this is a BioNetGen model, not a network",
+            Span(str(file)),
+            "run generate_network() on it, and give the .net file",
+        )
     if suffix == ".net":
         from rxnc.formats.bionetgen import read_net
 

@@ -38,7 +38,10 @@ def _blocks(text: str, file: str) -> dict[str, list[Line]]:
         words = line.partition("#")[0].translate(PLAIN_DASHES).replace("\x1a", "").split()
         if not words:
             continue
-        span, title = Span(file, number, 1, len(line), line), " ".join(words[1:]) if words[0] in ("begin", "end") else ""
+        span, title = (
+            Span(file, number, 1, len(line), line),
+            " ".join(words[1:]) if words[0] in ("begin", "end") else "",
+        )
         if inside and title:
             if (words[0], title) != ("end", inside):
                 raise InputError(f"the block '{inside}' is not closed", span, f"expected 'end {inside}'")
@@ -49,12 +52,16 @@ def _blocks(text: str, file: str) -> dict[str, list[Line]]:
             inside, opened, blocks[title] = title, span, []
         elif title != "model" and not words[0].startswith("substanceUnits"):
             hint = f"a .net file has one block each of {', '.join(_READ)}"
-            raise InputError(f"the block '{title}' is not supported here" if title else "this is outside any block", span, hint)
+            raise InputError(
+                f"the block '{title}' is not supported here" if title else "this is outside any block", span, hint
+            )
     if inside:
         raise InputError(f"the block '{inside}' is never closed", opened, "the file is cut short: generate it again")
     for needed in ("species", "reactions"):
         if needed not in blocks:
-            raise InputError(f"there is no block '{needed}'", Span(file), "the file may be cut short: generate it again")
+            raise InputError(
+                f"there is no block '{needed}'", Span(file), "the file may be cut short: generate it again"
+            )
     return blocks
 
 
@@ -102,15 +109,25 @@ class _Reader:
         return self.parsed[text]
 
     def network(self) -> Network:
-        parameters = tuple(Parameter(w[0], self.expression(w[1:], at), at) for at, _, w in self.entries("parameters", 2, "a name and a value"))
+        parameters = tuple(
+            Parameter(w[0], self.expression(w[1:], at), at)
+            for at, _, w in self.entries("parameters", 2, "a name and a value")
+        )
         group_entries = self.entries("groups", 1, "a name and its species")
         species = self.species(parameters, {words[0] for _, _, words in group_entries})
         groups = [Definition(words[0], self.group("".join(words[1:]), at), at) for at, _, words in group_entries]
         lets = {d.name: d for d in groups}
-        functions = [self.function(at, words) for at, _, words in self.entries("functions", 2, "a name and an expression")]
+        functions = [
+            self.function(at, words) for at, _, words in self.entries("functions", 2, "a name and an expression")
+        ]
         values = {d.name: d.value for d in (*groups, *functions)}
-        reactions = tuple(self.reaction(at, words, values) for at, _, words in self.entries("reactions", 3, "reactants, products and a rate"))
-        return checked(Network(species, parameters, reactions, (*groups, *functions), name=self.file), [Name(n) for n in lets])
+        reactions = tuple(
+            self.reaction(at, words, values)
+            for at, _, words in self.entries("reactions", 3, "reactants, products and a rate")
+        )
+        return checked(
+            Network(species, parameters, reactions, (*groups, *functions), name=self.file), [Name(n) for n in lets]
+        )
 
     def species(self, parameters: tuple[Parameter, ...], groups: set[str]) -> tuple[Species, ...]:
         values: dict[str, float] = {}
@@ -124,15 +141,26 @@ class _Reader:
         for span, index, (pattern, *amount) in self.entries("species", 2, "a pattern and an amount"):
             name, initial = pattern.replace("$", ""), self.expression(amount, span)
             if index in self.names or not index or not name:
-                raise InputError(f"the species {index} is listed twice, or has no name or number", span, "number them from 1")
+                raise InputError(
+                    f"the species {index} is listed twice, or has no name or number", span, "number them from 1"
+                )
             self.names[index] = name = name + "()" * (name in groups or name in values)
             self.fixed |= {name} if "$" in pattern else set()
             if 0 < (start := value(initial)) < math.inf and abs(start - round(start)) > 1e-9 + 1e-15 * start:
-                rounded.append(located(f"'{name}' starts at {start:.10g}, which is rounded to {math.floor(start + 0.5)}", replace(span, column=0)))
+                rounded.append(
+                    located(
+                        f"'{name}' starts at {start:.10g}, which is rounded to {math.floor(start + 0.5)}",
+                        replace(span, column=0),
+                    )
+                )
                 initial = nearest_whole(initial)
             found.append(Species(name, initial, span))
         if rounded:
-            warnings.warn("\n".join(rounded[:5]) + f"\nand {len(rounded) - 5} more" * (len(rounded) > 5), RxncWarning, stacklevel=5)
+            warnings.warn(
+                "\n".join(rounded[:5]) + f"\nand {len(rounded) - 5} more" * (len(rounded) > 5),
+                RxncWarning,
+                stacklevel=5,
+            )
         return tuple(found)
 
     def name(self, index: str, span: Span) -> str:
@@ -144,7 +172,9 @@ class _Reader:
         terms: list[Expr] = []
         for member in members.split(",") if members else ():
             weight, _, index = member.rpartition("*")
-            terms.append(product([*([self.expression([weight], span)] if weight else []), Name(self.name(index, span))]))
+            terms.append(
+                product([*([self.expression([weight], span)] if weight else []), Name(self.name(index, span))])
+            )
         return Op("add", tuple(terms)) if len(terms) > 1 else terms[0] if terms else Number(0)
 
     def function(self, span: Span, words: list[str]) -> Definition:
@@ -160,7 +190,10 @@ class _Reader:
         for name in self.fixed.intersection(reactants | products):
             products[name] = reactants[name]
         # The file's constant multiplies n (n - 1) ..., where ours multiplies the ways to pick.
-        orderings, rate = math.prod(math.factorial(min(n, 101)) for n in reactants.values()), self.expression(words[2:], span)
+        orderings, rate = (
+            math.prod(math.factorial(min(n, 101)) for n in reactants.values()),
+            self.expression(words[2:], span),
+        )
         if rate not in self.reads:
             self.reads[rate] = names_read(rate, lets)
         scaled = product([Number(float(min(orderings, 10**300))), rate])

@@ -61,7 +61,9 @@ class Table:
                     yield reader.line_num, cells
         except csv.Error as error:
             if strict:
-                raise InputError(f"not a CSV table: {error}", Span(self.file, reader.line_num), "check its quotes") from None
+                raise InputError(
+                    f"not a CSV table: {error}", Span(self.file, reader.line_num), "check its quotes"
+                ) from None
 
     def rows(self) -> Iterator[Row]:
         for line, cells in self._read(self.delimiter):

@@ -21,8 +21,10 @@ Named = TypeVar("Named", Parameter, Definition)
 
 def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
     """The network with its parameters and definitions in order, and `observed` as its observables."""
-    if not network.species:
-        raise InputError("there are no species or reactions", Span(network.name), "write a reaction, such as 0 -> A ; 1")
+    if not (network.species or any(r.reactants or r.products for r in network.reactions)):
+        raise InputError(
+            "there are no species or reactions", Span(network.name), "write a reaction, such as 0 -> A ; 1"
+        )
     kinds = _kinds(network)
     starting = [*(s.initial for s in network.species), *(p.value for p in network.parameters)]
     uses_pi = False
@@ -82,7 +84,9 @@ def in_order(items: tuple[Named, ...]) -> tuple[Named, ...]:
         return tuple(by_name[name] for name in graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
         cycle = error.args[1][::-1]
-        raise InputError(f"'{cycle[0]}' is defined by itself", by_name[cycle[0]].span, f"break the circle {' -> '.join(cycle[:10])}") from None
+        raise InputError(
+            f"'{cycle[0]}' is defined by itself", by_name[cycle[0]].span, f"break the circle {' -> '.join(cycle[:10])}"
+        ) from None
 
 
 def never_present(network: Network) -> set[str]:
@@ -108,7 +112,11 @@ def never_present(network: Network) -> set[str]:
 
 def _kinds(network: Network) -> dict[str, str]:
     kinds: dict[str, str] = {}
-    groups: dict[str, Iterable[Any]] = {"species": network.species, "parameter": network.parameters, "'let'": network.definitions}
+    groups: dict[str, Iterable[Any]] = {
+        "species": network.species,
+        "parameter": network.parameters,
+        "'let'": network.definitions,
+    }
     for kind, items in groups.items():
         for item in items:
             if item.name in kinds:
@@ -131,7 +139,9 @@ def _require_parameters(expr: Expr, kinds: Mapping[str, str], what: str) -> None
     for node in walk(expr):
         if isinstance(node, Time) or (isinstance(node, Name) and kinds.get(node.name, "parameter") != "parameter"):
             found = "the time" if isinstance(node, Time) else f"the {kinds[node.name]} '{node.name}'"
-            raise InputError(f"{what} cannot read {found}", node.span, "it may read parameters; a value that changes is a 'let'")
+            raise InputError(
+                f"{what} cannot read {found}", node.span, "it may read parameters; a value that changes is a 'let'"
+            )
 
 
 def _check_reaction(reaction: Reaction, kinds: Mapping[str, str]) -> None:
@@ -139,10 +149,16 @@ def _check_reaction(reaction: Reaction, kinds: Mapping[str, str]) -> None:
         if kinds.get(name) != "species":
             raise InputError(f"'{name}' is a {kinds.get(name)}, not a species", reaction.span, "rename one of them")
         if n > limits.STOICHIOMETRY:
-            raise InputError(f"'{name}' has the stoichiometry {n}", reaction.span, f"the limit is {limits.STOICHIOMETRY:,}")
+            raise InputError(
+                f"'{name}' has the stoichiometry {n}", reaction.span, f"the limit is {limits.STOICHIOMETRY:,}"
+            )
     own = dict(reaction.reactants) if reaction.mass_action else {}
     if max(own.values(), default=0) > limits.ORDER:
-        raise InputError(f"mass action takes {limits.ORDER} of a species at most", reaction.span, "give the whole propensity with '=>'")
+        raise InputError(
+            f"mass action takes {limits.ORDER} of a species at most",
+            reaction.span,
+            "give the whole propensity with '=>'",
+        )
 
 
 def names_read(expr: Expr, lets: Mapping[str, Expr]) -> set[str]:
@@ -160,7 +176,11 @@ def _check_event(event: Event, kinds: Mapping[str, str], assigned: set[str]) -> 
     seen = set()
     for a in event.assignments:
         if a.target not in kinds:
-            raise InputError(f"unknown name '{a.target}'", a.span, did_you_mean(a.target, islice(kinds, 5000)) or "declare it with 'param' or 'species'")
+            raise InputError(
+                f"unknown name '{a.target}'",
+                a.span,
+                did_you_mean(a.target, islice(kinds, 5000)) or "declare it with 'param' or 'species'",
+            )
         if kinds[a.target] == "'let'":
             raise InputError(f"'{a.target}' is a 'let', so it cannot be assigned", a.span, "make it a 'param'")
         if a.target in seen:
@@ -170,4 +190,8 @@ def _check_event(event: Event, kinds: Mapping[str, str], assigned: set[str]) -> 
         _require_parameters(event.period, kinds, "a period")
         for name in names_in(event.period):
             if name.name in assigned:
-                raise InputError(f"a period cannot read '{name.name}', which an event changes", name.span, "write when t >= next: next = next + period")
+                raise InputError(
+                    f"a period cannot read '{name.name}', which an event changes",
+                    name.span,
+                    "write when t >= next: next = next + period",
+                )

@@ -12,6 +12,10 @@ from rxnc.ir.expr import ARITY, Expr, Name, Number, Time
 from rxnc.ir.network import Network, Reaction
 
 
+def _choose(condition: Any, yes: Any, no: Any) -> Any:
+    return np.where(condition != 0, yes, no)[()]
+
+
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args: test(*args) * 1.0
 
@@ -23,7 +27,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "cos": np.cos, "lt": _truth(np.less), "le": _truth(np.less_equal), "gt": _truth(np.greater),
     "ge": _truth(np.greater_equal), "eq": _truth(np.equal), "ne": _truth(np.not_equal),
     "and": _truth(np.logical_and), "or": _truth(np.logical_or), "not": _truth(np.logical_not),
-    "if": lambda c, a, b: np.where(c != 0, a, b)[()],
+    "if": _choose,
     "hill": lambda x, k, n: np.power(x, n) / (np.power(k, n) + np.power(x, n)),
 }  # fmt: skip
 

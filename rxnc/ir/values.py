@@ -26,7 +26,9 @@ def starting_values(
     given = _given(network, params, "params") | _given(network, initial, "initial")
     lengths = {len(value) for value in given.values() if isinstance(value, np.ndarray)}
     if len(lengths) > 1:
-        raise InputError(f"the arrays have different lengths: {sorted(lengths)}", hint="give one value for each trajectory")
+        raise InputError(
+            f"the arrays have different lengths: {sorted(lengths)}", hint="give one value for each trajectory"
+        )
     values: dict[str, Any] = {}
     for p in network.parameters:
         values[p.name] = given[p.name] if p.name in given else evaluate(p.value, values)
@@ -48,7 +50,9 @@ def starting_values(
     hint = f"the limit is {count_limit:,}" + " in this precision; use fp64" * (count_limit < limits.COUNT)
     refuse(whole > count_limit, counts, network.species, "the starting count of", hint)
     for event in network.events:
-        if event.period is not None and not np.all((0 < (period := evaluate(event.period, values))) & (period < np.inf)):
+        if event.period is not None and not np.all(
+            ((period := evaluate(event.period, values)) > 0) & (period < np.inf)
+        ):
             raise InputError("the period is not above 0", event.period.span or event.span, "give a positive time")
     return parameters, whole.astype(np.int64)
 
@@ -72,7 +76,9 @@ def _given(network: Network, given: Given, argument: str) -> dict[str, Any]:
     for name, value in given.items():
         if name not in known:
             hint = f"set it with {elsewhere}=" if name in other else did_you_mean(str(name), own)
-            raise InputError(f"the network has no {kind} '{name}'", hint=hint or f"it has {', '.join(own[:20]) or 'none'}")
+            raise InputError(
+                f"the network has no {kind} '{name}'", hint=hint or f"it has {', '.join(own[:20]) or 'none'}"
+            )
         try:
             array = np.asarray(value)
         except ValueError:

@@ -65,7 +65,9 @@ def _refill(block: Any, lane: int) -> None:
     block.counts[block.species * width + lane] = 1.0
     if not block.prepared[lane] or block.parameter_stride or block.count_stride or block.events:
         for i in range(block.parameter_count):
-            block.parameters[lane * block.parameter_count + i] = block.given_parameters[given * block.parameter_stride + i]
+            block.parameters[lane * block.parameter_count + i] = block.given_parameters[
+                given * block.parameter_stride + i
+            ]
         call(block.interpret, block, PREPARE, lane)
         block.prepared[lane] = 1
         _check_rates(block, lane)
@@ -129,7 +131,10 @@ def _attend(block: Any, lane: int) -> int:
     if not 0 <= total < inf:
         status, later = NEGATIVE if total < 0 else INFINITE if total > 0 else NAN, time
     elif later == inf and total > 0:
-        top = smaller(time + block.constants[block.wait_top_row * width + lane], block.constants[block.clock_top_row * width + lane])
+        top = smaller(
+            time + block.constants[block.wait_top_row * width + lane],
+            block.constants[block.clock_top_row * width + lane],
+        )
         if end > top:
             status, later, reaction = CLOCK_OVERFLOW, time, -1
 

@@ -40,10 +40,12 @@ def entry(block: Any, program: int, lane: int) -> int:
                 x = block.literals[i]
             elif code == C.parameter:
                 x = block.parameters[lane * block.parameter_count + i]
-            elif code == C.count or code == C.start:  # noqa: SIM109 (Numba compiles this form faster)
+            elif code == C.count or code == C.start:
                 x = block.counts[i * width + lane] - j
             elif code == C.typical:
                 x = max(block.typical[i], block.counts[i * width + lane])
+            elif code == C.reach:
+                x = block.reach[i]
             elif code == C.constant:
                 x = block.constants[i * width + lane]
             elif code == C.level:

@@ -13,6 +13,7 @@ from rxnc.kernels.poisson import poisson
 from rxnc.kernels.tabled import on_clock, propose, run_law, slot_propensity, stirs, variate
 from rxnc.numerics.block import call
 from rxnc.numerics.layout import RANDOM
+from rxnc.numerics.operations import sqrt
 from rxnc.numerics.random import minus_log
 from rxnc.numerics.vectors import jit, larger, smaller
 
@@ -92,15 +93,15 @@ def _too_long(block: Any, time: float, tau: float) -> bool:
         run_law(block, law)
         if not block.values[1] - block.values[2] <= block.epsilon * block.values[2] < inf:
             return True
-    near = False
-    for side in (-4.0, 4.0):  # twice the expected way, and four deviations to each side
-        if block.events and not near:
-            for i in range(block.species):
-                reach = 2 * tau * block.drift[i] + side * (tau * block.spread[i]) ** 0.5
-                block.counts[i] = larger(block.saved[i] + reach, 0.0)
-            near = stirs(block, time, time + tau)
-            _restore(block)
-    return near
+    if not block.events:
+        return False
+    for i in range(block.species):  # twice the expected way, and five deviations to each side
+        way, noise = 2 * tau * block.drift[i], 5 * sqrt(tau * block.spread[i])
+        block.counts[i] = larger(block.saved[i] + smaller(way, 0.0) - noise, 0.0)
+        block.reach[i] = block.saved[i] + larger(way, 0.0) + noise
+    call(block.interpret, block, block.leap_watch, 0)
+    _restore(block)
+    return block.values[0] != 0
 
 
 @jit

@@ -49,7 +49,9 @@ def parse(text: str, name: str = "<text>") -> Network:
     for number, line in numbered_lines(text, name):
         if not _BLANK.fullmatch(line):
             start = "reaction" if _ARROW.search(_NOT_CODE.sub("_", line)) else "statement"
-            reader.line = Span(name, number, len(line) - len(line.lstrip()) + 1, len(line.partition("#")[0].strip()), line)
+            reader.line = Span(
+                name, number, len(line) - len(line.lstrip()) + 1, len(line.partition("#")[0].strip()), line
+            )
             tree = parse_line(reader.line, start)
             getattr(reader, f"read_{tree.data}")(*tree.children)
     return reader.network(name)
@@ -76,7 +78,9 @@ class _Reader:
         self.run: dict[str, Any] = {}
 
     def network(self, file: str) -> Network:
-        declared = {s.name for s in self.species} | {p.name for p in self.parameters} | {d.name for d in self.definitions}
+        declared = (
+            {s.name for s in self.species} | {p.name for p in self.parameters} | {d.name for d in self.definitions}
+        )
         implicit = [Species(n, Number(0), span) for n, span in self.mentioned.items() if n not in declared]
         network = Network(
             (*self.species, *implicit), tuple(self.parameters), tuple(self.reactions), tuple(self.definitions),
@@ -94,7 +98,7 @@ class _Reader:
     def at(self, token: Token) -> Span:
         return replace(self.line, column=token.column or 1, length=len(token.rstrip()))
 
-    def read_species(self, *items: Tree) -> None:
+    def read_species(self, *items: Any) -> None:
         for name, value in (item.children for item in items):
             self.species.append(Species(name.name, value or Number(0), name.span))
 
@@ -132,7 +136,11 @@ class _Reader:
         if len(values) != 1 + both_ways:
             wanted = "two rates, forward and back" if both_ways else "one rate"
             comma = len(values) > 1 + both_ways and all(isinstance(v, Number) for v in values[-2:])
-            hint = "write decimals with a point; a reversible reaction takes '<->'" if comma else "write A -> B ; k or A <-> B ; kf, kr"
+            hint = (
+                "write decimals with a point; a reversible reaction takes '<->'"
+                if comma
+                else "write A -> B ; k or A <-> B ; kf, kr"
+            )
             raise InputError(f"'{arrow}' takes {wanted}, not {len(values)}", values[-1].span, hint)
         mass_action = not any(sign in arrow for sign in "=⇒⇔")
         arithmetic = self._spelled(Arithmetic, form) if form else None
@@ -147,7 +155,9 @@ class _Reader:
             if not named and amount == 0 and len(terms) == 1:
                 break
             if not named:
-                raise InputError("a number alone is not a species", self.at(digits), "write 2A for two of A, or 0 alone for nothing")
+                raise InputError(
+                    "a number alone is not a species", self.at(digits), "write 2A for two of A, or 0 alone for nothing"
+                )
             if not (1 <= amount <= limits.STOICHIOMETRY and amount == int(amount)):
                 hint = f"it must be a whole number from 1 to {limits.STOICHIOMETRY:,}"
                 raise InputError(f"'{named[0].name}' has the stoichiometry {digits[:20]}", self.at(digits), hint)

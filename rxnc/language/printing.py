@@ -107,7 +107,9 @@ def show_event(event: Event) -> str:
     if event.stops:
         return text
     text += f", priority = {show_expr(event.priority)}" if event.priority else ""
-    text += "".join(f", {key} = false" for key in ("persistent", "at_start", "values_at_trigger") if not getattr(event, key))
+    text += "".join(
+        f", {key} = false" for key in ("persistent", "at_start", "values_at_trigger") if not getattr(event, key)
+    )
     return f"{text}: " + ", ".join(f"{show_name(a.target)} = {show_expr(a.value)}" for a in event.assignments)
 
 
@@ -133,7 +135,11 @@ def _reactions(reactions: tuple[Reaction, ...]) -> list[str]:
 
 
 def unparse(network: Network) -> str:
-    run = [f"{key} = {n if isinstance(n, int) else show_number(n)}" for key, n in asdict(network.run).items() if n is not None]
+    run = [
+        f"{key} = {n if isinstance(n, int) else show_number(n)}"
+        for key, n in asdict(network.run).items()
+        if n is not None
+    ]
     sections = [
         _listed("species", (f"{show_name(s.name)} = {show_expr(s.initial)}" for s in network.species))
         + _listed("param", (f"{show_name(p.name)} = {show_expr(p.value)}" for p in network.parameters)),

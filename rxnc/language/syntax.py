@@ -66,9 +66,13 @@ class _Builder(Transformer):
         function, args, span = str(parts[0]), tuple(parts[1:]), self.span(parts[0])
         if function not in FUNCTIONS:
             hint = "did you mean 'log'?" if function == "ln" else did_you_mean(function, FUNCTIONS)
-            raise InputError(f"unknown function '{function}'", span, hint or f"the functions are {', '.join(FUNCTIONS)}")
+            raise InputError(
+                f"unknown function '{function}'", span, hint or f"the functions are {', '.join(FUNCTIONS)}"
+            )
         if len(args) != (ARITY[function] or max(2, len(args))):
-            raise InputError(f"'{function}' is given {len(args)} arguments", span, f"it takes {ARITY[function] or '2 or more'}")
+            raise InputError(
+                f"'{function}' is given {len(args)} arguments", span, f"it takes {ARITY[function] or '2 or more'}"
+            )
         return Op(function, args, span)
 
     def unary(self, parts: list[Any]) -> Expr:
@@ -129,9 +133,16 @@ def _explained(error: Any, line: Span, start: str) -> InputError:
     hint = f"expected {' or '.join(wanted[:3])}" if wanted else "expected the end of the line"
     first = (code.split() or [""])[0]
     if start == "statement" and first not in KEYWORDS and ":" not in code:
-        guess = did_you_mean(first, KEYWORDS) or f"a line is a reaction, as in A -> B ; k, or starts with {', '.join(KEYWORDS)}"
+        guess = (
+            did_you_mean(first, KEYWORDS)
+            or f"a line is a reaction, as in A -> B ; k, or starts with {', '.join(KEYWORDS)}"
+        )
         span = Span(line.file, line.line, code.find(first) + 1, len(first), line.text)
-        return InputError(f"unknown statement '{first[:40]}'", span, f"did you mean 'param {code.strip()[:40]}'?" if code.split()[1:2] == ["="] else guess)
+        return InputError(
+            f"unknown statement '{first[:40]}'",
+            span,
+            f"did you mean 'param {code.strip()[:40]}'?" if code.split()[1:2] == ["="] else guess,
+        )
     if found[:1].isdigit() and code[max(0, column - 3) : column - 1].rstrip(",").isdigit() and code[column - 2] == ",":
         hint = "write decimals with a point, and thousands with no comma"
     elif found == "=" and "COMPARE" in options:

@@ -26,7 +26,7 @@ MODEL = {
     "leaves": "int", "groups": "int", "group_start": "i4", "group_owner": "i4", "owned_start": "i4",
     "slot_reaction": "i4", "slot_rate": "i4", "slot_partner": "i4", "partnered_start": "i4",
     "partnered": "i4", "laws": "int", "timed_laws": "int", "first_law_program": "int", "law_reaction": "i4",
-    "reader_start": "i4", "reader": "i4", "highest_order": "f8", "most_taken": "f8",
+    "reader_start": "i4", "reader": "i4", "highest_order": "f8", "most_taken": "f8", "leap_watch": "int",
 }  # fmt: skip
 
 # What one call asks for, and where its output goes.
@@ -61,7 +61,7 @@ SCRATCH = {
     "tree": "f8", "table": "f8", "group_sum": "f8", "group_scale": "f8", "stale": "i1", "ceiling": "f8",
     "headroom": "f8", "blame": "i8", "law_bound": "f8",
     "rate": "f8", "midway_rate": "f8", "critical": "i1", "drift": "f8", "spread": "f8", "loss": "f8",
-    "saved": "f8",
+    "saved": "f8", "reach": "f8",
 }  # fmt: skip
 
 FIELDS = {**MODEL, **JOB, **STATE, **LANES, **SCRATCH}
@@ -84,7 +84,7 @@ TABLE_FP64, TABLE_FP32, TABLE_FP16, TABLE_BF16 = range(4)
 
 Code = IntEnum(
     "Code",
-    "number parameter count start typical constant level now until output keep add sub mul div pow square "
+    "number parameter count start typical reach constant level now until output keep add sub mul div pow square "
     "neg abs min max floor ceil exp log log10 sqrt sin cos lt le eq ne choose guard poison copysign single "
     "double round scale",
 )

@@ -10,11 +10,11 @@ from rxnc.numerics.values import F64, I32, Value
 from rxnc.numerics.vectors import lane_bits, traced, where
 
 
-def _exact(name: str) -> Callable[..., Value]:
+def _exact(name: str) -> Callable[..., Any]:
     return traced(lambda x, *others: x.intrinsic(name, *others))
 
 
-def _in_fp64(name: str) -> Callable[..., Value]:
+def _in_fp64(name: str) -> Callable[..., Any]:
     return traced(lambda x: x.to(F64).intrinsic(name).to(x.element))
 
 

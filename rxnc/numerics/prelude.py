@@ -4,8 +4,26 @@
 from math import inf
 
 from rxnc.numerics.operations import (
-    at_most, ceil, choose, copysign, cos, equal, exp, floor, guard, less, log, log10, maximum, minimum, poison,
-    power, sin, sqrt, square, unequal,
+    at_most,
+    ceil,
+    choose,
+    copysign,
+    cos,
+    equal,
+    exp,
+    floor,
+    guard,
+    less,
+    log,
+    log10,
+    maximum,
+    minimum,
+    poison,
+    power,
+    sin,
+    sqrt,
+    square,
+    unequal,
 )  # fmt: skip
 from rxnc.numerics.random import DETAIL, FIRING, ROUNDING, draw, minus_log, uniform32, uniform64
 from rxnc.numerics.rounding import BF16, FP16, nearest, nearest_within, noise, stochastic, stochastic_within

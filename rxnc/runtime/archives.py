@@ -61,7 +61,14 @@ def pack_moments(moments: Moments) -> dict[str, Any]:
 def unpack_moments(arrays: Arrays) -> Moments:
     parts = [arrays[f"histogram_{f.name}"] for f in fields(Histograms)] if "histogram_bins" in arrays else []
     tally = Tally(**json.loads(str(arrays["tally"])))
-    return Moments(int(arrays["first"]), arrays["size"], arrays["mean"], arrays["squares"], Histograms(*parts) if parts else None, tally)
+    return Moments(
+        int(arrays["first"]),
+        arrays["size"],
+        arrays["mean"],
+        arrays["squares"],
+        Histograms(*parts) if parts else None,
+        tally,
+    )
 
 
 def pack(output: Result | Summary) -> dict[str, Any]:
@@ -98,6 +105,9 @@ def unpack(arrays: Arrays, path: Path) -> Result | Summary:
             take("histogram_bins", "i", *shape[1:], BINS)
         return Summary(time, names("names"), unpack_moments(arrays), meta, varied)
     count, species, observables = arrays["status"].size, names("species"), names("observables")
-    counts, observed = take("counts", "i", count, time.size, len(species)), take("observed", "f", count, time.size, len(observables))
+    counts, observed = (
+        take("counts", "i", count, time.size, len(species)),
+        take("observed", "f", count, time.size, len(observables)),
+    )
     status, firings, stalls, ended_at = (take(key, kind, count) for key, kind in _BY_TRAJECTORY.items())
     return Result(time, species, counts, observables, observed, status, firings, stalls, ended_at, meta, varied)

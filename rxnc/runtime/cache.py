@@ -7,6 +7,7 @@ import hashlib
 import os
 import warnings
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import platformdirs
@@ -52,9 +53,13 @@ def fetch(key: str, build: Callable[[], bytes]) -> bytes:
             part.write_bytes(_checksum(key, code) + code)
             part.replace(path)
         except OSError as error:
-            message = f"the kernel cache {folder()} cannot be written ({error.strerror}), so each run will compile"
-            warnings.warn(f"{message}; set RXNC_CACHE_DIR to a folder that can", RxncWarning, stacklevel=1)
+            _warn_once(f"the kernel cache {folder()} cannot be written ({error.strerror}), so each run will compile")
         return code
+
+
+@cache
+def _warn_once(message: str) -> None:
+    warnings.warn(f"{message}; set RXNC_CACHE_DIR to a folder that can", RxncWarning, stacklevel=1)
 
 
 def _checksum(key: str, code: bytes) -> bytes:

@@ -45,12 +45,16 @@ class Checkpoint:
         if self._stored:
             if differing := [key.replace("_", " ") for key in run if self._stored.get(key) != run[key]]:
                 message = f"this checkpoint is of another run: it differs in {', '.join(differing)}"
-                raise InputError(message, Span(str(self.folder)), "repeat the first command exactly, or choose another folder")
+                raise InputError(
+                    message, Span(str(self.folder)), "repeat the first command exactly, or choose another folder"
+                )
             for leftover in self.folder.glob(".chunk-*.part"):
                 leftover.unlink(missing_ok=True)
             return int(self._stored["chunk"])
         if any(self.folder.glob("chunk-*.npz")):
-            raise InputError("the folder has chunks but no checkpoint.json", Span(str(self.folder)), "choose another folder")
+            raise InputError(
+                "the folder has chunks but no checkpoint.json", Span(str(self.folder)), "choose another folder"
+            )
         with replacing(self._manifest, "choose a folder that can be written") as part:
             self.folder.mkdir(parents=True, exist_ok=True)
             part.write_text(json.dumps({"format_version": archives.FORMAT_VERSION, "chunk": chunk, **run}, indent=1))

@@ -41,7 +41,9 @@ def connected(client: Any) -> Iterator[Any]:
 
 def _version_error(worker: str, version: str | None, wanted: str) -> InputError:
     has = f"rxnc {version}" if version else "no rxnc"
-    return InputError(f"the worker {worker} has {has}, and this is rxnc {wanted}", hint="install the same version on every machine")
+    return InputError(
+        f"the worker {worker} has {has}, and this is rxnc {wanted}", hint="install the same version on every machine"
+    )
 
 
 def _check_workers(client: Any) -> None:
@@ -57,7 +59,9 @@ def _check_workers(client: Any) -> None:
         if version != __version__:
             raise _version_error(worker, version, __version__)
     if not versions:
-        warnings.warn("the scheduler has no workers yet; waiting for one ('dask worker ADDRESS')", RxncWarning, stacklevel=1)
+        warnings.warn(
+            "the scheduler has no workers yet; waiting for one ('dask worker ADDRESS')", RxncWarning, stacklevel=1
+        )
 
 
 @lru_cache(8)
@@ -98,7 +102,9 @@ def run_chunks(client: Any, engine: Engine, chunks: Iterable[Any]) -> Generator[
         while pending:
             yield _first(pending)
     except (OSError, CancelledError, KilledWorker) as error:
-        raise RxncError(f"the cluster failed ({error})\n  run again; with --checkpoint, finished chunks are kept") from None
+        raise RxncError(
+            f"the cluster failed ({error})\n  run again; with --checkpoint, finished chunks are kept"
+        ) from None
     finally:
         for future in pending:
             future.release()

@@ -31,13 +31,19 @@ def _number(value: float) -> str:
     return f"{value:.0f}" if 1e6 <= abs(value) < 1e16 else f"{value:.6g}"
 
 
-def quantiles(output: Result | Summary, name: str, sample: int, levels: Sequence[float] = _LEVELS) -> NDArray[np.float64]:
+def quantiles(
+    output: Result | Summary, name: str, sample: int, levels: Sequence[float] = _LEVELS
+) -> NDArray[np.float64]:
     """Over the trajectories that did not fail. A summary knows them to the width of a bin."""
     if isinstance(output, Result):
         values = output[name][output.status == 0, sample]
         return np.quantile(values, levels, method="inverted_cdf") if values.size else np.full(len(levels), np.nan)
     counts, edges = output.histogram(name, sample)
-    return edges[np.searchsorted(counts.cumsum(), np.multiply(levels, counts.sum()))] if counts.size else np.full(len(levels), np.nan)
+    return (
+        edges[np.searchsorted(counts.cumsum(), np.multiply(levels, counts.sum()))]
+        if counts.size
+        else np.full(len(levels), np.nan)
+    )
 
 
 def end_moments(output: Result | Summary, name: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -53,7 +59,9 @@ def end_moments(output: Result | Summary, name: str) -> tuple[NDArray[np.float64
 
 def as_text(output: Any) -> str:
     meta, is_result = output.meta, isinstance(output, Result)
-    count, failed = (len(output.status), np.count_nonzero(output.status)) if is_result else (output.trajectories, output.failed)
+    count, failed = (
+        (len(output.status), np.count_nonzero(output.status)) if is_result else (output.trajectories, output.failed)
+    )
     lines = [f"{printable(str(meta.get('name', 'result')))}: {count:,} trajectories, at t = {output.time[-1]:g}"]
     if "seed" in meta:
         method = f"{meta.get('method')}" + f" (approximate, epsilon {meta.get('epsilon')})" * (not output.exact)

@@ -45,7 +45,9 @@ def progress_bar(total: int, wanted: bool) -> Iterator[Progress]:
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, unit=" trajectories", unit_scale=True, leave=False, delay=0.3, miniters=0, file=sys.stderr) as bar:
+    with tqdm(
+        total=total, unit=" trajectories", unit_scale=True, leave=False, delay=0.3, miniters=0, file=sys.stderr
+    ) as bar:
         yield lambda done: bar.update(done - bar.n)
 
 

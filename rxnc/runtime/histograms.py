@@ -38,7 +38,10 @@ class Histograms:
         made = Histograms(low, high, _width(low, high, np.maximum(self.width, other.width)), np.zeros_like(self.bins))
         for part in (self, other):
             time, name, bin = np.nonzero(part.bins)
-            index = np.floor((part.first[time, name] + bin) * (part.width / made.width)[time, name]) - made.first[time, name]
+            index = (
+                np.floor((part.first[time, name] + bin) * (part.width / made.width)[time, name])
+                - made.first[time, name]
+            )
             np.add.at(made.bins, (time, name, index.astype(np.int64)), part.bins[time, name, bin])
         return made
 

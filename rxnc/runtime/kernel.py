@@ -32,7 +32,9 @@ from rxnc.version import __version__
 
 def require_network(network: object) -> None:
     if not isinstance(network, Network):
-        raise InputError(f"expected a network, not {type(network).__name__}", hint="get one from rxnc.load or rxnc.parse")
+        raise InputError(
+            f"expected a network, not {type(network).__name__}", hint="get one from rxnc.load or rxnc.parse"
+        )
 
 
 def compile(network: Network, precision: str | None = None, method: str = "auto") -> Kernel:
@@ -77,7 +79,9 @@ class Kernel:
             on_failure=on_failure, checkpoint=checkpoint, client=client, progress=progress,
         )  # fmt: skip
 
-    def summarize(self, t_end: float | None = None, trajectories: int | None = None, points: int | None = None, **options: Any) -> Summary:
+    def summarize(
+        self, t_end: float | None = None, trajectories: int | None = None, points: int | None = None, **options: Any
+    ) -> Summary:
         """As `simulate`, but keep only means, variances and histograms, in bounded memory."""
         return self._run(True, t_end=t_end, trajectories=trajectories, points=points, **options)
 
@@ -102,16 +106,28 @@ class Kernel:
         if found is None:
             raise InputError(f"the path has more than {cap:,} firings", hint="raise cap, or end sooner")
         times, reactions, counts, batch = found
-        path = Path(np.append(0.0, times), np.append(np.int32(-1), reactions), np.vstack([plan.initial, counts]), self.species, plan.seed)
+        path = Path(
+            np.append(0.0, times),
+            np.append(np.int32(-1), reactions),
+            np.vstack([plan.initial, counts]),
+            self.species,
+            plan.seed,
+        )
         if batch.status[0]:
-            raise SimulationError(failures.explain(failures.Tally.of(batch, index), self.network, self._engine.precision), path)
+            raise SimulationError(
+                failures.explain(failures.Tally.of(batch, index), self.network, self._engine.precision), path
+            )
         return path
 
-    def arrays(self, count: int, params: Given = None, initial: Given = None) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    def arrays(
+        self, count: int, params: Given = None, initial: Given = None
+    ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """`count` rows of starting counts and of parameters, as `advance` takes them."""
         count = checked_setting("trajectories", count)
         plan = Request(1, count, params=params, initial=initial).plan(self.network, self._engine.count_limit, True)
-        return np.resize(plan.initial, (count, len(self.species))), np.resize(plan.parameters, (count, len(self.parameters)))
+        return np.resize(plan.initial, (count, len(self.species))), np.resize(
+            plan.parameters, (count, len(self.parameters))
+        )
 
     @cached_property
     def advance(self) -> Any:
@@ -162,10 +178,14 @@ class Kernel:
                 raise SimulationError(output.meta["failures"], output)
         return output
 
-    def _labelled(self, data: Any, plan: Plan, meta: dict[str, Any], varied: Any) -> tuple[Result | Summary, failures.Tally]:
+    def _labelled(
+        self, data: Any, plan: Plan, meta: dict[str, Any], varied: Any
+    ) -> tuple[Result | Summary, failures.Tally]:
         species = tuple(self.species[i] for i in plan.species)
         observables = tuple(self.network.observables[i] for i in plan.observables)
         if not isinstance(data, Batch):
             return Summary(plan.times, species + observables, data, meta, varied), data.tally
         arrays = data.status, data.firings, data.stalls, data.ended_at
-        return Result(plan.times, species, data.counts, observables, data.observables, *arrays, meta, varied), failures.Tally.of(data, 0)
+        return Result(
+            plan.times, species, data.counts, observables, data.observables, *arrays, meta, varied
+        ), failures.Tally.of(data, 0)

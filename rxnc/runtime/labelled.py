@@ -41,10 +41,15 @@ def dataset(output: Any) -> Any:
     repeats, named = output.meta.get("repeats"), labels([*output.names, *varied_names(output)])
     outer = ("point",) if repeats else ()
     coords = {"time": output.time}
-    coords |= {n: (outer or "trajectory", v) for n, v in zip(named[len(output.names) :], output.varied.values(), strict=True)}
+    coords |= {
+        n: (outer or "trajectory", v) for n, v in zip(named[len(output.names) :], output.varied.values(), strict=True)
+    }
     if isinstance(output, Summary):
         coords["name"] = list(output.names)
-        data = {k: ((*outer, "time", "name"), np.stack([getattr(output, k)(n) for n in output.names], -1)) for k in ("mean", "variance")}
+        data = {
+            k: ((*outer, "time", "name"), np.stack([getattr(output, k)(n) for n in output.names], -1))
+            for k in ("mean", "variance")
+        }
         data["trajectories"] = (outer, output._moments.size if repeats else output._moments.size[0])
     else:
         dims, shape = (*outer, "trajectory"), (-1, repeats) if repeats else (-1,)

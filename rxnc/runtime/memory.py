@@ -28,4 +28,6 @@ def available() -> int:
 
 def require(size: int, hint: str = ALTERNATIVES) -> None:
     if size > _ALWAYS_FITS and size > 0.9 * (free := available()):
-        raise InputError(f"the output would take {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free", hint=hint)
+        raise InputError(
+            f"the output would take {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free", hint=hint
+        )

@@ -35,7 +35,8 @@ class Plan:
         """The same plan, with only the rows that these trajectories take."""
         first, last = start // self.repeats, (stop - 1) // self.repeats + 1
         rows = slice(first - self.first_row, last - self.first_row)
-        parameters, initial = (a[rows] if len(a) > 1 else a for a in (self.parameters, self.initial))
+        parameters = self.parameters[rows] if len(self.parameters) > 1 else self.parameters
+        initial = self.initial[rows] if len(self.initial) > 1 else self.initial
         return replace(self, parameters=parameters, initial=initial, first_row=first)
 
 
@@ -56,7 +57,7 @@ class Batch:
         return Batch(
             np.empty((size, len(plan.times), len(plan.species)), np.int64),
             np.empty((size, len(plan.times), len(plan.observables))),
-            *(np.empty(size, kind) for kind in (np.int8, np.int64, np.int64, np.float64, np.int32)),
+            *(np.empty(size, kind) for kind in ("i1", "i8", "i8", "f8", "i4")),
         )
 
     def put(self, start: int, part: Batch) -> None:

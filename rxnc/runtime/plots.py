@@ -65,7 +65,14 @@ def _paths(ax: Any, output: Result | Summary, name: str) -> None:
     if isinstance(output, Result):
         fine = output.status == 0
         for n, i in enumerate(np.flatnonzero(fine)[:_PATHS]):
-            ax.plot(output.time, output[name][i], drawstyle="steps-post", color="0.4", linewidth=0.6, label=None if n else "paths")
+            ax.plot(
+                output.time,
+                output[name][i],
+                drawstyle="steps-post",
+                color="0.4",
+                linewidth=0.6,
+                label=None if n else "paths",
+            )
         mean = output[name].mean(0, where=fine[:, None]) if fine.any() else np.full(len(output.time), np.nan)
     else:
         mean = output.mean(name)
@@ -79,8 +86,12 @@ def _sweep(ax: Any, output: Result | Summary, name: str) -> None:
     rest, line = np.unique(np.column_stack([np.zeros(len(x)), *(v for _, v in others)]), axis=0, return_inverse=True)
     for n, values in enumerate(rest if len(rest) <= 10 else []):
         at = np.flatnonzero(line == n)[np.argsort(x[line == n])]
-        label = " " + ", ".join(f"{printable(key)} = {value:g}" for (key, _), value in zip(others, values[1:], strict=True))
-        ax.errorbar(x[at], mean[at], deviation[at], marker="o", markersize=3, label=label if others else "mean and deviation")
+        label = " " + ", ".join(
+            f"{printable(key)} = {value:g}" for (key, _), value in zip(others, values[1:], strict=True)
+        )
+        ax.errorbar(
+            x[at], mean[at], deviation[at], marker="o", markersize=3, label=label if others else "mean and deviation"
+        )
     if len(rest) > 10:
         ax.plot(x, mean, ".", label="mean")
     ax.set_xlabel(printable(first))

@@ -50,7 +50,11 @@ class Request:
             return checked_times(self.times)
         t_end = self.setting(network, "t_end")
         if t_end is None:
-            raise InputError("no end time is given", Span(network.name), "give --t-end (t_end= in Python), or add a line: run t_end = 100")
+            raise InputError(
+                "no end time is given",
+                Span(network.name),
+                "give --t-end (t_end= in Python), or add a line: run t_end = 100",
+            )
         points = self.setting(network, "points", DEFAULT_POINTS)
         times = np.arange(points) * t_end / (points - 1)  # so that a time such as 0.3 is the float that one types
         times[-1] = t_end
@@ -98,7 +102,9 @@ class Request:
             if name not in species and name not in observables:
                 hint = did_you_mean(name, [*observables, *species]) or "record species, or names on an 'observe' line"
                 raise InputError(f"there is no species or observable '{name}' to record", hint=hint)
-        return tuple(species[n] for n in names if n in species), tuple(observables[n] for n in names if n in observables)
+        return tuple(species[n] for n in names if n in species), tuple(
+            observables[n] for n in names if n in observables
+        )
 
 
 def checked_times(times: Any) -> NDArray[np.float64]:
@@ -106,8 +112,12 @@ def checked_times(times: Any) -> NDArray[np.float64]:
         array = np.array(times, float, ndmin=1)
     except (TypeError, ValueError, OverflowError):
         array = np.empty(0)
-    if not (array.ndim == 1 and array.size and array[0] >= 0 and array[-1] <= limits.TIME and (np.diff(array) > 0).all()):
-        raise InputError(f"the times cannot be {repr(times)[:60]}", hint=f"give increasing numbers from 0 to {limits.TIME:g}")
+    if not (
+        array.ndim == 1 and array.size and array[0] >= 0 and array[-1] <= limits.TIME and (np.diff(array) > 0).all()
+    ):
+        raise InputError(
+            f"the times cannot be {repr(times)[:60]}", hint=f"give increasing numbers from 0 to {limits.TIME:g}"
+        )
     return array + 0.0  # no negative zero
 
 

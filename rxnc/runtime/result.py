@@ -56,6 +56,10 @@ class Output:
 
         return frame(self)
 
+    def _shape(self, trajectories: int, failed: int) -> str:
+        notes = f", {failed:,} failed" * bool(failed) + ", approximate" * (not self.exact)
+        return f"{trajectories:,} trajectories, {len(self.time)} times, seed {self.seed}{notes}"
+
     def __str__(self) -> str:
         from rxnc.runtime.display import as_text
 
@@ -101,8 +105,7 @@ class Result(Output):
         return np.where(self.status == 0, self.ended_at, np.nan)
 
     def __repr__(self) -> str:
-        failed = f", {np.count_nonzero(self.status):,} failed" * bool(self.status.any()) + ", approximate" * (not self.exact)
-        return f"<Result: {len(self.status):,} trajectories, {len(self.time)} times, {len(self.names)} names, seed {self.seed}{failed}>"
+        return f"<Result: {self._shape(len(self.status), int(np.count_nonzero(self.status)))}>"
 
 
 @dataclass(eq=False)

@@ -47,7 +47,10 @@ def write_csv(output: Result | Summary, path: Path) -> None:
             rows = zip(times, output.counts[i].tolist(), output.observed[i].tolist(), strict=True)
             start = [*points[i // repeats], i % repeats] if repeats else [i]
             if failed:
-                writer.writerows([*start, t, *("" if n < 0 else n for n in c), *(_cell(x) if x == x else "" for x in o)] for t, c, o in rows)
+                writer.writerows(
+                    [*start, t, *("" if n < 0 else n for n in c), *(_cell(x) if x == x else "" for x in o)]
+                    for t, c, o in rows
+                )
             else:
                 writer.writerows([*start, t, *c, *map(_cell, o)] for t, c, o in rows)
 
@@ -71,8 +74,15 @@ def read_csv(text: str, file: str) -> Result:
     data = np.array(numbers).reshape(-1, len(header))
     samples = 1 + int(np.argmax(np.append(np.diff(data[:, at + 1]) <= 0, True)))
     cube = data[: len(data) // samples * samples].reshape(-1, samples, len(header))
-    if not len(data) or len(data) % samples or (cube[:, :, at + 1] != cube[0, :, at + 1]).any() or np.ptp(cube[:, :, at], axis=1).any():
-        raise InputError("the trajectories do not all have the same times", Span(file), "the file may be cut short or sorted")
+    if (
+        not len(data)
+        or len(data) % samples
+        or (cube[:, :, at + 1] != cube[0, :, at + 1]).any()
+        or np.ptp(cube[:, :, at], axis=1).any()
+    ):
+        raise InputError(
+            "the trajectories do not all have the same times", Span(file), "the file may be cut short or sorted"
+        )
     split = at + 2 + [*whole[at + 2 :], False].index(False)
     status, unknown = np.zeros(len(cube), np.int8), np.full(len(cube), -1)
     status[np.array(gaps, int) // samples] = Status.UNKNOWN_FAILURE
@@ -81,7 +91,15 @@ def read_csv(text: str, file: str) -> Result:
         raise InputError("the points do not all have the same trajectories", Span(file), "the file may be cut short")
     varied = {header[n].removesuffix("(0)"): cube[::repeats, 0, n] for n in range(1, at)}
     return Result(
-        cube[0, :, at + 1].copy(), tuple(header[at + 2 : split]), np.nan_to_num(cube[:, :, at + 2 : split], nan=-1).astype(np.int64),
-        tuple(header[split:]), cube[:, :, split:].copy(), status, unknown, unknown.copy(), np.full(len(cube), np.nan),
-        {"repeats": repeats} if at else {}, varied,
-    )  # fmt: skip
+        cube[0, :, at + 1].copy(),
+        tuple(header[at + 2 : split]),
+        np.nan_to_num(cube[:, :, at + 2 : split], nan=-1).astype(np.int64),
+        tuple(header[split:]),
+        cube[:, :, split:].copy(),
+        status,
+        unknown,
+        unknown.copy(),
+        np.full(len(cube), np.nan),
+        {"repeats": repeats} if at else {},
+        varied,
+    )

@@ -32,7 +32,7 @@ class Moments:
     def of(batch: Batch, start: int, repeats: int | None) -> Moments:
         """`repeats` is the number of trajectories at each point, if this is a sweep."""
         fine = batch.status == 0
-        values = np.concatenate([batch.counts, batch.observables], axis=2)
+        values: Any = np.concatenate([batch.counts, batch.observables], axis=2)
         values[~fine] = 0
         point = (start + np.arange(len(fine))) // repeats if repeats else np.zeros(len(fine), int)
         starts = np.flatnonzero(np.diff(point, prepend=-1))
@@ -48,7 +48,8 @@ class Moments:
 
     @staticmethod
     def none(points: int, times: int, names: int) -> Moments:
-        return Moments(0, np.zeros(points, np.int64), *np.zeros((2, points, times, names)), None, Tally())
+        mean, squares = np.zeros((2, points, times, names))
+        return Moments(0, np.zeros(points, np.int64), mean, squares, None, Tally())
 
     def absorb(self, part: Moments) -> None:
         """By the pairwise update of Chan, Golub and LeVeque, which does not cancel."""
@@ -108,4 +109,4 @@ class Summary(Output):
         return counts, (all_of.first[cell] + np.arange(len(counts) + 1)) * all_of.width[cell]
 
     def __repr__(self) -> str:
-        return f"<Summary: {self.trajectories:,} trajectories, {len(self.time)} times, {len(self.names)} names, seed {self.seed}>"
+        return f"<Summary: {self._shape(self.trajectories, self.failed)}>"

@@ -27,7 +27,11 @@ def diagnose(trials: Trials, candidate: Candidate) -> Diagnosis:
     outcome, network = trials.outcome(candidate), trials.network
     request = Request(1, params=trials.options.get("params"), initial=trials.options.get("initial"))
     counts = trials.pilot_states()
-    states = counts[np.random.default_rng(0).permutation(len(counts))[: max(8, min(_STATES, 10**6 // max(1, len(network.reactions))))]]
+    states = counts[
+        np.random.default_rng(0).permutation(len(counts))[
+            : max(8, min(_STATES, 10**6 // max(1, len(network.reactions))))
+        ]
+    ]
     found = findings(network, candidate.precision, outcome, request.plan(network, limits.COUNT, True), states)
     attempts: dict[Candidate, Finding | None] = {}
     for cure, finding in _attempts(network, candidate, found, trials.method == "tau"):
@@ -51,7 +55,9 @@ def _cured(report: Report) -> bool:
 def _wider(arithmetic: Arithmetic, cause: str, role: str) -> list[Arithmetic]:
     """From the smallest change to the largest."""
     helps = arithmetic.emulated and not arithmetic.stochastic and cause not in ("overflow", "underflow", "cancellation")
-    full = [SINGLE] * (arithmetic.emulated and role != "clock") + [DOUBLE] * (role == "clock" or not arithmetic.emulated)
+    full = [SINGLE] * (arithmetic.emulated and role != "clock") + [DOUBLE] * (
+        role == "clock" or not arithmetic.emulated
+    )
     return [Arithmetic(arithmetic.format, stochastic=True)] * helps + full
 
 
@@ -62,7 +68,9 @@ def _changed(candidate: Candidate, finding: Finding, arithmetic: Arithmetic) -> 
     return replace(candidate, precision=replace(candidate.precision, **change))
 
 
-def _attempts(network: Network, failed: Candidate, found: list[Finding], leaping: bool) -> Iterator[tuple[Candidate, Finding | None]]:
+def _attempts(
+    network: Network, failed: Candidate, found: list[Finding], leaping: bool
+) -> Iterator[tuple[Candidate, Finding | None]]:
     precision, first = failed.precision, next(iter(found), None)
     leaps = Finding("too long a leap", "leaps", None, "a shorter leap brings the error within the tolerance", 0)
     for factor in (3, 10) if leaping and not (first and first.weight > 0.05) else ():
@@ -78,7 +86,13 @@ def _attempts(network: Network, failed: Candidate, found: list[Finding], leaping
         together = _changed(together, finding, steps[-1])
     yield together, first
     if first and first.role == "propensity" and precision.propensity.emulated:
-        yield replace(failed, precision=replace(precision, propensity=Arithmetic(precision.propensity.format, True), published=False)), first
+        yield (
+            replace(
+                failed,
+                precision=replace(precision, propensity=Arithmetic(precision.propensity.format, True), published=False),
+            ),
+            first,
+        )
     annotated = [j for j, reaction in enumerate(network.reactions) if reaction.arithmetic]
     if precision.propensity.emulated:
         yield replace(failed, precision=MODES[f"mixed-{precision.propensity.format.name}-sr"]), first
@@ -99,5 +113,7 @@ def _described(network: Network, finding: Finding | None, remedy: str, verdict: 
     where = f"the {finding.role}"
     if finding.reaction is not None:
         reaction = network.reactions[finding.reaction]
-        where += f" of '{show_reaction(reaction)}'" + (f" ({reaction.span.file}:{reaction.span.line})" if reaction.span else "")
+        where += f" of '{show_reaction(reaction)}'" + (
+            f" ({reaction.span.file}:{reaction.span.line})" if reaction.span else ""
+        )
     return Diagnosis(finding.cause, where, finding.evidence, remedy, verdict)

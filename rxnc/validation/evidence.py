@@ -34,7 +34,9 @@ class Finding:
     weight: float  # roughly, the share by which it distorts a rate
 
 
-def findings(network: Network, precision: Precision, outcome: Outcome, plan: Plan, states: NDArray[np.int64]) -> list[Finding]:
+def findings(
+    network: Network, precision: Precision, outcome: Outcome, plan: Plan, states: NDArray[np.int64]
+) -> list[Finding]:
     """The gravest first."""
     exact, rounded = _propensities(network, precision, plan, states)
     with np.errstate(all="ignore"):
@@ -43,9 +45,13 @@ def findings(network: Network, precision: Precision, outcome: Outcome, plan: Pla
     return sorted(found, key=lambda finding: -finding.weight)
 
 
-def _propensities(network: Network, precision: Precision, plan: Plan, states: NDArray[np.int64]) -> tuple[Matrix, Matrix]:
+def _propensities(
+    network: Network, precision: Precision, plan: Plan, states: NDArray[np.int64]
+) -> tuple[Matrix, Matrix]:
     """In fp64, and as the kernel's own casts give them when rounding to nearest."""
-    reactions = tuple(replace(r, arithmetic=Arithmetic((r.arithmetic or precision.propensity).format)) for r in network.reactions)
+    reactions = tuple(
+        replace(r, arithmetic=Arithmetic((r.arithmetic or precision.propensity).format)) for r in network.reactions
+    )
     twin = replace(network, reactions=reactions, events=())
     model = Model(replace(twin, reactions=()), Precision(published=precision.published))
     outputs = [*map(model.graph.propensity, reactions), *map(model.casts.propensity, reactions)]
@@ -65,14 +71,17 @@ def _failures(outcome: Outcome, rounded: Matrix) -> list[Finding]:
         guilty = [int(j) for j in np.flatnonzero(~np.isfinite(rounded).all(0))[:_SUSPECTS]]
         what = f"{ended} a propensity or a sum beyond the format's range"
         return [Finding("overflow", "propensity", j, what, 9) for j in guilty] or [
-            Finding("overflow", "propensity", culprit if culprit >= 0 else None, what, 9), Finding("overflow", "sum", None, what, 8),
-        ]  # fmt: skip
+            Finding("overflow", "propensity", culprit if culprit >= 0 else None, what, 9),
+            Finding("overflow", "sum", None, what, 8),
+        ]
     if status == Status.NEGATIVE_PROPENSITY:
         return [Finding("cancellation", "propensity", culprit, f"{ended} a difference that rounding made negative", 9)]
     if status == Status.COUNT_OVERFLOW:
         return [Finding("overflow", "sum", None, f"{ended} a count beyond 32 bits", 9)]
     if status == Status.CLOCK_OVERFLOW:
-        return [Finding("overflow", role, None, f"{ended} a time beyond the format's range", 9) for role in ("clock", "sum")]
+        return [
+            Finding("overflow", role, None, f"{ended} a time beyond the format's range", 9) for role in ("clock", "sum")
+        ]
     return []
 
 
@@ -81,10 +90,16 @@ def _clock(precision: Precision, outcome: Outcome) -> list[Finding]:
     if clock == DOUBLE:
         return []
     if clock.stochastic:
-        evidence = f"the {clock} clock is unbiased, but moves in coarse jumps: it stood still in {share:.1%} of the firings"
+        evidence = (
+            f"the {clock} clock is unbiased, but moves in coarse jumps: it stood still in {share:.1%} of the firings"
+        )
         return [Finding("noisy clock", "clock", None, evidence, share / 10)]
     never = f", and {outcome.report.failed:,} trajectories never reached the end" * bool(outcome.failure)
-    return [Finding("stalled clock", "clock", None, f"the {clock} clock stood still in {share:.1%} of the firings{never}", share)]
+    return [
+        Finding(
+            "stalled clock", "clock", None, f"the {clock} clock stood still in {share:.1%} of the firings{never}", share
+        )
+    ]
 
 
 def _nearest(x: Matrix, bits: int) -> Matrix:
@@ -118,11 +133,19 @@ def _reactions(network: Network, precision: Precision, plan: Plan, exact: Matrix
         reaction = network.reactions[j]
         own = reaction.arithmetic or precision.propensity
         if vanished[j] > 0.1:
-            evidence = f"values too small for {own.format.name} spoil {vanished[j]:.0%} of its propensity, and move its mean by {bias[j]:+.1%}"
+            evidence = f"values too small for {own.format.name} move its mean propensity by {bias[j]:+.1%}"
             found.append(Finding("underflow", "propensity", j, evidence, vanished[j]))
         elif own != DOUBLE and bias[j] and (precision.published or not own.stochastic):
             evidence = f"rounding to nearest in {own.format.name} moves its mean propensity by {bias[j]:+.2%}"
-            found.append(Finding("rounded constant", "propensity", j, evidence + _worst_constant(reaction.rate, values, own, precision.published), abs(bias[j])))
+            found.append(
+                Finding(
+                    "rounded constant",
+                    "propensity",
+                    j,
+                    evidence + _worst_constant(reaction.rate, values, own, precision.published),
+                    abs(bias[j]),
+                )
+            )
     return found
 
 
@@ -133,10 +156,18 @@ def _worst_constant(rate: Expr, values: dict[str, float], own: Arithmetic, publi
         steady = not any(isinstance(x, Time) or (isinstance(x, Name) and x.name not in values) for x in walk(expr))
         if not isinstance(expr, Op) or (steady and not published):
             return [expr] * steady
-        lead = len(list(takewhile(lambda arg: constants(arg) == [arg], expr.args))) if expr.op == "mul" and not published else 0
+        lead = (
+            len(list(takewhile(lambda arg: constants(arg) == [arg], expr.args)))
+            if expr.op == "mul" and not published
+            else 0
+        )
         return [Op("mul", expr.args[:lead])] if lead > 1 else [c for arg in expr.args for c in constants(arg)]
 
     sizes = {show_expr(c): float(evaluate(c, values)) for c in constants(rate)}
     casts = {text: float(_nearest(np.array(x), own.format.stored_bits)) for text, x in sizes.items() if x}
     worst = max(casts, key=lambda text: abs(casts[text] / sizes[text] - 1), default=None)
-    return f"; {worst} is {sizes[worst]:.6g}, and becomes {casts[worst]:.6g}" if worst and casts[worst] != sizes[worst] else ""
+    return (
+        f"; {worst} is {sizes[worst]:.6g}, and becomes {casts[worst]:.6g}"
+        if worst and casts[worst] != sizes[worst]
+        else ""
+    )

@@ -34,7 +34,7 @@ class Solution:
         held = np.flatnonzero(p)
         values = self._chain.values(self._states[held], np.atleast_1d(self.time)[sample])[name]
         distinct, index = np.unique(np.broadcast_to(values, held.shape), return_inverse=True)
-        return distinct, np.bincount(index, p[held])
+        return distinct, np.bincount(index, p[held]).astype(float)
 
     def mean(self, name: str) -> Any:
         return self._each(name, lambda x, p: np.average(x, weights=p))
@@ -50,7 +50,9 @@ class Solution:
         return f"<Solution: {len(self._states):,} states, {len(self._probabilities)} times, error {self.error:.1g}>"
 
 
-def exact(network: Network, t: Any, *, params: Given = None, initial: Given = None, max_states: int = 200_000) -> Solution:
+def exact(
+    network: Network, t: Any, *, params: Given = None, initial: Given = None, max_states: int = 200_000
+) -> Solution:
     """Solve the master equation at a time, or at several. Raises `InputError` where that is out of reach."""
     require_network(network)
     times, (parameters, counts) = checked_times(t), starting_values(network, params, initial)
@@ -64,7 +66,9 @@ def exact(network: Network, t: Any, *, params: Given = None, initial: Given = No
         if lost[-1] > TRUNCATION:
             raise Unsolvable("a propensity can become negative, infinite or undefined", hint="simulate it to see which")
         if lost.sum() <= TRUNCATION:
-            return Solution(chain, times if np.ndim(t) else float(times[0]), projection.states, probabilities, float(lost.sum()))
+            return Solution(
+                chain, times if np.ndim(t) else float(times[0]), projection.states, probabilities, float(lost.sum())
+            )
         room[lost[:-1] >= min(lost[:-1].max(), TRUNCATION / len(lost))] *= 2
 
 

@@ -18,10 +18,23 @@ def plot(title: str, ends: dict[str, dict[str, Marginal]], verdicts: dict[str, s
     names = list(dict.fromkeys(name for marginals in ends.values() for name in marginals))[-PANELS:]
     with panels(as_path(path), max(1, len(names)), f"{title}, at the last sample time") as axes:
         for ax, name in zip(axes, names, strict=False):
-            draw(ax, {label + f": {verdicts.get(label)}" * (label in verdicts): m[name] for label, m in ends.items() if name in m})
+            draw(
+                ax,
+                {
+                    label + f": {verdicts.get(label)}" * (label in verdicts): m[name]
+                    for label, m in ends.items()
+                    if name in m
+                },
+            )
             ax.set_xlabel(printable(name)[:40])
         if names:
-            axes[0].figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, fontsize="small")
+            axes[0].figure.legend(
+                *axes[0].get_legend_handles_labels(),
+                loc="outside lower center",
+                ncols=2,
+                frameon=False,
+                fontsize="small",
+            )
         else:
             axes[0].text(0.5, 0.5, "the trajectories failed", horizontalalignment="center")
 

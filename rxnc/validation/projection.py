@@ -40,7 +40,9 @@ class Projection:
                 self._found.append(states[n])
             places[n] = self._index[key]
         if len(self._index) > self.most:
-            raise Unsolvable(f"the master equation needs over {self.most:,} states", hint="raise max_states, or simulate it instead")
+            raise Unsolvable(
+                f"the master equation needs over {self.most:,} states", hint="raise max_states, or simulate it instead"
+            )
         return places
 
     def padded(self, p: Vector) -> Vector:
@@ -62,7 +64,9 @@ class Projection:
             frontier = np.array(self._found[done:])
             possible = chain.rates(frontier, time) != 0
             if chain.drifting:  # a rate that is zero now may not stay so
-                possible = (frontier[None] + chain.changes[:, None] >= 0)[..., : len(self.bounds)].all(2) & (frontier[:, -1] == 0)
+                possible = (frontier[None] + chain.changes[:, None] >= 0)[..., : len(self.bounds)].all(2) & (
+                    frontier[:, -1] == 0
+                )
             reaction, source = np.nonzero(possible)
             before = chain.levels(frontier, time)[:, source] if chain.network.events else np.empty(0)
             target = self.place(chain.settled(frontier[source] + chain.changes[reaction], before, time))
@@ -76,12 +80,16 @@ class Projection:
             bad = ~((rates >= 0) & (rates < np.inf))
             rates = np.where(bad, rates[~bad].max(initial=1), rates)
             rows, columns = np.where(bad, self.sinks - 1, target), source + self.sinks
-            return sparse.csr_array((np.r_[rates, -rates], (np.r_[rows, columns], np.r_[columns, columns])), (size, size))
+            return sparse.csr_array(
+                (np.r_[rates, -rates], (np.r_[rows, columns], np.r_[columns, columns])), (size, size)
+            )
 
         return at
 
 
-def advance(p: Vector, generator: Callable[[float], sparse.csr_array], start: float, stop: float, drifting: bool) -> Vector:
+def advance(
+    p: Vector, generator: Callable[[float], sparse.csr_array], start: float, stop: float, drifting: bool
+) -> Vector:
     matrix = generator(start)
     fastest = -matrix.diagonal().min()
     work = fastest * (stop - start) * (matrix.nnz + 3000)
@@ -89,9 +97,16 @@ def advance(p: Vector, generator: Callable[[float], sparse.csr_array], start: fl
         return _uniformised(p, matrix, fastest, stop - start) if fastest else p
     at = (lambda t: generator(min(start + t, np.nextafter(stop, 0)))) if drifting else (lambda t: matrix)
     solved = solve_ivp(
-        lambda t, y: at(t) @ y, (0, stop - start), p, "BDF", [stop - start], jac=(lambda t, y: at(t)) if drifting else matrix,
-        rtol=1e-8, atol=1e-13, max_step=(stop - start) / 200 if drifting else np.inf,
-    )  # fmt: skip
+        lambda t, y: at(t) @ y,
+        (0, stop - start),
+        p,
+        "BDF",
+        [stop - start],
+        jac=(lambda t, y: at(t)) if drifting else matrix,
+        rtol=1e-8,
+        atol=1e-13,
+        max_step=(stop - start) / 200 if drifting else np.inf,
+    )
     if not solved.success:
         raise Unsolvable(f"the master equation could not be integrated: {solved.message}")
     return solved.y[:, -1].clip(0)

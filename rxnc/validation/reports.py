@@ -75,7 +75,10 @@ class Validation:
         return next((r.precision for r in self if r.recommended), None)
 
     def to_json(self) -> list[dict[str, Any]]:
-        return [{"precision": r.precision, "verdict": r.verdict, "error": r.error, "false_alarm_rate": ALPHA} | asdict(r) for r in self]
+        return [
+            {"precision": r.precision, "verdict": r.verdict, "error": r.error, "false_alarm_rate": ALPHA} | asdict(r)
+            for r in self
+        ]
 
     def plot(self, path: Any) -> None:
         """Draw the distributions at the last time over each other."""
@@ -86,10 +89,15 @@ class Validation:
     def __repr__(self) -> str:
         first = self.reports[0]
         lines = [
-            f"{printable(self.name)}: {max(r.trajectories for r in self):,} trajectories, method {first.method}, seed {first.seed}",
-            f"against {first.reference}; tolerance {first.tolerance:.3g} of its deviation; false alarms {ALPHA:.0%} at most",
+            f"{printable(self.name)}: {max(r.trajectories for r in self):,} trajectories, "
+            f"method {first.method}, seed {first.seed}",
+            f"against {first.reference}; tolerance {first.tolerance:.3g} of its deviation; "
+            f"false alarms {ALPHA:.0%} at most",
             "",
-            table(["precision", "verdict", "error", "at least", "at most", "where", *["speed"] * self.choosing], [self._row(r) for r in self]),
+            table(
+                ["precision", "verdict", "error", "at least", "at most", "where", *["speed"] * self.choosing],
+                [self._row(r) for r in self],
+            ),
         ]
         if len(self) == 1 and first.comparisons:
             lines += ["", _details(first)]
@@ -99,31 +107,65 @@ class Validation:
     def _row(self, r: Report) -> list[str]:
         speed = [f"{r.speedup:.2f}x" if r.speedup else "-"] * self.choosing
         if (c := r.worst) is None:
-            return [r.precision, r.verdict, "-", "-", "-", f"{r.failed:,} of {r.trajectories:,} trajectories failed", *speed]
-        return [r.precision, r.verdict, *(f"{x:.3f}" for x in (c.error, *c.error_interval)), f"{c.name} at t = {c.time:g}", *speed]
+            return [
+                r.precision,
+                r.verdict,
+                "-",
+                "-",
+                "-",
+                f"{r.failed:,} of {r.trajectories:,} trajectories failed",
+                *speed,
+            ]
+        return [
+            r.precision,
+            r.verdict,
+            *(f"{x:.3f}" for x in (c.error, *c.error_interval)),
+            f"{c.name} at t = {c.time:g}",
+            *speed,
+        ]
 
     def _advice(self) -> str:
         best = next((r for r in self if r.recommended), None)
         if best is None:
             return "No precision is shown to pass. Keep fp64" + ", or run more trajectories." * (self.verdict != "fail")
-        why = {"fp64": "No narrower precision is both faster and shown to pass", "fp32": "No 16-bit mode is both faster and shown to pass"}
+        why = {
+            "fp64": "No narrower precision is both faster and shown to pass",
+            "fp32": "No 16-bit mode is both faster and shown to pass",
+        }
         plainly = f" {why[best.precision]}." if best.precision in why else ""
-        return f"Recommended: {best.precision}, at {best.speedup:.2f} times the speed of fp64.{plainly} Put this line in the file:\n\n  precision {best.precision}"
+        return (
+            f"Recommended: {best.precision}, at {best.speedup:.2f} times the speed of fp64.{plainly}\n"
+            f"Put this line in the file:\n\n  precision {best.precision}"
+        )
 
 
 def _details(report: Report) -> str:
     end = report.comparisons[-1].time
     rows = [
-        [c.name, c.mean, c.reference_mean, c.variance, c.reference_variance, *(float(f"{x:.3g}") for x in (c.ks, c.wasserstein, c.noise_floor, c.adjusted_p_value))]
-        for c in report.comparisons if c.time == end
-    ]  # fmt: skip
+        [
+            c.name,
+            c.mean,
+            c.reference_mean,
+            c.variance,
+            c.reference_variance,
+            *(float(f"{x:.3g}") for x in (c.ks, c.wasserstein, c.noise_floor, c.adjusted_p_value)),
+        ]
+        for c in report.comparisons
+        if c.time == end
+    ]
     return table([f"t = {end:g}", "mean", "reference", "variance", "reference", "KS", "W1", "noise floor", "p"], rows)
 
 
 def _notes(r: Report) -> list[str]:
     if r.trajectories_needed:
-        return [f"{r.precision}: about {r.trajectories_needed:,} trajectories would decide (-n {r.trajectories_needed})"]
+        return [
+            f"{r.precision}: about {r.trajectories_needed:,} trajectories would decide (-n {r.trajectories_needed})"
+        ]
     if (d := r.diagnosis) is None:
         return []
     checked = f" (tried: {d.remedy_verdict})" if d.remedy_verdict else ""
-    return [f"{r.precision}: {d.cause} in {d.where}", f"  {d.evidence}", *[f"  remedy: {d.remedy}{checked}"] * bool(d.remedy)]
+    return [
+        f"{r.precision}: {d.cause} in {d.where}",
+        f"  {d.evidence}",
+        *[f"  remedy: {d.remedy}{checked}"] * bool(d.remedy),
+    ]

@@ -49,7 +49,9 @@ class Chain:
         for e in network.events:
             read = [x for x in (e.trigger, e.priority, *(a.value for a in e.assignments)) if x is not None]
             if e.delay is not None or any([self._drifts(x, smooth) for x in read]):  # noqa: C419
-                raise Unsolvable("the master equation takes no delays, and its events may only compare t with constants", e.span)
+                raise Unsolvable(
+                    "the master equation takes no delays, and its events may only compare t with constants", e.span
+                )
 
     def _drifts(self, expr: Expr, smooth: set[str]) -> bool:
         """Whether it reads t other than by comparing it with a constant. Those constants are noted."""
@@ -68,7 +70,9 @@ class Chain:
         for period in (float(evaluate(e.period, self.fixed)) for e in self.network.events if e.period is not None):
             if end / period > _MOST_INSTANTS:
                 raise Unsolvable(f"there are over {_MOST_INSTANTS:,} periods")
-            found |= {math.nextafter(n * period, side) for n in range(1, int(end / period) + 2) for side in (0, n * period)}
+            found |= {
+                math.nextafter(n * period, side) for n in range(1, int(end / period) + 2) for side in (0, n * period)
+            }
         return sorted(t for t in found | {math.nextafter(t, math.inf) for t in found} if 0 < t <= end)
 
     def values(self, states: States, time: float) -> dict[str, Any]:
@@ -102,7 +106,11 @@ class Chain:
         for _ in range(_LONGEST_CASCADE):
             now, values = self.levels(state[None], time)[:, 0], self.values(state.copy(), time)
             queue = [(n, held) for n, held in queue if events[n].persistent or now[n] >= before[n]]
-            queue += [(n, [evaluate(a.value, values, time) for a in e.assignments]) for n, e in enumerate(events) if now[n] > before[n]]
+            queue += [
+                (n, [evaluate(a.value, values, time) for a in e.assignments])
+                for n, e in enumerate(events)
+                if now[n] > before[n]
+            ]
             if not queue:
                 return
             ranks = [-np.inf if (p := events[n].priority) is None else evaluate(p, values, time) for n, _ in queue]
@@ -110,7 +118,9 @@ class Chain:
             if max(ranks) > -np.inf and ranks.count(max(ranks)) > 1:
                 raise Unsolvable("the master equation takes no events of equal priority", events[n].span)
             for a, value in zip(events[n].assignments, held, strict=True):
-                state[self.columns[a.target]] = value if events[n].values_at_trigger else evaluate(a.value, values, time)
+                state[self.columns[a.target]] = (
+                    value if events[n].values_at_trigger else evaluate(a.value, values, time)
+                )
             counts = state[: len(self.network.species)]
             if not (np.isfinite(state).all() and counts.min() >= 0 and np.allclose(counts, counts.round(), 0, 1e-9)):
                 raise Unsolvable("the event can assign an impossible value", events[n].span)

@@ -50,7 +50,7 @@ class Marginal:
         return max(0.0, self.moment(4) - self.moment(2) ** 2) / self.size
 
     def on(self, grid: Vector) -> Vector:
-        return np.bincount(np.searchsorted(grid, self.values), self.weights, len(grid))
+        return np.bincount(np.searchsorted(grid, self.values), self.weights, len(grid)).astype(float)
 
 
 @dataclass
@@ -87,7 +87,9 @@ def compare(name: str, time: float, tested: Marginal, reference: Marginal, compa
     floor = noise * math.sqrt(2 / math.pi) * float(np.sqrt(below * (1 - below)) @ gaps)
     spread = noise * math.sqrt(max(pooled.variance, tested.variance, reference.variance))
     each = ALPHA / (2 * comparisons)
-    low = max(0, distance - floor - math.sqrt(-2 * math.log(each)) * spread, abs(shift) - stats.norm.isf(each / 2) * spread)
+    low = max(
+        0, distance - floor - math.sqrt(-2 * math.log(each)) * spread, abs(shift) - stats.norm.isf(each / 2) * spread
+    )
     low, high = float(low) * (min(tested.size, reference.size) >= _LEAST_TO_FAIL), distance + _ONE_SIDED * spread
 
     # A reference that hardly varies is given the deviation that could hide in a sample of this size.
@@ -95,7 +97,11 @@ def compare(name: str, time: float, tested: Marginal, reference: Marginal, compa
     hidden = (gaps.min() if gaps.size else 0) * math.sqrt(3 / tested.size)
     deviation = max(math.sqrt(reference.variance), hidden, 0 if whole else 1e-9 * abs(grid).max())
     doubt = min(0.5, _ONE_SIDED * math.sqrt(reference.variance_noise) / (2 * deviation**2)) if deviation else 0
-    shares = (distance / deviation, low / (deviation * (1 + doubt)), high / (deviation * (1 - doubt))) if deviation else (0.0, 0.0, 0.0)
+    shares = (
+        (distance / deviation, low / (deviation * (1 + doubt)), high / (deviation * (1 - doubt)))
+        if deviation
+        else (0.0, 0.0, 0.0)
+    )
     return Comparison(
         name, time, tested.mean, reference.mean,
         _interval(shift, tested.variance / tested.size + reference.variance / reference.size),

@@ -54,7 +54,9 @@ def compare_all(tested: Marginals, reference: Marginals, times: Any) -> list[Com
             pairs.append((name, n, own, other))
         else:
             labels = (name, f"{name} is finite")
-            pairs += [(label, n, a, b) for label, a, b in zip(labels, own.parts(), other.parts(), strict=True) if a and b]
+            pairs += [
+                (label, n, a, b) for label, a, b in zip(labels, own.parts(), other.parts(), strict=True) if a and b
+            ]
     comparisons = [compare(name, float(times[n]), own, other, len(pairs)) for name, n, own, other in pairs]
     adjust(comparisons)
     return comparisons
@@ -63,7 +65,9 @@ def compare_all(tested: Marginals, reference: Marginals, times: Any) -> list[Com
 class Trials:
     """`options` are those of `Kernel.simulate`, with the trajectories, the times and the seed settled."""
 
-    def __init__(self, network: Network, method: str, tolerance: float, reference: str, options: dict[str, Any]) -> None:
+    def __init__(
+        self, network: Network, method: str, tolerance: float, reference: str, options: dict[str, Any]
+    ) -> None:
         self.network, self.method, self.tolerance, self.options = network, method, tolerance, options
         plain = replace(network, reactions=tuple(replace(r, arithmetic=None) for r in network.reactions))
         self._fp64 = Kernel(plain, Precision())
@@ -81,12 +85,15 @@ class Trials:
             return kernel.simulate(**self.options | changes, on_failure="keep")
 
     def _solve(self, required: bool) -> bool:
-        given = {key: self.options.get(key) for key in ("params", "initial")}
+        given: dict[str, Any] = {key: self.options.get(key) for key in ("params", "initial")}
         try:
             # The integrator could step over a short pulse in a rate, so it is used only when asked for.
-            if not required and Chain(self.network, *(rows[0] for rows in starting_values(self.network, **given))).drifting:
+            if (
+                not required
+                and Chain(self.network, *(rows[0] for rows in starting_values(self.network, **given))).drifting
+            ):
                 return False
-            solution = exact(self.network, self.pilot.time, **given, **({} if required else {"max_states": _STATES}))
+            solution = exact(self.network, self.pilot.time, **given, max_states=_STATES * (10 if required else 1))
         except Unsolvable as error:
             if required:
                 raise InputError(error.message, error.span, "use the reference fp64") from None
@@ -107,7 +114,12 @@ class Trials:
 
     def annotated(self, candidate: Candidate) -> Network:
         given = dict(candidate.overrides)
-        return replace(self.network, reactions=tuple(replace(r, arithmetic=given.get(j, r.arithmetic)) for j, r in enumerate(self.network.reactions)))
+        return replace(
+            self.network,
+            reactions=tuple(
+                replace(r, arithmetic=given.get(j, r.arithmetic)) for j, r in enumerate(self.network.reactions)
+            ),
+        )
 
     def kernel(self, candidate: Candidate) -> Kernel:
         return Kernel(self.annotated(candidate), candidate.precision, self.method)

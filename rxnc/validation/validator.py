@@ -49,9 +49,13 @@ def validate(
         if precision == "auto" and not trials.broken:
             _recommend(trials, candidates)
         for candidate, outcome in zip(candidates, outcomes, strict=True):
-            if outcome.report.verdict == "fail" and (precision != "auto" or (trials.broken and candidate == candidates[0])):
+            if outcome.report.verdict == "fail" and (
+                precision != "auto" or (trials.broken and candidate == candidates[0])
+            ):
                 outcome.report.diagnosis = diagnose(trials, candidate)
-    ends = {f"reference: {trials.reference_name}": trials.ends(trials.reference)} | {o.report.precision: o.ends for o in outcomes}
+    ends = {f"reference: {trials.reference_name}": trials.ends(trials.reference)} | {
+        o.report.precision: o.ends for o in outcomes
+    }
     return Validation(Path(network.name).stem, [o.report for o in outcomes], precision == "auto", ends)
 
 

@@ -16,13 +16,33 @@ def test_compile_and_simulate_work_as_typed(here):
     assert cli("examples", "dimer").exit_code == cli("compile").exit_code == 0
     result = cli("simulate")
     assert result.exit_code == 0
-    assert all(word in result.stdout for word in ("50,000 trajectories", "mean", "deviation", "95%", "seed", "firings a second"))
+    assert all(
+        word in result.stdout
+        for word in ("50,000 trajectories", "mean", "deviation", "95%", "seed", "firings a second")
+    )
     assert result.stderr == ""
 
 
 def test_flags_override_the_run_line_and_the_table_does_not_depend_on_the_output(here):
-    command = ["simulate", "dimer", "--t-end", 3, "-n", "1e2", "--seed", 5, "--set", "A=2*20", "--set", "kf=0.01", "--record", "A"]
-    assert cli(*command, "-o", "r.npz", "--points", 4).stdout.splitlines()[:-1] == cli(*command).stdout.splitlines()[:-1]
+    command = [
+        "simulate",
+        "dimer",
+        "--t-end",
+        3,
+        "-n",
+        "1e2",
+        "--seed",
+        5,
+        "--set",
+        "A=2*20",
+        "--set",
+        "kf=0.01",
+        "--record",
+        "A",
+    ]
+    assert (
+        cli(*command, "-o", "r.npz", "--points", 4).stdout.splitlines()[:-1] == cli(*command).stdout.splitlines()[:-1]
+    )
     result = rxnc.load_result("r.npz")
     assert (result.counts.shape, result.time[-1], result.seed, result["A"][0, 0]) == ((100, 4, 1), 3, 5, 40)
 
@@ -57,17 +77,30 @@ def test_failed_trajectories_exit_with_1_and_are_still_saved(here):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("simulate", "no .rxn file"), ("simulate dimr", "did you mean 'dimer'"), ("simulate gone.rxn", "no such file"),
-        ("simulate .", "cannot be read"), ("simulate dimer --precision fp16", "unknown precision"),
-        ("simulate dimer --method spars", "did you mean 'sparse'"), ("simulate dimer --set k=1", "did you mean"),
-        ("simulate dimer --set kf", "NAME=VALUE"), ("simulate dimer --set kf=x", "write a number"), ("simulate dimer --set A=2.5", "'A'"),
-        ("simulate dimer -n 0", "trajectories"), ("simulate dimer -n many", "not a number"), ("simulate dimer --t-end nan", "t_end"),
-        ("simulate dimer --points 0", "points"), ("simulate dimer --omega 2", "omega"), ("simulate dimer -n 1e11", "--summary"),
-        ("simulate dimer --plot no/p.png", "no folder"), ("simulate dimer --checkpoint out.npz", "cannot be written"),
-        ("sweep dimer", "--vary"), ("sweep dimer --vary kf=log:0:1:3", "above 0"), ("sweep dimer --vary z=1", "'z'"),
+        ("simulate", "no .rxn file"),
+        ("simulate dimr", "did you mean 'dimer'"),
+        ("simulate gone.rxn", "no such file"),
+        ("simulate .", "cannot be read"),
+        ("simulate dimer --precision fp16", "unknown precision"),
+        ("simulate dimer --method spars", "did you mean 'sparse'"),
+        ("simulate dimer --set k=1", "did you mean"),
+        ("simulate dimer --set kf", "NAME=VALUE"),
+        ("simulate dimer --set kf=x", "write a number"),
+        ("simulate dimer --set A=2.5", "'A'"),
+        ("simulate dimer -n 0", "trajectories"),
+        ("simulate dimer -n many", "not a number"),
+        ("simulate dimer --t-end nan", "t_end"),
+        ("simulate dimer --points 0", "points"),
+        ("simulate dimer --omega 2", "omega"),
+        ("simulate dimer -n 1e11", "--summary"),
+        ("simulate dimer --plot no/p.png", "no folder"),
+        ("simulate dimer --checkpoint out.npz", "cannot be written"),
+        ("sweep dimer", "--vary"),
+        ("sweep dimer --vary kf=log:0:1:3", "above 0"),
+        ("sweep dimer --vary z=1", "'z'"),
         ("sweep dimer --vary kf=1 --set kf=2", "both"),
     ],
-)  # fmt: skip
+)
 def test_bad_input_exits_with_2_and_damages_nothing(here, words, message):
     (here / "out.npz").write_text("precious")
     result = cli(*words.split(), "-o", "out.npz")
@@ -78,7 +111,11 @@ def test_bad_input_exits_with_2_and_damages_nothing(here, words, message):
 
 def test_nothing_of_the_users_is_overwritten(here):
     (here / "dimer.rxn").write_text("0 -> A ; 1  # mine")
-    for command in (["examples", "dimer"], ["convert", "dimer.rxn", "dimer.rxn"], ["simulate", "--t-end", 1, "-o", "dimer.rxn"]):
+    for command in (
+        ["examples", "dimer"],
+        ["convert", "dimer.rxn", "dimer.rxn"],
+        ["simulate", "--t-end", 1, "-o", "dimer.rxn"],
+    ):
         assert cli(*command).exit_code == 2
     assert (here / "dimer.rxn").read_text() == "0 -> A ; 1  # mine"
 
@@ -101,7 +138,10 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_an_endless_run(here, method):
     (here / "m.rxn").write_text("species A = 100\nA <-> B ; 1e9, 1e9\nrun t_end = 1e6")
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 100))
-    with subprocess.Popen([*RXNC, "simulate", "--method", method], stderr=terminal) as child, contextlib.ExitStack() as stack:
+    with (
+        subprocess.Popen([*RXNC, "simulate", "--method", method], stderr=terminal) as child,
+        contextlib.ExitStack() as stack,
+    ):
         stack.callback(child.kill)
         os.close(terminal)
         shown = b""

@@ -12,7 +12,12 @@ OVERRIDES = [
     "mixed-fp16-sr, casts = published", "uniform-fp16-rtn, casts = published", "uniform-bf16-sr, casts = published",
     "uniform-bf16-rtn, clock = bf16-sr", "fp64, propensity = bf16-sr", "fp32, sum = bf16-rtn, clock = fp32",
 ]  # fmt: skip
-LAWS = ["k * {0} / (2.7 + {1})", "k + 3.1 / (1.5 + ({0} / 7.7)^2)", "k * sqrt({0} + 0.3) * exp(0.01 * {1})", "min({0}, 5.5) * k"]
+LAWS = [
+    "k * {0} / (2.7 + {1})",
+    "k + 3.1 / (1.5 + ({0} / 7.7)^2)",
+    "k * sqrt({0} + 0.3) * exp(0.01 * {1})",
+    "min({0}, 5.5) * k",
+]
 
 
 def random_network(seed, annotate):
@@ -40,7 +45,9 @@ def test_each_step_equals_the_reference_bit_for_bit(seed, precision):
         rescaled_and_subnormal = chosen.clock.format.name == "fp16" and not chosen.published and later < 0.25
         assert later == path.time[n + 1] or (rescaled_and_subnormal and abs(later - path.time[n + 1]) < 2**-12)
         change = network.reactions[reaction].change()
-        assert path.counts[n + 1].tolist() == [max(0, x + change.get(s, 0)) for s, x in zip(path.species, path.counts[n], strict=True)]
+        assert path.counts[n + 1].tolist() == [
+            max(0, x + change.get(s, 0)) for s, x in zip(path.species, path.counts[n], strict=True)
+        ]
     # The path is taken one firing at a time, in one lane. The vector loop must arrive at the same place.
     result = compiled.simulate(end, 70, 2, seed=seed, threads=1)
     assert result.counts[3, -1].tolist() == path.counts[-1].tolist()
@@ -76,4 +83,9 @@ def test_renaming_changes_no_trajectory():
 
 
 def test_repeated_species_and_coefficients_give_one_path():
-    same(*(kernel(f"species A = 30\n{text} ; 0.1").simulate(1, 50, seed=2) for text in ("A + A -> B + B + B", "2A -> 3B")))
+    same(
+        *(
+            kernel(f"species A = 30\n{text} ; 0.1").simulate(1, 50, seed=2)
+            for text in ("A + A -> B + B + B", "2A -> 3B")
+        )
+    )

@@ -69,7 +69,10 @@ def test_equal_priorities_are_drawn_by_lot():
 @every_method
 def test_stopped_at_is_the_first_passage_time(method):
     compiled = kernel("param w = 1\n0 -> A ; 2 * w\nstop when A == 3", method=method)
-    check(lambda w: compiled.simulate(100, 20_000, 2, seed=1, params={"w": w}).stopped_at, lambda t: stats.kstest(t, stats.gamma(3, scale=0.5).cdf).pvalue)
+    check(
+        lambda w: compiled.simulate(100, 20_000, 2, seed=1, params={"w": w}).stopped_at,
+        lambda t: stats.kstest(t, stats.gamma(3, scale=0.5).cdf).pvalue,
+    )
     result = compiled.simulate(1, 200, seed=1)
     assert (np.isnan(result.stopped_at) == (result["A"][:, -1] < 3)).all()
 
@@ -77,11 +80,14 @@ def test_stopped_at_is_the_first_passage_time(method):
 @pytest.mark.parametrize(
     ("events", "status"),
     [
-        ("when A == 0: A = 1\nwhen A == 1: A = 0", Status.ENDLESS_CASCADE), ("when t > 1: A = -1", Status.BAD_ASSIGNMENT),
-        ("when t > 1: A = 0.5", Status.BAD_ASSIGNMENT), ("when t > 1 after -1: A = 1", Status.BAD_DELAY),
-        ("every 1e-4 after 9: A = 1", Status.TOO_MANY_PENDING), ("when t - t > 0: A = 1", Status.UNDECIDABLE_TRIGGER),
+        ("when A == 0: A = 1\nwhen A == 1: A = 0", Status.ENDLESS_CASCADE),
+        ("when t > 1: A = -1", Status.BAD_ASSIGNMENT),
+        ("when t > 1: A = 0.5", Status.BAD_ASSIGNMENT),
+        ("when t > 1 after -1: A = 1", Status.BAD_DELAY),
+        ("every 1e-4 after 9: A = 1", Status.TOO_MANY_PENDING),
+        ("when t - t > 0: A = 1", Status.UNDECIDABLE_TRIGGER),
     ],
-)  # fmt: skip
+)
 def test_an_impossible_event_fails_by_name(events, status):
     with pytest.raises(rxnc.SimulationError, match="at t = ") as caught:
         kernel(f"species A\n{events}", method="sparse").simulate(2, 2)
@@ -98,11 +104,16 @@ def test_a_rate_that_reads_the_time_is_exact(method, precision):
 @pytest.mark.parametrize(
     ("rate", "mean"),
     [
-        ("if(t > 5 and t < 5.000001, 3e6, 0)", 3), ("3e4 * exp(-((t - 5) / 1e-4)^2)", 3 * math.sqrt(math.pi)),
-        ("1 + sin(t)", 11 - math.cos(10)), ("max(0, 3 - t)", 4.5), ("1 / (0.1 + t)", math.log(101)),
-        ("if(t > 6, sqrt(t - 6), 0)", 16 / 3), ("(t*t - 4*t + 4.01) / 30", (520 / 3 + 0.1) / 30), ("hill(t, 5, 1)", 10 - 5 * math.log(3)),
+        ("if(t > 5 and t < 5.000001, 3e6, 0)", 3),
+        ("3e4 * exp(-((t - 5) / 1e-4)^2)", 3 * math.sqrt(math.pi)),
+        ("1 + sin(t)", 11 - math.cos(10)),
+        ("max(0, 3 - t)", 4.5),
+        ("1 / (0.1 + t)", math.log(101)),
+        ("if(t > 6, sqrt(t - 6), 0)", 16 / 3),
+        ("(t*t - 4*t + 4.01) / 30", (520 / 3 + 0.1) / 30),
+        ("hill(t, 5, 1)", 10 - 5 * math.log(3)),
     ],
-)  # fmt: skip
+)
 def test_no_shape_of_rate_is_stepped_over(method, rate, mean):
     check(ends(kernel(f"param w = 1\n0 -> A ; w * ({rate})", method=method), "A", 10, 4000), has_mean(mean), 1.2)
 
@@ -125,8 +136,16 @@ def test_random_networks_with_events_agree_with_the_master_equation(method, seed
         "when A >= 7: A = 2, B = B + 1", "when t >= 0.8: k = 3", "every 0.7: B = floor(B / 2)", "stop when B == 7",
         "when A == 0 and t > 0.5: A = 2", "when B > A: k = 0.5",
     ]  # fmt: skip
-    lines = ["species A = 3, B = 1", "param w = 1, k = 1", f"0 -> A ; w * k * {rng.choice(['3', '(2 + t)', '9 / (2 + B)'])}", "A -> 0 ; 1", "B -> 0 ; 1"]
-    text = "\n".join(lines + [f"{r} ; {rng.uniform(0.1, 0.6)}" for r in rng.sample(reactions, 3)] + rng.sample(events, 3))
+    lines = [
+        "species A = 3, B = 1",
+        "param w = 1, k = 1",
+        f"0 -> A ; w * k * {rng.choice(['3', '(2 + t)', '9 / (2 + B)'])}",
+        "A -> 0 ; 1",
+        "B -> 0 ; 1",
+    ]
+    text = "\n".join(
+        lines + [f"{r} ; {rng.uniform(0.1, 0.6)}" for r in rng.sample(reactions, 3)] + rng.sample(events, 3)
+    )
     solution, compiled = rxnc.exact(parse(text), 2), kernel(text, method=method)
     for name in "AB":
         check(ends(compiled, name, 2), follows(solution.distribution(name)), 2)

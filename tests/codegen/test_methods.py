@@ -39,7 +39,9 @@ def test_a_network_that_runs_out_ends_in_its_one_last_state(method, text, end, f
 @every_method
 @pytest.mark.parametrize("precision", MODES)
 def test_mass_is_conserved(method, precision):
-    result = rxnc.compile(rxnc.load("dimer"), precision, method).simulate(1, 100, seed=1, initial={"A": 1001}, params={"kf": 1e-4})
+    result = rxnc.compile(rxnc.load("dimer"), precision, method).simulate(
+        1, 100, seed=1, initial={"A": 1001}, params={"kf": 1e-4}
+    )
     assert (result["A"] + 2 * result["D"] == 1001).all()
     assert result.counts.min() >= 0 < result["D"][:, -1].min()
 
@@ -48,7 +50,9 @@ def test_mass_is_conserved(method, precision):
 def test_a_sample_is_the_state_at_that_time(method):
     compiled = kernel("species A = 1\nparam w = 1\nA -> B ; w", method=method)
     for n in (1, 2):
-        check(lambda w, n=n: compiled.simulate(2, 50_000, 3, seed=1, params={"w": w})["A"][:, n], has_mean(math.exp(-n)))
+        check(
+            lambda w, n=n: compiled.simulate(2, 50_000, 3, seed=1, params={"w": w})["A"][:, n], has_mean(math.exp(-n))
+        )
 
 
 @every_method
@@ -73,12 +77,21 @@ def test_the_number_of_pairs_does_not_wrap(method):
 @pytest.mark.parametrize("precision", SOUND_MODES)
 @pytest.mark.parametrize(
     ("name", "species", "rate", "mean"),
-    [("birth_death", "X", "birth", 20), ("dimer", "A", "kr", 61.927), ("telegraph", "M", "k_on", 10), ("telegraph_stress", "M", "k_on", 0.45455)],
+    [
+        ("birth_death", "X", "birth", 20),
+        ("dimer", "A", "kr", 61.927),
+        ("telegraph", "M", "k_on", 10),
+        ("telegraph_stress", "M", "k_on", 0.45455),
+    ],
 )
 def test_sound_modes_meet_the_exact_means(precision, name, species, rate, mean):
     compiled = rxnc.compile(rxnc.load(name), precision)
     value = compiled.arrays(1)[1][0, compiled.parameters.index(rate)]
-    check(lambda w: compiled.simulate(None, 8000, 2, seed=1, params={rate: w * value})[species][:, -1], has_mean(mean), 1.5)
+    check(
+        lambda w: compiled.simulate(None, 8000, 2, seed=1, params={rate: w * value})[species][:, -1],
+        has_mean(mean),
+        1.5,
+    )
 
 
 @pytest.mark.parametrize("precision", ["mixed-fp16-sr", "mixed-bf16-sr"])
@@ -101,7 +114,9 @@ def test_sparse_and_direct_agree_on_every_bundled_network(name):
     reference = rxnc.compile(network, method="direct").simulate(end, 5000, 2, seed=2).counts[:, -1].T
 
     def test(counts):  # conservative on counts; corrected for the number of species
-        return len(reference) * min(stats.ks_2samp(a, b, method="asymp").pvalue for a, b in zip(counts, reference, strict=True))
+        return len(reference) * min(
+            stats.ks_2samp(a, b, method="asymp").pvalue for a, b in zip(counts, reference, strict=True)
+        )
 
     sparse = rxnc.compile(network, method="sparse")
     check(lambda w: sparse.simulate(end * w, 5000, 2, seed=1).counts[:, -1].T, test, wrong=0.2)
@@ -113,7 +128,9 @@ def test_sparse_is_exact_where_ceilings_move_often(precision):
     check(ends(kernel(text, precision, "sparse"), "S", 3), follows(rxnc.exact(parse(text), 3).distribution("S")), 1.5)
 
 
-@pytest.mark.parametrize(("precision", "words"), [("fp64", 100), ("fp32", 50), ("mixed-fp16-sr", 25), ("uniform-bf16-rtn", 25)])
+@pytest.mark.parametrize(
+    ("precision", "words"), [("fp64", 100), ("fp32", 50), ("mixed-fp16-sr", 25), ("uniform-bf16-rtn", 25)]
+)
 def test_the_sparse_table_is_stored_in_the_format(precision, words):
     text = "species X0 = 5\n" + "\n".join(f"X{n} -> X{n + 1} ; 1" for n in range(100))
     assert kernel(text, precision, "sparse")._engine.program.rows["table"] == words
@@ -132,13 +149,18 @@ def test_a_trajectory_depends_on_the_seed_and_its_number_alone(method, precision
         whole = compiled.simulate(8, 300, 9, seed=7, threads=1)
         same(whole, compiled.simulate(8, 300, 9, seed=7, threads=8))
         np.testing.assert_array_equal(compiled.simulate(8, 1, 9, seed=7).counts, whole.counts[:1])
-        np.testing.assert_array_equal(compiled.simulate(times=[0.37, 3, 5], trajectories=77, seed=7).counts[:, 1:], whole.counts[:77, [3, 5]])
+        np.testing.assert_array_equal(
+            compiled.simulate(times=[0.37, 3, 5], trajectories=77, seed=7).counts[:, 1:], whole.counts[:77, [3, 5]]
+        )
         assert len(np.unique(whole.counts, axis=0)) > 290
         assert (compiled.simulate(8, 300, 9, seed=8).counts != whole.counts).any()
 
 
 def test_precisions_share_their_firing_variates():
-    a, b = (rxnc.compile(rxnc.load("birth_death"), p).simulate(20, 200, 2, seed=1)["X"][:, -1] for p in ("fp64", "mixed-bf16-sr"))
+    a, b = (
+        rxnc.compile(rxnc.load("birth_death"), p).simulate(20, 200, 2, seed=1)["X"][:, -1]
+        for p in ("fp64", "mixed-bf16-sr")
+    )
     assert np.mean(a == b) > 0.95
 
 
@@ -152,7 +174,9 @@ def test_precisions_share_their_firing_variates():
 )  # fmt: skip
 def test_a_bad_propensity_names_its_reaction_and_time(method, rate, status, words):
     compiled = kernel(f"species B = 1000\n0 -> C ; 5\nbad: 0 -> A ; {rate}\n0 -> C ; 5", method=method)
-    with pytest.raises(rxnc.SimulationError, match=f"<text>:3:1: at t = 0, the propensity of 'bad: .* is {words}") as caught:
+    with pytest.raises(
+        rxnc.SimulationError, match=f"<text>:3:1: at t = 0, the propensity of 'bad: .* is {words}"
+    ) as caught:
         compiled.simulate(1, 20, 3)
     assert (caught.value.result.status == status).all()
     assert caught.value.result["B"][0].tolist() == [1000, -1, -1]
@@ -173,7 +197,9 @@ def test_max_firings_is_exact(method):
     assert (result.firings == 39).all()
 
 
-@pytest.mark.parametrize(("precision", "method", "limit"), [("fp32", "direct", 2**31), ("fp64", "direct", 2**53), ("fp32", "sparse", 2**53)])
+@pytest.mark.parametrize(
+    ("precision", "method", "limit"), [("fp32", "direct", 2**31), ("fp64", "direct", 2**53), ("fp32", "sparse", 2**53)]
+)
 def test_a_count_that_outgrows_its_integer_fails(precision, method, limit):
     compiled = kernel("0 -> 1000 A ; 1", precision, method)
     result = compiled.simulate(1000, 40, initial={"A": limit - 5500}, on_failure="keep", seed=1)
@@ -195,7 +221,10 @@ def test_a_stalled_clock_warns_and_then_fails(method):
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 def test_rescaling_holds_values_far_outside_fp16(method, precision, unit):
     compiled = kernel("species A = 5000000\nparam w = 1, unit = 1\n2A -> 2A + D ; 1e-12 * w * unit", precision, method)
-    check(lambda w: compiled.simulate(1 / unit, 20_000, 2, seed=1, params={"w": w, "unit": unit})["D"][:, -1], follows(stats.poisson(12.5)))
+    check(
+        lambda w: compiled.simulate(1 / unit, 20_000, 2, seed=1, params={"w": w, "unit": unit})["D"][:, -1],
+        follows(stats.poisson(12.5)),
+    )
 
 
 def test_scales_follow_a_count_that_grows_from_nothing():

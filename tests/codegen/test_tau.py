@@ -12,7 +12,11 @@ def test_leaps_draw_from_the_poisson_law(mean):
     compiled = kernel(f"param w = 1\n0 -> A ; {mean} * w\n0 -> B ; 0.3\nlet n = A + B\nobserve n", method="tau")
     for name, expected in (("A", mean), ("B", 0.3)):
         sample = ends(compiled, name, 1, 200_000)
-        check(sample if name == "A" else lambda w, sample=sample: sample(1) * w, follows(stats.poisson(expected)), 1 + 0.1 / mean**0.5)
+        check(
+            sample if name == "A" else lambda w, sample=sample: sample(1) * w,
+            follows(stats.poisson(expected)),
+            1 + 0.1 / mean**0.5,
+        )
 
 
 @pytest.mark.parametrize("precision", ["fp64", "mixed-fp16-sr"])
@@ -39,8 +43,8 @@ def test_no_count_goes_negative_and_threads_change_nothing():
 
 
 def test_leaps_stop_at_events():
-    result = kernel("species A = 1000000\nA -> 0 ; 1\nstop when A <= 500000\nwhen t >= 0.3: B = 1\nspecies B", method="tau").simulate(
-        times=[0.2999, 0.3, 5], trajectories=50, seed=1
-    )
+    result = kernel(
+        "species A = 1000000\nA -> 0 ; 1\nstop when A <= 500000\nwhen t >= 0.3: B = 1\nspecies B", method="tau"
+    ).simulate(times=[0.2999, 0.3, 5], trajectories=50, seed=1)
     assert (result["B"] == [0, 1, 1]).all()
     assert (result["A"][:, -1] == 500_000).all()

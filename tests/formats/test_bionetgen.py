@@ -65,7 +65,13 @@ def test_bad_files_get_located_errors(text, message):
 @pytest.mark.filterwarnings("ignore::rxnc.RxncWarning")
 @pytest.mark.parametrize(
     ("name", "species", "reactions"),
-    [("multistate", 9, 18), ("multisite2", 66, 288), ("egfr_net", 356, 3749), ("BCR", 1122, 24_388), ("fceri_gamma2", 3744, 58_276)],
+    [
+        ("multistate", 9, 18),
+        ("multisite2", 66, 288),
+        ("egfr_net", 356, 3749),
+        ("BCR", 1122, 24_388),
+        ("fceri_gamma2", 3744, 58_276),
+    ],
 )
 def test_the_public_networks_load_and_run(shared_data, name, species, reactions):
     network = rxnc.load(shared_data / "bionetgen" / f"{name}.net")

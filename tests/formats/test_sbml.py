@@ -91,7 +91,9 @@ def test_concentrations_rules_functions_and_initial_assignments(tmp_path):
     m.add("AssignmentRule", Variable="seen", Math="f(A) + time + root(3, 8) + log(2, 8)")
     m.add("InitialAssignment", Symbol="B", Math="seen + 4 * food")
     result = rxnc.compile(m.load(), method="sparse").simulate(1, 1, 2)
-    assert {name: result[name][0, -1] for name in result.names} == pytest.approx({"B": 21, "A": 10, "food": 0.25, "seen": 21})
+    assert {name: result[name][0, -1] for name in result.names} == pytest.approx(
+        {"B": 21, "A": 10, "food": 0.25, "seen": 21}
+    )
 
 
 def test_moles_need_omega_which_scales_counts_and_rates(tmp_path):
@@ -123,8 +125,17 @@ def required_package(m):
         (lambda m: m.reaction("A", "", "Z"), "unknown name 'Z'"),
         (lambda m: m.model.setConversionFactor("cell"), "conversion factor"),
         (lambda m: m.species("C", InitialAmount=0.5), "--omega"),
-        (lambda m: (m.add("FunctionDefinition", Id="f", Math="lambda(x, f(x))"), m.reaction("", "A", "f(1)")), "calls itself"),
-        (lambda m: (m.add("FunctionDefinition", Id="f", Math="lambda(x, x + x)"), m.reaction("", "A", "f(" * 40 + "1" + ")" * 40)), "expand"),
+        (
+            lambda m: (m.add("FunctionDefinition", Id="f", Math="lambda(x, f(x))"), m.reaction("", "A", "f(1)")),
+            "calls itself",
+        ),
+        (
+            lambda m: (
+                m.add("FunctionDefinition", Id="f", Math="lambda(x, x + x)"),
+                m.reaction("", "A", "f(" * 40 + "1" + ")" * 40),
+            ),
+            "expand",
+        ),
         (required_package, "package 'comp'"),
     ],
 )
@@ -141,8 +152,9 @@ def test_entities_are_never_expanded_and_a_cut_file_is_located(here):
     m.load()
     text = m.path.read_text()
     (here / "secret").write_text("42")
+    doctype = '<!DOCTYPE sbml [<!ENTITY e SYSTEM "secret">]>'
     for bad, words in [
-        (text.replace("<sbml", '<!DOCTYPE sbml [<!ENTITY e SYSTEM "secret">]><sbml').replace('"5"', '"&e;"'), "m.xml:2: a DOCTYPE"),
+        (text.replace("<sbml", f"{doctype}<sbml").replace('"5"', '"&e;"'), "m.xml:2: a DOCTYPE"),
         (text[: len(text) // 2], "not well-formed"), ("", "not well-formed"), ("<html/>", "not SBML"),
         (text.replace("<model", "<a>" * 5000 + "<model"), "limit"),
     ]:  # fmt: skip
@@ -179,7 +191,9 @@ def test_a_round_trip_is_valid_sbml_and_keeps_the_trajectories(tmp_path, name):
 def test_every_biomodel_runs(shared_data):
     for path in sorted(shared_data.glob("biomodels/*.xml")):
         network = rxnc.load(path, omega=1 if path.stem[-3:] in ("010", "026") else None)
-        assert rxnc.compile(network, method="sparse").simulate(100, 2, 2, seed=1).firings.sum() > 0 or path.stem.endswith("462")
+        assert rxnc.compile(network, method="sparse").simulate(
+            100, 2, 2, seed=1
+        ).firings.sum() > 0 or path.stem.endswith("462")
 
 
 @pytest.mark.parametrize("case", range(1, 40))
@@ -191,4 +205,4 @@ def test_dsmts(shared_data, case):
     for model in models:
         assert score(model, "fp64", "direct").passed
     assert case in (5, 23) or score(models[0], "fp64", "sparse").passed
-    assert not score(models[0], "fp64", "direct", speed=1.5).passed
+    assert not score(models[0], "fp64", "direct", speed=0.5).passed

@@ -59,7 +59,10 @@ def test_expressions_have_the_usual_values_in_python_and_in_kernels(text, value)
 
 
 def test_any_word_can_be_a_name():
-    network = parse("param Ek = 1, lambda = 2, if = 3, pi = 4\nE -> 2E1 ; Ek\nclass -> int ; lambda\nrun + not -> stop + species ; if * pi\nand -> β ; 1")
+    network = parse(
+        "param Ek = 1, lambda = 2, if = 3, pi = 4\nE -> 2E1 ; Ek\nclass -> int ; lambda\n"
+        "run + not -> stop + species ; if * pi\nand -> β ; 1"
+    )
     assert network.reactions[0].products == (("E1", 2),)
     assert [s.name for s in network.species] == ["E", "E1", "class", "int", "run", "not", "stop", "species", "and", "β"]
     assert parse(unparse(network)) == network
@@ -73,23 +76,44 @@ def test_a_count_may_be_any_whole_expression(text, count):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("species A = 2.5", "1:9: the starting count of 'A' is 2.5"), ("species A = -2", "count of 'A' is -2"),
+        ("species A = 2.5", "1:9: the starting count of 'A' is 2.5"),
+        ("species A = -2", "count of 'A' is -2"),
         ("param k = 1\nA -> 0 ; k*A", "'A -> 0 ; k', or for the whole propensity 'A => 0 ; k * A'"),
-        ("let f = 2 * A\nA -> 0 ; f", "ambiguous"), ("A -> B", "expected ';' and the rate"),
-        ("A <-> B ; 1", "two rates"), ("A -> B ; 0,5", "decimals with a point"), ("param k = 0,5", "decimals with a point"),
-        ("A -> B ; 2 k", "to multiply"), ("1.5 A -> B ; 1", "stoichiometry 1.5"), ("A -> 3 ; 1", "a number alone"),
-        ("specis A = 1", "did you mean 'species'"), ("k = 1", "param k = 1"), ("A -> B ; ln(2)", "did you mean 'log'"),
-        ("A -> B ; exp(1, 2)", "it takes 1"), ("species A\nspecies A", "already a species"), ("param A = 1\nA -> 0 ; 1", "not a species"),
-        ("species A\nparam a = b, b = a", "defined by itself"), ("species A\nparam k = A", "cannot read the species"),
-        ("species t", "'t' is the time"), ("species A\nparam k = 1/0", "'k' is inf"), ("A -> B ; 1e999", "too large"),
-        ("species A\nprecision fp16", "2:11: unknown precision"), ("A -> B ; 1 @ fp8", "1:14: unknown format"),
-        ("species A\nrun tend = 1", "did you mean 't_end'"), ("species A\nrun t_end = -1", "above 0"),
-        ("species A\nrun points = 1", "from 2"), ("species A\nwhen A = 1: A = 2", "=="), ("species A\nwhen t > 1: B = 2", "unknown name 'B'"),
-        ("species A\nevery 0: A = 1", "period"), ("species A\nobserve B", "unknown name"), ("# nothing", "no species"),
-        ("A -> B ; " + "-" * 5000 + "1", "nested over"), ("A -> B ; " + "1+" * 600_000, "limit"), ("101 A -> B ; 1", "100 of a species"),
+        ("let f = 2 * A\nA -> 0 ; f", "ambiguous"),
+        ("A -> B", "expected ';' and the rate"),
+        ("A <-> B ; 1", "two rates"),
+        ("A -> B ; 0,5", "decimals with a point"),
+        ("param k = 0,5", "decimals with a point"),
+        ("A -> B ; 2 k", "to multiply"),
+        ("1.5 A -> B ; 1", "stoichiometry 1.5"),
+        ("A -> 3 ; 1", "a number alone"),
+        ("specis A = 1", "did you mean 'species'"),
+        ("k = 1", "param k = 1"),
+        ("A -> B ; ln(2)", "did you mean 'log'"),
+        ("A -> B ; exp(1, 2)", "it takes 1"),
+        ("species A\nspecies A", "already a species"),
+        ("param A = 1\nA -> 0 ; 1", "not a species"),
+        ("species A\nparam a = b, b = a", "defined by itself"),
+        ("species A\nparam k = A", "cannot read the species"),
+        ("species t", "'t' is the time"),
+        ("species A\nparam k = 1/0", "'k' is inf"),
+        ("A -> B ; 1e999", "too large"),
+        ("species A\nprecision fp16", "2:11: unknown precision"),
+        ("A -> B ; 1 @ fp8", "1:14: unknown format"),
+        ("species A\nrun tend = 1", "did you mean 't_end'"),
+        ("species A\nrun t_end = -1", "above 0"),
+        ("species A\nrun points = 1", "from 2"),
+        ("species A\nwhen A = 1: A = 2", "=="),
+        ("species A\nwhen t > 1: B = 2", "unknown name 'B'"),
+        ("species A\nevery 0: A = 1", "period"),
+        ("species A\nobserve B", "unknown name"),
+        ("# nothing", "no species"),
+        ("A -> B ; " + "-" * 5000 + "1", "nested over"),
+        ("A -> B ; " + "1+" * 600_000, "limit"),
+        ("101 A -> B ; 1", "100 of a species"),
     ],
     ids=lambda value: value[:30],
-)  # fmt: skip
+)
 def test_bad_input_says_where_and_what(text, message):
     with pytest.raises(rxnc.InputError) as caught:
         parse(text)
@@ -100,7 +124,10 @@ def test_bad_input_says_where_and_what(text, message):
 def test_an_error_has_a_caret_and_a_suggestion():
     with pytest.raises(rxnc.InputError) as caught:
         rxnc.parse("param kf = 1, kr = 1\n2A <-> D ; kff, kr", "dimer.rxn")
-    assert str(caught.value) == "dimer.rxn:2:12: unknown name 'kff'\n  2A <-> D ; kff, kr\n             ^^^ did you mean 'kf'?"
+    assert (
+        str(caught.value)
+        == "dimer.rxn:2:12: unknown name 'kff'\n  2A <-> D ; kff, kr\n             ^^^ did you mean 'kf'?"
+    )
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
 
 
@@ -112,11 +139,18 @@ def test_a_species_that_can_never_appear_is_a_likely_typo():
 @pytest.mark.parametrize(
     "saved",
     [
-        lambda t: t.encode("utf-8-sig"), lambda t: t.replace("\n", "\r\n").encode(), lambda t: t.replace("\n", "\r").encode(),
-        lambda t: t.encode("utf-16"), lambda t: t.encode("utf-16-be"), lambda t: t.encode("utf-16-le"), lambda t: t.encode("cp1252"),
-        lambda t: t.replace(" ", "\t").encode(), lambda t: t.replace(" ", "\xa0").encode("cp1252"), lambda t: t.replace("-", "−").encode(),
+        lambda t: t.encode("utf-8-sig"),
+        lambda t: t.replace("\n", "\r\n").encode(),
+        lambda t: t.replace("\n", "\r").encode(),
+        lambda t: t.encode("utf-16"),
+        lambda t: t.encode("utf-16-be"),
+        lambda t: t.encode("utf-16-le"),
+        lambda t: t.encode("cp1252"),
+        lambda t: t.replace(" ", "\t").encode(),
+        lambda t: t.replace(" ", "\xa0").encode("cp1252"),
+        lambda t: t.replace("-", "−").encode(),
     ],
-)  # fmt: skip
+)
 def test_a_file_means_the_same_however_it_was_saved(saved, tmp_path):
     (tmp_path / "m.rxn").write_bytes(saved(WHOLE))
     assert rxnc.load(tmp_path / "m.rxn") == parse(WHOLE)

@@ -40,7 +40,11 @@ def rounder(form, random, shape):
         for n in range(len(values)):
             x, word = enter(values[n]), enter(words[n])
             if half:
-                r = stochastic_within(abs(x), FP16, word, 2.0**-14) if random else nearest_within(abs(x), FP16, 2.0**-14)
+                r = (
+                    stochastic_within(abs(x), FP16, word, 2.0**-14)
+                    if random
+                    else nearest_within(abs(x), FP16, 2.0**-14)
+                )
                 out[n] = leave(copysign(r, x))
             else:
                 out[n] = leave(stochastic(x, BF16, word) if random else nearest(x, BF16))
@@ -69,7 +73,13 @@ def test_nearest_equals_numpy_and_ml_dtypes_on_all_codes_and_ties(form, shape):
     ladder = np.r_[2 * ladder[0] - ladder[1], ladder, 2 * ladder[-1] - ladder[-2]]  # so that overflow has a tie
     ties = ((ladder[1:] + ladder[:-1]) / 2).astype(np.float32)
     anything = np.random.default_rng(0).integers(0, 2**32, 10**6, np.uint32).view(np.float32)
-    values = np.r_[exact, ties, np.nextafter(ties, np.float32(np.inf)), np.nextafter(ties, np.float32(-np.inf)), anything[~np.isnan(anything)]]
+    values = np.r_[
+        exact,
+        ties,
+        np.nextafter(ties, np.float32(np.inf)),
+        np.nextafter(ties, np.float32(-np.inf)),
+        anything[~np.isnan(anything)],
+    ]
     assert_same_bits(rounder(form, False, shape)(values), values.astype(TYPES[form]).astype(np.float32))
 
 
@@ -96,7 +106,11 @@ def test_the_clock_is_unbiased_when_the_wait_is_a_billionth_of_the_time():
         while low < high:
             middle = (low + high) // 2
             x, word = start + wait, np.uint32(middle)
-            moved = stochastic_within(x, FP16, word, 2.0**-14) if bits == FP16 else stochastic_within(x, BF16, word, 2.0**-126)
+            moved = (
+                stochastic_within(x, FP16, word, 2.0**-14)
+                if bits == FP16
+                else stochastic_within(x, BF16, word, 2.0**-126)
+            )
             low, high = (low, middle) if moved > start else (middle + 1, high)
         return 1 - low / 2**32
 
@@ -126,5 +140,7 @@ def test_the_noises_of_one_word_are_jointly_uniform():
         return out
 
     words = np.random.default_rng(0).integers(0, 2**32, 10**6, np.uint32)
-    right, wrong = (stats.chisquare(np.bincount(cells(words, shared), minlength=1024)).pvalue for shared in (False, True))
+    right, wrong = (
+        stats.chisquare(np.bincount(cells(words, shared), minlength=1024)).pvalue for shared in (False, True)
+    )
     assert right > ALPHA > wrong

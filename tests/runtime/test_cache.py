@@ -50,7 +50,9 @@ def test_an_unwritable_cache_costs_only_time(tmp_path, expected):
 @pytest.mark.parametrize("method", ["direct", "sparse", "tau"])
 def test_a_cached_run_does_not_import_numba(method):
     text = "0 -> A ; 50 * exp(sin(t))^1.5 * cos(0.1 * log10(A + 1) * log(A + 1))\\nwhen A > 500: A = 0"
-    code = f"import rxnc, sys; print(rxnc.compile(rxnc.parse('{text}'), method='{method}').simulate(9, 50, seed=1).counts.sum(), 'numba' in sys.modules)"
+    code = f"""import rxnc, sys
+result = rxnc.compile(rxnc.parse('{text}'), method='{method}').simulate(9, 50, seed=1)
+print(result.counts.sum(), 'numba' in sys.modules)"""
     first, second = (process(sys.executable, "-c", code).stdout.split() for _ in range(2))
     assert second == [first[0], "False"]
 
@@ -66,7 +68,9 @@ def test_clearing_removes_only_our_files(tmp_path, monkeypatch):
 
 def test_a_seed_gives_the_same_counts_on_a_generic_cpu(tmp_path):
     """With no AVX2, F16C or FMA, and so at another vector width too."""
-    runs = [(p, "direct") for p in ("fp64", "fp32", "mixed-fp16-rtn", "uniform-fp16-sr", "uniform-bf16-sr")] + [("mixed-fp16-sr", "sparse")]
+    runs = [(p, "direct") for p in ("fp64", "fp32", "mixed-fp16-rtn", "uniform-fp16-sr", "uniform-bf16-sr")] + [
+        ("mixed-fp16-sr", "sparse")
+    ]
     code = f"""
 import numpy, rxnc
 assert rxnc.compile(rxnc.load("dimer"))._engine.program.width == 4

@@ -45,7 +45,13 @@ def test_a_full_disk_and_a_damaged_chunk_lose_nothing(dimer, here, monkeypatch):
 
 @pytest.mark.parametrize(
     ("change", "word"),
-    [({"seed": 2}, "seed"), ({"t_end": 6}, "times"), ({"params": {"kf": 1}}, "parameters"), ({"trajectories": 9}, "trajectories"), ({"record": ["A"]}, "record")],
+    [
+        ({"seed": 2}, "seed"),
+        ({"t_end": 6}, "times"),
+        ({"params": {"kf": 1}}, "parameters"),
+        ({"trajectories": 9}, "trajectories"),
+        ({"record": ["A"]}, "record"),
+    ],
 )
 def test_a_checkpoint_of_another_run_is_refused(dimer, here, change, word):
     options = {"t_end": 5, "trajectories": 200, "seed": 1, "checkpoint": "ck"}

@@ -26,7 +26,9 @@ def test_a_cluster_gives_the_local_results_and_survives_a_killed_worker(here):
     with cluster(2) as (client, workers):
         address = client.scheduler.address
         same(dimer.sweep({"kf": [1e-3, 1e-2]}, client=address, **options), dimer.sweep({"kf": [1e-3, 1e-2]}, **options))
-        np.testing.assert_array_equal(dimer.summarize(client=client, **options).variance("A"), dimer.summarize(**options).variance("A"))
+        np.testing.assert_array_equal(
+            dimer.summarize(client=client, **options).variance("A"), dimer.summarize(**options).variance("A")
+        )
         command = ["validate", "dimer", "--precision", "fp64", "--reference", "fp64", "-n", 500, "--seed", 1, "--json"]
         assert json.loads(cli(*command, "--scheduler", address).stdout) == json.loads(cli(*command).stdout)
 
@@ -48,7 +50,10 @@ def test_a_cluster_gives_the_local_results_and_survives_a_killed_worker(here):
             killed_at.append(len(list(here.glob("ck/chunk-*"))))
 
         threading.Thread(target=kill).start()
-        same(dimer.simulate(None, 500_000, 2, seed=1, client=client, checkpoint="ck"), dimer.simulate(None, 500_000, 2, seed=1))
+        same(
+            dimer.simulate(None, 500_000, 2, seed=1, client=client, checkpoint="ck"),
+            dimer.simulate(None, 500_000, 2, seed=1),
+        )
         assert killed_at[0] < 60
 
         client.run(lambda: setattr(__import__("rxnc"), "__version__", "0.0.1"))

@@ -39,7 +39,11 @@ def test_an_unseeded_run_reports_a_seed_that_repeats_it(dimer):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_each_trajectory_takes_its_own_values(method):
-    compiled, rates, counts = rxnc.compile(rxnc.load("dimer"), method=method), np.geomspace(1e-4, 1, 70), np.arange(70) + 30
+    compiled, rates, counts = (
+        rxnc.compile(rxnc.load("dimer"), method=method),
+        np.geomspace(1e-4, 1, 70),
+        np.arange(70) + 30,
+    )
     result = compiled.simulate(5, seed=1, params={"kf": rates}, initial={"A": counts})
     for i in (0, 33, 69):
         alone = compiled.simulate(5, 70, seed=1, params={"kf": rates[i]}, initial={"A": counts[i]})
@@ -49,14 +53,25 @@ def test_each_trajectory_takes_its_own_values(method):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"params": {"kff": 1}}, "did you mean 'kf'"), ({"params": {"A": 1}}, "initial="), ({"params": {"kf": "x"}}, "give a number"),
-        ({"params": {"kf": np.nan}}, "finite"), ({"initial": {"A": [1, 2.5]}}, "2.5 in row 1"),
-        ({"params": {"kf": [1, 2]}, "trajectories": 3}, "2 values for 3"), ({"params": {"kf": [1, 2], "kr": [1]}}, "lengths"),
-        ({"trajectories": 0}, "from 1"), ({"t_end": np.inf}, "t_end"), ({"seed": -1}, "seed"), ({"threads": 0}, "threads"),
-        ({"times": [2, 1]}, "increasing"), ({"times": [1], "t_end": 1}, "one or the other"), ({"record": ["Z"]}, "'Z'"),
-        ({"epsilon": 0.1}, "tau"), ({"on_failure": "drop"}, "keep"), ({"trajectories": 10**11}, "--summary"),
+        ({"params": {"kff": 1}}, "did you mean 'kf'"),
+        ({"params": {"A": 1}}, "initial="),
+        ({"params": {"kf": "x"}}, "give a number"),
+        ({"params": {"kf": np.nan}}, "finite"),
+        ({"initial": {"A": [1, 2.5]}}, "2.5 in row 1"),
+        ({"params": {"kf": [1, 2]}, "trajectories": 3}, "2 values for 3"),
+        ({"params": {"kf": [1, 2], "kr": [1]}}, "lengths"),
+        ({"trajectories": 0}, "from 1"),
+        ({"t_end": np.inf}, "t_end"),
+        ({"seed": -1}, "seed"),
+        ({"threads": 0}, "threads"),
+        ({"times": [2, 1]}, "increasing"),
+        ({"times": [1], "t_end": 1}, "one or the other"),
+        ({"record": ["Z"]}, "'Z'"),
+        ({"epsilon": 0.1}, "tau"),
+        ({"on_failure": "drop"}, "keep"),
+        ({"trajectories": 10**11}, "--summary"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_argument_says_how_to_fix_it(dimer, options, message):
     with pytest.raises(rxnc.InputError, match=message):
         dimer.simulate(**options)
@@ -83,7 +98,11 @@ def test_threads_and_joblib_share_a_kernel(dimer):
 def test_a_path_holds_every_firing_and_event_and_has_a_cap():
     compiled = kernel("species A = 3\nA -> B ; 1\nwhen A == 0: B = 9")
     path = compiled.path(1000, seed=1)
-    assert (path["A"].tolist(), path["B"].tolist(), path.reaction.tolist()) == ([3, 2, 1, 0, 0], [0, 1, 2, 3, 9], [-1, 0, 0, 0, -1])
+    assert (path["A"].tolist(), path["B"].tolist(), path.reaction.tolist()) == (
+        [3, 2, 1, 0, 0],
+        [0, 1, 2, 3, 9],
+        [-1, 0, 0, 0, -1],
+    )
     with pytest.raises(rxnc.InputError, match="more than 3 firings"):
         compiled.path(1000, cap=3)
 

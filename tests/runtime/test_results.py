@@ -37,7 +37,10 @@ def test_a_result_reads_back(awkward, tmp_path, suffix, swept):
     assert [p.name for p in tmp_path.iterdir()] == [f"r{suffix}"]
     np.testing.assert_equal(back.varied, result.varied)
     if suffix == ".csv":
-        np.testing.assert_equal([back.time, back.counts, back.observed, back.status != 0], [result.time, result.counts, result.observed, result.status != 0])
+        np.testing.assert_equal(
+            [back.time, back.counts, back.observed, back.status != 0],
+            [result.time, result.counts, result.observed, result.status != 0],
+        )
         assert (back.species, back.observables) == (result.species, result.observables)
     else:
         same(back, result)
@@ -49,7 +52,11 @@ def test_an_npz_has_the_promised_arrays_and_needs_no_pickle(tmp_path):
     compiled.simulate(1, 20, 3, seed=4).save(tmp_path / "r.npz")
     with np.load(tmp_path / "r.npz", allow_pickle=False) as file:
         meta = json.loads(str(file["meta"]))
-        assert (file["counts"].shape, file["species"].tolist(), file["time"].tolist()) == ((20, 3, 2), ["A", "D"], [0, 0.5, 1])
+        assert (file["counts"].shape, file["species"].tolist(), file["time"].tolist()) == (
+            (20, 3, 2),
+            ["A", "D"],
+            [0, 0.5, 1],
+        )
     assert (meta["format_version"], meta["precision"], meta["method"], meta["seed"]) == (1, "fp64", "direct", 4)
     assert rxnc.parse(meta["network"]).reactions == compiled.network.reactions
 

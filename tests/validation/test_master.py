@@ -25,17 +25,22 @@ def test_the_error_bounds_what_the_truncation_left_out():
     solution = rxnc.exact(parse("0 -> A ; 6"), 1)
     values, p = solution.distribution("A")
     assert 0 < solution.error < 1e-9
-    assert abs(p - stats.poisson(6).pmf(values)).sum() + stats.poisson(6).sf(values[-1]) == pytest.approx(solution.error, abs=1e-13)
+    assert abs(p - stats.poisson(6).pmf(values)).sum() + stats.poisson(6).sf(values[-1]) == pytest.approx(
+        solution.error, abs=1e-13
+    )
 
 
 @pytest.mark.parametrize(
     ("text", "means"),
     [
-        ("0 -> A ; 2 * t", [0, 4, 16]), ("param k = 0\n0 -> A ; k\nwhen t >= 2: k = 5", [0, 0, 10]),
-        ("0 -> A ; 1\nwhen t > 2: A = 0", [0, 2, 2]), ("0 -> A ; 1\nevery 2: A = 1", [0, 1, 1]),
-        ("0 -> A ; 1\nstop when A == 1", [0, 1 - math.exp(-2), 1 - math.exp(-4)]), ("0 -> A ; if(t > 1 and t < 1.001, 1000, 0)", [0, 1, 1]),
+        ("0 -> A ; 2 * t", [0, 4, 16]),
+        ("param k = 0\n0 -> A ; k\nwhen t >= 2: k = 5", [0, 0, 10]),
+        ("0 -> A ; 1\nwhen t > 2: A = 0", [0, 2, 2]),
+        ("0 -> A ; 1\nevery 2: A = 1", [0, 1, 1]),
+        ("0 -> A ; 1\nstop when A == 1", [0, 1 - math.exp(-2), 1 - math.exp(-4)]),
+        ("0 -> A ; if(t > 1 and t < 1.001, 1000, 0)", [0, 1, 1]),
     ],
-)  # fmt: skip
+)
 def test_events_and_rates_in_time(text, means):
     np.testing.assert_allclose(rxnc.exact(parse(text), [0, 2, 4]).mean("A"), means, atol=1e-5)
 

@@ -32,7 +32,10 @@ def open_document(text: str, file: str) -> Any:
 
 
 def _screen(text: str, file: str) -> None:
-    parser, children = expat.ParserCreate(), list[list[Any]]()  # each open tag, with the operands so far in it and above it
+    parser, children = (
+        expat.ParserCreate(),
+        list[list[Any]](),
+    )  # each open tag, with the operands so far in it and above it
 
     def refuse(message: str, hint: str) -> None:
         raise InputError(message, Span(file, parser.CurrentLineNumber), hint)
@@ -42,11 +45,15 @@ def _screen(text: str, file: str) -> None:
             refuse(f"this is not SBML: it starts with <{tag[:40]}>", "give an SBML file")
         for key, value in () if children else attributes.items():
             if key.endswith(":required") and value.strip() in ("true", "1"):
-                refuse(f"the required package '{key.partition(':')[0]}' is not supported", "flatten the model to core SBML")
+                refuse(
+                    f"the required package '{key.partition(':')[0]}' is not supported", "flatten the model to core SBML"
+                )
         if children and children[-1][0].endswith(("apply", "piecewise")):
             children[-1][1] += 1
         if len(children) > _DEEPEST or (children and children[-1][1] > _MOST_OPERANDS):
-            refuse(f"over the limit of {_DEEPEST:,} levels or {_MOST_OPERANDS:,} operands", "split the formula with rules")
+            refuse(
+                f"over the limit of {_DEEPEST:,} levels or {_MOST_OPERANDS:,} operands", "split the formula with rules"
+            )
         children.append([tag, children[-1][1] if children else 0])
 
     parser.StartElementHandler, parser.EndElementHandler = start, lambda tag: children.pop()
@@ -57,4 +64,6 @@ def _screen(text: str, file: str) -> None:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         span = Span(file, error.lineno, error.offset + 1)
-        raise InputError(f"not well-formed XML: {expat.ErrorString(error.code)}", span, "the file may be cut short or damaged") from None
+        raise InputError(
+            f"not well-formed XML: {expat.ErrorString(error.code)}", span, "the file may be cut short or damaged"
+        ) from None

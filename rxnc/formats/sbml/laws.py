@@ -68,7 +68,9 @@ def _split(expr: Expr, lets: Mapping[str, Expr], depth: int) -> tuple[Expr, Expr
     if len(splits) != 1:
         return None
     at, (forward, back) = splits[0]
-    return product([*above[:at], forward, *above[at + 1 :]], below), product([*above[:at], back, *above[at + 1 :]], below)
+    return product([*above[:at], forward, *above[at + 1 :]], below), product(
+        [*above[:at], back, *above[at + 1 :]], below
+    )
 
 
 def _factors(expr: Expr) -> tuple[list[Expr], list[Expr]]:
@@ -98,7 +100,11 @@ def _channel(reaction: Reaction, species: Collection[str], lets: Mapping[str, Ex
     seen = Counter(node.name for node in walk(reaction.rate) if isinstance(node, Name))
     reactants, products = dict(reaction.reactants), Counter(dict(reaction.products))
     # A modifier that only multiplies the rate is a catalyst.
-    catalysts = [f.name for f in above if isinstance(f, Name) and f.name in species and seen[f.name] == 1 and f.name not in reactants]
+    catalysts = [
+        f.name
+        for f in above
+        if isinstance(f, Name) and f.name in species and seen[f.name] == 1 and f.name not in reactants
+    ]
     reactants |= dict.fromkeys(catalysts, 1)
     needed = {(name, taken) for name, n in reactants.items() for taken in range(min(n, limits.ORDER + 1))}
     rest = []
@@ -113,7 +119,17 @@ def _channel(reaction: Reaction, species: Collection[str], lets: Mapping[str, Ex
         for orderings in (Number(float(math.factorial(n))) for n in reactants.values() if n > 1):
             below.remove(orderings) if orderings in below else rest.append(orderings)
         products.update(catalysts)
-        return replace(reaction, reactants=tuple(reactants.items()), products=tuple(products.items()), rate=product(rest, below), mass_action=True)
+        return replace(
+            reaction,
+            reactants=tuple(reactants.items()),
+            products=tuple(products.items()),
+            rate=product(rest, below),
+            mass_action=True,
+        )
     # Only what a firing uses up may hold it back: SBML does not ask that a catalyst be there.
     change = reaction.change()
-    return replace(reaction, reactants=tuple((s, -n) for s, n in change.items() if n < 0), products=tuple((s, n) for s, n in change.items() if n > 0))
+    return replace(
+        reaction,
+        reactants=tuple((s, -n) for s, n in change.items() if n < 0),
+        products=tuple((s, n) for s, n in change.items() if n > 0),
+    )

@@ -31,7 +31,8 @@ _CONSTANTS = {
     libsbml.AST_CONSTANT_E: math.e, libsbml.AST_CONSTANT_PI: math.pi, libsbml.AST_CONSTANT_TRUE: 1.0,
     libsbml.AST_CONSTANT_FALSE: 0.0, libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
 }  # fmt: skip
-_ZERO, _ONE, _TWO = Number(0), Number(1), Number(2)
+_ZERO: Expr = Number(0)
+_ONE, _TWO = Number(1), Number(2)
 
 
 def _op(op: str, *args: Expr) -> Expr:
@@ -50,15 +51,21 @@ def _hyperbolic(sign: str) -> Callable[[Expr], Expr]:
 # Functions that are written in terms of ours, each with its number of arguments.
 _DERIVED: dict[int, tuple[int, Callable[..., Expr]]] = {
     libsbml.AST_FUNCTION_ROOT: (2, lambda n, x: _op("sqrt", x) if n == _TWO else _op("pow", x, _op("div", _ONE, n))),
-    libsbml.AST_FUNCTION_LOG: (2, lambda b, x: _op("log10", x) if b == Number(10) else _op("div", _op("log", x), _op("log", b))),
+    libsbml.AST_FUNCTION_LOG: (
+        2,
+        lambda b, x: _op("log10", x) if b == Number(10) else _op("div", _op("log", x), _op("log", b)),
+    ),
     libsbml.AST_FUNCTION_TAN: (1, lambda x: _op("div", _op("sin", x), _op("cos", x))),
     libsbml.AST_FUNCTION_SINH: (1, _hyperbolic("sub")),
     libsbml.AST_FUNCTION_COSH: (1, _hyperbolic("add")),
-    libsbml.AST_FUNCTION_TANH: (1, lambda x: _op("sub", _ONE, _op("div", _TWO, _op("add", _op("exp", _op("mul", _TWO, x)), _ONE)))),
+    libsbml.AST_FUNCTION_TANH: (
+        1,
+        lambda x: _op("sub", _ONE, _op("div", _TWO, _op("add", _op("exp", _op("mul", _TWO, x)), _ONE))),
+    ),
     libsbml.AST_FUNCTION_QUOTIENT: (2, _quotient),
     libsbml.AST_FUNCTION_REM: (2, lambda a, b: _op("sub", a, _op("mul", b, _quotient(a, b)))),
     libsbml.AST_LOGICAL_IMPLIES: (2, lambda a, b: _op("or", _op("not", a), b)),
-}  # fmt: skip
+}
 
 
 class MathReader:
@@ -77,9 +84,17 @@ class MathReader:
     def _spend(self, size: int, depth: int) -> None:
         self._spent += size
         if depth > limits.NESTING:
-            raise InputError(f"the formula is nested over {limits.NESTING} deep, or a function calls itself", self._span, "split it with rules")
+            raise InputError(
+                f"the formula is nested over {limits.NESTING} deep, or a function calls itself",
+                self._span,
+                "split it with rules",
+            )
         if self._spent > min(limits.EXPANSION, self._allowance):
-            raise InputError(f"the functions expand to over {limits.EXPANSION:,} operations", self._span, "name shared parts with rules")
+            raise InputError(
+                f"the functions expand to over {limits.EXPANSION:,} operations",
+                self._span,
+                "name shared parts with rules",
+            )
 
     def _read(self, node: Any, bound: Mapping[str, tuple[Expr, int]], depth: int) -> Expr:
         kind, name = node.getType(), node.getName()
@@ -98,7 +113,9 @@ class MathReader:
         if kind == libsbml.AST_FUNCTION and name in self._functions:
             function = self._functions[name]
             if function.getBody() is None or function.getNumArguments() != len(args):
-                raise InputError(f"the function '{name}' does not take {len(args)} arguments", self._span, "check its definition")
+                raise InputError(
+                    f"the function '{name}' does not take {len(args)} arguments", self._span, "check its definition"
+                )
             inputs = {function.getArgument(n).getName(): arg for n, arg in enumerate(args)}
             return self._read(function.getBody(), inputs, depth + 1)
         if kind in _DERIVED or (_OPS.get(kind) in _COMPARISONS and len(args) > 2):  # these repeat their arguments
@@ -126,19 +143,31 @@ class MathReader:
             return Op(op, tuple(args), self._span)
         special = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
         name = special.get(kind) or node.getName() or op or "lambda"
-        raise InputError(f"the function '{name}' of {len(args)} arguments is not supported", self._span, "write the formula without it")
+        raise InputError(
+            f"the function '{name}' of {len(args)} arguments is not supported",
+            self._span,
+            "write the formula without it",
+        )
 
 
 def _number(node: Any) -> float:
     if node.getType() == libsbml.AST_REAL_E and "e" not in repr(node.getMantissa()):
-        return float(f"{node.getMantissa()!r}e{node.getExponent()}") if math.isfinite(node.getMantissa()) else node.getMantissa()
+        return (
+            float(f"{node.getMantissa()!r}e{node.getExponent()}")
+            if math.isfinite(node.getMantissa())
+            else node.getMantissa()
+        )
     return float(node.getValue())
 
 
 def _operands(node: Any) -> list[Any]:
     """libSBML nests a long sum or product to the left. This lays it flat."""
     kind, later = node.getType(), list[Any]()
-    while kind in (libsbml.AST_PLUS, libsbml.AST_TIMES) and node.getNumChildren() == 2 and node.getChild(0).getType() == kind:
+    while (
+        kind in (libsbml.AST_PLUS, libsbml.AST_TIMES)
+        and node.getNumChildren() == 2
+        and node.getChild(0).getType() == kind
+    ):
         later.append(node.getChild(1))
         node = node.getChild(0)
     return [*map(node.getChild, range(node.getNumChildren())), *reversed(later)]
@@ -149,7 +178,9 @@ def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Any:
     if truth != (isinstance(expr, Op) and expr.op in (*_COMPARISONS, *_LOGIC)):
         return to_mathml(_op("ne", expr, _ZERO) if truth else _op("if", expr, _ONE, _ZERO), ids, truth)
     if not isinstance(expr, Op):
-        node = libsbml.ASTNode({Number: libsbml.AST_REAL, Name: libsbml.AST_NAME, Time: libsbml.AST_NAME_TIME}[type(expr)])
+        node = libsbml.ASTNode(
+            {Number: libsbml.AST_REAL, Name: libsbml.AST_NAME, Time: libsbml.AST_NAME_TIME}[type(expr)]
+        )
         if isinstance(expr, Number):
             node.setValue(float(expr.value))
         else:
@@ -160,9 +191,11 @@ def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Any:
         raised = _op("pow", args[0], args[2])
         return to_mathml(_op("div", raised, _op("add", _op("pow", args[1], args[2]), raised)), ids)
     kind, args = {
-        "if": (libsbml.AST_FUNCTION_PIECEWISE, (*args[1::-1], *args[2:])), "neg": (libsbml.AST_MINUS, args),
-        "sqrt": (libsbml.AST_FUNCTION_POWER, (*args, Number(0.5))), "log10": (libsbml.AST_FUNCTION_LOG, (Number(10), *args)),
-    }.get(op) or (_TYPES[op], args)  # fmt: skip
+        "if": (libsbml.AST_FUNCTION_PIECEWISE, (*args[1::-1], *args[2:])),
+        "neg": (libsbml.AST_MINUS, args),
+        "sqrt": (libsbml.AST_FUNCTION_POWER, (*args, Number(0.5))),
+        "log10": (libsbml.AST_FUNCTION_LOG, (Number(10), *args)),
+    }.get(op) or (_TYPES[op], args)
     node = libsbml.ASTNode(kind)
     for n, arg in enumerate(args):
         node.addChild(to_mathml(arg, ids, op in _LOGIC or (op == "if" and n == 1)))

@@ -34,12 +34,21 @@ class _Reader:
         support.refuse_unsupported(model, self.at)
         if omega is None:
             support.require_counts(model, self.at)
-        self.compartments, self.species = self.by_id(model.getListOfCompartments()), self.by_id(model.getListOfSpecies())
+        self.compartments, self.species = (
+            self.by_id(model.getListOfCompartments()),
+            self.by_id(model.getListOfSpecies()),
+        )
         self.reactions = self.by_id(model.getListOfReactions())
-        self.quantities = self.by_id([*self.compartments.values(), *model.getListOfParameters(), *self.species.values()])
+        self.quantities = self.by_id(
+            [*self.compartments.values(), *model.getListOfParameters(), *self.species.values()]
+        )
         self.rules = self.by_id(model.getListOfRules(), "getVariable")
         self.starts = self.by_id(model.getListOfInitialAssignments(), "getSymbol")
-        targets = self.rules | self.starts | {a.getVariable(): a for e in model.getListOfEvents() for a in e.getListOfEventAssignments()}
+        targets = (
+            self.rules
+            | self.starts
+            | {a.getVariable(): a for e in model.getListOfEvents() for a in e.getListOfEventAssignments()}
+        )
         self.references = {
             reference.getId(): support.stoichiometry(reference, name, targets, self.at(reference))
             for name, r in self.reactions.items()
@@ -47,7 +56,9 @@ class _Reader:
             if reference.isSetId()
         }
         for name in targets.keys() - self.quantities.keys():
-            raise InputError(f"unknown name '{name}'", self.at(targets[name]), "assign a species, a parameter or a compartment")
+            raise InputError(
+                f"unknown name '{name}'", self.at(targets[name]), "assign a species, a parameter or a compartment"
+            )
         self.taken = {*self.quantities, *self.reactions, *self.references}
         self.parameters: list[Parameter] = []
         self.scale: list[Expr] = [] if omega is None else [self.new_parameter("omega", Number(omega), Span(file))]
@@ -80,12 +91,18 @@ class _Reader:
         compartment = self.compartments.get(species.getCompartment())
         if compartment is None:
             raise InputError(f"unknown compartment '{species.getCompartment()}'", self.at(species), "declare it")
-        return [] if compartment.getSpatialDimensionsAsDouble() == 0 else [self.symbol(compartment.getId(), self.at(species))]
+        return (
+            []
+            if compartment.getSpatialDimensionsAsDouble() == 0
+            else [self.symbol(compartment.getId(), self.at(species))]
+        )
 
     def units(self, name: str) -> list[Expr]:
         """What multiplies a symbol's value in SBML to give ours."""
         species = self.species.get(name)
-        return [] if species is None else self.scale + ([] if species.getHasOnlySubstanceUnits() else self.volume(species))
+        return (
+            [] if species is None else self.scale + ([] if species.getHasOnlySubstanceUnits() else self.volume(species))
+        )
 
     def symbol(self, name: str, span: Span) -> Expr:
         if name in self.quantities:
@@ -114,13 +131,14 @@ class _Reader:
 
     def declared(self, item: Any) -> Expr:
         name = item.getId()
-        if self.compartments.get(name) is item:
+        kind = item.getElementName()
+        if kind == "compartment":
             return Number(item.getSize() if item.isSetSize() else 1)
-        if self.species.get(name) is not item and item.isSetValue():
+        if kind != "species" and item.isSetValue():
             return Number(item.getValue())
-        if self.species.get(name) is item and item.isSetInitialAmount():
+        if kind == "species" and item.isSetInitialAmount():
             return product([Number(item.getInitialAmount()), *self.scale])
-        if self.species.get(name) is item and item.isSetInitialConcentration():
+        if kind == "species" and item.isSetInitialConcentration():
             return product([Number(item.getInitialConcentration()), *self.scale, *self.volume(item)])
         raise InputError(f"'{name}' has no starting value", self.at(item), "give it one, or an initial assignment")
 
@@ -134,7 +152,9 @@ class _Reader:
         events = [self.event(event) for event in self.model.getListOfEvents() if self.can_act(event)]
         lets |= {name: laws[name] for name in self.rates_read}
         starts = self.at_time_zero(starts, lets)
-        self.parameters += [Parameter(n, v, self.at(self.quantities[n])) for n, v in starts.items() if n not in self.species]
+        self.parameters += [
+            Parameter(n, v, self.at(self.quantities[n])) for n, v in starts.items() if n not in self.species
+        ]
         species, levels = self.counted({name: starts[name] for name in self.species if name in starts})
         counted = {s.name for s in species}
         events = [replace(e, assignments=tuple(self.whole(a, counted) for a in e.assignments)) for e in events]
@@ -149,7 +169,9 @@ class _Reader:
         for constraint in self.model.getListOfConstraints():
             _warn("this constraint is not checked", self.at(constraint))
         definitions = tuple(Definition(n, v, self.at(self.rules.get(n) or self.reactions[n])) for n, v in lets.items())
-        network = Network(species, tuple(self.parameters), tuple(reactions), definitions, events=tuple(events), name=self.file)
+        network = Network(
+            species, tuple(self.parameters), tuple(reactions), definitions, events=tuple(events), name=self.file
+        )
         return checked(network, [Name(name) for name in (*levels, *self.rules)])
 
     def at_time_zero(self, starts: dict[str, Expr], lets: dict[str, Expr]) -> dict[str, Expr]:
@@ -162,13 +184,21 @@ class _Reader:
                     stand_ins[expr.name] = self.new_name(f"{expr.name}_0")
                     pending.append(expr.name)
                 return Name(stand_ins[expr.name], expr.span)
-            return replace(expr, args=tuple(map(frozen, expr.args))) if isinstance(expr, Op) else Number(0) if isinstance(expr, Time) else expr
+            return (
+                replace(expr, args=tuple(map(frozen, expr.args)))
+                if isinstance(expr, Op)
+                else Number(0)
+                if isinstance(expr, Time)
+                else expr
+            )
 
         result = {name: frozen(value) for name, value in starts.items()}
         while pending:
             name = pending.pop()
             value = frozen(lets[name]) if name in lets else result[name]
-            self.parameters.append(Parameter(stand_ins[name], value, self.at(self.quantities.get(name) or self.reactions[name])))
+            self.parameters.append(
+                Parameter(stand_ins[name], value, self.at(self.quantities.get(name) or self.reactions[name]))
+            )
         return result | {name: Name(stand_in) for name, stand_in in stand_ins.items() if name in result}
 
     def counted(self, starts: dict[str, Expr]) -> tuple[tuple[Species, ...], list[str]]:
@@ -185,7 +215,9 @@ class _Reader:
                 levels.append(name)
                 continue
             if fractional and not self.scale:
-                raise InputError(f"'{name}' starts at {value:.10g}, which is not a count of molecules", span, support.OMEGA_HINT)
+                raise InputError(
+                    f"'{name}' starts at {value:.10g}, which is not a count of molecules", span, support.OMEGA_HINT
+                )
             if fractional and abs(value - round(value)) > 1e-6 * value:
                 _warn(f"'{name}' starts at {value:.10g} molecules, which is rounded to {math.floor(value + 0.5)}", span)
             species.append(Species(name, nearest_whole(start) if self.scale and value > 0 else start, span))
@@ -200,32 +232,62 @@ class _Reader:
             for reference in references:
                 name, span = reference.getSpecies(), self.at(reference)
                 if name not in self.species or (name in self.rules and not self.is_fixed(name)):
-                    raise InputError(f"'{name}' is not a species that a reaction can change", span, "declare it, with no rule")
+                    raise InputError(
+                        f"'{name}' is not a species that a reaction can change", span, "declare it, with no rule"
+                    )
                 side[name] += 0 if self.is_fixed(name) else support.stoichiometry(reference, reaction.getId(), (), span)
         reactants, products = (tuple((+side).items()) for side in sides)
-        return Reaction(reactants, products, product([*self.scale, law]), False, reaction.getId(), span=self.at(reaction))
+        return Reaction(
+            reactants, products, product([*self.scale, law]), False, reaction.getId(), span=self.at(reaction)
+        )
 
     def can_act(self, event: Any) -> bool:
         """Level 3 version 2 allows an event with no trigger, or with nothing to assign."""
-        return event.isSetTrigger() and event.getTrigger().isSetMath() and any(a.isSetMath() for a in event.getListOfEventAssignments())
+        return (
+            event.isSetTrigger()
+            and event.getTrigger().isSetMath()
+            and any(a.isSetMath() for a in event.getListOfEventAssignments())
+        )
 
     def event(self, event: Any) -> Event:
         trigger, span = event.getTrigger(), self.at(event)
         assigned = [a for a in event.getListOfEventAssignments() if a.isSetMath()]
-        delay, priority = (self.formula(e) if e is not None and e.isSetMath() else None for e in (event.getDelay(), event.getPriority()))
+        delay, priority = (
+            self.formula(e) if e is not None and e.isSetMath() else None
+            for e in (event.getDelay(), event.getPriority())
+        )
         if event.isSetTimeUnits():
-            raise InputError("an event with its own time units is not supported", span, "give the delay in the model's units")
+            raise InputError(
+                "an event with its own time units is not supported", span, "give the delay in the model's units"
+            )
         changing = {a.getVariable() for a in assigned}
         if delay:  # the volume might change between the trigger and the assignment
-            changing = {a.getVariable() for e in self.model.getListOfEvents() for a in e.getListOfEventAssignments()} | self.rules.keys()
+            changing = {
+                a.getVariable() for e in self.model.getListOfEvents() for a in e.getListOfEventAssignments()
+            } | self.rules.keys()
         for name in (a.getVariable() for a in assigned):
             if any(isinstance(unit, Name) and unit.name in changing for unit in self.units(name)):
-                raise InputError(f"assigning the concentration of '{name}' as its compartment changes is not supported", span, "assign an amount")
+                raise InputError(
+                    f"assigning the concentration of '{name}' as its compartment changes is not supported",
+                    span,
+                    "assign an amount",
+                )
         return Event(
-            self.formula(trigger), tuple(Assignment(a.getVariable(), self.formula(a, a.getVariable()), self.at(a)) for a in assigned),
-            None, delay, priority, not trigger.getInitialValue(), trigger.getPersistent(),
-            event.getUseValuesFromTriggerTime(), label=event.getId(), span=span,
-        )  # fmt: skip
+            self.formula(trigger),
+            tuple(Assignment(a.getVariable(), self.formula(a, a.getVariable()), self.at(a)) for a in assigned),
+            None,
+            delay,
+            priority,
+            not trigger.getInitialValue(),
+            trigger.getPersistent(),
+            event.getUseValuesFromTriggerTime(),
+            label=event.getId(),
+            span=span,
+        )
 
     def whole(self, assignment: Assignment, counted: set[str]) -> Assignment:
-        return replace(assignment, value=nearest_whole(assignment.value)) if self.scale and assignment.target in counted else assignment
+        return (
+            replace(assignment, value=nearest_whole(assignment.value))
+            if self.scale and assignment.target in counted
+            else assignment
+        )

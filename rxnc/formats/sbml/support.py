@@ -15,15 +15,23 @@ Where = Callable[[Any], Span]
 def refuse_unsupported(model: Any, at: Where) -> None:
     for rule in model.getListOfRules():
         if rule.isRate():
-            raise InputError(f"the rate rule for '{rule.getVariable()}' is not supported", at(rule), "write the change as reactions")
+            raise InputError(
+                f"the rate rule for '{rule.getVariable()}' is not supported", at(rule), "write the change as reactions"
+            )
         if rule.isAlgebraic():
             raise InputError("an algebraic rule is not supported", at(rule), "solve it, and write an assignment rule")
     for item in (model, *model.getListOfSpecies()):
         if item.isSetConversionFactor():
-            raise InputError(f"the conversion factor '{item.getConversionFactor()}' is not supported", at(item), "put it into the stoichiometry")
+            raise InputError(
+                f"the conversion factor '{item.getConversionFactor()}' is not supported",
+                at(item),
+                "put it into the stoichiometry",
+            )
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
-            raise InputError(f"the fast reaction '{reaction.getId()}' is not supported", at(reaction), "give it finite rates")
+            raise InputError(
+                f"the fast reaction '{reaction.getId()}' is not supported", at(reaction), "give it finite rates"
+            )
         if not (reaction.isSetKineticLaw() and reaction.getKineticLaw().isSetMath()):
             raise InputError(f"the reaction '{reaction.getId()}' has no kinetic law", at(reaction), "give it one")
 
@@ -52,5 +60,9 @@ def require_counts(model: Any, at: Where) -> None:
         for kind, size in units:
             if kind not in ("", "substance", "item", "dimensionless") or size != 1:
                 true_size = f"; at the model's own size that is {size * 6.02214076e23:.4g}" * (kind == "mole")
-                message = f"the amount of '{species.getId()}' is in units of {size:g} {kind}, and not a count of molecules"
-                raise InputError(message, at(species), f"{OMEGA_HINT}{true_size}. If the amounts are counts already, give 1")
+                message = (
+                    f"the amount of '{species.getId()}' is in units of {size:g} {kind}, and not a count of molecules"
+                )
+                raise InputError(
+                    message, at(species), f"{OMEGA_HINT}{true_size}. If the amounts are counts already, give 1"
+                )

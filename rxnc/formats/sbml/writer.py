@@ -38,9 +38,15 @@ def _set(element: Any, **values: Any) -> Any:
 class _Writer:
     def __init__(self, network: Network, model: Any) -> None:
         self.network, self.model, self.taken = network, model, dict[str, int]()
-        names = [*(s.name for s in network.species), *(p.name for p in network.parameters), *(d.name for d in network.definitions)]
+        names = [
+            *(s.name for s in network.species),
+            *(p.name for p in network.parameters),
+            *(d.name for d in network.definitions),
+        ]
         # Names that are ids already go first, so that they keep them.
-        self.ids = {name: self.new_id(name) for name in sorted(names, key=lambda n: not (n.isascii() and n.isidentifier()))}
+        self.ids = {
+            name: self.new_id(name) for name in sorted(names, key=lambda n: not (n.isascii() and n.isidentifier()))
+        }
         self.constants, self.species = {p.name for p in network.parameters}, {s.name for s in network.species}
 
     def new_id(self, wish: str) -> str:
@@ -72,7 +78,10 @@ class _Writer:
             )  # fmt: skip
         for p, value in zip(network.parameters, parameters, strict=True):
             self.named(model.createParameter(), p.name, Value=value, Constant=p.name not in assigned)
-        for name, start in [*((s.name, s.initial) for s in network.species), *((p.name, p.value) for p in network.parameters)]:
+        for name, start in [
+            *((s.name, s.initial) for s in network.species),
+            *((p.name, p.value) for p in network.parameters),
+        ]:
             if names_in(start):
                 self.math(model.createInitialAssignment(), start, Symbol=self.ids[name])
         for d in network.definitions:
@@ -90,10 +99,14 @@ class _Writer:
             for name, n in side:
                 _set(create(), Species=self.ids[name], Stoichiometry=float(n), Constant=True)
         listed = dict(reaction.reactants + reaction.products)
-        for name in dict.fromkeys(n.name for n in names_in(reaction.rate) if n.name in self.species and n.name not in listed):
+        for name in dict.fromkeys(
+            n.name for n in names_in(reaction.rate) if n.name in self.species and n.name not in listed
+        ):
             element.createModifier().setSpecies(self.ids[name])
         law = whole_propensity(reaction)
-        varies = any(isinstance(e, Time) or (isinstance(e, Name) and e.name not in self.constants) for e in walk(reaction.rate))
+        varies = any(
+            isinstance(e, Time) or (isinstance(e, Name) and e.name not in self.constants) for e in walk(reaction.rate)
+        )
         if reaction.reactants and (varies or not reaction.mass_action):  # zero while a reactant is lacking
             enough = tuple(Op("ge", (Name(name), Number(n))) for name, n in reaction.reactants)
             law = Op("if", (Op("and", enough) if len(enough) > 1 else enough[0], law, Number(0)))
@@ -113,8 +126,14 @@ class _Writer:
 
     def event(self, event: Event) -> None:
         assert event.trigger is not None
-        element = _set(self.model.createEvent(), Id=self.new_id(event.label or "event"), UseValuesFromTriggerTime=event.values_at_trigger)
-        self.math(element.createTrigger(), event.trigger, True, InitialValue=not event.at_start, Persistent=event.persistent)
+        element = _set(
+            self.model.createEvent(),
+            Id=self.new_id(event.label or "event"),
+            UseValuesFromTriggerTime=event.values_at_trigger,
+        )
+        self.math(
+            element.createTrigger(), event.trigger, True, InitialValue=not event.at_start, Persistent=event.persistent
+        )
         for create, option in ((element.createDelay, event.delay), (element.createPriority, event.priority)):
             if option is not None:
                 self.math(create(), option)

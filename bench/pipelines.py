@@ -1,0 +1,69 @@
+"""Call overheads, sweeps, memory and Dask: python -m bench.pipelines"""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from typing import Any
+
+import numba
+import numpy as np
+
+import rxnc
+from bench.common import best, machine, rate, show, sized, timed
+from bench.loopback import cluster
+
+
+def calls(kernel: rxnc.Kernel) -> list[list[Any]]:
+    advance, (states, params) = kernel.advance, kernel.arrays(1)
+
+    @numba.njit
+    def many(states: Any, params: Any) -> None:
+        for seed in range(100_000):
+            advance(states, params, 0.0, 0.1, seed)
+
+    tiny = best(lambda: [kernel.simulate(0.1, 1, 2, seed=1, params={"kf": 2e-3}) for _ in range(1000)])
+    return [
+        ["a tiny `kernel.simulate`", f"{tiny * 1000:.0f} µs"],
+        ["a tiny `advance`, from jitted code", f"{best(lambda: many(states, params)) * 10:.2f} µs"],
+    ]
+
+
+def sweep(kernel: rxnc.Kernel) -> list[list[Any]]:
+    rows, vary = [], {"kf": np.geomspace(5e-4, 2e-3, 100), "kr": np.geomspace(0.05, 0.2, 100)}
+    for each in (1, 10):
+        options: dict[str, Any] = {"trajectories": each, "points": 2, "threads": 1, "seed": 1}
+        swept = kernel.sweep(vary, **options).firings.sum() / best(lambda: kernel.sweep(vary, **options), 5) / 1e6  # noqa: B023
+        rows.append(
+            [
+                f"a sweep of 10,000 points, {each} at each",
+                f"{swept / rate(kernel, 10_000 * each, 5):.0%} of a plain ensemble's firings a second",
+            ]
+        )
+    return rows
+
+
+def memory() -> list[list[Any]]:
+    def peak(count: int) -> str:
+        code = (
+            f"import rxnc; rxnc.compile(rxnc.load('dimer')).summarize(4, {count}, 11);"
+            "print([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
+        )
+        return f"{int(subprocess.check_output([sys.executable, '-c', code])) / 1000:.0f} MB"
+
+    return [[f"peak memory of a summary of {count:,} trajectories", peak(count)] for count in (10**5, 10**6, 10**7)]
+
+
+def dask() -> list[list[Any]]:
+    kernel = rxnc.compile(rxnc.load("vilar"))
+    count = sized(kernel.network, 60e6 * rate(kernel, 256, threads=2))
+    local, expected = timed(lambda: kernel.simulate(None, count, 2, seed=1, threads=2))
+    with cluster(2) as (client, _):
+        remote, result = timed(lambda: kernel.simulate(None, count, 2, seed=1, client=client))
+    assert (result.counts == expected.counts).all()
+    return [[f"two Dask workers, on a run of {local:.0f} s", f"{local / remote:.0%} of two threads"]]
+
+
+if __name__ == "__main__":
+    dimer = rxnc.compile(rxnc.load("dimer"))
+    show(machine(), ["", "measured"], [*calls(dimer), *sweep(dimer), *memory(), *dask()])
