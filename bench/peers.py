@@ -109,7 +109,7 @@ def gillespy2_peer(path: Path) -> Peer:
     solver = gillespy2.SSACSolver(model=model)
 
     def run(end: float, trajectories: int) -> dict[str, Any]:
-        model.timespan(np.array([0.0, end]))
+        solver.model.timespan(np.array([0.0, end]))
         results = solver.run(number_of_trajectories=trajectories, seed=1)
         return {name: np.array([r[name][-1] for r in results]) for name in model.listOfSpecies}
 

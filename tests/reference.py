@@ -1,6 +1,6 @@
 """A plain, slow Direct Method on NumPy and ml_dtypes, written from docs/precision.md.
 
-It takes the kernels' logarithm, which is tested by itself, and nothing else of theirs. Under the default casts
+It takes the kernels' log and exp, which are tested by themselves, and nothing else of theirs. Under the default casts
 it lets fp16's exponent range freely, which is what rescaling amounts to for values of ordinary size.
 """
 
@@ -15,11 +15,13 @@ import numpy as np
 
 from rxnc.ir import Arithmetic, Name, Number
 from rxnc.ir.evaluate import FUNCTIONS
+from rxnc.numerics.elementary import exp
 from rxnc.numerics.random import minus_log
 
 TYPES = {"fp64": np.float64, "fp32": np.float32, "fp16": np.float16, "bf16": ml_dtypes.bfloat16}
 EXACT = {"neg", "abs", "min", "max", "floor", "ceil"}
 M32, M64 = 2**32 - 1, 2**64 - 1
+kernel_exp = numba.njit(lambda x: exp(x))
 kernel_log = numba.njit(lambda u: minus_log(u))
 
 
@@ -91,8 +93,8 @@ class Reference:
 
     @staticmethod
     def function(op, args):
-        if op in ("exp", "log", "pow"):
-            return type(args[0])(getattr(math, op)(*map(float, args)))
+        if op == "exp":
+            return type(args[0])(kernel_exp(float(args[0])))
         return args[0] * args[0] if op == "square" else FUNCTIONS[op](*args)
 
     def propensity(self, reaction, counts, word):

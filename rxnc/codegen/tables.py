@@ -94,7 +94,7 @@ def _laws(model: Model, members: list[int]) -> dict[str, Any]:
     exact = {j: model.graph.propensity(reactions[j]) for j in members}
     members = sorted(members, key=lambda j: not exact[j].reads & TIME)
     readers: list[list[int]] = [[] for _ in model.network.species]
-    programs, noisy = [], False
+    programs, noisy, redrawn = [], False, [-1] * len(reactions)
     for law, j in enumerate(members):
         if exact[j].reads & TIME:
             low, high = model.intervals(exact[j])
@@ -103,11 +103,12 @@ def _laws(model: Model, members: list[int]) -> dict[str, Any]:
             outputs = [model.casts.propensity(reactions[j])]
             for i in species_read(exact[j]):
                 readers[i].append(law)
+            redrawn[j] = law if outputs[0].reads & NOISE else -1
         noisy |= bool(outputs[0].reads & NOISE)
         programs.append(model.assembler.add(outputs))
     reader_start, reader = compressed(readers)
     return {
         "laws": len(members), "timed_laws": sum(bool(exact[j].reads & TIME) for j in members),
         "first_law_program": programs[0] if programs else 0, "law_reaction": members,
-        "reader_start": reader_start, "reader": reader, "stochastic": noisy,
+        "redrawn": redrawn, "reader_start": reader_start, "reader": reader, "stochastic": noisy,
     }  # fmt: skip

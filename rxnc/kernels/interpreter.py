@@ -10,6 +10,7 @@ from numba import uint32
 
 from rxnc.kernels.casting import cast
 from rxnc.numerics import operations as op
+from rxnc.numerics.elementary import cos, exp, power, sin
 from rxnc.numerics.layout import INSTRUCTION
 from rxnc.numerics.layout import Code as C
 from rxnc.numerics.rounding import noise
@@ -71,7 +72,7 @@ def _apply(code: int, a: float, b: float, c: float) -> float:
     if code == C.sub: return a - b
     if code == C.mul: return a * b
     if code == C.div: return a / b
-    if code == C.pow: return op.power(a, b)
+    if code == C.pow: return power(a, b)
     if code == C.square: return a * a
     if code == C.neg: return -a
     if code == C.abs: return abs(a)
@@ -79,12 +80,12 @@ def _apply(code: int, a: float, b: float, c: float) -> float:
     if code == C.max: return op.maximum(a, b)
     if code == C.floor: return op.floor(a)
     if code == C.ceil: return op.ceil(a)
-    if code == C.exp: return op.exp(a)
+    if code == C.exp: return exp(a)
     if code == C.log: return op.log(a)
     if code == C.log10: return op.log10(a)
     if code == C.sqrt: return op.sqrt(a)
-    if code == C.sin: return op.sin(a)
-    if code == C.cos: return op.cos(a)
+    if code == C.sin: return sin(a)
+    if code == C.cos: return cos(a)
     if code == C.lt: return op.less(a, b)
     if code == C.le: return op.at_most(a, b)
     if code == C.eq: return op.equal(a, b)

@@ -6,7 +6,8 @@ import math
 from typing import Any
 
 from rxnc.kernels.tabled import variate
-from rxnc.numerics.operations import exp, floor, log, sqrt
+from rxnc.numerics.elementary import exp
+from rxnc.numerics.operations import floor, log, sqrt
 from rxnc.numerics.vectors import jit
 
 _HALF_LOG_TAU = math.log(2 * math.pi) / 2

@@ -26,7 +26,8 @@ MODEL = {
     "leaves": "int", "groups": "int", "group_start": "i4", "group_owner": "i4", "owned_start": "i4",
     "slot_reaction": "i4", "slot_rate": "i4", "slot_partner": "i4", "partnered_start": "i4",
     "partnered": "i4", "laws": "int", "timed_laws": "int", "first_law_program": "int", "law_reaction": "i4",
-    "reader_start": "i4", "reader": "i4", "highest_order": "f8", "most_taken": "f8", "leap_watch": "int",
+    "redrawn": "i4", "reader_start": "i4", "reader": "i4",
+    "highest_order": "f8", "most_taken": "f8", "leap_watch": "int",
 }  # fmt: skip
 
 # What one call asks for, and where its output goes.

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from rxnc.numerics.values import F64, I32, Value
-from rxnc.numerics.vectors import lane_bits, traced, where
+from rxnc.numerics.values import F64, Value
+from rxnc.numerics.vectors import traced, where
 
 
 def _exact(name: str) -> Callable[..., Any]:
@@ -20,7 +20,7 @@ def _in_fp64(name: str) -> Callable[..., Any]:
 
 floor, ceil, sqrt, copysign = (_exact(name) for name in ("floor", "ceil", "sqrt", "copysign"))
 minimum, maximum = _exact("minimum"), _exact("maximum")  # NaN if either is
-exp, log, log10, sin, cos = (_in_fp64(name) for name in ("exp", "log", "log10", "sin", "cos"))
+log, log10 = _in_fp64("log"), _in_fp64("log10")
 less = traced(lambda a, b: where(a < b, a.like(1), 0))
 at_most = traced(lambda a, b: where(a <= b, a.like(1), 0))
 equal = traced(lambda a, b: where(a == b, a.like(1), 0))
@@ -43,20 +43,3 @@ def poison(propensity: Value) -> Value:
 @traced
 def square(x: Value) -> Value:
     return x * x
-
-
-@traced
-def power(base: Value, exponent: Any) -> Value:
-    """In fp64: by squaring for the whole exponents below 16 that Hill functions have, and else by libm."""
-    x, n, builder = base.to(F64), exponent.to(F64), base.builder
-    easy = (n == floor(n)) & (n >= 0) & (n < 16)
-    digits, value, factor = where(easy, n, 0).to(I32), x.like(1), x
-    for digit in (1, 2, 4, 8):
-        value, factor = where((digits & digit) != 0, value * factor, value), factor * factor
-    before = builder.block
-    with builder.if_then((lane_bits(~easy) != 0).llvm):
-        general, inside = where(easy, value, x.intrinsic("pow", n)), builder.block
-    merged = builder.phi(x.llvm.type)
-    merged.add_incoming(value.llvm, before)
-    merged.add_incoming(general.llvm, inside)
-    return Value(builder, merged).to(base.element)

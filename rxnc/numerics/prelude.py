@@ -3,14 +3,13 @@
 # ruff: noqa: F401
 from math import inf
 
+from rxnc.numerics.elementary import cos, exp, power, sin
 from rxnc.numerics.operations import (
     at_most,
     ceil,
     choose,
     copysign,
-    cos,
     equal,
-    exp,
     floor,
     guard,
     less,
@@ -19,12 +18,10 @@ from rxnc.numerics.operations import (
     maximum,
     minimum,
     poison,
-    power,
-    sin,
     sqrt,
     square,
     unequal,
-)  # fmt: skip
+)
 from rxnc.numerics.random import DETAIL, FIRING, ROUNDING, draw, minus_log, uniform32, uniform64
 from rxnc.numerics.rounding import BF16, FP16, nearest, nearest_within, noise, stochastic, stochastic_within
 from rxnc.numerics.stepping import above, add, below, chosen, must_shrink, next_window, product_down

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from rxnc.numerics.elementary import polynomial
 from rxnc.numerics.values import F32, I32, I64, Value
 from rxnc.numerics.vectors import fma, smaller, traced
 
@@ -77,13 +78,6 @@ _LOG64 = (
 )  # fmt: skip
 
 
-def _polynomial(x: Value, coefficients: tuple[float, ...]) -> Value:
-    value = x.like(coefficients[0])
-    for coefficient in coefficients[1:]:
-        value = fma(value, x, coefficient)
-    return value
-
-
 @traced
 def minus_log(u: Value) -> Value:
     """-ln(u) for a normal u in (0, 1), within 3 ulp, and with the same bits on every CPU."""
@@ -94,8 +88,8 @@ def minus_log(u: Value) -> Value:
     # Setting the exponent under 2^stored converts it to a float with no conversion instruction.
     halvings = (2.0**stored + bias) - ((shifted >> stored) | u.like(2.0**stored).recast()).recast()
     if u.size == 32:
-        rest = fma(f * f, _polynomial(f, _LOG32), -f)
+        rest = fma(f * f, polynomial(f, _LOG32), -f)
     else:
         s = f / (f + 2.0)
-        rest = fma(s, fma(-(s * s), _polynomial(s * s, _LOG64), f), -f)
+        rest = fma(s, fma(-(s * s), polynomial(s * s, _LOG64), f), -f)
     return fma(halvings, math.log(2), rest)

@@ -13,10 +13,10 @@ from rxnc.ir.values import Given, starting_values
 from rxnc.runtime.kernel import require_network
 from rxnc.runtime.requests import checked_times
 from rxnc.runtime.result import position
-from rxnc.validation.projection import Projection, Vector, advance
+from rxnc.validation.projection import Projection, Vector, advance, is_slow
 from rxnc.validation.states import Chain, States, Unsolvable
 
-TRUNCATION = 1e-9
+TRUNCATION, MOST_STATES = 1e-9, 200_000
 
 
 class Solution:
@@ -51,18 +51,25 @@ class Solution:
 
 
 def exact(
-    network: Network, t: Any, *, params: Given = None, initial: Given = None, max_states: int = 200_000
+    network: Network, t: Any, *, params: Given = None, initial: Given = None, max_states: int = MOST_STATES
 ) -> Solution:
     """Solve the master equation at a time, or at several. Raises `InputError` where that is out of reach."""
     require_network(network)
+    return solve(network, t, params, initial, checked_setting("max_states", max_states), patient=True)
+
+
+def solve(network: Network, t: Any, params: Given, initial: Given, most: int, patient: bool) -> Solution:
+    """Without patience, it gives up on what is slow, and on rates in which it could step over a pulse."""
     times, (parameters, counts) = checked_times(t), starting_values(network, params, initial)
     if len(parameters) > 1 or len(counts) > 1:
         raise Unsolvable("the master equation takes one number for each name", hint="solve it once for each")
-    chain, most = Chain(network, parameters[0], counts[0]), checked_setting("max_states", max_states)
+    chain = Chain(network, parameters[0], counts[0])
+    if chain.drifting and not patient:
+        raise Unsolvable("a rate moves with the time")
     room = np.full(len(network.species), 16.0)
     while True:
         projection = Projection(chain, counts[0] + room, most)
-        probabilities, lost = _solve(projection, times)
+        probabilities, lost = _in_box(projection, times, patient)
         if lost[-1] > TRUNCATION:
             raise Unsolvable("a propensity can become negative, infinite or undefined", hint="simulate it to see which")
         if lost.sum() <= TRUNCATION:
@@ -72,7 +79,7 @@ def exact(
         room[lost[:-1] >= min(lost[:-1].max(), TRUNCATION / len(lost))] *= 2
 
 
-def _solve(projection: Projection, times: Vector) -> tuple[list[Vector], Vector]:
+def _in_box(projection: Projection, times: Vector, patient: bool) -> tuple[list[Vector], Vector]:
     chain, sinks, instants = projection.chain, projection.sinks, set(projection.chain.instants(times[-1]))
     projection.place(chain.start)
     p = projection.padded(np.eye(sinks + 1)[-1])
@@ -82,6 +89,8 @@ def _solve(projection: Projection, times: Vector) -> tuple[list[Vector], Vector]
     for time in sorted(instants.union(times.tolist())):
         if time > np.nextafter(now, np.inf):
             generator = generator or projection.generator(now)
+            if not patient and is_slow(generator(now), times[-1]):
+                raise Unsolvable("the master equation is large and stiff")
             p = advance(projection.padded(p), generator, now, time, chain.drifting)
         if time in instants:
             p, generator = projection.jump(p, chain.levels(projection.states, now), time), None

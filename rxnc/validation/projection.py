@@ -16,6 +16,7 @@ from scipy.integrate import solve_ivp
 from rxnc.validation.states import Chain, States, Unsolvable
 
 Vector = NDArray[np.float64]
+_FEW_STATES = 3000  # an implicit solver factorises these quickly
 
 
 class Projection:
@@ -87,13 +88,21 @@ class Projection:
         return at
 
 
+def _work(matrix: sparse.csr_array, span: float) -> float:
+    """Uniformisation's multiplications, with the overhead of a call counted among them."""
+    return float(-matrix.diagonal().min() * span * (matrix.nnz + 3000))
+
+
+def is_slow(matrix: sparse.csr_array, span: float) -> bool:
+    return matrix.shape[0] >= _FEW_STATES and _work(matrix, span) > 3e9
+
+
 def advance(
     p: Vector, generator: Callable[[float], sparse.csr_array], start: float, stop: float, drifting: bool
 ) -> Vector:
     matrix = generator(start)
     fastest = -matrix.diagonal().min()
-    work = fastest * (stop - start) * (matrix.nnz + 3000)
-    if not drifting and work < (1e8 if len(p) < 3000 else 1e10):
+    if not drifting and _work(matrix, stop - start) < (1e8 if len(p) < _FEW_STATES else 1e10):
         return _uniformised(p, matrix, fastest, stop - start) if fastest else p
     at = (lambda t: generator(min(start + t, np.nextafter(stop, 0)))) if drifting else (lambda t: matrix)
     solved = solve_ivp(

@@ -15,12 +15,11 @@ from numpy.typing import NDArray
 from rxnc.errors import InputError, RxncWarning
 from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.precision import DOUBLE
-from rxnc.ir.values import starting_values
 from rxnc.runtime.kernel import Kernel
 from rxnc.runtime.result import Result
-from rxnc.validation.master import exact
+from rxnc.validation.master import MOST_STATES, solve
 from rxnc.validation.reports import Report
-from rxnc.validation.states import Chain, Unsolvable
+from rxnc.validation.states import Unsolvable
 from rxnc.validation.statistics import Comparison, Marginal, adjust, compare, judge
 
 Marginals = dict[tuple[int, str], Marginal]  # by sample and name
@@ -85,15 +84,9 @@ class Trials:
             return kernel.simulate(**self.options | changes, on_failure="keep")
 
     def _solve(self, required: bool) -> bool:
-        given: dict[str, Any] = {key: self.options.get(key) for key in ("params", "initial")}
+        params, initial, most = self.options["params"], self.options["initial"], MOST_STATES if required else _STATES
         try:
-            # The integrator could step over a short pulse in a rate, so it is used only when asked for.
-            if (
-                not required
-                and Chain(self.network, *(rows[0] for rows in starting_values(self.network, **given))).drifting
-            ):
-                return False
-            solution = exact(self.network, self.pilot.time, **given, max_states=_STATES * (10 if required else 1))
+            solution = solve(self.network, self.pilot.time, params, initial, most, patient=required)
         except Unsolvable as error:
             if required:
                 raise InputError(error.message, error.span, "use the reference fp64") from None

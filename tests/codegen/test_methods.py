@@ -69,6 +69,13 @@ def test_a_long_run_keeps_its_clock(method, precision):
 
 
 @exact_methods
+@pytest.mark.parametrize("arrow", ["->", "=>"])
+def test_a_constant_is_rounded_afresh_and_not_once(method, arrow):
+    compiled = kernel(f"param w = 1\n0 {arrow} A ; 257 * w", "mixed-bf16-sr", method)
+    check(ends(compiled, "A", 1000, 100), follows(stats.poisson(257_000)), wrong=256 / 257)
+
+
+@exact_methods
 def test_the_number_of_pairs_does_not_wrap(method):
     compiled = kernel("species A = 100000\nparam w = 1\n2A -> 2A + D ; 1e-9 * w", "fp32", method)
     check(ends(compiled, "D", 1), follows(stats.poisson(4.99995)))

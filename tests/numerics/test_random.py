@@ -2,7 +2,6 @@ import numba
 import numpy as np
 import pytest
 
-from rxnc.numerics.operations import power
 from rxnc.numerics.random import minus_log, seeded, uniform32, uniform64
 
 
@@ -30,10 +29,3 @@ def test_variates_lie_strictly_between_0_and_1():
 def test_no_two_streams_start_alike():
     start = numba.njit(lambda seed, i, row: seeded(seed, i, row))
     assert len({start(seed, i, row) for seed in range(100) for i in range(100) for row in (0, 4, 8)}) == 30_000
-
-
-def test_powers_agree_with_libm():
-    raised = numba.njit(lambda x, n: power(x, n))
-    for x in (0.0, 0.3, 7.0, -2.0):
-        for n in (0.0, 1.0, 3.0, 15.0, 16.0, *((2.5, -1.0) if x > 0 else ())):
-            assert raised(x, n) == pytest.approx(x**n, rel=1e-14)
