@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from rxnc.allocation import collector_paused
 from rxnc.codegen import methods
 from rxnc.codegen.model import Model
 from rxnc.ir import Network, Precision
@@ -9,6 +10,7 @@ from rxnc.runtime import native
 from rxnc.runtime.engine import Engine
 
 
+@collector_paused()
 def build(network: Network, precision: Precision, method: str = "auto") -> Engine:
     """An engine for the network. Its machine code is compiled, or found in the cache, when first needed."""
     name = methods.choose(network, method)

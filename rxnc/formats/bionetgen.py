@@ -8,6 +8,7 @@ import warnings
 from collections import Counter
 from dataclasses import replace
 
+from rxnc.allocation import collector_paused
 from rxnc.errors import InputError, RxncWarning, Span, located
 from rxnc.ir import Definition, Expr, Name, Network, Number, Op, Parameter, Reaction, Species
 from rxnc.ir.checks import checked, in_order, names_in, names_read, require_shallow
@@ -27,6 +28,7 @@ _INDEX = re.compile(r"[0-9]{1,12}")
 Line = tuple[Span, list[str]]
 
 
+@collector_paused()
 def read_net(text: str, file: str) -> Network:
     return _Reader(_blocks(text, file), file).network()
 

@@ -98,7 +98,8 @@ def move_ceiling(block: Any, species: int, headroom: float) -> None:
 
 @jit
 def after_firing(block: Any, reaction: int) -> None:
-    if (law := block.redrawn[reaction]) >= 0:  # or one stochastic rounding could last for ever
+    law = block.redrawn[reaction]
+    if law >= 0:  # or one stochastic rounding could last for ever
         set_leaf(block, block.groups + law, run_law(block, law))
     for n in range(block.change_start[reaction], block.change_start[reaction + 1]):
         species = block.change_species[n]

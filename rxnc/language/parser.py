@@ -11,6 +11,7 @@ from typing import Any
 from lark import Token, Tree
 
 from rxnc import limits
+from rxnc.allocation import collector_paused
 from rxnc.errors import InputError, RxncWarning, Span, did_you_mean, located
 from rxnc.ir import (
     Arithmetic,
@@ -41,6 +42,7 @@ _ARROW = re.compile(r"[-−–—=]>|[→⟶⇌⇄↔⟷⇒⇔]")
 _EVENT_OPTIONS = ("priority", "persistent", "at_start", "values_at_trigger")
 
 
+@collector_paused()
 def parse(text: str, name: str = "<text>") -> Network:
     """The network that `.rxn` text describes. `name` stands for the file in messages."""
     if not isinstance(text, str):
@@ -92,7 +94,7 @@ class _Reader:
         for s in [s for s in implicit if s.name in absent][:10]:
             hint = did_you_mean(s.name, (x.name for x in network.species[:1000] if x.name not in absent))
             message = f"'{s.name}' starts at 0 and can never become positive"
-            warnings.warn(located(message, s.span, hint or "give it a count with 'species'"), RxncWarning, stacklevel=3)
+            warnings.warn(located(message, s.span, hint or "give it a count with 'species'"), RxncWarning, stacklevel=4)
         return network
 
     def at(self, token: Token) -> Span:
