@@ -7,6 +7,7 @@ channel, so the model with reversible laws reaches the peers through our export,
 
 from __future__ import annotations
 
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,10 @@ from typing import Any
 import rxnc
 from bench import peers
 from bench.common import DATA, figure, require_data, show
+from rxnc.language.printing import unparse
 
 ENDS = {10: 300, 12: 30, 26: 20, 35: 3, 87: 600, 91: 0.05, 188: 4000, 462: 2e6}
-TRAJECTORIES, CAP = 300, 120
+TRAJECTORIES, CAP = 300, 40
 
 
 def row(label: str, network: rxnc.Network, path: Path, end: float) -> list[Any]:
@@ -35,10 +37,14 @@ def rows() -> Any:
         path = DATA / "biomodels" / f"BIOMD{number:010}.xml"
         network = rxnc.load(path, omega=1 if number in (10, 26) else None)
         yield row(f"BioModels {number}", network, peers.exported(network) if number == 26 else path, end)
+        if number == 87:  # the same condition on counts, with no count on its boundary
+            network = rxnc.parse(unparse(network).replace("<= 1,", "< 1.5,"))
+            yield row("BioModels 87, with `< 1.5` for `<= 1`", network, peers.exported(network), end)
     for name, end in (("dimer", 10), ("schlogl", 1), ("repressilator", 2), ("sir", 30)):
         yield row(f"{name}, exported", rxnc.load(name), peers.exported(rxnc.load(name)), end)
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", rxnc.RxncWarning)
     require_data()
     show("Agreement", ["model", "end", "firings", "libRoadRunner", "COPASI"], rows())

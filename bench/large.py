@@ -41,7 +41,13 @@ def speeds(networks: dict[str, rxnc.Network]) -> None:
         count = sized(network, 6e6, t_end=end)
         kernels = [rxnc.compile(network, p, "sparse") for p in ("fp64", "fp32", "mixed-fp16-sr", "mixed-bf16-rtn")]
         rates = [rate(k, count, t_end=end) for k in kernels]
-        study.append([name, rates[0], *(candidate_rate(network, function, end) for function in CANDIDATES)])
+        study.append(
+            [
+                name,
+                rates[0],
+                *(peers.capped(partial(candidate_rate, network, f, end), 20) or "capped at 20 s" for f in CANDIDATES),
+            ]
+        )
         narrow.append(
             [
                 name,

@@ -70,6 +70,7 @@ def bngsim_peer(path: Path) -> Peer:
 def roadrunner_peer(path: Path) -> Peer:
     import roadrunner
 
+    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)  # at every run it says that timed events are imprecise
     runner = roadrunner.RoadRunner(str(path))
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size, runner.integrator.seed = False, 1

@@ -57,7 +57,7 @@ class Table:
         try:
             for row in reader:
                 cells = [cell.strip().strip("\x1a\ufeff\u200b") for cell in row]
-                if any(cells) and not cells[0].startswith("#"):
+                if any(cells) and cells[0][:2] not in ("#", "# "):  # a comment, unlike #DIV/0!
                     yield reader.line_num, cells
         except csv.Error as error:
             if strict:

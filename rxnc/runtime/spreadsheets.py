@@ -83,7 +83,12 @@ def read_csv(text: str, file: str) -> Result:
         raise InputError(
             "the trajectories do not all have the same times", Span(file), "the file may be cut short or sorted"
         )
+    if not whole[at]:  # a program has written every number with a point
+        whole = list((np.nan_to_num(data, posinf=0.5, neginf=0.5) % 1 == 0).all(0))
     split = at + 2 + [*whole[at + 2 :], False].index(False)
+    missing = np.isnan(data[:, at + 2 : split])
+    if (missing.any(1) & ~missing.all(1)).any():
+        raise InputError("a row has some counts and lacks others", Span(file), "a failed trajectory lacks them all")
     status, unknown = np.zeros(len(cube), np.int8), np.full(len(cube), -1)
     status[np.array(gaps, int) // samples] = Status.UNKNOWN_FAILURE
     repeats = int((cube[:, 0, 0] == cube[0, 0, 0]).sum()) if at else 0

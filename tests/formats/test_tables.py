@@ -33,6 +33,7 @@ def test_a_table_reads_the_same_however_a_spreadsheet_saved_it(tmp_path, data):
         ('k,A\n0.5,"1,500"', "thousands"),
         ("k;A\n0,5;1.500", "thousands"),
         ("k,A\n=1+1,2", "not a number"),
+        ("k,A\n#DIV/0!,2\n1,2", "not a number"),
         ("k,k\n1,2", "two columns"),
         ("k,A\n", "no rows"),
         ("", "empty"),
