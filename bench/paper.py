@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ import rxnc
 from bench.common import figure, machine, rate, show
 from bench.paper_figures import PAPER, SPECIES
 from rxnc.ir import MODES
+from rxnc.language.printing import unparse
 from rxnc.runtime.plots import panels
 from rxnc.validation.plots import draw
 from rxnc.validation.statistics import Marginal
@@ -51,19 +52,27 @@ def ends(name: str, result: rxnc.Result) -> Any:
     return result[SPECIES[name]][result.status == 0, -1]
 
 
+def frozen(name: str, precision: str, count: int, **changes: float) -> Any:
+    """The last states if each trajectory is stopped at a million firings, as the paper caps its own."""
+    network, end = rxnc.load(name), changes.pop("end", None)
+    reactions = tuple(replace(r, products=(*r.products, ("fired", 1))) for r in network.reactions)
+    counting = rxnc.parse(unparse(replace(network, reactions=reactions)) + "stop when fired >= 1e6")
+    return rxnc.compile(counting, precision).simulate(end, count, 2, seed=1, params=changes)[SPECIES[name]][:, -1]
+
+
 def cell(name: str, precision: str, count: int, theirs: float | None = None, **changes: float) -> str:
     result = run(name, precision, count, **changes)
     if (result.status == 1).any() or (result.status == 2).any():
         return "overflow"
     values, stalled = ends(name, result), (result.status != 0).mean()
-    if stalled > 0.5:
-        return f"stalls ({stalled:.0%})"
+    if stalled > 0.01:  # those that finish are no fair sample
+        values = frozen(name, precision, min(count, 500), **changes)
     distance = stats.wasserstein_distance(values, ends(name, run(name, "fp64", count, seed=2, **changes)))
-    error = values.std() / math.sqrt(len(values))
+    error = float(f"{values.std() / math.sqrt(len(values)):.1g}")
     differs = theirs is not None and abs(values.mean() - theirs) > 3 * values.std() * math.sqrt(
         1 / len(values) + 1 / count
     )
-    text = f"{values.mean():.4g} ± {error:.1g} [{distance:.2g}]" + f", {stalled:.1%} stall" * bool(stalled)
+    text = f"{values.mean():.4g} ± {error:g} [{figure(distance)}]" + f", {stalled:.1%} stall" * bool(stalled)
     return f"**{text}**" if differs else text
 
 

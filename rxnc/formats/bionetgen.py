@@ -14,6 +14,7 @@ from rxnc.ir import Definition, Expr, Name, Network, Number, Op, Parameter, Reac
 from rxnc.ir.checks import checked, in_order, names_in, names_read, require_shallow
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import nearest_whole, product
+from rxnc.ir.values import is_whole
 from rxnc.language.printing import whole_propensity
 from rxnc.language.syntax import PLAIN_DASHES, parse_line
 from rxnc.language.text import numbered_lines
@@ -148,7 +149,7 @@ class _Reader:
                 )
             self.names[index] = name = name + "()" * (name in groups or name in values)
             self.fixed |= {name} if "$" in pattern else set()
-            if 0 < (start := value(initial)) < math.inf and abs(start - round(start)) > 1e-9 + 1e-15 * start:
+            if 0 < (start := value(initial)) < math.inf and not is_whole(start):
                 rounded.append(
                     located(
                         f"'{name}' starts at {start:.10g}, which is rounded to {math.floor(start + 0.5)}",

@@ -16,6 +16,13 @@ from rxnc.ir.network import Network
 Given = Mapping[str, Any] | None
 
 
+def is_whole(x: Any) -> Any:
+    """0.29 * 100 misses 29 by a rounding error, and is whole. An amount of 1e-12 is not."""
+    nearest = np.rint(x)
+    with np.errstate(invalid="ignore"):
+        return abs(x - nearest) <= 1e-9 * (nearest != 0) + 1e-15 * abs(nearest)
+
+
 def starting_values(
     network: Network, params: Given = None, initial: Given = None, count_limit: int = limits.COUNT
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
@@ -44,8 +51,7 @@ def starting_values(
 
     refuse(~np.isfinite(parameters), parameters, network.parameters, "the parameter", "it must be a finite number")
     whole = np.rint(counts)
-    with np.errstate(invalid="ignore"):  # 0.29 * 100 misses 29 by a rounding error, and is 29
-        bad = ~((whole >= 0) & (abs(counts - whole) <= 1e-9 + 1e-15 * whole))
+    bad = ~(is_whole(counts) & (whole >= 0))
     refuse(bad, counts, network.species, "the starting count of", "a count is a whole number, 0 or more")
     hint = f"the limit is {count_limit:,}" + " in this precision; use fp64" * (count_limit < limits.COUNT)
     refuse(whole > count_limit, counts, network.species, "the starting count of", hint)

@@ -162,7 +162,7 @@ def _assign(block: Any, lane: int, event: int, at: int) -> bool:
             block.parameters[lane * block.parameter_count - 1 - target] = value
         else:
             count = floor(value + 0.5) if value < 2.0**52 else value
-            if not (0 <= count <= block.count_limit and abs(value - count) <= 1e-9 + 1e-15 * count):
+            if not (0 <= count <= block.count_limit and abs(value - count) <= 1e-9 * (count > 0) + 1e-15 * count):
                 return False
             block.counts[target * block.width + lane] = count
     call(block.interpret, block, PREPARE, lane)

@@ -23,7 +23,7 @@ _MOST_TRIALS, _STATES = 10, 512
 
 def diagnose(trials: Trials, candidate: Candidate) -> Diagnosis:
     if trials.broken:
-        return Diagnosis("a failure", "the model itself, even with fp64", trials.broken)
+        return Diagnosis("failed trajectories", "the model itself, even with fp64", trials.broken)
     outcome, network = trials.outcome(candidate), trials.network
     request = Request(1, params=trials.options.get("params"), initial=trials.options.get("initial"))
     counts = trials.pilot_states()
@@ -42,7 +42,7 @@ def diagnose(trials: Trials, candidate: Candidate) -> Diagnosis:
         if _cured(report):
             return _described(network, attempts[cure], _annotation(trials, candidate, cure), report.verdict)
     if outcome.failure:
-        return Diagnosis("a failure", "some trajectories", outcome.failure[2])
+        return Diagnosis("failed trajectories", "some trajectories", outcome.failure[2])
     return _described(network, next(iter(found), None), "", "")
 
 
@@ -109,7 +109,7 @@ def _annotation(trials: Trials, failed: Candidate, cure: Candidate) -> str:
 
 def _described(network: Network, finding: Finding | None, remedy: str, verdict: str) -> Diagnosis:
     if finding is None:
-        return Diagnosis("an error", "no one role or reaction", "no measurement singles out a cause", remedy, verdict)
+        return Diagnosis("no clear cause", "no one role or reaction", "no measurement singles out a cause", remedy, verdict)
     where = f"the {finding.role}"
     if finding.reaction is not None:
         reaction = network.reactions[finding.reaction]

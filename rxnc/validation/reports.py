@@ -165,7 +165,8 @@ def _notes(r: Report) -> list[str]:
         return []
     checked = f" (tried: {d.remedy_verdict})" if d.remedy_verdict else ""
     return [
-        f"{r.precision}: {d.cause} in {d.where}",
+        f"{r.precision}: {d.cause}",
+        f"  at fault: {d.where}",
         f"  {d.evidence}",
         *[f"  remedy: {d.remedy}{checked}"] * bool(d.remedy),
     ]

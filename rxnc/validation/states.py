@@ -15,6 +15,7 @@ from rxnc.errors import InputError, Span
 from rxnc.ir import Expr, Name, Network, Op, Time
 from rxnc.ir.evaluate import evaluate, propensity, with_definitions
 from rxnc.ir.expr import walk
+from rxnc.ir.values import is_whole
 
 States = NDArray[np.float64]
 _LONGEST_CASCADE, _MOST_INSTANTS, _LARGEST = 1000, 10_000, 20_000
@@ -122,7 +123,7 @@ class Chain:
                     value if events[n].values_at_trigger else evaluate(a.value, values, time)
                 )
             counts = state[: len(self.network.species)]
-            if not (np.isfinite(state).all() and counts.min() >= 0 and np.allclose(counts, counts.round(), 0, 1e-9)):
+            if not (np.isfinite(state).all() and counts.min() >= 0 and is_whole(counts).all()):
                 raise Unsolvable("the event can assign an impossible value", events[n].span)
             counts[:], state[-1], before = counts.round(), max(state[-1], events[n].stops), now
         raise Unsolvable("the events can cascade for ever")

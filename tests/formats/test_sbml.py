@@ -125,6 +125,7 @@ def required_package(m):
         (lambda m: m.reaction("A", "", "Z"), "unknown name 'Z'"),
         (lambda m: m.model.setConversionFactor("cell"), "conversion factor"),
         (lambda m: m.species("C", InitialAmount=0.5), "--omega"),
+        (lambda m: m.species("C", InitialAmount=1e-18), "--omega"),
         (
             lambda m: (m.add("FunctionDefinition", Id="f", Math="lambda(x, f(x))"), m.reaction("", "A", "f(1)")),
             "calls itself",

@@ -17,6 +17,7 @@ from rxnc.ir import Assignment, Definition, Event, Expr, Name, Network, Number, 
 from rxnc.ir.checks import checked, in_order, require_shallow
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import nearest_whole, product
+from rxnc.ir.values import is_whole
 
 
 def read_sbml(text: str, file: str, omega: float | None) -> Network:
@@ -209,7 +210,7 @@ class _Reader:
         species, levels = [], []
         for name, start in starts.items():
             value, span = evaluate(start, values), self.at(self.species[name])
-            fractional = math.isfinite(value) and abs(value - round(value)) > 1e-9 + 1e-15 * abs(value)
+            fractional = math.isfinite(value) and not is_whole(value)
             if fractional and self.is_fixed(name):
                 self.parameters.append(Parameter(name, start, span))
                 levels.append(name)
