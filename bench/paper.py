@@ -160,7 +160,7 @@ def dwell_times(size: Size) -> dict[str, Any]:
 def throughput(size: Size) -> None:
     def speed(name: str, mode: str) -> str:
         return figure(
-            rate(rxnc.compile(rxnc.load(name), mode + PUBLISHED), 32 if size.quick else 512, max_firings=20_000)
+            rate(rxnc.compile(rxnc.load(name), mode + PUBLISHED), 32 if size.quick else 4096, max_firings=20_000)
         )
 
     names = [name for name in SPECIES if name != "schlogl"]
@@ -178,6 +178,7 @@ def plots(folder: Path, size: Size, stays: dict[str, Any]) -> None:
             modes = ["fp64", f"{mode}-rtn{PUBLISHED}", f"{mode}-sr{PUBLISHED}", f"{mode}-sr"]
             draw(ax, {m.replace("casts = ", ""): Marginal.of(ends(name, run(name, m, size.of(name)))) for m in modes})
             ax.set_xlabel(f"{name}: {SPECIES[name]}")
+        axes[0].set_xlim(right=55)
         axes[2].set_yscale("log")
         axes[3].semilogy(
             times := np.linspace(0, 100), np.exp(-times / 20), color="0.8", linewidth=4, label="exponential"
@@ -190,7 +191,8 @@ def plots(folder: Path, size: Size, stays: dict[str, Any]) -> None:
             xlabel="stay, with published casts", ylabel="share that lasts longer", xlim=(0, 100), ylim=(3e-3, 1)
         )
         for ax in axes:
-            ax.legend(frameon=False, fontsize="x-small")
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.legend(frameon=False, fontsize="x-small", loc="upper right")
 
 
 def main() -> None:

@@ -109,7 +109,9 @@ def _annotation(trials: Trials, failed: Candidate, cure: Candidate) -> str:
 
 def _described(network: Network, finding: Finding | None, remedy: str, verdict: str) -> Diagnosis:
     if finding is None:
-        return Diagnosis("no clear cause", "no one role or reaction", "no measurement singles out a cause", remedy, verdict)
+        return Diagnosis(
+            "no clear cause", "no one role or reaction", "no measurement singles out a cause", remedy, verdict
+        )
     where = f"the {finding.role}"
     if finding.reaction is not None:
         reaction = network.reactions[finding.reaction]
