@@ -16,8 +16,8 @@ from bench import peers
 from bench.candidates import CANDIDATES, candidate_rate
 from bench.common import DATA, best, machine, rate, require_data, show, sized, timed
 
-ENDS = {"multistate": 20, "multisite2": 5, "egfr_net": 2, "BCR": 0.2, "fceri_gamma2": 100}
-CAP = 60  # seconds that a peer may take
+ENDS = {"multistate": 20, "multisite2": 5, "egfr_net": 2, "BCR": 0.02, "fceri_gamma2": 100}
+CAP = 30  # seconds that a peer may take
 
 
 def speeds(networks: dict[str, rxnc.Network]) -> None:

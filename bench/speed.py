@@ -55,11 +55,10 @@ def costs(vilar: rxnc.Network) -> None:
         "4 trajectories": partial(rate, kernel, 4),
         **{name: partial(rate, rxnc.compile(rxnc.parse(f"{text}{lines}")), 64) for name, lines in features.items()},
     }
-    plain = rate(kernel, 512)
-    rows = [
-        ["512 trajectories, 2 sample times, one thread", plain, 1],
-        *([name, (r := case()), r / plain] for name, case in cases.items()),
-    ]
+    cases = {"512 trajectories, 2 sample times, one thread": partial(rate, kernel, 512), **cases}
+    rounds = [[case(repeats=1) for case in cases.values()] for _ in range(5)]  # in turns, so that noise hits all alike
+    rates = [max(column) for column in zip(*rounds, strict=True)]
+    rows = [[name, r, r / rates[0]] for name, r in zip(cases, rates, strict=True)]
     show("Vilar in fp64", ["", "million firings a second", "ratio"], rows)
 
 

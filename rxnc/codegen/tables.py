@@ -42,7 +42,7 @@ def tabulate(model: Model) -> Program:
     fields["stochastic"] |= own.stochastic or precision.sum.stochastic or precision.clock.stochastic
     fields |= {
         "count_limit": 2**53 - 1,
-        "leaves": 1 << max(1, fields["groups"] + fields["laws"] - 1).bit_length(),
+        "leaves": 4 ** ((max(1, fields["groups"] + fields["laws"] - 1).bit_length() + 1) // 2),
         "propensity_cast": cast_code(own, precision.published and own.format == FP16),
         "sum_cast": cast_code(precision.sum, True),
         "clock_cast": cast_code(precision.clock, True),

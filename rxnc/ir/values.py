@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -42,6 +43,23 @@ def starting_values(
     parameters = _table(list(values.values()))
     counts = _table([given[s.name] if s.name in given else evaluate(s.initial, values) for s in network.species])
 
+    # For a few numbers, plain Python is quicker at finding nothing wrong, and a tiny run notices.
+    few = parameters.size + counts.size <= 64
+    if not (
+        few
+        and all(map(math.isfinite, parameters.ravel().tolist()))
+        and all(0 <= n <= count_limit and n.is_integer() for n in counts.ravel().tolist())
+    ):
+        _check(network, parameters, counts, given, count_limit)
+    for event in network.events:
+        if event.period is not None and not np.all(
+            ((period := evaluate(event.period, values)) > 0) & (period < np.inf)
+        ):
+            raise InputError("the period is not above 0", event.period.span or event.span, "give a positive time")
+    return parameters, np.rint(counts).astype(np.int64)
+
+
+def _check(network: Network, parameters: NDArray, counts: NDArray, given: Mapping[str, Any], count_limit: int) -> None:
     def refuse(bad: NDArray, table: NDArray, items: Any, what: str, hint: str) -> None:
         if bad.any():
             row, column = np.argwhere(bad)[0]
@@ -55,12 +73,6 @@ def starting_values(
     refuse(bad, counts, network.species, "the starting count of", "a count is a whole number, 0 or more")
     hint = f"the limit is {count_limit:,}" + " in this precision; use fp64" * (count_limit < limits.COUNT)
     refuse(whole > count_limit, counts, network.species, "the starting count of", hint)
-    for event in network.events:
-        if event.period is not None and not np.all(
-            ((period := evaluate(event.period, values)) > 0) & (period < np.inf)
-        ):
-            raise InputError("the period is not above 0", event.period.span or event.span, "give a positive time")
-    return parameters, whole.astype(np.int64)
 
 
 def _table(columns: list[Any]) -> NDArray[np.float64]:

@@ -15,6 +15,7 @@ from numba import float32, uint16, uint32
 from rxnc.kernels.tabled import run_law
 from rxnc.numerics.block import viewed
 from rxnc.numerics.layout import TABLE_FP16, TABLE_FP32, TABLE_FP64
+from rxnc.numerics.operations import floor
 from rxnc.numerics.vectors import double, inlined, jit, larger, recast, single
 
 _FP16_BIAS = (127 - 15) << 10  # between the codes of fp16 and the top bits of fp32
@@ -105,7 +106,7 @@ def after_firing(block: Any, reaction: int) -> None:
         species = block.change_species[n]
         count = block.counts[species]
         if count > block.ceiling[species]:
-            move_ceiling(block, species, 2 * block.headroom[species] + 1)
+            move_ceiling(block, species, larger(2 * block.headroom[species] + 1, floor(count / 64)))
         for group in range(block.owned_start[species], block.owned_start[species + 1]):
             set_leaf(block, group, _weight(block, group, count))
         for m in range(block.reader_start[species], block.reader_start[species + 1]):

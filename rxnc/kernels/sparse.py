@@ -17,7 +17,7 @@ from rxnc.numerics.operations import floor
 from rxnc.numerics.random import minus_log
 from rxnc.numerics.rounding import noise
 from rxnc.numerics.stepping import above, must_shrink, next_window
-from rxnc.numerics.vectors import inlined, jit, larger, smaller, where
+from rxnc.numerics.vectors import inlined, jit, larger, smaller
 
 
 @jit
@@ -76,17 +76,23 @@ def _wait(block: Any, total: float) -> tuple[float, float]:
 
 @inlined
 def _descend(block: Any, target: float) -> tuple[int, float]:
-    """The leaf that the target falls in, and how far in. A branch of zero weight is never taken."""
+    """The leaf that the target falls in, and how far in; or -1 if rounding carried it past the last.
+
+    It takes two levels at a time, and has no branch that depends on the target.
+    """
     tree, node = block.tree, 1
     while node < block.leaves:
-        left = tree[2 * node]
-        right = (target >= left) & (tree[2 * node + 1] > 0)
-        node, target = 2 * node + right, where(right, target - left, target)
-    return node - block.leaves, target
+        first, second = tree[4 * node], tree[2 * node]
+        third = second + tree[4 * node + 2]
+        a, b, c = target >= first, target >= second, target >= third
+        node, target = 4 * node + a + b + c, target - larger(larger(first * a, second * b), third * c)
+    return node - block.leaves if target < tree[node] else -1, target
 
 
 @inlined
 def _try_group(block: Any, group: int, rest: float) -> int:
+    if group < 0:
+        return -1
     owner = block.group_owner[group]
     count, scale = block.counts[owner], block.group_scale[group]
     for slot in range(block.group_start[group], block.group_start[group + 1]):

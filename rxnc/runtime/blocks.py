@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import struct
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,18 +18,18 @@ _Unit = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3, ctypes.c_int64,
 
 
 def address(array: NDArray) -> int:
-    return int(array.__array_interface__["data"][0])
+    """Four times quicker than `array.ctypes.data`, which matters in a tiny run. The array must be contiguous."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
 
 
-def encoded(values: Mapping[str, Any]) -> tuple[list[int], list[int]]:
-    """Slots, and the 8 bytes for each. The caller keeps the arrays alive."""
-    words = [
-        struct.unpack("q", struct.pack("d", value))[0] if FIELDS[name] == "float"
-        else int(value) if FIELDS[name] == "int"
-        else address(value)
-        for name, value in values.items()
-    ]  # fmt: skip
-    return [SLOT[name] for name in values], words
+def _fill(block: NDArray[np.int64], values: Mapping[str, Any]) -> None:
+    """The caller keeps the arrays alive."""
+    words, reals = block.data, block.view(np.float64).data
+    for name, value in values.items():
+        if FIELDS[name] == "float":
+            reals[SLOT[name]] = value
+        else:
+            words[SLOT[name]] = int(value) if FIELDS[name] == "int" else address(value)
 
 
 class Template:
@@ -43,8 +42,7 @@ class Template:
             for name, value in program.fields.items()
         }
         self.words = np.zeros(len(FIELDS), np.int64)
-        slots, words = encoded({**self._fields, **units, "width": width})
-        self.words[slots] = words
+        _fill(self.words, {**self._fields, **units, "width": width})
         self.size = 0  # bytes
         for name in list(FIELDS)[FIRST_ARRAY:]:
             self.words[SLOT[name]] = self.size
@@ -52,8 +50,8 @@ class Template:
             self.size += -(-needed // ALIGNMENT) * ALIGNMENT
 
     def filled(self, job: Mapping[str, Any]) -> NDArray[np.int64]:
-        block, (slots, words) = self.words.copy(), encoded(job)
-        block[slots] = words
+        block = self.words.copy()
+        _fill(block, job)
         return block
 
 

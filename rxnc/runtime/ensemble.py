@@ -16,7 +16,9 @@ from rxnc.runtime.plan import Batch, Plan
 from rxnc.runtime.summary import Moments
 
 Progress = Callable[[int], None]
-_CHUNK_CELLS, _CHUNK_TRAJECTORIES = 2**20, 2**15
+_LEAST = 128  # trajectories; fewer would leave lanes idle
+_CHUNK_CELLS, _SUMMARY_CHUNK = 2**21, 2**18
+_BATCH_CELLS = 2**18  # of samples that a summary holds at once
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,33 @@ class Chunk:
     summary: bool
     repeats: int | None  # in a sweep
 
-    def run(self, engine: Engine, threads: int, progress: Progress | None) -> Batch | Moments:
-        batch = engine.run(self.plan, self.start, self.stop, threads, progress)
-        return Moments.of(batch, self.start, self.repeats) if self.summary else batch
+    def run(self, engine: Engine, threads: int, progress: Progress) -> Batch | Moments:
+        plan, each = self.plan, self.repeats or self.plan.trajectories
+        if not self.summary:
+            return engine.run(plan, self.start, self.stop, threads, progress)
+        moments, size = (
+            Moments.none(plan, self.start // each, (self.stop - 1) // each + 1),
+            _fitting(plan, _BATCH_CELLS),
+        )
+        for start in range(self.start, self.stop, size):
+            batch = engine.run(plan, start, min(start + size, self.stop), threads, _after(start - self.start, progress))
+            moments.absorb(Moments.of(batch, start, self.repeats))
+            progress(min(start + size, self.stop) - self.start)
+        return moments
 
 
-def chunk_size(plan: Plan) -> int:
+def _after(done: int, progress: Progress) -> Progress:
+    return lambda more: progress(done + more)
+
+
+def _fitting(plan: Plan, cells: int) -> int:
+    return max(_LEAST, cells // (4 + len(plan.times) * plan.names) // 64 * 64)
+
+
+def chunk_size(plan: Plan, summary: bool) -> int:
     """A 64th of the run, within bounds. It depends on the plan alone, so sums are always taken in one order."""
-    cells = len(plan.times) * (len(plan.species) + len(plan.observables))
-    return max(128, min(plan.trajectories // 64, _CHUNK_CELLS // cells, _CHUNK_TRAJECTORIES)) // 64 * 64
+    largest = _SUMMARY_CHUNK if summary else _fitting(plan, _CHUNK_CELLS)
+    return max(_LEAST, min(plan.trajectories // 64, largest) // 64 * 64)
 
 
 @contextlib.contextmanager
@@ -55,10 +75,10 @@ def run(
     engine: Engine, plan: Plan, meta: dict[str, Any], summary: bool, threads: int,
     checkpoint: Checkpoint | None, client: Any, progress: Progress,
 ) -> Batch | Moments:  # fmt: skip
-    count, times, names = plan.trajectories, len(plan.times), len(plan.species) + len(plan.observables)
-    size, points = chunk_size(plan), count // (meta["repeats"] or count)
+    count, times, names = plan.trajectories, len(plan.times), plan.names
+    size, points = chunk_size(plan, summary), count // (meta["repeats"] or count)
     if summary:
-        cells = 2 * points + 5 * min(size, count) + (0 if meta["repeats"] else 3 * BINS)
+        cells = 3 * points + 5 * min(_fitting(plan, _BATCH_CELLS), count) + (0 if meta["repeats"] else 4 * BINS)
         memory.require(8 * times * names * cells, "sample fewer --points, or --record fewer names")
     else:
         memory.require(count * (8 * times * names + 32))
@@ -66,7 +86,7 @@ def run(
         return engine.run(plan, 0, count, threads, progress)
 
     size = checkpoint.open(meta, plan, summary, size) if checkpoint else size
-    whole: Any = Moments.none(points, times, names) if summary else Batch.empty(count, plan)
+    whole: Any = Moments.none(plan, 0, points) if summary else Batch.empty(count, plan)
 
     def chunk(start: int) -> Chunk:
         stop = min(start + size, count)
@@ -77,7 +97,7 @@ def run(
             from rxnc.runtime.cluster import run_chunks
 
             return run_chunks(client, engine, chunks)
-        return (c.run(engine, threads, lambda done, c=c: progress(c.start + done)) for c in chunks)  # type: ignore[misc]
+        return (c.run(engine, threads, _after(c.start, progress)) for c in chunks)
 
     starts = range(0, count, size)
     stored = {start for start in starts if checkpoint.has(start)} if checkpoint else set()

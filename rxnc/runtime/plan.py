@@ -31,6 +31,10 @@ class Plan:
     epsilon: float = 0.03  # tau-leaping's bound on the relative change of a propensity
     first_row: int = 0
 
+    @property
+    def names(self) -> int:
+        return len(self.species) + len(self.observables)
+
     def chunk(self, start: int, stop: int) -> Plan:
         """The same plan, with only the rows that these trajectories take."""
         first, last = start // self.repeats, (stop - 1) // self.repeats + 1

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rxnc.errors import InputError
 from rxnc.runtime.failures import Tally
 from rxnc.runtime.histograms import Histograms
-from rxnc.runtime.plan import Batch
+from rxnc.runtime.plan import Batch, Plan
 from rxnc.runtime.result import Output, position
 
 _FINEST = 2.0**-60  # bin of an observable; that of a species is 1
@@ -47,13 +47,13 @@ class Moments:
         return Moments(int(point[0]), size, mean, squares, histograms, Tally.of(batch, start))
 
     @staticmethod
-    def none(points: int, times: int, names: int) -> Moments:
-        mean, squares = np.zeros((2, points, times, names))
-        return Moments(0, np.zeros(points, np.int64), mean, squares, None, Tally())
+    def none(plan: Plan, first: int, last: int) -> Moments:
+        mean, squares = np.zeros((2, last - first, len(plan.times), plan.names))
+        return Moments(first, np.zeros(last - first, np.int64), mean, squares, None, Tally())
 
     def absorb(self, part: Moments) -> None:
         """By the pairwise update of Chan, Golub and LeVeque, which does not cancel."""
-        rows = slice(part.first, part.first + len(part.size))
+        rows = slice(part.first - self.first, part.first - self.first + len(part.size))
         share = (part.size / (self.size[rows] + part.size).clip(1))[:, None, None]
         with np.errstate(all="ignore"):
             gap = part.mean - self.mean[rows]
