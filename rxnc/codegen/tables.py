@@ -52,7 +52,7 @@ def tabulate(model: Model) -> Program:
     }
     for name, floor in zip(("sum", "wait", "clock"), model.floors, strict=True):
         fields[f"{name}_floor_row"] = model.assembler.row(floor)
-    per_species = dict.fromkeys(("ceiling", "headroom", "blame"), len(model.network.species) + 1)
+    per_species = dict.fromkeys(("ceiling", "owner_bound", "headroom", "blame"), len(model.network.species) + 1)
     per_group = dict.fromkeys(("group_sum", "group_scale", "stale"), fields["groups"])
     table = -(-sum(tabled) * own.format.bits // 64)
     rows = {"tree": 2 * fields["leaves"], "table": table, "law_bound": fields["timed_laws"]}

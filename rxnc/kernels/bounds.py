@@ -1,8 +1,9 @@
 """The sparse method's bounds on propensities, and the tree of sums over them.
 
 A slot's entry is its rate times its partner's *ceiling*, rounded up to the table's format. A group's leaf is
-its owner's exact count times the sum of its entries. So a firing changes only the leaves of the species that
-it changed, however many reactions they are partners in, until one of them outgrows its ceiling.
+the sum of its entries times its owner's count, or a bound within a 16th of that. So a firing changes at most
+the leaves of the species that it changed, however many reactions they are partners in, until one of them
+outgrows its ceiling.
 Every sum is recomputed from its parts, never updated by a difference, so none can drift.
 """
 
@@ -92,7 +93,7 @@ def move_ceiling(block: Any, species: int, headroom: float) -> None:
     for n in range(block.partnered_start[species], block.partnered_start[species + 1]):
         group = block.partnered[n]
         block.stale[group] = 1
-        count = block.counts[block.group_owner[group]]
+        count = block.owner_bound[block.group_owner[group]]
         if count:
             set_leaf(block, group, _weight(block, group, count))
 
@@ -107,8 +108,11 @@ def after_firing(block: Any, reaction: int) -> None:
         count = block.counts[species]
         if count > block.ceiling[species]:
             move_ceiling(block, species, larger(2 * block.headroom[species] + 1, floor(count / 64)))
-        for group in range(block.owned_start[species], block.owned_start[species + 1]):
-            set_leaf(block, group, _weight(block, group, count))
+        bound = block.owner_bound[species]
+        if not bound * (15 / 16) <= count <= bound:
+            bound = block.owner_bound[species] = count + floor(count / 32)
+            for group in range(block.owned_start[species], block.owned_start[species + 1]):
+                set_leaf(block, group, _weight(block, group, bound))
         for m in range(block.reader_start[species], block.reader_start[species + 1]):
             set_leaf(block, block.groups + block.reader[m], run_law(block, block.reader[m]))
 
@@ -118,6 +122,7 @@ def rebuild(block: Any) -> None:
     tree, leaves = block.tree, block.leaves
     for species in range(block.species + 1):
         block.ceiling[species], block.headroom[species], block.blame[species] = block.counts[species], 0.0, 0
+        block.owner_bound[species] = block.counts[species]
     for group in range(block.groups):
         block.stale[group] = 1
         tree[leaves + group] = _weight(block, group, block.counts[block.group_owner[group]])

@@ -94,7 +94,7 @@ def _try_group(block: Any, group: int, rest: float) -> int:
     if group < 0:
         return -1
     owner = block.group_owner[group]
-    count, scale = block.counts[owner], block.group_scale[group]
+    count, scale = block.owner_bound[owner], block.group_scale[group]
     for slot in range(block.group_start[group], block.group_start[group + 1]):
         bound = count * entry_of(block, slot, scale)
         if rest < bound:

@@ -60,7 +60,7 @@ SCRATCH = {
     "trajectory": "i8", "sample": "i8", "bad_check": "i8", "prepared": "i8", "safe_until": "f8",
     "parameters": "f8", "registers": "f8", "values": "f8", "queued": "i8", "queue_due": "f8", "queue": "f8",
     "tree": "f8", "table": "f8", "group_sum": "f8", "group_scale": "f8", "stale": "i1", "ceiling": "f8",
-    "headroom": "f8", "blame": "i8", "law_bound": "f8",
+    "owner_bound": "f8", "headroom": "f8", "blame": "i8", "law_bound": "f8",
     "rate": "f8", "midway_rate": "f8", "critical": "i1", "drift": "f8", "spread": "f8", "loss": "f8",
     "saved": "f8", "reach": "f8",
 }  # fmt: skip
