@@ -17,7 +17,7 @@ ALIGNMENT = 64
 _Unit = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3, ctypes.c_int64, ctypes.c_int64)
 
 
-def address(array: NDArray) -> int:
+def address(array: Any) -> int:
     """Four times quicker than `array.ctypes.data`, which matters in a tiny run. The array must be contiguous."""
     return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
 
