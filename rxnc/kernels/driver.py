@@ -55,7 +55,7 @@ def _refill(block: Any, lane: int) -> None:
     block.live[lane], block.trajectory[lane], block.sample[lane] = 1.0, trajectory, 0
     block.time[lane], block.window[lane], block.queue_due[lane] = block.start_time, 1.0, inf
     block.firings[lane] = block.stalls[lane] = block.still[lane] = block.safe_until[lane] = 0.0
-    block.rebuild, block.exact_left = 1, 0
+    block.rebuild = block.fresh = 1
     for row in range(0, 12, 4):
         words, at = block.streams, row * width + lane
         words[at], words[at + width], words[at + 2 * width], words[at + 3 * width] = seeded(block.seed, trajectory, row)

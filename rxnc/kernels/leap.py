@@ -26,6 +26,8 @@ TURNOVER = 10  # times epsilon: the share of a species that one leap may remove,
 @jit
 def entry(block: Any, budget: int, _: int) -> int:
     spent, block.held = 0, 0
+    if block.fresh:
+        block.fresh = block.exact_left = 0
     while spent < budget and not block.held:
         if block.exact_left:
             steps = call(block.exact_step, block, min(block.exact_left, budget - spent), 0)

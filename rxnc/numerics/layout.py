@@ -6,6 +6,8 @@ or `i1`. Python fills the block as a NumPy array, so nothing here needs Numba.
 
 from enum import IntEnum
 
+from rxnc.numerics import leap_layout
+
 # What the compiler knows about the network.
 MODEL = {
     "width": "int", "species": "int", "parameter_count": "int", "reactions": "int", "events": "int",
@@ -27,7 +29,7 @@ MODEL = {
     "slot_reaction": "i4", "slot_rate": "i4", "slot_partner": "i4", "partnered_start": "i4",
     "partnered": "i4", "laws": "int", "timed_laws": "int", "first_law_program": "int", "law_reaction": "i4",
     "redrawn": "i4", "reader_start": "i4", "reader": "i4",
-    "highest_order": "f8", "most_taken": "f8", "leap_watch": "int",
+    **leap_layout.MODEL,
 }  # fmt: skip
 
 # What one call asks for, and where its output goes.
@@ -45,7 +47,9 @@ JOB = {
 STATE = {
     "started": "int", "running": "int", "finished": "int", "held": "int", "traced": "int", "effort": "int",
     "now": "float", "until": "float", "word": "int", "due": "float", "culprit": "int",
-    "changed": "int", "rebuild": "int", "just_fired": "int", "exact_left": "int",
+    "changed": "int", "rebuild": "int", "just_fired": "int",
+    "fresh": "int",  # set when a trajectory starts, for a stepper that has state of its own to reset
+    **leap_layout.STATE,
 }  # fmt: skip
 
 # Arrays with one column for each lane. A vector kernel sees a row of them as one vector.
@@ -61,8 +65,7 @@ SCRATCH = {
     "parameters": "f8", "registers": "f8", "values": "f8", "queued": "i8", "queue_due": "f8", "queue": "f8",
     "tree": "f8", "table": "f8", "group_sum": "f8", "group_scale": "f8", "stale": "i1", "ceiling": "f8",
     "owner_bound": "f8", "headroom": "f8", "blame": "i8", "law_bound": "f8",
-    "rate": "f8", "midway_rate": "f8", "critical": "i1", "drift": "f8", "spread": "f8", "loss": "f8",
-    "saved": "f8", "reach": "f8",
+    **leap_layout.SCRATCH,
 }  # fmt: skip
 
 FIELDS = {**MODEL, **JOB, **STATE, **LANES, **SCRATCH}
