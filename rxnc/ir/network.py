@@ -110,6 +110,7 @@ class Network:
     precision: Precision = Precision()
     run: Run = Run()
     name: str = field(default="network", compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # what its importer said; every result keeps them
 
     def expressions(self) -> Iterator[Expr]:
         """Those that are evaluated during a run."""

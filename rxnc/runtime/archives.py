@@ -17,13 +17,13 @@ from rxnc.runtime.histograms import BINS, Histograms
 from rxnc.runtime.result import Result
 from rxnc.runtime.summary import Moments, Summary
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Arrays = Mapping[str, Any]
 _BY_TRAJECTORY = {"status": "i", "firings": "i", "stalls": "i", "ended_at": "f"}
 
 
 def check_version(meta: Mapping[str, Any], path: Path) -> None:
-    if meta["format_version"] != FORMAT_VERSION:
+    if meta["format_version"] not in range(1, FORMAT_VERSION + 1):
         message = f"it has format version {meta['format_version']}, and this rxnc reads up to {FORMAT_VERSION}"
         raise InputError(message, Span(str(path)), "upgrade rxnc")
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from rxnc.errors import RxncWarning, located
+from rxnc.errors import located
 from rxnc.ir import Network, Precision
 from rxnc.ir.precision import DOUBLE
 from rxnc.language.printing import show_event, show_reaction
@@ -122,11 +121,10 @@ def explain(tally: Tally, network: Network, precision: Precision) -> str:
     return "\n".join(lines)
 
 
-def warn_of_stalls(tally: Tally, precision: Precision) -> None:
-    if not precision.clock.stochastic and tally.stalls > 0.01 * tally.firings:
-        warnings.warn(
-            f"the {precision.clock} clock stood still in {tally.stalls / tally.firings:.1%} of the firings, which "
-            "biases the result; use a mixed mode, or a clock with stochastic rounding",
-            RxncWarning,
-            stacklevel=4,
-        )
+def stall_warnings(tally: Tally, precision: Precision) -> list[str]:
+    if precision.clock.stochastic or tally.stalls <= 0.01 * tally.firings:
+        return []
+    return [
+        f"the {precision.clock} clock stood still in {tally.stalls / tally.firings:.1%} of the firings, which "
+        "biases the result; use a mixed mode, or a clock with stochastic rounding"
+    ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import pathlib
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.compiler import build
-from rxnc.errors import InputError, SimulationError
+from rxnc.errors import InputError, RxncWarning, SimulationError
 from rxnc.ir import Network, Precision, Run
 from rxnc.ir.settings import checked_setting
 from rxnc.ir.values import Given
@@ -170,7 +171,10 @@ class Kernel:
             bar = stack.enter_context(ensemble.progress_bar(plan.trajectories, progress))
             data = ensemble.run(engine, plan, meta, summary, workers, folder, client, bar)
         output, tally = self._labelled(data, plan, meta, varied if request.swept or not summary else {})
-        failures.warn_of_stalls(tally, engine.precision)
+        doubts = failures.stall_warnings(tally, engine.precision)
+        output.meta["warnings"] = [*self.network.warnings, *doubts]
+        for doubt in doubts:
+            warnings.warn(doubt, RxncWarning, stacklevel=3)
         if tally.failures:
             output.meta["statuses"] = tally.failures
             output.meta["failures"] = failures.explain(tally, self.network, engine.precision)

@@ -57,7 +57,7 @@ def test_an_npz_has_the_promised_arrays_and_needs_no_pickle(tmp_path):
             ["A", "D"],
             [0, 0.5, 1],
         )
-    assert (meta["format_version"], meta["precision"], meta["method"], meta["seed"]) == (1, "fp64", "direct", 4)
+    assert (meta["format_version"], meta["precision"], meta["method"], meta["seed"]) == (2, "fp64", "direct", 4)
     assert rxnc.parse(meta["network"]).reactions == compiled.network.reactions
 
 
