@@ -8,6 +8,7 @@ from functools import reduce
 from typing import Any
 
 from rxnc.ir import Expr, Name, Network, Number, Reaction, Time
+from rxnc.ir.expr import expanded_hill
 
 # What a node's value depends on. A node that reads nothing is constant between events.
 COUNTS, TIME, NOISE = 1, 2, 4
@@ -103,6 +104,8 @@ class Graph:
             return self.names[expr.name]
         if isinstance(expr, Time):
             return self("now")
+        if expr.op == "hill":
+            return self.expression(expanded_hill(*expr.args))
         op, args = expr.op, [self.expression(arg) for arg in expr.args]
         if op in ("and", "or"):
             return self.fold("min" if op == "and" else "max", map(self.truth, args))
@@ -110,9 +113,6 @@ class Graph:
             return self("eq", args[0], self.number(0))
         if op == "if":
             return self("choose", *args)
-        if op == "hill":
-            raised = self("pow", args[0], args[2])
-            return self("div", raised, self("add", self("pow", args[1], args[2]), raised))
         if op in _SWAPPED:
             return self(_SWAPPED[op], args[1], args[0])
         return self.fold(op, args) if len(args) > 1 else self(op, *args)

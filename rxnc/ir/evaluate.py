@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rxnc.ir.expr import ARITY, Expr, Name, Number, Time
+from rxnc.ir.expr import ARITY, Expr, Name, Number, Time, expanded_hill
+from rxnc.ir.instants import instant
 from rxnc.ir.network import Network, Reaction
 
 
@@ -28,7 +29,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ge": _truth(np.greater_equal), "eq": _truth(np.equal), "ne": _truth(np.not_equal),
     "and": _truth(np.logical_and), "or": _truth(np.logical_or), "not": _truth(np.logical_not),
     "if": _choose,
-    "hill": lambda x, k, n: np.power(x, n) / (np.power(k, n) + np.power(x, n)),
+    "instant": instant,
 }  # fmt: skip
 
 
@@ -40,6 +41,8 @@ def evaluate(expr: Expr, values: Mapping[str, Any], time: Any = 0.0) -> Any:
         return values[expr.name]
     if isinstance(expr, Time):
         return time
+    if expr.op == "hill":
+        return evaluate(expanded_hill(*expr.args), values, time)
     args = [evaluate(arg, values, time) for arg in expr.args]
     with np.errstate(all="ignore"):
         return reduce(FUNCTIONS[expr.op], args) if ARITY[expr.op] is None else FUNCTIONS[expr.op](*args)

@@ -45,6 +45,7 @@ ARITY: dict[str, int | None] = {
     **dict.fromkeys(("sub", "div", "pow", "lt", "le", "gt", "ge", "eq", "ne"), 2),
     "if": 3,
     "hill": 3,  # hill(x, K, n) is x^n / (K^n + x^n)
+    "instant": 2,  # no file can spell it; see instants.py
 }
 
 
@@ -77,3 +78,8 @@ def product(factors: Iterable[Expr], divisors: Iterable[Expr] = ()) -> Expr:
 
 def nearest_whole(expr: Expr) -> Expr:
     return Op("floor", (Op("add", (expr, Number(0.5))),))
+
+
+def expanded_hill(x: Expr, half: Expr, steepness: Expr) -> Expr:
+    """1 / (1 + (K/x)^n), in which the power overflows only when the result is too small to hold."""
+    return Op("div", (Number(1), Op("add", (Number(1), Op("pow", (Op("div", (half, x)), steepness))))))
