@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+pytest_plugins = ["tests.time_limits"]
+
 ROOT = Path(__file__).resolve().parent.parent
 
 # Tests share one kernel cache, apart from the user's own.

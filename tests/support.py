@@ -4,9 +4,11 @@ Every statistical check has a fixed seed and a false-alarm rate of ALPHA, and is
 model, where it must pass, and on one with a wrong rate, where it must fail.
 """
 
+import contextlib
 import os
 import subprocess
 import sys
+import time
 import warnings
 
 import numpy as np
@@ -39,6 +41,24 @@ def cli(*args):
 
 def process(*command, **env):
     return subprocess.run(list(map(str, command)), env=os.environ | env, capture_output=True, text=True, timeout=300)
+
+
+@contextlib.contextmanager
+def started(command, **options):
+    """A child process that is killed on the way out, where `with Popen(...)` would wait for it."""
+    with subprocess.Popen(command, **options) as child:
+        try:
+            yield child
+        finally:
+            child.kill()
+
+
+def wait_until(condition):
+    for _ in range(3000):
+        if condition():
+            return True
+        time.sleep(0.02)
+    return False
 
 
 def fit(samples, values, probabilities):

@@ -1,15 +1,13 @@
-import contextlib
 import os
 import pty
 import signal
-import subprocess
 import sys
 import termios
 
 import pytest
 
 import rxnc
-from tests.support import RXNC, cli, process
+from tests.support import RXNC, cli, process, started
 
 
 def test_compile_and_simulate_work_as_typed(here):
@@ -138,11 +136,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_an_endless_run(here, method):
     (here / "m.rxn").write_text("species A = 100\nA <-> B ; 1e9, 1e9\nrun t_end = 1e6")
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 100))
-    with (
-        subprocess.Popen([*RXNC, "simulate", "--method", method], stderr=terminal) as child,
-        contextlib.ExitStack() as stack,
-    ):
-        stack.callback(child.kill)
+    with started([*RXNC, "simulate", "--method", method], stderr=terminal) as child:
         os.close(terminal)
         shown = b""
         while shown.count(b"trajectories") < 3:

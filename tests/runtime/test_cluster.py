@@ -1,24 +1,14 @@
 import json
 import signal
 import socket
-import subprocess
 import threading
-import time
 
 import numpy as np
 import pytest
 
 import rxnc
 from bench.loopback import cluster
-from tests.support import RXNC, cli, same
-
-
-def wait_until(condition):
-    for _ in range(3000):
-        if condition():
-            return True
-        time.sleep(0.02)
-    return False
+from tests.support import RXNC, cli, same, started, wait_until
 
 
 def test_a_cluster_gives_the_local_results_and_survives_a_killed_worker(here):
@@ -36,10 +26,10 @@ def test_a_cluster_gives_the_local_results_and_survives_a_killed_worker(here):
             return sum(client.run(lambda dask_worker: len(dask_worker.active_keys)).values())
 
         (here / "endless.rxn").write_text("species A = 100\nA <-> B ; 1e9, 1e9\nrun t_end = 1e6")
-        with subprocess.Popen([*RXNC, "simulate", "--scheduler", address]) as child:
+        with started([*RXNC, "simulate", "--scheduler", address]) as child:
             assert wait_until(lambda: busy() == 2)
             child.send_signal(signal.SIGINT)
-        assert child.returncode == 130
+            assert child.wait(60) == 130
         assert wait_until(lambda: not busy())
 
         killed_at = []
