@@ -1,11 +1,11 @@
-"""Poisson variates from a lane's own streams."""
+"""Poisson and binomial variates from a lane's own streams."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from rxnc.kernels.tabled import variate
+from rxnc.numerics.block import Block
 from rxnc.numerics.elementary import exp
 from rxnc.numerics.operations import floor, log, sqrt
 from rxnc.numerics.vectors import jit
@@ -25,7 +25,7 @@ def _log_mass(k: float, mean: float) -> float:
 
 
 @jit
-def poisson(block: Any, mean: float) -> float:
+def poisson(block: Block, mean: float) -> float:
     """By inversion for a small mean, and else by Hormann's transformed rejection (1993)."""
     if not mean > 0:
         return 0.0
@@ -45,4 +45,29 @@ def poisson(block: Any, mean: float) -> float:
         if k >= 0 and (edge >= 0.013 or v <= edge):
             height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
             if log(height) <= _log_mass(k, mean):
+                return k
+
+
+@jit
+def heads(block: Block, tosses: float) -> float:
+    """Binomial(tosses, 1/2): from a variate's bits if they are enough, and else by Hormann's BTRS (1993)."""
+    if tosses <= 32:
+        count, bits = 0, int(variate(block) * 2.0**32) if tosses else 0
+        for toss in range(int(tosses)):
+            count += (bits >> toss) & 1
+        return float(count)
+    mean, deviation, mode = tosses / 2, sqrt(tosses) / 2, floor(tosses / 2)
+    b = 1.15 + 2.53 * deviation
+    a = 0.0248 * b - 0.0823
+    while True:
+        u, v = variate(block) - 0.5, variate(block)
+        edge = 0.5 - abs(u)
+        k = floor((2 * a / edge + b) * u + mean + 0.5)
+        if edge >= 0.07 and v <= 0.92 - 4.2 / b:
+            return k
+        if 0 <= k <= tosses:
+            # Heads and tails are two Poisson counts, given their sum.
+            peak = _log_mass(mode, mean) + _log_mass(tosses - mode, mean)
+            height = v * (2.83 + 5.1 / b) * deviation / (a / (edge * edge) + b)
+            if log(height) <= _log_mass(k, mean) + _log_mass(tosses - k, mean) - peak:
                 return k
