@@ -1,7 +1,7 @@
 """Bounds on an expression while the time runs from `now` to `until`.
 
 The bounds are expressions too, made of the same rounded operations as the value. Those are monotone, so the
-bounds hold for the value as computed. A bound that is NaN says nothing, and its users treat it so.
+bounds hold for the value as computed, with -0 below +0. A bound that is NaN says nothing, and its users treat it so.
 """
 
 from __future__ import annotations
@@ -19,15 +19,29 @@ class Intervals:
     def __init__(self, graph: Graph, moving: int = TIME) -> None:
         self._graph, self._signs, self._moving = graph, Signs(), moving
         self._known: dict[Node, Bounds] = {}
+        self._undefined: dict[Node, Node] = {}  # conditions: that the value may be NaN though its bounds are not
 
     def __call__(self, root: Node) -> Bounds:
         for node in cone([root], lambda n: n in self._known or not n.reads & self._moving):
             if node not in self._known:
-                moves = node.reads & self._moving
-                self._known[node] = (
-                    self._bound(node, *map(self._known.__getitem__, node.args)) if moves else (node, node)
-                )
+                self._known[node] = self._moved(node) if node.reads & self._moving else (node, node)
         return self._known[root]
+
+    def _moved(self, node: Node) -> Bounds:
+        g, args = self._graph, [self._known[arg] for arg in node.args]
+        low, high = self._bound(node, *args)
+        reasons = [self._undefined[arg] for arg in node.args if arg in self._undefined]
+        if node.op in ("sqrt", "log", "log10") and not self._signs.never_negative(args[0][0]):
+            reasons.append(g("lt", args[0][0], g.number(0)))
+        if not reasons:
+            return low, high
+        undefined = g.fold("max", dict.fromkeys(reasons))
+        if node.op in ("lt", "le", "eq"):  # each is false of NaN
+            return g("choose", undefined, g.number(0), low), high
+        if node.op == "ne":
+            return low, g("max", undefined, high)
+        self._undefined[node] = undefined
+        return low, high
 
     def _bound(self, node: Node, *args: Bounds) -> Bounds:
         g, op = self._graph, node.op
@@ -36,10 +50,16 @@ class Intervals:
         if op == "count":
             return node, g("reach", detail=node.detail[0])
         (low, high), zero = args[0], g.number(0)
-        if op in ("add", "min", "max", "exp", "floor", "ceil", "guard"):
+        if op in ("add", "min", "max", "exp", "floor", "ceil"):
             return g(op, *(a[0] for a in args)), g(op, *(a[1] for a in args))
+        if op == "guard":
+            if self._signs.never_negative(args[1][0]) or low is high:
+                return g(op, low, args[1][0]), g(op, high, args[1][1])
+            return self._hull([g(op, spare, x) for spare in args[0] for x in args[1]])
+        if op == "instant":
+            return g(op, low, args[1][0]), g(op, high, args[1][1])
         if op in ("sqrt", "log", "log10"):
-            return g(op, g("max", low, zero)), g(op, high)
+            return g(op, g("choose", g("lt", low, zero), zero, low)), g(op, high)
         if op == "neg":
             return g(op, high), g(op, low)
         if op == "sub":
@@ -69,7 +89,10 @@ class Intervals:
             return self._hull([g(op, x, y) for x in a for y in b])
         if op == "div":
             low, high = self._hull([g(op, x, y) for x in a for y in b])
-            pole = g("min", g("lt", b[0], zero), g("le", zero, b[1]))
+            if self._signs.never_negative(b[0]):
+                return low, high
+            first, last = (g("copysign", g.number(1), end) for end in b)  # 1 / -0 is on the far side of the pole
+            pole = g("lt", first, last)
         else:
             low, high = self._hull([g(op, x, y) for x in (*a, self._nearest_zero(a)) for y in b])
             wild = g("max", g("lt", b[0], b[1]), g("min", g("lt", b[0], zero), g("le", zero, a[1])))

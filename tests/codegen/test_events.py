@@ -149,3 +149,11 @@ def test_random_networks_with_events_agree_with_the_master_equation(method, seed
     solution, compiled = rxnc.exact(parse(text), 2), kernel(text, method=method)
     for name in "AB":
         check(ends(compiled, name, 2), follows(solution.distribution(name)), 2)
+
+
+@pytest.mark.parametrize(
+    ("rate", "mean"), [("max(0, min(5, 1/(-(t-1))))", 1 + math.log(5)), ("if(sqrt(t - 1) < 9, 0, 3)", 3)]
+)
+@every_method
+def test_bounds_hold_at_a_negative_zero_and_where_a_root_is_undefined(method, rate, mean):
+    check(ends(kernel(f"param w = 1\n0 -> A ; w * {rate}", method=method), "A", 2), follows(stats.poisson(mean)))

@@ -1,0 +1,63 @@
+import random
+
+import numpy as np
+import pytest
+
+from rxnc.analysis.graph import Graph, cone
+from rxnc.analysis.intervals import Intervals
+from rxnc.ir.evaluate import FUNCTIONS
+from tests.support import parse
+
+# As the kernels have them: NaN if either is, and -0 below +0.
+OPERATIONS = FUNCTIONS | {
+    "min": lambda a, b: np.where((a == b) & np.signbit(a), a, np.where(a == b, b, np.minimum(a, b))),
+    "max": lambda a, b: np.where((a == b) & np.signbit(a), b, np.where(a == b, a, np.maximum(a, b))),
+    "square": np.square,
+    "copysign": np.copysign,
+    "choose": FUNCTIONS["if"],
+}
+FORMS = [
+    *(f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "/", "<", ">=", "==", "!=")),
+    *(f"{name}({{}})" for name in ("exp", "log", "sqrt", "abs", "floor", "ceil", "sin", "cos", "-", "-")),
+    *(f"({{}})^{power}" for power in ("2", "3", "0.5", "(-1)", "(-2)")),
+    "min({}, {})",
+    "max({}, {})",
+    "if({}, {}, {})",
+    "hill({}, 1, 2)",
+]
+LEAVES = ["t", "t", "(t - 1)", "(1 - t)", "0", "1", "2", "(-1)", "(1 / 0)"]
+
+
+def expression(rng, depth):
+    if depth == 0 or rng.random() < 0.1:
+        return rng.choice(LEAVES)
+    form = rng.choice(FORMS)
+    return form.format(*(expression(rng, depth - 1) for _ in range(form.count("{}"))))
+
+
+def computed(root, **leaves):
+    values = {}
+    for node in cone([root]):
+        if node.args:
+            values[node] = OPERATIONS[node.op](*(values[arg] for arg in node.args))
+        else:
+            values[node] = np.float64(node.detail) if node.op == "number" else leaves[node.op]
+    return values[root]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@np.errstate(all="ignore")
+def test_no_value_escapes_its_bounds_at_zeros_poles_or_infinities(seed):
+    rng, ends = random.Random(seed), [0, 0.5, 1, 1.5, 2, 3]
+    now, until = np.array([(a, b) for a in ends for b in ends if a <= b]).T[:, :, None]
+    # The ends, where zeros have signs; and times between them at which no expression has a hole, such as 0 / 0.
+    times = now + (until - now) * np.array([0, 1e-9, 0.1234, 0.4567, 0.789, 1 - 1e-9, 1])
+    bounded = 0
+    for _ in range(600):
+        text = expression(rng, 3)
+        graph = Graph(parse(f"species A\nlet f = {text}"))
+        value = computed(graph.names["f"], now=times)
+        low, high = (computed(end, now=now, until=until) for end in Intervals(graph)(graph.names["f"]))
+        assert not np.any((value < low) | (value > high)), text
+        bounded += np.mean(np.isfinite(low) & np.isfinite(high))
+    assert bounded > 300
