@@ -13,7 +13,7 @@ from rxnc.ir.precision import DOUBLE, FP16
 from rxnc.numerics.layout import RANDOM, RANGED
 
 # Their results are among their arguments, or whole numbers that the format holds already.
-_EXACT = frozenset({"neg", "abs", "min", "max", "choose", "guard", "floor", "ceil", "lt", "le", "eq", "ne"})
+_EXACT = frozenset({"neg", "abs", "min", "max", "choose", "guard", "floor", "ceil", "lt", "le", "eq", "ne", "instant"})
 
 
 @dataclass(frozen=True, slots=True)

@@ -96,7 +96,7 @@ class _Writer:
         self.noise = itertools.count(_SUM_NOISE)
 
     def slots(self) -> dict[str, str | list[str]]:
-        notes = [show_reaction(reaction) for reaction in self.reactions] or ["no reactions"]
+        notes = [show_reaction(reaction) for reaction in self.model.written.reactions] or ["no reactions"]
         outputs = [(f"a{j}", node, notes[j]) for j, node in enumerate(self.propensities)]
         moved = "(total > 0.0) & (total < inf)" if self.counts_stalls else "(later > time)"
         slots: dict[str, str | list[str]] = {
@@ -202,7 +202,7 @@ class _Writer:
         ]
 
     def _watch(self) -> list[str]:
-        if not self.model.network.events:
+        if not self.model.events.levels:
             return []
         return [*self.printer.lines([("stirs", self.model.watch, "")], until="later"), "quiet = quiet & (stirs == 0.0)"]
 

@@ -57,6 +57,12 @@ def instant(time: ArrayLike, size: ArrayLike | None = None) -> NDArray[np.float6
         return snapped(times, abs(times if size is None else np.asarray(size, float)), np.where, np.rint)[()]
 
 
+def sample_instants(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """When increasing sample times are taken. Of two at one instant, the second may have been meant to be later."""
+    instants = instant(times)
+    return np.where(np.diff(instants, prepend=-1) == 0, np.maximum(instants, times), instants)
+
+
 def periods(time: ArrayLike, period: ArrayLike) -> NDArray[np.float64]:
     """How many of the instants P, 2P, ... have come by this time."""
     nearest = np.rint(np.divide(time, period))
@@ -65,9 +71,11 @@ def periods(time: ArrayLike, period: ArrayLike) -> NDArray[np.float64]:
 
 def on_instants(network: Network) -> Network:
     """The network with each comparison of t against a threshold written as `t OP instant(threshold)`."""
-    if not any(isinstance(node, Time) for expr in network.expressions() for node in walk(expr)):
-        return network
-    return _Rewriter(network).network()
+    return _Rewriter(network).network() if reads_time(network) else network
+
+
+def reads_time(network: Network) -> bool:
+    return any(isinstance(node, Time) for expr in network.expressions() for node in walk(expr))
 
 
 class _Rewriter:

@@ -6,15 +6,17 @@ A lane's queue holds entries of (time due, event, values...), in the order in wh
 from __future__ import annotations
 
 from math import inf
-from typing import Any
 
+from rxnc.kernels.schedule import fill_schedule, next_time, take_due
 from rxnc.numerics import layout
-from rxnc.numerics.block import call
-from rxnc.numerics.layout import FIRST_EVENT_PROGRAM, LEVELS, PREPARE, RUNNING, STOPPED, WATCH
+from rxnc.numerics.block import Block, call
+from rxnc.numerics.instants import instant
+from rxnc.numerics.layout import FIRST_EVENT_PROGRAM, LEVELS, REFRESH, RUNNING, STOPPED, WATCH
 from rxnc.numerics.operations import floor
 from rxnc.numerics.random import FIRING, draw
 from rxnc.numerics.status import Status
-from rxnc.numerics.vectors import jit, recast, smaller
+from rxnc.numerics.stepping import above, below
+from rxnc.numerics.vectors import jit, larger, recast, smaller
 
 ENDLESS, UNDECIDABLE = int(Status.ENDLESS_CASCADE), int(Status.UNDECIDABLE_TRIGGER)
 BAD_ASSIGNMENT, BAD_DELAY, TOO_MANY = int(Status.BAD_ASSIGNMENT), int(Status.BAD_DELAY), int(Status.TOO_MANY_PENDING)
@@ -23,7 +25,7 @@ LONGEST_CASCADE, LONGEST_SEARCH = 10_000, 100_000
 
 
 @jit
-def entry(block: Any, request: int, lane: int) -> int:
+def entry(block: Block, request: int, lane: int) -> int:
     if request == layout.SEARCH:
         return _search(block, lane)
     block.now = block.time[lane]
@@ -31,14 +33,16 @@ def entry(block: Any, request: int, lane: int) -> int:
         return _execute(block, lane)
     block.queued[lane] = 0
     call(block.interpret, block, LEVELS, lane)
-    for event in range(block.events):
-        fresh = block.event_flags[event] & layout.AT_START and block.now == 0
-        block.levels[event * block.width + lane] = 0.0 if fresh else block.values[event]
+    for n in range(block.watched):
+        fresh = block.event_flags[block.watched_event[n]] & layout.AT_START and block.now == 0
+        block.levels[n * block.width + lane] = 0.0 if fresh else block.values[n]
+    fill_schedule(block, lane)
+    block.queue_due[lane] = next_time(block, lane)
     return RUNNING
 
 
 @jit
-def _search(block: Any, lane: int) -> int:
+def _search(block: Block, lane: int) -> int:
     """Set `due` to the first float up to `later` at which a trigger changes or an event is due, or inf.
 
     The search walks the floats in order, with a stride that doubles over spans that are proved quiet.
@@ -48,7 +52,7 @@ def _search(block: Any, lane: int) -> int:
     block.due = due if due <= block.later[lane] else inf
     stride = 0
     for attempt in range(LONGEST_SEARCH):
-        if low > high:
+        if low > high or not block.watched:
             return RUNNING
         block.effort += 1
         stride = min(stride, high - low)
@@ -60,8 +64,8 @@ def _search(block: Any, lane: int) -> int:
             stride //= 4
         else:
             call(block.interpret, block, LEVELS, lane)
-            for event in range(block.events):
-                if block.values[event] != block.levels[event * block.width + lane]:
+            for n in range(block.watched):
+                if block.values[n] != block.levels[n * block.width + lane]:
                     block.due = block.now
                     return RUNNING
             low += 1
@@ -69,10 +73,10 @@ def _search(block: Any, lane: int) -> int:
 
 
 @jit
-def _execute(block: Any, lane: int) -> int:
+def _execute(block: Block, lane: int) -> int:
     size, base, stops = block.entry_size, lane * block.queue_size * block.entry_size, False
     for _ in range(LONGEST_CASCADE + 2 * block.events):
-        block.effort += block.events + block.queued[lane]
+        block.effort += 1 + block.watched + block.queued[lane]
         status = _read_triggers(block, lane, base)
         if status != RUNNING:
             return status
@@ -91,40 +95,72 @@ def _execute(block: Any, lane: int) -> int:
 
 
 @jit
-def _read_triggers(block: Any, lane: int, base: int) -> int:
-    """Queue each event whose level rose, and withdraw those that do not persist and whose level fell."""
+def _read_triggers(block: Block, lane: int, base: int) -> int:
+    """Queue each event that is triggered, in the order of the file. Withdraw those that fell and do not persist."""
     stale = True
-    for event in range(block.events):
-        if stale:
+    for n in range(block.watched):
+        event, queued_before = block.watched_event[n], block.queued[lane]
+        status = _enqueue_scheduled(block, lane, base, event)
+        if status != RUNNING:
+            return status
+        if stale or block.queued[lane] > queued_before:  # other programs have overwritten the levels
             call(block.interpret, block, LEVELS, lane)
-        level, before, flags = block.values[event], block.levels[event * block.width + lane], block.event_flags[event]
-        block.levels[event * block.width + lane] = level
+        level, before = block.values[n], block.levels[n * block.width + lane]
+        block.levels[n * block.width + lane] = level
         stale = level > before
-        if level != level:
-            block.culprit = event
-            return UNDECIDABLE
         if level > before:
-            block.culprit = event
-            call(block.interpret, block, DELAY + 3 * event, lane)
-            if not block.values[0] >= 0:
-                return BAD_DELAY
-            if block.queued[lane] == block.queue_size:
-                return TOO_MANY if block.queue_size > 16 * block.events else ENDLESS
-            at = base + block.queued[lane] * block.entry_size
-            block.queued[lane] += 1
-            block.queue[at], block.queue[at + 1] = block.now + block.values[0], event
-            _take_values(block, lane, event, at)
-        elif level < before and not flags & layout.PERSISTENT:
-            for n in range(block.queued[lane] - 1, -1, -1):
-                if block.queue[base + n * block.entry_size + 1] == event:
-                    _remove(block, lane, base, n)
+            status = _enqueue(block, lane, base, event)
+            if status != RUNNING:
+                return status
+        elif level < before and not block.event_flags[event] & layout.PERSISTENT:
+            for queued in range(block.queued[lane] - 1, -1, -1):
+                if block.queue[base + queued * block.entry_size + 1] == event:
+                    _remove(block, lane, base, queued)
+    return _enqueue_scheduled(block, lane, base, block.events)
+
+
+@jit
+def _enqueue_scheduled(block: Block, lane: int, base: int, before: int) -> int:
+    """Those that are due, and that stand before this event in the file."""
+    status = RUNNING
+    while status == RUNNING:
+        event = take_due(block, lane, before)
+        if event < 0:
+            break
+        status = _enqueue(block, lane, base, event)
+    return status
+
+
+@jit
+def _enqueue(block: Block, lane: int, base: int, event: int) -> int:
+    block.culprit = event
+    call(block.interpret, block, DELAY + 3 * event, lane)
+    if not block.values[0] >= 0:
+        return BAD_DELAY
+    if block.queued[lane] == block.queue_size:
+        return TOO_MANY if block.delayed else ENDLESS
+    at = base + block.queued[lane] * block.entry_size
+    block.queued[lane] += 1
+    block.queue[at], block.queue[at + 1] = _after(block.now, block.values[0]), event
+    _take_values(block, lane, event, at)
     return RUNNING
 
 
 @jit
-def _next_entry(block: Any, lane: int, base: int) -> int:
+def _after(now: float, delay: float) -> float:
+    """When a delay ends. One that began just after an instant, as `t > 2` does, ends just after one too."""
+    if delay == 0 or delay == inf:
+        return now + delay
+    before = below(now)
+    if before == 0 or instant(now) == before:
+        return larger(now, above(instant(before + delay)))
+    return larger(now, instant(now + delay))
+
+
+@jit
+def _next_entry(block: Block, lane: int, base: int) -> int:
     """The entry to run now, or -1. Equal priorities are drawn by lot; events with none go last, in order."""
-    best, highest, ties, block.queue_due[lane] = -1, -inf, 0, inf
+    best, highest, ties, block.queue_due[lane] = -1, -inf, 0, next_time(block, lane)
     for n in range(block.queued[lane]):
         due, event = block.queue[base + n * block.entry_size], int(block.queue[base + n * block.entry_size + 1])
         if due > block.now:
@@ -146,14 +182,14 @@ def _next_entry(block: Any, lane: int, base: int) -> int:
 
 
 @jit
-def _take_values(block: Any, lane: int, event: int, at: int) -> None:
+def _take_values(block: Block, lane: int, event: int, at: int) -> None:
     call(block.interpret, block, VALUES + 3 * event, lane)
     for n in range(block.target_start[event + 1] - block.target_start[event]):
         block.queue[at + 2 + n] = block.values[n]
 
 
 @jit
-def _assign(block: Any, lane: int, event: int, at: int) -> bool:
+def _assign(block: Block, lane: int, event: int, at: int) -> bool:
     for n in range(block.target_start[event + 1] - block.target_start[event]):
         target, value = block.target[block.target_start[event] + n], block.queue[at + 2 + n]
         if target < 0:
@@ -165,13 +201,13 @@ def _assign(block: Any, lane: int, event: int, at: int) -> bool:
             if not (0 <= count <= block.count_limit and abs(value - count) <= 1e-9 * (count > 0) + 1e-15 * count):
                 return False
             block.counts[target * block.width + lane] = count
-    call(block.interpret, block, PREPARE, lane)
+    call(block.interpret, block, REFRESH, lane)
     block.rebuild, block.changed = 1, 1
     return True
 
 
 @jit
-def _remove(block: Any, lane: int, base: int, n: int) -> None:
+def _remove(block: Block, lane: int, base: int, n: int) -> None:
     block.queued[lane] -= 1
     for at in range(base + n * block.entry_size, base + block.queued[lane] * block.entry_size):
         block.queue[at] = block.queue[at + block.entry_size]

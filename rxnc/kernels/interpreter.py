@@ -11,6 +11,7 @@ from numba import uint32
 from rxnc.kernels.casting import cast
 from rxnc.numerics import operations as op
 from rxnc.numerics.elementary import cos, exp, power, sin
+from rxnc.numerics.instants import instant
 from rxnc.numerics.layout import INSTRUCTION
 from rxnc.numerics.layout import Code as C
 from rxnc.numerics.rounding import noise
@@ -96,5 +97,6 @@ def _apply(code: int, a: float, b: float, c: float) -> float:
     if code == C.copysign: return op.copysign(a, b)
     if code == C.single: return double(single(a))
     if code == C.scale: return _scale(a, b, c)
+    if code == C.instant: return instant(a, b)
     # fmt: on
     return a

@@ -50,7 +50,7 @@ def entry(block: Any, budget: int, _: int) -> int:
             fired = _try_group(block, leaf, rest) if leaf < block.groups else block.law_reaction[leaf - block.groups]
 
         quiet = time < later < block.horizon[0] and block.firings[0] < block.allowed[0]
-        if not quiet or (block.events and stirs(block, time, later)):
+        if not quiet or (block.watched and stirs(block, time, later)):
             propose(block, later, fired, total)
             return step + 1
         block.time[0], block.still[0] = later, 0.0

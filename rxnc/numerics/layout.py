@@ -22,6 +22,8 @@ MODEL = {
     "checks": "int", "check_row": "i4", "check_reaction": "i4", "wait_top_row": "int", "clock_top_row": "int",
     # Events. A target below zero is the parameter -1 - target.
     "event_flags": "i4", "target_start": "i4", "target": "i4", "queue_size": "int", "entry_size": "int",
+    "delayed": "int", "watched": "int", "watched_event": "i4", "scheduled": "int", "scheduled_event": "i4",
+    "time_row": "i4",
     # Table-driven methods; see codegen/tables.py.
     "propensity_cast": "int", "sum_cast": "int", "clock_cast": "int", "table_kind": "int", "slack": "float",
     "sum_floor_row": "int", "wait_floor_row": "int", "clock_floor_row": "int", "stochastic": "int",
@@ -63,6 +65,7 @@ LANES = {
 SCRATCH = {
     "trajectory": "i8", "sample": "i8", "bad_check": "i8", "prepared": "i8", "safe_until": "f8",
     "parameters": "f8", "registers": "f8", "values": "f8", "queued": "i8", "queue_due": "f8", "queue": "f8",
+    "heap_time": "f8", "heap_event": "i4",
     "tree": "f8", "table": "f8", "group_sum": "f8", "group_scale": "f8", "stale": "i1", "ceiling": "f8",
     "owner_bound": "f8", "headroom": "f8", "blame": "i8", "law_bound": "f8",
     **leap_layout.SCRATCH,
@@ -75,9 +78,9 @@ FIRST_ARRAY = SLOT[next(iter(LANES))]  # from here on, each field points into th
 STALL_LIMIT = 2**20  # firings in a row that leave the clock where it is
 
 # Programs that every network has. Each event then has three: its delay, its priority and its values.
-PREPARE, OBSERVE, LEVELS, WATCH, FIRST_EVENT_PROGRAM = range(5)
+PREPARE, REFRESH, OBSERVE, LEVELS, WATCH, FIRST_EVENT_PROGRAM = range(6)
 # An event's flags, and what the driver asks of the events unit.
-AT_START, PERSISTENT, VALUES_AT_TRIGGER, STOPS, RANKED = 1, 2, 4, 8, 16
+AT_START, PERSISTENT, VALUES_AT_TRIGGER, STOPS, RANKED, PERIODIC, STRICT = 1, 2, 4, 8, 16, 32, 64
 BEGIN, SEARCH, EXECUTE = range(3)
 # Beside the statuses: a trajectory that goes on, and one that has met a `stop when`.
 RUNNING, STOPPED = -1, -2
@@ -90,6 +93,6 @@ Code = IntEnum(
     "Code",
     "number parameter count start typical reach constant level now until output keep add sub mul div pow square "
     "neg abs min max floor ceil exp log log10 sqrt sin cos lt le eq ne choose guard poison copysign single "
-    "double round scale",
+    "double round scale instant",
 )
 INSTRUCTION = 6  # words: the code, three operands, a cast, and a noise index

@@ -4,6 +4,7 @@
 from math import inf
 
 from rxnc.numerics.elementary import cos, exp, power, sin
+from rxnc.numerics.instants import instant
 from rxnc.numerics.operations import (
     at_most,
     ceil,

@@ -10,6 +10,7 @@ import numpy as np
 
 from rxnc.errors import InputError
 from rxnc.ir.values import starting_values
+from rxnc.numerics.instants import instant
 from rxnc.numerics.layout import FIRST_ARRAY, SLOT
 from rxnc.runtime.blocks import ALIGNMENT
 from rxnc.runtime.engine import NARROW, Engine
@@ -76,7 +77,7 @@ def advancer(engine: Engine) -> Any:
         for i in range(own):
             for j in range(parameters):
                 reals[at_params + i * parameters + j] = given[i, j]
-        reals[start_time], reals[fields + 1] = t0 + 0.0, t1 + 0.0
+        reals[start_time], reals[fields + 1] = instant(t0 + 0.0), instant(t1 + 0.0)
         start, unused, counts = np.int64(first), base + 8 * (at_status + n), base + 8 * at_counts
         job = (
             np.int64(seed), start, start + n, start, parameters * (own > 1), species, base + 8 * fields,

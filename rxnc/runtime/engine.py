@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from rxnc.analysis.ranges import MeanField
 from rxnc.codegen.model import Program
 from rxnc.ir import Network, Precision
+from rxnc.ir.instants import reads_time, sample_instants
 from rxnc.runtime import native, threads
 from rxnc.runtime.blocks import Block, Template
 from rxnc.runtime.plan import Batch, Plan
@@ -25,6 +26,7 @@ class Engine:
     def __init__(self, network: Network, precision: Precision, method: str, exact: bool, program: Program) -> None:
         self.network, self.precision, self.method, self.exact = network, precision, method, exact
         self.program, self.compile_seconds = program, 0.0
+        self.timed = bool(network.events) or reads_time(network)  # whether an ulp in a sample time can matter
         self._templates: dict[int, Template] = {}
         self._typical = lru_cache(64)(self._typical_counts)
 
@@ -82,7 +84,7 @@ class Engine:
             "seed": plan.seed - (plan.seed >> 63 << 64), "first": start, "last": start + len(batch.status),
             "ticket": np.zeros(16, np.int64)[8:], "repeats": plan.repeats, "first_row": plan.first_row,
             "epsilon": plan.epsilon, "max_firings": math.inf if plan.max_firings is None else plan.max_firings,
-            "samples": len(plan.times), "times": plan.times,
+            "samples": len(plan.times), "times": sample_instants(plan.times) if self.timed else plan.times,
             "typical": self.typical_counts(plan.typical_parameters, plan.typical_initial),
             "given_parameters": parameters, "parameter_stride": parameters.shape[1] * (len(parameters) > 1),
             "given_counts": initial, "count_stride": initial.shape[1] * (len(initial) > 1),

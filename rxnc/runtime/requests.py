@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Network
+from rxnc.ir.instants import instant
 from rxnc.ir.settings import checked_setting
 from rxnc.ir.values import Given, starting_values
 from rxnc.runtime.plan import Plan
@@ -55,10 +56,7 @@ class Request:
                 Span(network.name),
                 "give --t-end (t_end= in Python), or add a line: run t_end = 100",
             )
-        points = self.setting(network, "points", DEFAULT_POINTS)
-        times = np.arange(points) * t_end / (points - 1)  # so that a time such as 0.3 is the float that one types
-        times[-1] = t_end
-        return times
+        return _even_times(t_end, self.setting(network, "points", DEFAULT_POINTS))
 
     def given(self) -> tuple[dict[str, Any], dict[str, NDArray[np.float64]]]:
         """The values that are set for all trajectories, and those that vary."""
@@ -105,6 +103,15 @@ class Request:
         return tuple(species[n] for n in names if n in species), tuple(
             observables[n] for n in names if n in observables
         )
+
+
+def _even_times(t_end: float, points: int) -> NDArray[np.float64]:
+    """Each is the float that one would type: 0.1, and not 0.6 / 6."""
+    times = np.arange(points) * t_end / (points - 1)
+    if not t_end.is_integer():  # a whole number's multiples are exact, and one division rounds them correctly
+        times = instant(times)
+    times[-1] = t_end
+    return times
 
 
 def checked_times(times: Any) -> NDArray[np.float64]:
