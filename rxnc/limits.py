@@ -3,6 +3,7 @@
 FILE_BYTES = 64 * 2**20
 LINE_CHARACTERS = 1_000_000
 NESTING = 100  # operations inside each other
+UNFINISHED = 10_000  # brackets, operators and operands that wait at one place in a line for the rest of it
 ORDER = 100  # molecules of one species that a mass-action reaction takes
 STOICHIOMETRY = 1_000_000
 EXPANSION = 100_000  # operations that the function calls in one SBML formula may expand to

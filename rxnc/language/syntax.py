@@ -9,8 +9,10 @@ import unicodedata
 from functools import cache
 from typing import Any
 
-from lark import Lark, Token, Transformer, Tree, UnexpectedInput
+from lark import Lark, Token, Transformer, UnexpectedInput
+from lark.parsers.lalr_interactive_parser import InteractiveParser
 
+from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Expr, Name, Number, Op, Time
 from rxnc.ir.expr import ARITY
@@ -115,20 +117,39 @@ def parse_line(line: Span, start: str) -> Any:
     with _lock:
         parser, builder = _parser()
         builder.line = line
+        cursor = parser.parse_interactive(line.text, start=start)
         try:
-            tree: Tree = parser.parse(line.text, start=start)
+            return cursor.feed_eof(_feed_line(cursor, builder))
         except UnexpectedInput as error:
-            raise _explained(error, line, start) from None
-    return tree
+            raise _explained(error, cursor.accepts(), line, start) from None
 
 
-def _explained(error: Any, line: Span, start: str) -> InputError:
+def _feed_line(cursor: InteractiveParser, builder: _Builder) -> Token | None:
+    """Returns the last token. Nesting far past the limit is refused where it is met, and the rest is never read.
+
+    Brackets, calls, signs and powers nest on the parser's stack. A chain such as a / b / c nests to the left, with
+    each sign at one height of the stack, so its divisions are counted until the stack falls below that.
+    """
+    stack, token = cursor.parser_state.state_stack, None
+    divisions: list[int] = []  # the height of each
+    for token in cursor.lexer_thread.lex(cursor.parser_state):
+        cursor.feed_token(token)
+        while divisions and divisions[-1] > len(stack):
+            divisions.pop()
+        if token.value == "/":
+            divisions.append(len(stack))
+        if len(stack) > limits.UNFINISHED or len(divisions) > limits.UNFINISHED:
+            message = f"the expression is nested over {limits.NESTING} deep"
+            raise InputError(message, builder.span(token), "name its parts with 'let'")
+    return token
+
+
+def _explained(error: Any, options: set[str], line: Span, start: str) -> InputError:
     token, code = getattr(error, "token", None), line.text.partition("#")[0].rstrip()
     ended = token is not None and token.type == "$END"
     column = len(code) + 1 if ended else error.column
     found = line.text[column - 1 : column] if token is None or token.type in ("REST", "FORMAT") else str(token)
     span = Span(line.file, line.line, column, len(found), line.text)
-    options = error.interactive_parser.accepts() if error.interactive_parser else set()
     wanted = [text for name, text in _EXPECTED.items() if name in options]
     hint = f"expected {' or '.join(wanted[:3])}" if wanted else "expected the end of the line"
     first = (code.split() or [""])[0]

@@ -6,6 +6,7 @@ import rxnc
 from rxnc.formats import examples
 from rxnc.ir import MODES, Precision
 from rxnc.ir.values import starting_values
+from rxnc.language.parser import parse_constant
 from rxnc.language.printing import unparse
 from tests.support import parse
 
@@ -119,6 +120,30 @@ def test_bad_input_says_where_and_what(text, message):
         parse(text)
     assert message in str(caught.value)
     assert str(caught.value).startswith("<text>")
+
+
+@pytest.mark.parametrize(
+    ("opening", "closing"),
+    [("(", ")"), ("(", "+1)"), ("abs(", ""), ("-", ""), ("+", ""), ("2^", ""), ("not ", ""), ("1/", ""), ("1/2*", "")],
+)
+def test_deep_nesting_is_refused_before_the_rest_is_read(opening, closing):
+    with pytest.raises(rxnc.InputError, match="nested over") as caught:
+        parse(f"0 -> A ; {opening * 200_000}1{closing * 200_000} ?")
+    assert caught.value.span.column < 50_000
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "(" * 5000 + "6000" + ")" * 5000,
+        "0 + 1 * ((" * 50 + "6000" + "))" * 50,
+        " + ".join(["3/2/3"] * 12_000),
+        f"max({', '.join(['6000/1'] * 12_000)})",
+    ],
+    ids=lambda value: value[:12],
+)
+def test_what_is_only_long_or_bracketed_is_not_too_deep(value):
+    assert parse_constant(value, "--set k") == 6000
 
 
 def test_an_error_has_a_caret_and_a_suggestion():
