@@ -12,7 +12,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
@@ -34,11 +35,24 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.llvm)
 
 
+class _Dispatcher(CPUDispatcher):
+    """Compiles under NUMBA_DISABLE_JIT too: a kernel cannot run as Python, and needs Numba's own built-ins jitted."""
+
+    def compile(self, sig: object) -> object:
+        with global_compiler_lock:
+            config.reload_config()  # now, or the compiler's own reload would undo the next line
+            disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            try:
+                return super().compile(sig)
+            finally:
+                config.DISABLE_JIT = disabled
+
+
 def jit(function: Callable[..., Any], **more: bool) -> Any:
     """Numba's `njit`, for code that must run with neither Python nor Numba's runtime behind it."""
     options = {"nopython": True, "error_model": "numpy", "_nrt": False, "no_rewrites": True}
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return CPUDispatcher(function, targetoptions=options | wrappers | more)
+    return _Dispatcher(function, targetoptions=options | wrappers | more)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -57,6 +57,20 @@ print(result.counts.sum(), 'numba' in sys.modules)"""
     assert second == [first[0], "False"]
 
 
+def test_kernels_compile_and_advance_while_the_users_jit_is_disabled(tmp_path):
+    code = """import numba, rxnc
+for method in ("direct", "sparse", "tau"):
+    kernel = rxnc.compile(rxnc.load("dimer"), method=method)
+    states, params = kernel.arrays(5)
+    failed = kernel.advance(states, params, 0.0, 20.0, 7)
+    print(kernel.simulate(20, 5, 2, seed=1).counts.tolist(), states.tolist(), failed)
+print(type(numba.njit(lambda: 1)).__name__)"""
+    usual = process(sys.executable, "-c", code).stdout.splitlines()
+    run = process(sys.executable, "-c", code, NUMBA_DISABLE_JIT="1", RXNC_CACHE_DIR=str(tmp_path))
+    assert (run.stderr, len(usual)) == ("", 4)
+    assert run.stdout.splitlines() == [*usual[:3], "function"]
+
+
 def test_clearing_removes_only_our_files(tmp_path, monkeypatch):
     rxnc.compile(rxnc.load("dimer"))
     shutil.copy(cache.entries()[0], tmp_path)
