@@ -111,6 +111,10 @@ class Network:
     run: Run = Run()
     name: str = field(default="network", compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)  # what its importer said; every result keeps them
+    # The parameters that are species in an imported file. `initial=` sets them too.
+    levels: tuple[str, ...] = field(default=(), compare=False)
+    # The starts and assignments that its importer rounds to whole molecules, as they were before.
+    rounded: tuple[Assignment, ...] = field(default=(), compare=False)
 
     def expressions(self) -> Iterator[Expr]:
         """Those that are evaluated during a run."""

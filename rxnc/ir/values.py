@@ -7,11 +7,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rxnc import limits
-from rxnc.errors import InputError, Span, did_you_mean
-from rxnc.ir.evaluate import evaluate
+from rxnc.errors import InputError, Span, did_you_mean, located
+from rxnc.ir.evaluate import evaluate, with_definitions
+from rxnc.ir.expr import nearest_whole
 from rxnc.ir.network import Network
 
 Given = Mapping[str, Any] | None
@@ -22,6 +23,12 @@ def is_whole(x: Any) -> Any:
     nearest = np.rint(x)
     with np.errstate(invalid="ignore"):
         return abs(x - nearest) <= 1e-9 * (nearest != 0) + 1e-15 * abs(nearest)
+
+
+def rounding_matters(x: ArrayLike) -> NDArray[np.bool_]:
+    """Whether the nearest whole number is off by more than a millionth."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.abs(x - np.rint(x)) > 1e-6 * np.abs(x))
 
 
 def starting_values(
@@ -59,6 +66,36 @@ def starting_values(
     return parameters, np.rint(counts).astype(np.int64)
 
 
+def starting_state(network: Network, params: Given = None, initial: Given = None) -> dict[str, NDArray[np.float64]]:
+    """The value of every species and parameter at the start, by name: one, or one for each trajectory."""
+    parameters, counts = starting_values(network, params, initial)
+    names = [*(p.name for p in network.parameters), *(s.name for s in network.species)]
+    return dict(zip(names, [*parameters.T, *counts.T.astype(float)], strict=True))
+
+
+def rounding_warnings(network: Network, params: Given, initial: Given) -> list[str]:
+    """The amounts that are rounded under the caller's values, of which the importer could not have warned."""
+    if not (network.rounded and (params or initial)):
+        return []
+    usual = with_definitions(network, starting_state(network))
+    asked = with_definitions(network, starting_state(network, params, initial))
+    replaced = {(s.name, s.initial) for s in network.species if s.name in (initial or ())}
+    found = []
+    for amount in network.rounded:
+        if (amount.target, nearest_whole(amount.value)) in replaced:
+            continue  # the caller gave this count
+        values = np.atleast_1d(evaluate(amount.value, asked))
+        changed = values[rounding_matters(values) & (values != evaluate(amount.value, usual))]
+        if changed.size:
+            value = changed.min()
+            message = (
+                f"with the values that are set, '{amount.target}' is given {value:.10g} molecules, "
+                f"which is rounded to {math.floor(value + 0.5)}"
+            )
+            found.append(located(message, amount.span, "set values that give whole molecules, or more of them"))
+    return found
+
+
 def _check(network: Network, parameters: NDArray, counts: NDArray, given: Mapping[str, Any], count_limit: int) -> None:
     def refuse(bad: NDArray, table: NDArray, items: Any, what: str, hint: str) -> None:
         if bad.any():
@@ -89,7 +126,7 @@ def _given(network: Network, given: Given, argument: str) -> dict[str, Any]:
     own, other = [p.name for p in network.parameters], [s.name for s in network.species]
     kind, elsewhere = "parameter", "initial"
     if argument == "initial":
-        own, other, kind, elsewhere = other, own, "species", "params"
+        own, other, kind, elsewhere = [*other, *network.levels], own, "species", "params"
     known, values = set(own), {}
     for name, value in given.items():
         if name not in known:
