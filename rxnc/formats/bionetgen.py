@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from collections import Counter
 from dataclasses import replace
 
 from rxnc.allocation import collector_paused
-from rxnc.errors import InputError, RxncWarning, Span, located
+from rxnc.errors import InputError, Span
+from rxnc.formats.amounts import as_levels, changed_by, rounded_start, starting_amounts, with_rounded_starts
+from rxnc.formats.notes import Notes
 from rxnc.ir import Definition, Expr, Name, Network, Number, Op, Parameter, Reaction, Species
-from rxnc.ir.checks import checked, in_order, names_in, names_read, require_shallow
-from rxnc.ir.evaluate import evaluate
-from rxnc.ir.expr import nearest_whole, product
+from rxnc.ir.checks import checked, names_read, require_shallow
+from rxnc.ir.expr import product
 from rxnc.ir.values import is_whole
 from rxnc.language.printing import whole_propensity
 from rxnc.language.syntax import PLAIN_DASHES, parse_line
@@ -25,16 +25,18 @@ _SKIPPED = ("molecule types", "observables", "reaction rules", "compartments", "
 _TOKEN = re.compile(r"([0-9.]+(?:[eE][-+]?[0-9]+)?)|([^\W\d]\w*)(\s*\(\s*\)|\s*\()?|&&|\|\||~=|\"")
 _SPELLINGS = {"&&": " and ", "||": " or ", "~=": "!=", "_pi": repr(math.pi), "_e": repr(math.e), "time": "t", '"': "?"}
 _INDEX = re.compile(r"[0-9]{1,12}")
+_COUNTS_REMEDY = "give the amounts and the rate constants in molecules, and generate the network again"
 
 Line = tuple[Span, list[str]]
 
 
 @collector_paused()
 def read_net(text: str, file: str) -> Network:
-    return _Reader(_blocks(text, file), file).network()
+    notes = Notes()
+    return notes.attached(_Reader(_blocks(text, file, notes), file, notes).network())
 
 
-def _blocks(text: str, file: str) -> dict[str, list[Line]]:
+def _blocks(text: str, file: str, notes: Notes) -> dict[str, list[Line]]:
     blocks: dict[str, list[Line]] = {}
     inside, opened = "", Span(file)
     for number, line in numbered_lines(text, file):
@@ -53,7 +55,10 @@ def _blocks(text: str, file: str) -> dict[str, list[Line]]:
             blocks[inside].append((span, words))
         elif words[0] == "begin" and title in (*_READ, *_SKIPPED) and title not in blocks:
             inside, opened, blocks[title] = title, span, []
-        elif title != "model" and not words[0].startswith("substanceUnits"):
+        elif words[0].startswith("substanceUnits"):
+            if "concentration" in "".join(words).lower():
+                notes.add("the amounts are said to be concentrations, and are run as molecules", span, _COUNTS_REMEDY)
+        elif title != "model":
             hint = f"a .net file has one block each of {', '.join(_READ)}"
             raise InputError(
                 f"the block '{title}' is not supported here" if title else "this is outside any block", span, hint
@@ -85,8 +90,8 @@ def _placed(expr: Expr, span: Span) -> Expr:
 
 
 class _Reader:
-    def __init__(self, blocks: dict[str, list[Line]], file: str) -> None:
-        self.blocks, self.file = blocks, file
+    def __init__(self, blocks: dict[str, list[Line]], file: str, notes: Notes) -> None:
+        self.blocks, self.file, self.notes = blocks, file, notes
         self.names: dict[int, str] = {}
         self.fixed: set[str] = set()
         self.parsed: dict[str, Expr] = {}
@@ -117,7 +122,7 @@ class _Reader:
             for at, _, w in self.entries("parameters", 2, "a name and a value")
         )
         group_entries = self.entries("groups", 1, "a name and its species")
-        species = self.species(parameters, {words[0] for _, _, words in group_entries})
+        species = self.species({words[0] for _, _, words in group_entries} | {p.name for p in parameters})
         groups = [Definition(words[0], self.group("".join(words[1:]), at), at) for at, _, words in group_entries]
         lets = {d.name: d for d in groups}
         functions = [
@@ -128,43 +133,40 @@ class _Reader:
             self.reaction(at, words, values)
             for at, _, words in self.entries("reactions", 3, "reactants, products and a rate")
         )
-        return checked(
-            Network(species, parameters, reactions, (*groups, *functions), name=self.file), [Name(n) for n in lets]
-        )
+        network = self.in_molecules(Network(species, parameters, reactions, (*groups, *functions), name=self.file))
+        return checked(network, [Name(name) for name in (*network.levels, *lets)])
 
-    def species(self, parameters: tuple[Parameter, ...], groups: set[str]) -> tuple[Species, ...]:
-        values: dict[str, float] = {}
-
-        def value(expr: Expr) -> float:  # an unknown name is reported later, with the rest
-            return evaluate(expr, values) if all(n.name in values for n in names_in(expr)) else 0.0
-
-        for p in in_order(parameters):
-            values[p.name] = value(p.value)
-        found, rounded = [], []
+    def species(self, taken: set[str]) -> tuple[Species, ...]:
+        found = []
         for span, index, (pattern, *amount) in self.entries("species", 2, "a pattern and an amount"):
             name, initial = pattern.replace("$", ""), self.expression(amount, span)
             if index in self.names or not index or not name:
                 raise InputError(
                     f"the species {index} is listed twice, or has no name or number", span, "number them from 1"
                 )
-            self.names[index] = name = name + "()" * (name in groups or name in values)
-            self.fixed |= {name} if "$" in pattern else set()
-            if 0 < (start := value(initial)) < math.inf and not is_whole(start):
-                rounded.append(
-                    located(
-                        f"'{name}' starts at {start:.10g}, which is rounded to {math.floor(start + 0.5)}",
-                        replace(span, column=0),
-                    )
-                )
-                initial = nearest_whole(initial)
+            if name in taken:
+                name += "()"
+            self.names[index] = name
+            if "$" in pattern:
+                self.fixed.add(name)
             found.append(Species(name, initial, span))
-        if rounded:
-            warnings.warn(
-                "\n".join(rounded[:5]) + f"\nand {len(rounded) - 5} more" * (len(rounded) > 5),
-                RxncWarning,
-                stacklevel=5,
-            )
         return tuple(found)
+
+    def in_molecules(self, network: Network) -> Network:
+        """A fractional start is rounded if a reaction changes the species, and is otherwise kept."""
+        fractional = {
+            name: amount
+            for name, amount in starting_amounts(network).items()
+            if 0 < amount < math.inf and not is_whole(amount)
+        }
+        if not fractional:
+            return network
+        changed = changed_by(network.reactions)
+        network = as_levels(network, fractional.keys() - changed)
+        for s in network.species:
+            if s.name in fractional:
+                self.notes.add(rounded_start(s.name, fractional[s.name]), s.span, _COUNTS_REMEDY)
+        return with_rounded_starts(network, fractional)
 
     def name(self, index: str, span: Span) -> str:
         if not (_INDEX.fullmatch(index) and int(index) in self.names):

@@ -79,3 +79,43 @@ def test_the_public_networks_load_and_run(shared_data, name, species, reactions)
     result = rxnc.compile(network).simulate(0.01, 4, 2, seed=1, record=network.observables[:1])
     assert result.firings.sum() > 0
     assert result.names == network.observables[:1]
+
+
+INPUTS = """\
+begin species
+    1 $L() 0.4
+    2 E() 2.5
+    3 P() 0
+end species
+begin reactions
+    1 1 3 1000
+    2 2,2 2,2,3 10
+end reactions
+begin groups
+    1 Ligand 1
+end groups
+"""
+
+
+def test_a_species_that_no_reaction_changes_is_not_rounded():
+    network = read_net(INPUTS, "m.net")
+    assert network.warnings == ()
+    assert [propensity(r, {"L()": 0.4, "E()": 2.5}) for r in network.reactions] == [400, 10 * 2.5 * 1.5]
+    compiled = rxnc.compile(network, method="sparse")
+    result = compiled.simulate(1, 2, 2)
+    assert [result[name][0, -1] for name in ("L()", "E()", "Ligand")] == [0.4, 2.5, 0.4]
+    assert compiled.simulate(1, 2, 2, initial={"L()": 3}, record=["L()"])["L()"][0, -1] == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (INPUTS.replace("P() 0", "P() 0.3"), r"m.net:4: 'P\(\)' starts at 0.3, which is rounded to 0"),
+        ('substanceUnits("Concentration");\n' + INPUTS, "m.net:1: the amounts are said to be concentrations"),
+    ],
+    ids=["rounded", "concentrations"],
+)
+def test_the_network_keeps_what_was_warned_of(text, words):
+    with pytest.warns(rxnc.RxncWarning, match=words) as caught:
+        network = read_net(text, "m.net")
+    assert network.warnings == (str(caught[0].message),)
