@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import Any
 from xml.parsers import expat
 
@@ -10,8 +11,18 @@ from rxnc.errors import InputError, Span, import_extra
 
 libsbml = import_extra("libsbml", "sbml", "SBML")
 
+Element = Any  # an object of libSBML's, which ships no types
+Where = Callable[[Element], Span]
+
 _DEEPEST, _MOST_OPERANDS = 1000, 5000  # libSBML recurses over both
 _DECLARATION = re.compile(r"\A\ufeff?(\s*)(<\?xml[^>]*\?>)?")
+_WHOLE, _REAL = r"[-+]?\d+(\.0*)?", r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)"
+_NUMBER_FORMS = {
+    "real": _REAL,
+    "integer": _WHOLE,
+    "rational": f"{_WHOLE}( ?<sep/> ?{_WHOLE})?",
+    "e-notation": f"{_REAL}( ?<sep/> ?{_WHOLE})?",
+}
 
 
 def open_document(text: str, file: str) -> Any:
@@ -19,6 +30,7 @@ def open_document(text: str, file: str) -> Any:
     text = _DECLARATION.sub(lambda m: '<?xml version="1.0" encoding="UTF-8"?>' + "\n" * m.group().count("\n"), text)
     text = text.rstrip("\x1a")
     _screen(text, file)
+    _NumberScreen(file).parser.Parse(text, True)
     document = libsbml.readSBMLFromString(text)
     for error in map(document.getError, range(document.getNumErrors())):
         if error.isError() or error.isFatal():
@@ -67,3 +79,42 @@ def _screen(text: str, file: str) -> None:
         raise InputError(
             f"not well-formed XML: {expat.ErrorString(error.code)}", span, "the file may be cut short or damaged"
         ) from None
+
+
+class _NumberScreen:
+    """libSBML reads a <cn> up to the first character that does not fit, so that 2,5 would be 2."""
+
+    def __init__(self, file: str) -> None:
+        self.file, self.parser = file, expat.ParserCreate()
+        self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
+        self.annotations = 0  # that are open; their content is not the model's
+        self.attributes: dict[str, str] = {}
+        self.pieces: list[str] = []
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        name = tag.rpartition(":")[2]
+        if name in ("annotation", "notes"):
+            self.annotations += 1
+        elif name == "cn":
+            self.attributes, self.pieces = attributes, []
+            self.parser.CharacterDataHandler = self.pieces.append
+        elif name == "sep":
+            self.pieces.append("<sep/>")
+
+    def end(self, tag: str) -> None:
+        name = tag.rpartition(":")[2]
+        if name in ("annotation", "notes"):
+            self.annotations -= 1
+        elif name == "cn":
+            self.parser.CharacterDataHandler = None
+            if not self.annotations:
+                self.check(" ".join("".join(self.pieces).split()))
+
+    def check(self, text: str) -> None:
+        span, kind = Span(self.file, self.parser.CurrentLineNumber), self.attributes.get("type", "real")
+        if self.attributes.get("base", "10").strip() != "10":
+            raise InputError(f"the number '{text[:40]}' is not in base 10", span, "write it in decimal")
+        if kind in _NUMBER_FORMS and not re.fullmatch(_NUMBER_FORMS[kind], text, re.ASCII | re.IGNORECASE):
+            raise InputError(
+                f"'{text[:40]}' is not a number of the type '{kind}'", span, "write it as in <cn>2.5e-3</cn>"
+            )
