@@ -12,7 +12,7 @@ from rxnc import limits
 from rxnc.errors import InputError, Span
 from rxnc.formats.sbml.document import libsbml
 from rxnc.ir import Expr, Name, Number, Op, Time
-from rxnc.ir.expr import ARITY
+from rxnc.ir.expr import ARITY, expanded_hill
 
 _COMPARISONS = {"lt": "LT", "le": "LEQ", "gt": "GT", "ge": "GEQ", "eq": "EQ", "ne": "NEQ"}
 _LOGIC = ("and", "or", "not")
@@ -74,6 +74,7 @@ class MathReader:
     def __init__(self, functions: Mapping[str, Any], symbol: Callable[[str, Span], Expr], allowance: int) -> None:
         self._functions, self._symbol = functions, symbol
         self._allowance, self._spent, self._span = allowance + 10 * limits.EXPANSION, 0, Span("")
+        self.called: set[str] = set()
 
     def read(self, node: Any, span: Span, local: Mapping[str, Expr] | None = None) -> Expr:
         if node is None:
@@ -112,6 +113,7 @@ class MathReader:
             args.append((self._read(child, bound, depth + 1), self._spent - before))
         if kind == libsbml.AST_FUNCTION and name in self._functions:
             function = self._functions[name]
+            self.called.add(name)
             if function.getBody() is None or function.getNumArguments() != len(args):
                 raise InputError(
                     f"the function '{name}' does not take {len(args)} arguments", self._span, "check its definition"
@@ -188,8 +190,7 @@ def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Any:
         return node
     op, args = expr.op, expr.args
     if op == "hill":
-        raised = _op("pow", args[0], args[2])
-        return to_mathml(_op("div", raised, _op("add", _op("pow", args[1], args[2]), raised)), ids)
+        return to_mathml(expanded_hill(*args), ids)
     kind, args = {
         "if": (libsbml.AST_FUNCTION_PIECEWISE, (*args[1::-1], *args[2:])),
         "neg": (libsbml.AST_MINUS, args),

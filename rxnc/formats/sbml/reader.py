@@ -2,39 +2,37 @@
 
 from __future__ import annotations
 
-import math
-import warnings
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
-from rxnc.errors import InputError, RxncWarning, Span, did_you_mean, located
-from rxnc.formats.sbml import support
-from rxnc.formats.sbml.document import open_document
+from rxnc.errors import InputError, Span, did_you_mean
+from rxnc.formats.amounts import changed_by, starting_amounts
+from rxnc.formats.notes import Notes
+from rxnc.formats.sbml import counting, support, units
+from rxnc.formats.sbml.concentrations import in_amounts
+from rxnc.formats.sbml.document import Element, open_document
 from rxnc.formats.sbml.laws import channels
 from rxnc.formats.sbml.mathml import MathReader
+from rxnc.formats.sbml.reactants import with_placeholders_freed
+from rxnc.formats.sbml.scope import Scope
 from rxnc.ir import Assignment, Definition, Event, Expr, Name, Network, Number, Op, Parameter, Reaction, Species, Time
-from rxnc.ir.checks import checked, in_order, require_shallow
-from rxnc.ir.evaluate import evaluate
-from rxnc.ir.expr import nearest_whole, product
-from rxnc.ir.values import is_whole
+from rxnc.ir.checks import checked, require_shallow
+from rxnc.ir.expr import product
 
 
 def read_sbml(text: str, file: str, omega: float | None) -> Network:
     document = open_document(text, file)  # it owns the model, so it must outlive the reader
-    return _Reader(document.getModel(), file, omega, len(text)).network()
-
-
-def _warn(message: str, span: Span) -> None:
-    warnings.warn(located(message, span), RxncWarning, stacklevel=2)
+    notes = Notes()
+    return notes.attached(_Reader(document.getModel(), file, omega, len(text), notes).network())
 
 
 class _Reader:
-    def __init__(self, model: Any, file: str, omega: float | None, size: int) -> None:
-        self.model, self.file = model, file
+    def __init__(self, model: Element, file: str, omega: float | None, size: int, notes: Notes) -> None:
+        self.model, self.file, self.notes = model, file, notes
         support.refuse_unsupported(model, self.at)
         if omega is None:
-            support.require_counts(model, self.at)
+            units.require_counts(model, self.at)
         self.compartments, self.species = (
             self.by_id(model.getListOfCompartments()),
             self.by_id(model.getListOfSpecies()),
@@ -60,17 +58,16 @@ class _Reader:
             raise InputError(
                 f"unknown name '{name}'", self.at(targets[name]), "assign a species, a parameter or a compartment"
             )
-        self.taken = {*self.quantities, *self.reactions, *self.references}
-        self.parameters: list[Parameter] = []
-        self.scale: list[Expr] = [] if omega is None else [self.new_parameter("omega", Number(omega), Span(file))]
+        self.scope = Scope({*self.quantities, *self.reactions, *self.references})
+        self.scale: list[Expr] = [] if omega is None else [self.scope.new_parameter("omega", Number(omega), Span(file))]
         self.rates_read: dict[str, None] = {}  # reactions whose ids stand in formulas
         self.sizes_read: set[str] = set()
         self.math = MathReader(self.by_id(model.getListOfFunctionDefinitions()), self.symbol, size)
 
-    def at(self, element: Any) -> Span:
+    def at(self, element: Element) -> Span:
         return Span(self.file, element.getLine())
 
-    def by_id(self, elements: Any, key: str = "getId") -> dict[str, Any]:
+    def by_id(self, elements: Iterable[Element], key: str = "getId") -> dict[str, Element]:
         found = {}
         for element in elements:
             if (name := getattr(element, key)()) in found:
@@ -78,17 +75,7 @@ class _Reader:
             found[name] = element
         return found
 
-    def new_name(self, wish: str) -> str:
-        while wish in self.taken:
-            wish += "_"
-        self.taken.add(wish)
-        return wish
-
-    def new_parameter(self, wish: str, value: Expr, span: Span) -> Name:
-        self.parameters.append(Parameter(self.new_name(wish), value, span))
-        return Name(self.parameters[-1].name)
-
-    def volume(self, species: Any) -> list[Expr]:
+    def volume(self, species: Element) -> list[Expr]:
         compartment = self.compartments.get(species.getCompartment())
         if compartment is None:
             raise InputError(f"unknown compartment '{species.getCompartment()}'", self.at(species), "declare it")
@@ -98,12 +85,14 @@ class _Reader:
             else [self.symbol(compartment.getId(), self.at(species))]
         )
 
+    def size(self, name: str) -> list[Expr]:
+        """The size of its compartment, if the name stands for a concentration."""
+        species = self.species.get(name)
+        return [] if species is None or species.getHasOnlySubstanceUnits() else self.volume(species)
+
     def units(self, name: str) -> list[Expr]:
         """What multiplies a symbol's value in SBML to give ours."""
-        species = self.species.get(name)
-        return (
-            [] if species is None else self.scale + ([] if species.getHasOnlySubstanceUnits() else self.volume(species))
-        )
+        return self.scale + self.size(name) if name in self.species else []
 
     def symbol(self, name: str, span: Span) -> Expr:
         if name in self.quantities:
@@ -116,21 +105,21 @@ class _Reader:
             raise InputError(f"unknown name '{name}'", span, did_you_mean(name, self.quantities) or "declare it")
         return Number(self.references[name])
 
-    def formula(self, element: Any, target: str = "") -> Expr:
-        expr = product([self.math.read(element.getMath(), self.at(element)), *self.units(target)])
+    def formula(self, element: Element, factors: Iterable[Expr] = ()) -> Expr:
+        expr = product([self.math.read(element.getMath(), self.at(element)), *factors])
         require_shallow(replace(expr, span=self.at(element)))
         return expr
 
-    def law(self, reaction: Any) -> Expr:
+    def law(self, reaction: Element) -> Expr:
         law = reaction.getKineticLaw()
         local: dict[str, Expr] = {}
         for name, p in self.by_id(map(law.getParameter, range(law.getNumParameters()))).items():
-            local[name] = self.new_parameter(f"{reaction.getId()}_{name}", self.declared(p), self.at(p))
+            local[name] = self.scope.new_parameter(f"{reaction.getId()}_{name}", self.declared(p), self.at(p))
         expr = self.math.read(law.getMath(), self.at(law), local)
         require_shallow(replace(expr, span=self.at(law)))
         return expr
 
-    def declared(self, item: Any) -> Expr:
+    def declared(self, item: Element) -> Expr:
         name = item.getId()
         kind = item.getElementName()
         if kind == "compartment":
@@ -144,36 +133,62 @@ class _Reader:
         raise InputError(f"'{name}' has no starting value", self.at(item), "give it one, or an initial assignment")
 
     def network(self) -> Network:
-        lets = {name: self.formula(rule, name) for name, rule in self.rules.items()}
-        starts = {
-            name: self.formula(self.starts[name], name) if name in self.starts else self.declared(item)
-            for name, item in self.quantities.items() if name not in lets
-        }  # fmt: skip
+        network = self.as_written()
+        if self.scale:
+            units.note_mixed(self.model, self.at, self.notes)
+        else:
+            amounts = starting_amounts(network)
+            counting.require_whole(network, amounts, {name for name in amounts if self.is_fixed(name)})
+            reacting = {name: amounts[name] for name in changed_by(network.reactions)}
+            units.note_doubtful_counts(self.model, reacting, self.at, self.notes)
+        network = counting.in_molecules(network, bool(self.scale), self.notes)
+        network = checked(network, [Name(name) for name in (*network.levels, *self.rules)])
+        counting.note_rounded_assignments(network, self.notes)
+        network = with_placeholders_freed(network, self.notes)
+        for name, compartment in self.compartments.items():
+            if name in self.sizes_read and not (compartment.isSetSize() or name in self.rules or name in self.starts):
+                finding = f"the compartment '{name}' has no size, and is taken to be 1"
+                self.notes.add(finding, self.at(compartment), "give it a size, in the file or with --set")
+        units.note_overrides(self.model, self.at, self.notes)
+        support.note_ignored(self.model, self.math.called, self.at, self.notes)
+        return network
+
+    def as_written(self) -> Network:
+        """With no amount rounded yet, and not yet checked."""
+        lets = {name: self.formula(rule, self.units(name)) for name, rule in self.rules.items()}
+        starts = {name: self.start(name) for name in self.quantities if name not in lets}
         laws = {name: self.law(reaction) for name, reaction in self.reactions.items()}
         events = [self.event(event) for event in self.model.getListOfEvents() if self.can_act(event)]
         lets |= {name: laws[name] for name in self.rates_read}
         starts = self.at_time_zero(starts, lets)
-        self.parameters += [
-            Parameter(n, v, self.at(self.quantities[n])) for n, v in starts.items() if n not in self.species
+        species = {n: Species(n, v, self.at(self.species[n])) for n, v in starts.items() if n in self.species}
+        self.scope.parameters += [
+            Parameter(n, v, self.at(self.quantities[n])) for n, v in starts.items() if n not in species
         ]
-        species, levels = self.counted({name: starts[name] for name in self.species if name in starts})
-        counted = {s.name for s in species}
-        events = [replace(e, assignments=tuple(self.whole(a, counted) for a in e.assignments)) for e in events]
-        reactions = [
+        self.scope.definitions += [
+            Definition(n, v, self.at(self.rules.get(n) or self.reactions[n])) for n, v in lets.items()
+        ]
+        reactions = tuple(
             channel
             for name, r in self.reactions.items()
-            for channel in channels(self.net_reaction(r, laws[name]), r.getReversible(), counted, lets)
-        ]
-        for name, compartment in self.compartments.items():
-            if name in self.sizes_read and not (compartment.isSetSize() or name in self.rules or name in self.starts):
-                _warn(f"the compartment '{name}' has no size, and is taken to be 1", self.at(compartment))
-        for constraint in self.model.getListOfConstraints():
-            _warn("this constraint is not checked", self.at(constraint))
-        definitions = tuple(Definition(n, v, self.at(self.rules.get(n) or self.reactions[n])) for n, v in lets.items())
-        network = Network(
-            species, tuple(self.parameters), tuple(reactions), definitions, events=tuple(events), name=self.file
+            for channel in channels(self.net_reaction(r, laws[name]), r.getReversible(), species, lets)
         )
-        return checked(network, [Name(name) for name in (*levels, *self.rules)])
+        assigned = [a.target for event in events for a in event.assignments]
+        sizes = {name: size for name in assigned for size in self.size(name)}
+        events = in_amounts(events, sizes, changed_by(reactions), self.scope, self.notes)
+        return Network(
+            tuple(species.values()),
+            tuple(self.scope.parameters),
+            reactions,
+            tuple(self.scope.definitions),
+            events=tuple(events),
+            name=self.file,
+        )
+
+    def start(self, name: str) -> Expr:
+        if name in self.starts:
+            return self.formula(self.starts[name], self.units(name))
+        return self.declared(self.quantities[name])
 
     def at_time_zero(self, starts: dict[str, Expr], lets: dict[str, Expr]) -> dict[str, Expr]:
         """Starting values that read parameters alone. What else they read gets a parameter for its own start."""
@@ -182,7 +197,7 @@ class _Reader:
         def frozen(expr: Expr) -> Expr:
             if isinstance(expr, Name) and (expr.name in lets or expr.name in self.species):
                 if expr.name not in stand_ins:
-                    stand_ins[expr.name] = self.new_name(f"{expr.name}_0")
+                    stand_ins[expr.name] = self.scope.new_name(f"{expr.name}_0")
                     pending.append(expr.name)
                 return Name(stand_ins[expr.name], expr.span)
             return (
@@ -197,37 +212,15 @@ class _Reader:
         while pending:
             name = pending.pop()
             value = frozen(lets[name]) if name in lets else result[name]
-            self.parameters.append(
+            self.scope.parameters.append(
                 Parameter(stand_ins[name], value, self.at(self.quantities.get(name) or self.reactions[name]))
             )
         return result | {name: Name(stand_in) for name, stand_in in stand_ins.items() if name in result}
 
-    def counted(self, starts: dict[str, Expr]) -> tuple[tuple[Species, ...], list[str]]:
-        """The species; and the boundary species whose fractional amounts are kept exactly, as parameters."""
-        values: dict[str, float] = {}
-        for p in in_order(tuple(self.parameters)):
-            values[p.name] = evaluate(p.value, values)
-        species, levels = [], []
-        for name, start in starts.items():
-            value, span = evaluate(start, values), self.at(self.species[name])
-            fractional = math.isfinite(value) and not is_whole(value)
-            if fractional and self.is_fixed(name):
-                self.parameters.append(Parameter(name, start, span))
-                levels.append(name)
-                continue
-            if fractional and not self.scale:
-                raise InputError(
-                    f"'{name}' starts at {value:.10g}, which is not a count of molecules", span, support.OMEGA_HINT
-                )
-            if fractional and abs(value - round(value)) > 1e-6 * value:
-                _warn(f"'{name}' starts at {value:.10g} molecules, which is rounded to {math.floor(value + 0.5)}", span)
-            species.append(Species(name, nearest_whole(start) if self.scale and value > 0 else start, span))
-        return tuple(species), levels
-
     def is_fixed(self, name: str) -> bool:
         return bool(self.species[name].getBoundaryCondition() or self.species[name].getConstant())
 
-    def net_reaction(self, reaction: Any, law: Expr) -> Reaction:
+    def net_reaction(self, reaction: Element, law: Expr) -> Reaction:
         sides = Counter[str](), Counter[str]()
         for side, references in zip(sides, (reaction.getListOfReactants(), reaction.getListOfProducts()), strict=True):
             for reference in references:
@@ -242,15 +235,16 @@ class _Reader:
             reactants, products, product([*self.scale, law]), False, reaction.getId(), span=self.at(reaction)
         )
 
-    def can_act(self, event: Any) -> bool:
+    def can_act(self, event: Element) -> bool:
         """Level 3 version 2 allows an event with no trigger, or with nothing to assign."""
-        return (
-            event.isSetTrigger()
-            and event.getTrigger().isSetMath()
-            and any(a.isSetMath() for a in event.getListOfEventAssignments())
-        )
+        return support.has_trigger(event) and any(a.isSetMath() for a in event.getListOfEventAssignments())
 
-    def event(self, event: Any) -> Event:
+    def assignment(self, element: Element) -> Assignment:
+        """A concentration is left as one: the size that it applies to is known only when the event runs."""
+        target = element.getVariable()
+        return Assignment(target, self.formula(element, self.scale if target in self.species else ()), self.at(element))
+
+    def event(self, event: Element) -> Event:
         trigger, span = event.getTrigger(), self.at(event)
         assigned = [a for a in event.getListOfEventAssignments() if a.isSetMath()]
         delay, priority = (
@@ -261,21 +255,9 @@ class _Reader:
             raise InputError(
                 "an event with its own time units is not supported", span, "give the delay in the model's units"
             )
-        changing = {a.getVariable() for a in assigned}
-        if delay:  # the volume might change between the trigger and the assignment
-            changing = {
-                a.getVariable() for e in self.model.getListOfEvents() for a in e.getListOfEventAssignments()
-            } | self.rules.keys()
-        for name in (a.getVariable() for a in assigned):
-            if any(isinstance(unit, Name) and unit.name in changing for unit in self.units(name)):
-                raise InputError(
-                    f"assigning the concentration of '{name}' as its compartment changes is not supported",
-                    span,
-                    "assign an amount",
-                )
         return Event(
             self.formula(trigger),
-            tuple(Assignment(a.getVariable(), self.formula(a, a.getVariable()), self.at(a)) for a in assigned),
+            tuple(map(self.assignment, assigned)),
             None,
             delay,
             priority,
@@ -284,11 +266,4 @@ class _Reader:
             event.getUseValuesFromTriggerTime(),
             label=event.getId(),
             span=span,
-        )
-
-    def whole(self, assignment: Assignment, counted: set[str]) -> Assignment:
-        return (
-            replace(assignment, value=nearest_whole(assignment.value))
-            if self.scale and assignment.target in counted
-            else assignment
         )

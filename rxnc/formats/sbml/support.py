@@ -1,18 +1,21 @@
-"""What rxnc cannot run of SBML, refused by name."""
+"""What rxnc cannot run of SBML, refused by name; and what it passes over, with a warning."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container
-from typing import Any
+from collections.abc import Container
 
 from rxnc.errors import InputError, Span
-from rxnc.formats.sbml.document import libsbml
+from rxnc.formats.notes import Notes
+from rxnc.formats.sbml.document import Element, Where
 
-OMEGA_HINT = "give --omega (omega= in Python), the molecules in one unit of amount"
-Where = Callable[[Any], Span]
+# Annotations by which tools give a function a meaning that its body only stands in for.
+_STAND_INS = {
+    "http://sbml.org/annotations/distribution": "a random draw",
+    "http://sbml.org/annotations/symbols": "a built-in such as rateOf",
+}
 
 
-def refuse_unsupported(model: Any, at: Where) -> None:
+def refuse_unsupported(model: Element, at: Where) -> None:
     for rule in model.getListOfRules():
         if rule.isRate():
             raise InputError(
@@ -36,7 +39,7 @@ def refuse_unsupported(model: Any, at: Where) -> None:
             raise InputError(f"the reaction '{reaction.getId()}' has no kinetic law", at(reaction), "give it one")
 
 
-def stoichiometry(reference: Any, reaction: str, assigned: Container[str], span: Span) -> int:
+def stoichiometry(reference: Element, reaction: str, assigned: Container[str], span: Span) -> int:
     value, what = reference.getStoichiometry(), f"of '{reference.getSpecies()}' in '{reaction}'"
     formula = reference.getStoichiometryMath().getMath() if reference.isSetStoichiometryMath() else None
     if reference.getId() in assigned or (formula is not None and not formula.isNumber()):
@@ -48,21 +51,48 @@ def stoichiometry(reference: Any, reaction: str, assigned: Container[str], span:
     return int(value)
 
 
-def require_counts(model: Any, at: Where) -> None:
-    """Refuse amounts that are said to be in moles or grams. The default unit is taken to mean counts."""
+def note_ignored(model: Element, called: Container[str], at: Where, notes: Notes) -> None:
+    """`called` holds the functions that the formulas use."""
+    for constraint in model.getListOfConstraints():
+        if constraint.isSetMath():
+            notes.add("this constraint is not checked", at(constraint), "test it on the result, or remove it")
+    for function in model.getListOfFunctionDefinitions():
+        for namespace, meaning in _STAND_INS.items():
+            if function.getId() in called and namespace in function.getAnnotationString():
+                finding = f"the function '{function.getId()}' is annotated as {meaning}, but only its body is used"
+                notes.add(finding, at(function), "write the formula without it, unless the body is what you mean")
+    for start in model.getListOfInitialAssignments():
+        if model.getRuleByVariable(start.getSymbol()) is not None:
+            finding = f"the initial assignment to '{start.getSymbol()}' is ignored, since a rule sets it"
+            notes.add(finding, at(start), "remove one of the two")
     for species in model.getListOfSpecies():
-        name = species.getSubstanceUnits() or (model.getSubstanceUnits() if model.getLevel() > 2 else "substance")
-        definition = model.getUnitDefinition(name) if name else None
-        units = [(name, 1.0)] if definition is None else [
-            (libsbml.UnitKind_toString(u.getKind()), u.getMultiplier() * 10.0 ** max(-300, min(u.getScale(), 300)))
-            for u in definition.getListOfUnits()
-        ]  # fmt: skip
-        for kind, size in units:
-            if kind not in ("", "substance", "item", "dimensionless") or size != 1:
-                true_size = f"; at the model's own size that is {size * 6.02214076e23:.4g}" * (kind == "mole")
-                message = (
-                    f"the amount of '{species.getId()}' is in units of {size:g} {kind}, and not a count of molecules"
-                )
-                raise InputError(
-                    message, at(species), f"{OMEGA_HINT}{true_size}. If the amounts are counts already, give 1"
-                )
+        if species.isSetInitialAmount() and species.isSetInitialConcentration():
+            finding = (
+                f"the initial concentration of '{species.getId()}', {species.getInitialConcentration():g}, "
+                f"is ignored for its initial amount, {species.getInitialAmount():g}"
+            )
+            notes.add(finding, at(species), "remove one of the two")
+    _note_constant_reactants(model, at, notes)
+    _note_idle_events(model, at, notes)
+
+
+def _note_constant_reactants(model: Element, at: Where, notes: Notes) -> None:
+    held = {s.getId(): s for s in model.getListOfSpecies() if s.getConstant() and not s.getBoundaryCondition()}
+    for reaction in model.getListOfReactions() if held else ():
+        for reference in (*reaction.getListOfReactants(), *reaction.getListOfProducts()):
+            if (species := held.pop(reference.getSpecies(), None)) is not None:
+                finding = f"'{species.getId()}' is constant, so the reaction '{reaction.getId()}' does not change it"
+                notes.add(finding, at(species), 'set boundaryCondition="true" to mean that, or else constant="false"')
+
+
+def has_trigger(event: Element) -> bool:
+    return bool(event.isSetTrigger() and event.getTrigger().isSetMath())
+
+
+def _note_idle_events(model: Element, at: Where, notes: Notes) -> None:
+    for event in model.getListOfEvents():
+        for assignment in event.getListOfEventAssignments():
+            if not (has_trigger(event) and assignment.isSetMath()):
+                lack = "its assignment has no formula" if has_trigger(event) else "it has no trigger"
+                finding = f"this event never sets '{assignment.getVariable()}', since {lack}"
+                notes.add(finding, at(event), "give it the missing <math>, or remove it")
