@@ -7,51 +7,8 @@ import rxnc
 from bench.dsmts import score
 from rxnc.formats import examples, save
 from rxnc.language.printing import show_reaction, unparse
+from tests.formats.sbml_models import Model, sampler
 from tests.support import check, cli, follows, has_mean, parse
-
-
-def formula(text):
-    return libsbml.parseL3Formula(text)
-
-
-class Model:
-    """A small SBML file, made with libSBML."""
-
-    def __init__(self, folder, level=(3, 1), **amounts):
-        self.path, self.document = folder / "m.xml", libsbml.SBMLDocument(*level)
-        self.model = self.document.createModel()
-        self.add("Compartment", Id="cell", Size=2, Constant=True)
-        for name, amount in amounts.items():
-            self.species(name, InitialAmount=amount)
-
-    def add(self, kind, parent=None, **values):
-        element = getattr(parent or self.model, f"create{kind}")()
-        for key, value in values.items():
-            getattr(element, f"set{key}")(formula(value) if key == "Math" else value)
-        return element
-
-    def species(self, name, **values):
-        usual = {"Compartment": "cell", "HasOnlySubstanceUnits": True, "BoundaryCondition": False, "Constant": False}
-        return self.add("Species", Id=name, **usual | values)
-
-    def reaction(self, left, right, law, reversible=False, **local):
-        reaction = self.add("Reaction", Id=f"r{self.model.getNumReactions()}", Reversible=reversible, Fast=False)
-        for kind, side in (("Reactant", left), ("Product", right)):
-            for name in side:
-                self.add(kind, reaction, Species=name, Stoichiometry=1, Constant=True)
-        kinetics = self.add("KineticLaw", reaction, Math=law)
-        for name, value in local.items():
-            self.add("LocalParameter", kinetics, Id=name, Value=value)
-        return reaction
-
-    def load(self, **options):
-        libsbml.writeSBMLToFile(self.document, str(self.path))
-        return rxnc.load(self.path, **options)
-
-
-def sampler(network, name, end):
-    compiled = rxnc.compile(network, method="sparse")
-    return lambda w: compiled.simulate(end * w, 20_000, 2, seed=1)[name][:, -1]
 
 
 def test_local_parameters_stay_apart(tmp_path):
@@ -187,6 +144,43 @@ def test_a_round_trip_is_valid_sbml_and_keeps_the_trajectories(tmp_path, name):
     back = parse(unparse(rxnc.load(tmp_path / "m.xml")))
     a, b = (rxnc.compile(n, method="direct").simulate(3, 100, 4, seed=1) for n in (network, back))
     np.testing.assert_array_equal(a.counts, b.counts)
+    assert rxnc.load(tmp_path / "m.xml").warnings == ()
+
+
+def test_an_exported_hill_function_is_right_at_zero_and_does_not_overflow(tmp_path):
+    network = parse("species Z = 0, B = 60000\nlet none = hill(Z, 5, 2), half = hill(B, 60000, 80)")
+    save(network, tmp_path / "m.xml")
+    result = rxnc.compile(rxnc.load(tmp_path / "m.xml"), method="sparse").simulate(1, 1, 2)
+    assert (result["none"][0, 0], result["half"][0, 0]) == (0, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("number", "value"),
+    [
+        ("<cn> +2.5E-1 </cn>", 0.25),
+        ('<cn type="integer">3.0</cn>', 3),
+        ('<cn type="rational"> 1 <sep/> 4 </cn>', 0.25),
+        ('<cn type="e-notation">2.5<sep/>-1</cn>', 0.25),
+        ("<cn>2,5</cn>", None),
+        ("<cn>1d3</cn>", None),
+        ("<cn>1<sep/>2</cn>", None),
+        ('<cn type="integer">2.5</cn>', None),
+        ('<cn type="integer">1e3</cn>', None),
+        ('<cn type="integer" base="2">101</cn>', None),
+        ('<cn type="rational">1.5<sep/>3</cn>', None),
+        ('<cn type="e-notation">1<sep/>2.5</cn>', None),
+    ],
+)
+def test_a_number_is_read_whole_or_refused(tmp_path, number, value):
+    m = Model(tmp_path, A=0)
+    m.reaction("", "A", "7.5")
+    m.load()
+    m.path.write_text(m.path.read_text().replace("<cn> 7.5 </cn>", number))
+    if value is None:
+        with pytest.raises(rxnc.InputError, match=r"m.xml:\d+: .* is not (a number|in base 10)"):
+            rxnc.load(m.path)
+    else:
+        assert rxnc.load(m.path).reactions[0].rate.value == value
 
 
 def test_every_biomodel_runs(shared_data):
