@@ -1,13 +1,13 @@
 """A plain, slow Direct Method on NumPy and ml_dtypes, written from docs/precision.md.
 
 It takes the kernels' log and exp, which are tested by themselves, and nothing else of theirs. Under the default casts
-it lets fp16's exponent range freely, which is what rescaling amounts to for values of ordinary size.
+it lets fp16's exponent range freely, which is what scales that follow each value amount to.
 """
 
 import math
 from fractions import Fraction
 from functools import reduce
-from itertools import count
+from itertools import accumulate, count
 
 import ml_dtypes
 import numba
@@ -112,8 +112,12 @@ class Reference:
                 for taken in range(n):
                     tree = ("mul", tree, ("count", name, taken))
 
+        wide = "'exp'" in repr(tree) and not ranged  # held in fp64; no other law here is of a high degree
+
         def cast(leaf):
             x = np.float64(leaf[1] if leaf[0] == "constant" else counts[leaf[1]] - leaf[2])
+            if wide:
+                return np.float64(rounded(x, own, next(noise)))
             if not own.emulated:
                 return rounded(x, own)
             how = Arithmetic(own.format) if ranged else own
@@ -127,7 +131,9 @@ class Reference:
                     if inner[0] not in ("constant", "count"):
                         value(inner)
                 x = self.function(node[0], [value(arg) for arg in node[1:]])
-                done[node] = rounded(x, own, next(noise), ranged) if own.emulated and node[0] not in EXACT else x
+                if node[0] not in EXACT:
+                    x = type(x)(rounded(x, own, next(noise), ranged))
+                done[node] = x
             return done[node]
 
         x, role = value(tree), self.precision.sum
@@ -145,16 +151,19 @@ class Reference:
         """The time of the next firing, and its reaction."""
         role, clock, published = self.precision.sum, self.precision.clock, self.precision.published
         arithmetics = [role, *(r.arithmetic or self.precision.propensity for r in self.network.reactions)]
-        u1, u2 = self.variate(), self.variate()
+        selects_exactly = role.format.name == "fp32" and not published
+        u1 = self.variate()
+        u2 = Fraction(next(self.firing), 2**32) if selects_exactly else self.variate()
         word = next(self.rounding) if any(a.stochastic for a in arithmetics) else 0
         noise = noises(word, 2**16)
 
         def in_sums(x, how=role):
             return rounded(x, how, next(noise), published)
 
-        sums = []
+        sums, propensities = [], []
         for reaction in self.network.reactions:
             a = self.propensity(reaction, counts, word)
+            propensities.append(Fraction(float(a)))
             sums.append(in_sums(sums[-1] + a) if sums else a)
         coarse = published and role.emulated
         if coarse:
@@ -165,6 +174,8 @@ class Reference:
             )
         arrival = np.float64(time) + np.float64(in_sums(in_sums(type(u1)(kernel_log(u1))) / sums[-1]))
         later = float(rounded(arrival, clock, next(self.rounding) if clock.stochastic else 0, published))
+        if selects_exactly:
+            return later, next(j for j, c in enumerate(accumulate(propensities)) if c > u2 * sum(propensities))
         if coarse:
             target = in_sums(in_sums(u2, Arithmetic(role.format)) * sums[-1])
             return later, next(j for j, c in enumerate(sums) if c >= target)

@@ -22,8 +22,7 @@ class Node:
     """An operation on other nodes, or a leaf. `detail` is a number's value, a leaf's index, or a cast.
 
     The leaves are number, parameter, count (a species, and how many to take from it), now and until (the ends
-    of a span of time), reach (the most that a count may become in a leap), level (an event's trigger), and
-    start and typical (counts that scales are set from).
+    of a span of time), reach (the most that a count may become in a leap), and level (an event's trigger).
     """
 
     __slots__ = ("args", "condition", "detail", "op", "reads", "single")

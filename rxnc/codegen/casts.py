@@ -1,19 +1,24 @@
-"""Puts a precision into the graph: after this, each rounding of a propensity is a node of its own."""
+"""Puts a precision into the graph: after this, each rounding of a propensity is a node of its own.
+
+Under the default casts each fp16 value has a scale that follows it, a power of two. Scaling by a power of two is
+exact, so that comes to rounding the significand alone, and no scale is ever computed.
+"""
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rxnc.analysis.graph import Graph, Node, Signs, cone
-from rxnc.analysis.scaling import Scales
 from rxnc.ir import Arithmetic, Precision, Reaction
 from rxnc.ir.precision import DOUBLE, FP16
 from rxnc.numerics.layout import RANDOM, RANGED
 
 # Their results are among their arguments, or whole numbers that the format holds already.
 _EXACT = frozenset({"neg", "abs", "min", "max", "choose", "guard", "floor", "ceil", "lt", "le", "eq", "ne", "instant"})
+_HIGHEST_DEGREE = 3  # in the counts, at which fp32's range still leaves room for the constants
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,11 +32,42 @@ def cast_code(arithmetic: Arithmetic, ranged: bool) -> int:
     return arithmetic.format.stored_bits | RANDOM * arithmetic.stochastic | RANGED * ranged
 
 
+def degree(root: Node) -> float:
+    """How many counts a value, or any value on the way to it, may be the product or the quotient of."""
+    degrees: dict[Node, float] = {}
+    for node in cone([root], lambda n: not n.reads):
+        if not node.reads or not node.args:
+            degrees[node] = 1 if node.reads else 0
+            continue
+        args = [degrees[arg] for arg in node.args]
+        if node.op in ("mul", "div"):
+            degrees[node] = sum(args)
+        elif node.op == "square":
+            degrees[node] = 2 * args[0]
+        elif node.op == "pow" and node.args[1].op == "number":
+            degrees[node] = args[0] * max(1, abs(node.args[1].detail))
+        elif node.op in ("pow", "exp"):
+            degrees[node] = math.inf
+        else:
+            degrees[node] = max(args)
+    return degrees[root]
+
+
+def _fits_all(node: Node) -> bool:
+    """Whether it is a number that every format holds exactly."""
+    return node.op == "number" and node.detail in range(-256, 257)
+
+
 class Casts:
     def __init__(self, graph: Graph, precision: Precision) -> None:
         self.graph, self.precision = graph, precision
-        self.scales, self._signs = Scales(graph), Signs()
-        self.rescaled = False  # whether any scale was asked for
+        self._signs = Signs()
+
+    def is_scaled(self, arithmetic: Arithmetic) -> bool:
+        return arithmetic.format == FP16 and not self.precision.published
+
+    def keeps_fp16_range(self, arithmetic: Arithmetic) -> bool:
+        return arithmetic.format == FP16 and self.precision.published
 
     def arithmetic(self, reaction: Reaction) -> Arithmetic:
         return reaction.arithmetic or self.precision.propensity
@@ -52,38 +88,34 @@ class Casts:
         return self._for_sums(self.graph("poison", self._entered(high, own, noise)), own, noise)
 
     def constant(self, value: Node, arithmetic: Arithmetic) -> Node:
-        """A constant as it is stored: rounded to nearest, unless each use is to round it afresh."""
-        if arithmetic.stochastic and not self.precision.published:
-            return self.graph("single", value)
+        """A constant as a table stores it. By default each use rounds it afresh."""
+        if not self.precision.published:
+            return value
         return self._entered(value, Arithmetic(arithmetic.format), itertools.count())
-
-    def floors(self, reactions: tuple[Reaction, ...]) -> tuple[Node, Node, Node]:
-        """The smallest normal number of the sums, of the waiting time and of the clock."""
-        g, roles = self.graph, (self.precision.sum, self.precision.sum, self.precision.clock)
-        plain = [g.number(role.format.smallest_normal) for role in roles]
-        if self.precision.published or all(role.format != FP16 for role in roles):
-            return plain[0], plain[1], plain[2]
-        self.rescaled = True
-        scaled = self.scales.sum_floors([g.propensity(reaction) for reaction in reactions])
-        total, wait, clock = (s if r.format == FP16 else p for s, r, p in zip(scaled, roles, plain, strict=True))
-        return total, wait, clock
 
     def _for_sums(self, value: Node, own: Arithmetic, noise: Iterator[int]) -> Node:
         g, role = self.graph, self.precision.sum
         if role.emulated and role.format != own.format:
-            value = self._rounded(value, role, next(noise), None, signed=True)
+            value = self._rounded(value, role, next(noise), ranged=False)
         return g("double" if role == DOUBLE else "single", value)
 
     def _computed(self, root: Node, own: Arithmetic, noise: Iterator[int], sure: bool) -> Node:
         if own == DOUBLE:
             return root
         g, published, done = self.graph, self.precision.published, dict[Node, Node]()
+        # Powers soon leave fp32's range, even where the result is modest. Held in fp64, they too have scales.
+        wide = not published and degree(root) > _HIGHEST_DEGREE
 
         def is_input(node: Node) -> bool:
             return not node.args or not (node.reads or published)
 
         def operand(node: Node) -> Node:
-            return self._entered(node, own, noise) if is_input(node) else done[node]
+            if not is_input(node):
+                return done[node]
+            if not wide:
+                return self._entered(node, own, noise)
+            index = next(noise)
+            return node if _fits_all(node) else self._rounded(node, own, index, ranged=False)
 
         for node in cone([root], is_input):
             if is_input(node):
@@ -92,39 +124,32 @@ class Casts:
                 done[node] = g("guard", node.args[0], operand(node.args[1]))
                 continue
             value = g(node.op, *map(operand, node.args))
-            if own.emulated and node.op not in _EXACT:
+            if (own.emulated or wide) and node.op not in _EXACT:
                 signed = not ((sure and node.reads) or self._signs.never_negative(node))
-                value = self._rounded(value, own, next(noise), self._floor(node, own), signed)
+                value = self._rounded(value, own, next(noise), self.keeps_fp16_range(own), signed)
             done[node] = value
         return operand(root)
 
     def _entered(self, node: Node, own: Arithmetic, noise: Iterator[int]) -> Node:
-        """A count or a constant in the format. By default it has a scale of its own size, and always fits."""
+        """A count or a constant in the format, held in fp32."""
         g = self.graph
         if not own.emulated:
             return node if own == DOUBLE else g("single", node)
         index, published = next(noise), self.precision.published
-        if node.op == "number" and node.detail in range(-256, 257):
+        if _fits_all(node):
             return g("single", node)
         if published:
             own = Arithmetic(own.format)
-        floor = g.number(FP16.smallest_normal) if published and own.format == FP16 else None
         # A constant goes to nearest straight from fp64, which avoids rounding twice.
         source = g("single", node) if own.stochastic or node.op == "count" else node
-        return g("single", self._rounded(source, own, index, floor, not self._signs.never_negative(node)))
+        signed = not self._signs.never_negative(node)
+        return g("single", self._rounded(source, own, index, self.keeps_fp16_range(own), signed))
 
-    def _floor(self, exact: Node, own: Arithmetic) -> Node | None:
-        if own.format != FP16:
-            return None
-        if self.precision.published:
-            return self.graph.number(FP16.smallest_normal)
-        self.rescaled = True
-        return self.scales.floor(exact)
-
-    def _rounded(self, value: Node, own: Arithmetic, index: int, floor: Node | None, signed: bool) -> Node:
+    def _rounded(self, value: Node, own: Arithmetic, index: int, ranged: bool, signed: bool = True) -> Node:
         g, cast = self.graph, Cast(own, index if own.stochastic else 0)
-        if floor is None:
+        if not ranged:
             return g("round", value, detail=cast)
+        floor = g.number(FP16.smallest_normal)
         floor = g("single", floor) if value.single else floor
         if signed:
             return g("copysign", g("round", g("abs", value), floor, detail=cast), value)

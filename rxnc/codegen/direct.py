@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import string
 
-from rxnc.analysis.graph import NOISE, TIME, Node, Signs
+from rxnc.analysis.graph import NOISE, TIME, Signs
 from rxnc.codegen.model import Model, Program
 from rxnc.codegen.printer import Printer, comment, rounded
 from rxnc.ir import Arithmetic
@@ -55,6 +55,7 @@ def step(block, budget, _):
     block.time[0] = time
     return steps + 1
 '''
+_TARGET_ROUNDINGS = 5  # in `bracket`, and of the variate itself
 _SUM_NOISE = 1 << 16  # the sums take noise from here on, and the propensities from 0
 
 
@@ -67,7 +68,10 @@ def generate(model: Model, vector_bits: int) -> Program:
         indent = line[: len(line) - len(line.lstrip())]
         lines += [string.Template(line).substitute(slots)] if filling is None else [indent + s for s in filling]
     limit = 2**31 - 1 if writer.whole_counts else 2**53 - 1
-    return Program({"count_limit": limit}, {}, source="\n".join(lines) + "\n", width=_width(model, vector_bits))
+    fields = {"count_limit": limit}
+    if writer.brackets:
+        fields["propensity_program"] = model.assembler.add(writer.propensities)
+    return Program(fields, {}, source="\n".join(lines) + "\n", width=_width(model, vector_bits))
 
 
 def _width(model: Model, vector_bits: int) -> int:
@@ -93,12 +97,21 @@ class _Writer:
         self.last = len(self.propensities) - 1
         self.noisy = self.precision.sum.stochastic or any(node.reads & NOISE for node in self.propensities)
         self.counts_stalls = self.precision.clock != DOUBLE  # an fp64 clock leaves its rare stalls to the driver
+        # Sums in fp32 would swamp a rare reaction. So the target is bracketed, and if a sum lies inside the bracket
+        # the driver selects in fp64. A thinned step must know its reaction at once, and sums in fp64 instead.
+        selects_exactly = self.precision.sum == SINGLE and not self.precision.published and self.last > 0
+        self.brackets, self.wide_sums = selects_exactly and not self.timed, selects_exactly and bool(self.timed)
         self.noise = itertools.count(_SUM_NOISE)
 
     def slots(self) -> dict[str, str | list[str]]:
         notes = [show_reaction(reaction) for reaction in self.model.written.reactions] or ["no reactions"]
         outputs = [(f"a{j}", node, notes[j]) for j, node in enumerate(self.propensities)]
         moved = "(total > 0.0) & (total < inf)" if self.counts_stalls else "(later > time)"
+        conditions = [moved, "(later < horizon)"]
+        if self.timed:
+            conditions.append("(total < inf)")
+        if self.brackets:
+            conditions.append("decided")
         slots: dict[str, str | list[str]] = {
             "precision": str(self.precision),
             "variates": self._variates(),
@@ -108,7 +121,7 @@ class _Writer:
             "clock": self._clock(),
             "target": self._target(),
             "thinning": self._thinning(),
-            "quiet": f"{moved} & (later < horizon)" + " & (total < inf)" * bool(self.timed),
+            "quiet": " & ".join(conditions),
             "watch": self._watch(),
             "fire": self._fire(last=False),
             "fired": "double(fired)" if self.timed else "steps",
@@ -136,48 +149,60 @@ class _Writer:
             "{}, firing = uniform32(firing)" if self.whole_counts else "{}, firing, detail = uniform64(firing, detail)"
         )
         lines = [draw.format("u1"), draw.format("u2")]
+        if self.brackets:
+            lines[1] = "selector, firing = draw(firing)"
+        elif self.wide_sums:
+            lines[1] = "u2, firing, detail = uniform64(firing, detail)"
         lines += ["u3, firing, detail = uniform64(firing, detail)"] * bool(self.timed)
         lines += ["word, rounding = draw(rounding)"] * self.noisy
         return lines + ["tick, rounding = draw(rounding)"] * self.precision.clock.stochastic
 
-    def _in_sums(self, value: str, floor: Node | None = None, arithmetic: Arithmetic | None = None) -> str:
-        """`value` rounded as the sum role rounds. With no floor, fp16 is unscaled."""
-        role, g = arithmetic or self.precision.sum, self.model.graph
+    def _in_sums(self, value: str, arithmetic: Arithmetic | None = None) -> str:
+        """`value` rounded as the sum role rounds."""
+        role = arithmetic or self.precision.sum
         if not role.emulated:
             return value
-        lowest = (
-            self.printer.constant(g("single", floor or g.number(FP16.smallest_normal))) if role.format == FP16 else ""
-        )
-        return rounded(value, role, f"noise(word, {next(self.noise)})", lowest)
+        floor = repr(FP16.smallest_normal) if self.model.casts.keeps_fp16_range(role) else ""
+        return rounded(value, role, f"noise(word, {next(self.noise)})", floor)
 
     def _sums(self) -> list[str]:
-        floor = self.model.floors[0]
-        lines = ["c0 = a0"]
+        terms = [f"double(a{j})" if self.wide_sums else f"a{j}" for j in range(self.last + 1)]
+        lines = [f"c0 = {terms[0]}"]
         for j in range(1, self.last + 1):
-            lines.append(f"c{j} = {self._in_sums(f'c{j - 1} + a{j}', floor)}")
-        return [*lines, f"total = c{self.last}"]
+            lines.append(f"c{j} = {self._in_sums(f'c{j - 1} + {terms[j]}')}")
+        return [*lines, f"total = single(c{self.last})" if self.wide_sums else f"total = c{self.last}"]
+
+    def _all_sums(self) -> str:
+        return f"({''.join(f'c{j}, ' for j in range(self.last + 1))})"
 
     def _clock(self) -> list[str]:
         role, clock, variate = self.precision.sum, self.precision.clock, "u1"
         if self.precision.published and role.emulated:
-            inside = f"larger({self._in_sums('u1', None, Arithmetic(role.format))}, {_tiniest(role)!r})"
+            inside = f"larger({self._in_sums('u1', Arithmetic(role.format))}, {_tiniest(role)!r})"
             variate = f"smaller({inside}, {1 - 2.0 ** -(role.format.stored_bits + 1)!r})"
         wait = f"{self._in_sums(f'minus_log({variate})')} / {'abs(total)' if self.timed else 'total'}"
-        lines = [f"arrival = time + double({self._in_sums(wait, self.model.floors[1])})"]
+        lines = [f"arrival = time + double({self._in_sums(wait)})"]
         later = "double(single(arrival))" if clock == SINGLE else "arrival"
         if clock.emulated:
-            later = rounded("arrival", clock, "tick", self.printer.constant(self.model.floors[2]))
+            floor = "" if self.model.casts.is_scaled(clock) else repr(clock.format.smallest_normal)
+            later = rounded("arrival", clock, "tick", floor)
         if clock != DOUBLE and (self.timed or self.model.network.events):
             later = f"larger(time, {later})"  # the time may be off the format's grid
         return [*lines, f"later = {later}"]
 
     def _target(self) -> list[str]:
         role = self.precision.sum
+        if self.brackets:
+            doubt = (self.last + _TARGET_ROUNDINGS) * 2.0**-24  # each rounding moves a share by 2^-24 at most
+            return [
+                f"target, beyond = bracket(selector, total, {doubt!r})",
+                f"decided = first_above(target, {self._all_sums()}) > beyond",
+            ]
         if not role.emulated:
-            return ["target = u2 * total"]
+            return [f"target = u2 * c{self.last}" if self.wide_sums else "target = u2 * total"]
         if not self.precision.published:
             return ["target = product_down(u2, total)"]
-        variate = self._in_sums("u2", None, Arithmetic(role.format))
+        variate = self._in_sums("u2", Arithmetic(role.format))
         return [f"target = below({self._in_sums(f'{variate} * total')})"]
 
     def _thinning(self) -> list[str]:
@@ -227,11 +252,16 @@ class _Writer:
         return lines
 
     def _propose(self) -> list[str]:
-        reaction = f"double(chosen(target, ({''.join(f'c{j}, ' for j in range(self.last + 1))})))"
-        return [
-            "block.total[0], block.later[0] = double(total), where(total == 0.0, inf, later)",
-            f"block.reaction[0] = {f'where(fires, {reaction}, -1.0)' if self.timed else reaction}",
-        ]
+        reaction = f"double(chosen(target, {self._all_sums()}))"
+        lines = ["block.total[0], block.later[0] = double(total), where(total == 0.0, inf, later)"]
+        if self.timed:
+            reaction = f"where(fires, {reaction}, -1.0)"
+        if self.brackets:
+            reaction = f"where(~decided & (total > 0.0) & (total < inf), UNDECIDED, {reaction})"
+            lines.append("block.selector[0] = selector")
+        if self.noisy:
+            lines.append("block.rounding_word[0] = word")
+        return [*lines, f"block.reaction[0] = {reaction}"]
 
     def _store(self) -> list[str]:
         lines = [f"block.counts[{i}] = double(x{i})" for i in sorted({i for c in self.model.changes for i in c})]

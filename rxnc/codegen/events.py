@@ -74,7 +74,7 @@ class Events:
             "event_flags": flags,
             "target_start": starts,
             "target": targets,
-            "watched": len(self.levels),
+            "watched_events": len(self.levels),
             "watched_event": list(self.levels),
             "scheduled": len(self._times),
             "scheduled_event": list(self._times),

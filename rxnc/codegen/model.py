@@ -15,6 +15,7 @@ from rxnc.codegen.casts import Casts
 from rxnc.codegen.events import Events
 from rxnc.ir import Network, Precision
 from rxnc.ir.instants import on_instants
+from rxnc.ir.precision import FP32
 from rxnc.numerics import layout
 
 
@@ -27,7 +28,6 @@ class Program:
     units: dict[str, str] = field(default_factory=dict)  # field -> the module in `rxnc.kernels` that it calls
     source: str = ""  # a generated stepper
     width: int = 1
-    rescaled: bool = False
 
 
 def compressed(rows: Iterable[Sequence[Any]]) -> tuple[Any, list[Any]]:
@@ -43,7 +43,6 @@ class Model:
         self.graph = g = Graph(network)
         self.intervals, self.casts, self.assembler = Intervals(g), Casts(g, precision), Assembler()
         self.changes = [{g.species[name]: n for name, n in r.change().items()} for r in network.reactions]
-        self.floors = self.casts.floors(network.reactions)
         self.events = Events(g)
         self.watch = self.watching(self.intervals)
         self.assembler.programs[layout.OBSERVE] = [g.names[name] for name in network.observables]
@@ -86,7 +85,6 @@ class Model:
         program.rows = dict.fromkeys([*layout.LANES, *layout.SCRATCH], 1) | program.rows
         program.rows |= lengths | self.events.rows() | own
         program.units |= {"interpret": "interpreter"} | ({"handle_events": "events"} if events else {})
-        program.rescaled = self.casts.rescaled
         return program
 
     def _checks(self) -> dict[str, Any]:
@@ -97,11 +95,7 @@ class Model:
                 first_user.setdefault(self.assembler.row(rate), j)
         return {"checks": len(first_user), "check_row": list(first_user), "check_reaction": list(first_user.values())}
 
-    def _tops(self) -> dict[str, int]:
-        g, rows = self.graph, {}
-        for name, role, floor in zip(
-            ("wait", "clock"), (self.precision.sum, self.precision.clock), self.floors[1:], strict=True
-        ):
-            top = g("mul", g("div", floor, g.number(role.format.smallest_normal)), g.number(role.format.largest))
-            rows[f"{name}_top_row"] = self.assembler.row(top)
-        return rows
+    def _tops(self) -> dict[str, float]:
+        """The longest wait and the latest time. Scaled fp16 has the range of fp32, which holds it."""
+        roles = {"longest_wait": self.precision.sum, "latest_time": self.precision.clock}
+        return {name: (FP32 if self.casts.is_scaled(role) else role.format).largest for name, role in roles.items()}

@@ -24,7 +24,7 @@ def comment(text: str) -> str:
 
 
 def rounded(value: str, arithmetic: Arithmetic, bits: str, floor: str = "") -> str:
-    """Source that rounds `value` to a 16-bit format, within the range that starts at `floor` if given."""
+    """Source that rounds `value` to a narrower format, within the range that starts at `floor` if given."""
     helper = ("stochastic" if arithmetic.stochastic else "nearest") + ("_within" if floor else "")
     args = [value, arithmetic.format.name.upper(), bits if arithmetic.stochastic else "", floor]
     return f"{helper}({', '.join(filter(None, args))})"
@@ -97,8 +97,8 @@ class Printer:
             return f"{node.detail:.9g}"
         if node.op == "parameter":
             return self._model.network.parameters[node.detail].name
-        if node.op == "scale" or depth == 0:
-            return "a scale" if node.op == "scale" else "..."
+        if depth == 0:
+            return "..."
         if node.op in ("single", "round", "copysign") or (node.op == "abs" and depth < 4):
             return self._described(node.args[0], depth - 1)
         args = [self._described(arg, depth - 1) for arg in node.args]

@@ -43,15 +43,15 @@ def tabulate(model: Model) -> Program:
     fields |= {
         "count_limit": 2**53 - 1,
         "leaves": 4 ** ((max(1, fields["groups"] + fields["laws"] - 1).bit_length() + 1) // 2),
-        "propensity_cast": cast_code(own, precision.published and own.format == FP16),
-        "sum_cast": cast_code(precision.sum, True),
-        "clock_cast": cast_code(precision.clock, True),
+        "propensity_cast": cast_code(own, precision.published and own.format != BF16),
+        "sum_cast": cast_code(precision.sum, not model.casts.is_scaled(precision.sum)),
+        "clock_cast": cast_code(precision.clock, not model.casts.is_scaled(precision.clock)),
+        "sum_floor": precision.sum.format.smallest_normal,
+        "clock_floor": precision.clock.format.smallest_normal,
         "table_kind": _KINDS[own.format],
         # A slot's propensity takes five roundings at most, and its bound must cover them all.
         "slack": (1 + 2.0**-own.format.stored_bits) ** 5 if own.format != FP64 else 1.0,
     }
-    for name, floor in zip(("sum", "wait", "clock"), model.floors, strict=True):
-        fields[f"{name}_floor_row"] = model.assembler.row(floor)
     per_species = dict.fromkeys(("ceiling", "owner_bound", "headroom", "blame"), len(model.network.species) + 1)
     per_group = dict.fromkeys(("group_sum", "group_scale", "stale"), fields["groups"])
     table = -(-sum(tabled) * own.format.bits // 64)

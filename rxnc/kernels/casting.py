@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from rxnc.numerics.layout import RANDOM, RANGED
-from rxnc.numerics.rounding import BF16, FP16, nearest, nearest_within, stochastic, stochastic_within
+from rxnc.numerics.rounding import BF16, FP16, FP32, nearest, nearest_within, stochastic, stochastic_within
 from rxnc.numerics.vectors import double, jit, single
 
 
@@ -15,8 +15,8 @@ def cast(x: float, code: int, word: Any, floor: float) -> float:
     bits = code & (RANDOM - 1)
     if bits == 52:
         return x
-    if bits == 23:
-        return double(single(x))
+    if bits == FP32:
+        return double(single(x)) if code & RANGED else nearest(x, FP32)
     if code & RANGED:
         if code & RANDOM:
             return stochastic_within(x, FP16, word, floor) if bits == FP16 else stochastic_within(x, BF16, word, floor)

@@ -12,8 +12,20 @@ from typing import Any
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from rxnc.kernels.selection import select_exactly
 from rxnc.numerics.block import call, take_ticket
-from rxnc.numerics.layout import BEGIN, EXECUTE, OBSERVE, PREPARE, RUNNING, SEARCH, STALL_LIMIT, STOPPED
+from rxnc.numerics.layout import (
+    BEGIN,
+    EXECUTE,
+    NO_FIRING,
+    OBSERVE,
+    PREPARE,
+    RUNNING,
+    SEARCH,
+    STALL_LIMIT,
+    STOPPED,
+    UNDECIDED,
+)
 from rxnc.numerics.random import seeded
 from rxnc.numerics.status import Status
 from rxnc.numerics.stepping import above
@@ -130,13 +142,10 @@ def _attend(block: Any, lane: int) -> int:
     status = RUNNING
     if not 0 <= total < inf:
         status, later = NEGATIVE if total < 0 else INFINITE if total > 0 else NAN, time
-    elif later == inf and total > 0:
-        top = smaller(
-            time + block.constants[block.wait_top_row * width + lane],
-            block.constants[block.clock_top_row * width + lane],
-        )
-        if end > top:
-            status, later, reaction = CLOCK_OVERFLOW, time, -1
+    elif later == inf and total > 0 and end > smaller(time + block.longest_wait, block.latest_time):
+        status, later, reaction = CLOCK_OVERFLOW, time, NO_FIRING
+    elif reaction == UNDECIDED:
+        reaction = select_exactly(block, lane)
 
     if block.events:
         block.later[lane] = smaller(later, end)

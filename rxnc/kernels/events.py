@@ -13,9 +13,10 @@ from rxnc.numerics.block import Block, call
 from rxnc.numerics.instants import instant
 from rxnc.numerics.layout import FIRST_EVENT_PROGRAM, LEVELS, REFRESH, RUNNING, STOPPED, WATCH
 from rxnc.numerics.operations import floor
-from rxnc.numerics.random import FIRING, draw
+from rxnc.numerics.random import FIRING
 from rxnc.numerics.status import Status
 from rxnc.numerics.stepping import above, below
+from rxnc.numerics.streams import draw_in_lane
 from rxnc.numerics.vectors import jit, larger, recast, smaller
 
 ENDLESS, UNDECIDABLE = int(Status.ENDLESS_CASCADE), int(Status.UNDECIDABLE_TRIGGER)
@@ -33,7 +34,7 @@ def entry(block: Block, request: int, lane: int) -> int:
         return _execute(block, lane)
     block.queued[lane] = 0
     call(block.interpret, block, LEVELS, lane)
-    for n in range(block.watched):
+    for n in range(block.watched_events):
         fresh = block.event_flags[block.watched_event[n]] & layout.AT_START and block.now == 0
         block.levels[n * block.width + lane] = 0.0 if fresh else block.values[n]
     fill_schedule(block, lane)
@@ -52,7 +53,7 @@ def _search(block: Block, lane: int) -> int:
     block.due = due if due <= block.later[lane] else inf
     stride = 0
     for attempt in range(LONGEST_SEARCH):
-        if low > high or not block.watched:
+        if low > high or not block.watched_events:
             return RUNNING
         block.effort += 1
         stride = min(stride, high - low)
@@ -64,7 +65,7 @@ def _search(block: Block, lane: int) -> int:
             stride //= 4
         else:
             call(block.interpret, block, LEVELS, lane)
-            for n in range(block.watched):
+            for n in range(block.watched_events):
                 if block.values[n] != block.levels[n * block.width + lane]:
                     block.due = block.now
                     return RUNNING
@@ -76,7 +77,7 @@ def _search(block: Block, lane: int) -> int:
 def _execute(block: Block, lane: int) -> int:
     size, base, stops = block.entry_size, lane * block.queue_size * block.entry_size, False
     for _ in range(LONGEST_CASCADE + 2 * block.events):
-        block.effort += 1 + block.watched + block.queued[lane]
+        block.effort += 1 + block.watched_events + block.queued[lane]
         status = _read_triggers(block, lane, base)
         if status != RUNNING:
             return status
@@ -98,7 +99,7 @@ def _execute(block: Block, lane: int) -> int:
 def _read_triggers(block: Block, lane: int, base: int) -> int:
     """Queue each event that is triggered, in the order of the file. Withdraw those that fell and do not persist."""
     stale = True
-    for n in range(block.watched):
+    for n in range(block.watched_events):
         event, queued_before = block.watched_event[n], block.queued[lane]
         status = _enqueue_scheduled(block, lane, base, event)
         if status != RUNNING:
@@ -171,10 +172,7 @@ def _next_entry(block: Block, lane: int, base: int) -> int:
                 best, highest, ties = n, block.values[0], 1
             elif block.values[0] == highest:
                 ties += 1
-                words, at, width = block.streams, FIRING * block.width + lane, block.width
-                word, stream = draw((words[at], words[at + width], words[at + 2 * width], words[at + 3 * width]))
-                words[at], words[at + width], words[at + 2 * width], words[at + 3 * width] = stream
-                if word * 2.0**-32 * ties < 1:
+                if draw_in_lane(block, FIRING, lane) * 2.0**-32 * ties < 1:
                     best = n
         elif best < 0:
             best = n

@@ -3,7 +3,6 @@
 # ruff: noqa: E701 (the table of operations reads best at one line each)
 from __future__ import annotations
 
-from math import inf
 from typing import Any
 
 from numba import uint32
@@ -15,19 +14,7 @@ from rxnc.numerics.instants import instant
 from rxnc.numerics.layout import INSTRUCTION
 from rxnc.numerics.layout import Code as C
 from rxnc.numerics.rounding import noise
-from rxnc.numerics.vectors import double, jit, recast, single
-
-
-@jit
-def _scale(a: float, b: float, c: float) -> float:
-    """The floor that centres these sizes in fp16's 30 binades, with 4 to spare above the largest."""
-    low, high = 2047, 0
-    for size in (a, b, c):
-        if 0 < abs(size) < inf:
-            exponent = recast(abs(size)) >> 52
-            low, high = min(low, exponent), max(high, exponent)
-    floor = max(high - 26, (low + high) // 2 - 15) if high else 1023 - 14
-    return recast(min(max(floor, 1023 - 110), 1023 + 80) << 52)  # so that all of the range is in fp32's
+from rxnc.numerics.vectors import double, jit, single
 
 
 @jit
@@ -42,10 +29,8 @@ def entry(block: Any, program: int, lane: int) -> int:
                 x = block.literals[i]
             elif code == C.parameter:
                 x = block.parameters[lane * block.parameter_count + i]
-            elif code == C.count or code == C.start:
+            elif code == C.count:
                 x = block.counts[i * width + lane] - j
-            elif code == C.typical:
-                x = max(block.typical[i], block.counts[i * width + lane])
             elif code == C.reach:
                 x = block.reach[i]
             elif code == C.constant:
@@ -96,7 +81,6 @@ def _apply(code: int, a: float, b: float, c: float) -> float:
     if code == C.poison: return op.poison(a)
     if code == C.copysign: return op.copysign(a, b)
     if code == C.single: return double(single(a))
-    if code == C.scale: return _scale(a, b, c)
     if code == C.instant: return instant(a, b)
     # fmt: on
     return a

@@ -50,7 +50,7 @@ def entry(block: Any, budget: int, _: int) -> int:
             fired = _try_group(block, leaf, rest) if leaf < block.groups else block.law_reaction[leaf - block.groups]
 
         quiet = time < later < block.horizon[0] and block.firings[0] < block.allowed[0]
-        if not quiet or (block.watched and stirs(block, time, later)):
+        if not quiet or (block.watched_events and stirs(block, time, later)):
             propose(block, later, fired, total)
             return step + 1
         block.time[0], block.still[0] = later, 0.0
@@ -69,9 +69,9 @@ def _wait(block: Any, total: float) -> tuple[float, float]:
     if code & (RANDOM - 1) == 52 or not 0 < total < inf:
         return total, exponential / abs(total)
     word = fresh_word(block)
-    total = cast(total, code, noise(word, 0), block.constants[block.sum_floor_row])
-    wait = cast(exponential, code, noise(word, 1), 2.0**-14) / total
-    return total, cast(wait, code, noise(word, 2), block.constants[block.wait_floor_row])
+    total = cast(total, code, noise(word, 0), block.sum_floor)
+    wait = cast(exponential, code, noise(word, 1), block.sum_floor) / total
+    return total, cast(wait, code, noise(word, 2), block.sum_floor)
 
 
 @inlined

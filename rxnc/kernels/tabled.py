@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from rxnc.ir.precision import FP16
 from rxnc.kernels.casting import cast
 from rxnc.numerics.block import call
 from rxnc.numerics.layout import RANDOM, TABLE_FP64, WATCH
@@ -12,7 +13,7 @@ from rxnc.numerics.rounding import noise
 from rxnc.numerics.streams import load_stream, store_stream
 from rxnc.numerics.vectors import inlined, jit, larger
 
-_FP16_FLOOR = 2.0**-14
+_FP16_FLOOR = FP16.smallest_normal
 
 
 @inlined
@@ -69,7 +70,7 @@ def on_clock(block: Any, time: float, arrival: float) -> float:
     """`arrival` as the clock holds it."""
     if block.clock_cast & (RANDOM - 1) == 52:
         return arrival
-    return larger(time, cast(arrival, block.clock_cast, fresh_word(block), block.constants[block.clock_floor_row]))
+    return larger(time, cast(arrival, block.clock_cast, fresh_word(block), block.clock_floor))
 
 
 @jit

@@ -15,18 +15,18 @@ MODEL = {
     # The addresses of the other units of machine code.
     "step": "int", "exact_step": "int", "interpret": "int", "handle_events": "int",
     # Programs for the interpreter.
-    "code": "i4", "program_start": "i4", "literals": "f8",
+    "code": "i4", "program_start": "i4", "literals": "f8", "propensity_program": "int",
     # What each firing changes, in compressed rows.
     "change_start": "i4", "change_species": "i4", "change_amount": "f8",
-    # Constant rates to check before a step relies on them, and the rows of the largest wait and time.
-    "checks": "int", "check_row": "i4", "check_reaction": "i4", "wait_top_row": "int", "clock_top_row": "int",
+    # Constant rates to check before a step relies on them, and the limits of the formats.
+    "checks": "int", "check_row": "i4", "check_reaction": "i4", "longest_wait": "float", "latest_time": "float",
     # Events. A target below zero is the parameter -1 - target.
     "event_flags": "i4", "target_start": "i4", "target": "i4", "queue_size": "int", "entry_size": "int",
-    "delayed": "int", "watched": "int", "watched_event": "i4", "scheduled": "int", "scheduled_event": "i4",
+    "delayed": "int", "watched_events": "int", "watched_event": "i4", "scheduled": "int", "scheduled_event": "i4",
     "time_row": "i4",
     # Table-driven methods; see codegen/tables.py.
     "propensity_cast": "int", "sum_cast": "int", "clock_cast": "int", "table_kind": "int", "slack": "float",
-    "sum_floor_row": "int", "wait_floor_row": "int", "clock_floor_row": "int", "stochastic": "int",
+    "sum_floor": "float", "clock_floor": "float", "stochastic": "int",
     "leaves": "int", "groups": "int", "group_start": "i4", "group_owner": "i4", "owned_start": "i4",
     "slot_reaction": "i4", "slot_rate": "i4", "slot_partner": "i4", "partnered_start": "i4",
     "partnered": "i4", "laws": "int", "timed_laws": "int", "first_law_program": "int", "law_reaction": "i4",
@@ -38,7 +38,7 @@ MODEL = {
 JOB = {
     "seed": "int", "first": "int", "last": "int", "ticket": "i8", "repeats": "int", "first_row": "int",
     "max_firings": "float", "epsilon": "float", "start_time": "float", "samples": "int", "times": "f8",
-    "typical": "f8", "given_parameters": "f8", "parameter_stride": "int", "given_counts": "i8", "count_stride": "int",
+    "given_parameters": "f8", "parameter_stride": "int", "given_counts": "i8", "count_stride": "int",
     "kept_species": "int", "keep_species": "i8", "kept_observables": "int", "keep_observables": "i8",
     "out_counts": "i8", "out_observables": "f8", "out_status": "i1", "out_firings": "i8", "out_stalls": "i8",
     "out_ended_at": "f8", "out_culprit": "i4",
@@ -60,6 +60,7 @@ LANES = {
     "horizon": "f8", "firings": "f8", "allowed": "f8", "stalls": "f8", "still": "f8", "window": "f8",
     # What the stepper proposes for a lane that it holds.
     "later": "f8", "reaction": "f8", "total": "f8",
+    "selector": "u4", "rounding_word": "u4",  # the random words of that step
 }  # fmt: skip
 
 SCRATCH = {
@@ -84,6 +85,8 @@ AT_START, PERSISTENT, VALUES_AT_TRIGGER, STOPS, RANKED, PERIODIC, STRICT = 1, 2,
 BEGIN, SEARCH, EXECUTE = range(3)
 # Beside the statuses: a trajectory that goes on, and one that has met a `stop when`.
 RUNNING, STOPPED = -1, -2
+# In place of a proposal's reaction: time passes with no firing; or fp32's sums cannot tell which one fires.
+NO_FIRING, UNDECIDED = -1, -2
 # A cast, for code that learns its arithmetic at run time, is a format's stored bits plus these flags.
 RANDOM, RANGED = 64, 128
 # How the sparse method stores its table.
@@ -91,8 +94,8 @@ TABLE_FP64, TABLE_FP32, TABLE_FP16, TABLE_BF16 = range(4)
 
 Code = IntEnum(
     "Code",
-    "number parameter count start typical reach constant level now until output keep add sub mul div pow square "
+    "number parameter count reach constant level now until output keep add sub mul div pow square "
     "neg abs min max floor ceil exp log log10 sqrt sin cos lt le eq ne choose guard poison copysign single "
-    "double round scale instant",
+    "double round instant",
 )
 INSTRUCTION = 6  # words: the code, three operands, a cast, and a noise index

@@ -1,9 +1,8 @@
-"""Rounding to a 16-bit format, of numbers that are held in fp32 or fp64. Scalars and vectors alike.
+"""Rounding to a narrower format, of numbers that are held in fp32 or fp64. Scalars and vectors alike.
 
-A format is named by its stored bits. `nearest` and `stochastic` round the significand alone, which is all
-that bf16 needs in fp32. The `_within` pair also keeps the format's range, subnormals and overflow included,
-for x >= 0 and -inf. That range starts at `floor`, the smallest normal number: multiplying `floor` by a power of two is
-the same as dividing x by it, rounding, and multiplying back. That is how fp16 is rescaled.
+A format is named by its stored bits. `nearest` and `stochastic` round the significand alone, which is all that bf16
+needs in fp32, and all that a format needs whose scale follows the value. The `_within` pair also keeps the format's
+range, subnormals and overflow included, for x >= 0 and -inf. That range starts at `floor`, the smallest normal number.
 """
 
 from __future__ import annotations
@@ -15,7 +14,7 @@ from rxnc.ir import precision
 from rxnc.numerics.values import I64, Value
 from rxnc.numerics.vectors import fma, larger, traced, where
 
-FP16, BF16 = precision.FP16.stored_bits, precision.BF16.stored_bits
+FP32, FP16, BF16 = precision.FP32.stored_bits, precision.FP16.stored_bits, precision.BF16.stored_bits
 _FORMATS = {FP16: precision.FP16, BF16: precision.BF16}
 
 

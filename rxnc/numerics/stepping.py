@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from rxnc.numerics.values import I32, Value
+from rxnc.numerics.values import F32, I32, Value
 from rxnc.numerics.vectors import fma, larger, smaller, traced, where
 
 
@@ -45,6 +45,22 @@ def chosen(target: Value, sums: tuple[Value, ...]) -> Value:
     total = abs(sums[-1])
     target = where(total < math.inf, smaller(target, below(total)), below(total.like(math.inf)))
     return add(total.like(0), *((abs(running) <= target, 1) for running in sums[:-1]))
+
+
+@traced
+def bracket(word: Value, total: Value, doubt: Value) -> tuple[Value, Value]:
+    """(u - doubt) total and (u + doubt) total in fp32, where the word holds the leading bits of u."""
+    low = fma((word >> 1).to(F32), 2.0**-31, -doubt) * total
+    return low, fma(total, doubt * 2, low)
+
+
+@traced
+def first_above(target: Value, sums: tuple[Value, ...]) -> Value:
+    """The first of the sums that is above the target, or else the last."""
+    first = sums[-1]
+    for running in reversed(sums[:-1]):
+        first = where(running > target, running, first)
+    return first
 
 
 @traced

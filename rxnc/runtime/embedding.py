@@ -9,7 +9,6 @@ import numba
 import numpy as np
 
 from rxnc.errors import InputError
-from rxnc.ir.values import starting_values
 from rxnc.numerics.instants import instant
 from rxnc.numerics.layout import FIRST_ARRAY, SLOT
 from rxnc.runtime.blocks import ALIGNMENT
@@ -34,10 +33,9 @@ def _refuse_hidden_state(engine: Engine) -> None:
 def advancer(engine: Engine) -> Any:
     _refuse_hidden_state(engine)
     species, parameters, limit = len(engine.network.species), len(engine.network.parameters), engine.count_limit
-    values, counts = starting_values(engine.network)
     shared = {
         "repeats": 1, "max_firings": np.inf, "epsilon": 0.03, "samples": 1, "kept_species": species,
-        "keep_species": np.arange(species), "typical": engine.typical_counts(values[0], counts[0]),
+        "keep_species": np.arange(species),
     }  # fmt: skip
     templates = [engine.template(narrow=False), engine.template(narrow=True)]
     _alive.append((templates, shared))

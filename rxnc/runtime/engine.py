@@ -5,13 +5,11 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxnc.analysis.ranges import MeanField
 from rxnc.codegen.model import Program
 from rxnc.ir import Network, Precision
 from rxnc.ir.instants import reads_time, sample_instants
@@ -28,7 +26,6 @@ class Engine:
         self.program, self.compile_seconds = program, 0.0
         self.timed = bool(network.events) or reads_time(network)  # whether an ulp in a sample time can matter
         self._templates: dict[int, Template] = {}
-        self._typical = lru_cache(64)(self._typical_counts)
 
     @property
     def count_limit(self) -> int:
@@ -46,16 +43,6 @@ class Engine:
             self._templates.setdefault(width, Template(program, width, units, native.fixed_unit("driver")))
             self.compile_seconds += time.perf_counter() - began
         return self._templates[width]
-
-    def typical_counts(self, parameters: NDArray[np.float64], initial: NDArray[np.int64]) -> NDArray[np.float64]:
-        return self._typical(parameters.tobytes(), initial.tobytes()) if self.program.rescaled else np.ones(1)
-
-    @cached_property
-    def _mean_field(self) -> MeanField:
-        return MeanField(self.network)
-
-    def _typical_counts(self, parameters: bytes, initial: bytes) -> NDArray[np.float64]:
-        return self._mean_field.typical_counts(np.frombuffer(parameters), np.frombuffer(initial, np.int64))
 
     def run(
         self, plan: Plan, start: int, stop: int, workers: int = 1, progress: Callable[[int], None] | None = None
@@ -85,7 +72,6 @@ class Engine:
             "ticket": np.zeros(16, np.int64)[8:], "repeats": plan.repeats, "first_row": plan.first_row,
             "epsilon": plan.epsilon, "max_firings": math.inf if plan.max_firings is None else plan.max_firings,
             "samples": len(plan.times), "times": sample_instants(plan.times) if self.timed else plan.times,
-            "typical": self.typical_counts(plan.typical_parameters, plan.typical_initial),
             "given_parameters": parameters, "parameter_stride": parameters.shape[1] * (len(parameters) > 1),
             "given_counts": initial, "count_stride": initial.shape[1] * (len(initial) > 1),
             "kept_species": len(plan.species), "keep_species": np.array(plan.species, np.int64),

@@ -14,7 +14,6 @@ class Plan:
 
     `parameters` and `initial` have one row for all trajectories, or else trajectory i takes row
     `i // repeats - first_row`.
-    The `typical_` rows leave out what varies by trajectory; fp16's scales start from them.
     """
 
     times: NDArray[np.float64]  # increasing, from 0 or later
@@ -22,8 +21,6 @@ class Plan:
     seed: int  # below 2^64
     parameters: NDArray[np.float64]  # (row, parameter)
     initial: NDArray[np.int64]  # (row, species)
-    typical_parameters: NDArray[np.float64]
-    typical_initial: NDArray[np.int64]
     species: tuple[int, ...]  # what to record, as indices into the network's species
     observables: tuple[int, ...]  # and into its observables
     repeats: int = 1

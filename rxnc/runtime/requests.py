@@ -81,11 +81,10 @@ class Request:
             trajectories = rows
         if self.epsilon is not None and exact:
             raise InputError("epsilon belongs to tau-leaping", hint="choose the method tau, or leave it out")
-        typical = starting_values(network, *split_values(network, fixed)) if varied else (parameters, initial)
         seed = self.setting(network, "seed")
         return Plan(
             self.sample_times(network), trajectories, secrets.randbits(48) if seed is None else seed, parameters,
-            initial, typical[0][0], typical[1][0], *self._recorded(network), repeats,
+            initial, *self._recorded(network), repeats,
             self.setting(network, "max_firings"), self.setting(network, "epsilon", Plan.epsilon),
         )  # fmt: skip
 

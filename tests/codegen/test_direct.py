@@ -42,8 +42,7 @@ def test_each_step_equals_the_reference_bit_for_bit(seed, precision):
     for n in range(min(300, len(path.time) - 1)):
         later, reaction = reference.step(dict(zip(path.species, path.counts[n].tolist(), strict=True)), path.time[n])
         assert reaction == path.reaction[n + 1]
-        rescaled_and_subnormal = chosen.clock.format.name == "fp16" and not chosen.published and later < 0.25
-        assert later == path.time[n + 1] or (rescaled_and_subnormal and abs(later - path.time[n + 1]) < 2**-12)
+        assert later == path.time[n + 1]
         change = network.reactions[reaction].change()
         assert path.counts[n + 1].tolist() == [
             max(0, x + change.get(s, 0)) for s, x in zip(path.species, path.counts[n], strict=True)
