@@ -42,15 +42,23 @@ def entry(block: Block, budget: int, _: int) -> int:
             if _leap(block):
                 block.exact_run = 0
             else:
-                run = max(2 * block.exact_run, SHORTEST_RUN * block.leap_cost)
-                block.exact_left = block.exact_run = min(run, LONGEST_RUN * block.leap_cost)
+                _fall_back(block)
     return spent + 1
+
+
+@jit
+def _fall_back(block: Block) -> None:
+    run = max(2 * block.exact_run, SHORTEST_RUN * block.leap_cost)
+    block.exact_left = block.exact_run = min(run, LONGEST_RUN * block.leap_cost)
+    if block.firings[0] + 1 == block.firings[0]:  # single firings no longer count, so cannot use up the allowance
+        block.safe_until[0] = 0.0
+        propose(block, block.time[0], -1, 0.0)
 
 
 @jit
 def _leap(block: Block) -> bool:
     """Take one leap, or return False and leave it to exact steps. They also meet events and report bad rates."""
-    time = block.time[0]
+    time, firings = block.time[0], block.firings[0]
     if block.events and stirs(block, time, time):
         return False
     total = starting_rates(block, time)
@@ -63,7 +71,7 @@ def _leap(block: Block) -> bool:
         evaluate(block, block.later_rate, time + elapsed)
         if variate(block) * block.top_rate[candidate] < block.later_rate[candidate]:
             last = candidate
-    _accept(block, time, elapsed, last)
+    _accept(block, time, elapsed, block.firings[0] - firings, last)
     return True
 
 
@@ -101,11 +109,13 @@ def _fire_halves(block: Block, time: float, span: float) -> tuple[float, int]:
 
 
 @jit
-def _accept(block: Block, time: float, elapsed: float, last: int) -> None:
+def _accept(block: Block, time: float, elapsed: float, fired: float, last: int) -> None:
     """End a leap that began at `time`: move the clock, and fire its `last` reaction unless that is -1."""
     later = on_clock(block, time, time + elapsed)
     if elapsed == block.horizon[0] - time and not block.clock_cast & RANDOM:
         later = block.horizon[0]
+    if later == time:
+        block.stalls[0] += fired
     block.rebuild = 1
     quiet = time < later < block.horizon[0] and block.firings[0] < block.allowed[0]
     # A clock that rounds up may pass the span that the triggers were bounded over.

@@ -120,12 +120,11 @@ def _for_clock(block: Block, time: float, span: float) -> float:
 @jit
 def _search(block: Block, time: float, longest: float, total: float) -> float:
     """Halve the span, and the box with it, until the laws and triggers allow them."""
-    span = smaller(longest, larger(block.stride, 2 * block.leap_cost / total))
+    wanted = smaller(longest, larger(block.stride, 2 * block.leap_cost / total))
     while True:
-        span = _for_clock(block, time, span)
+        span = _for_clock(block, time, wanted)
         if not _pays(block, span, total, _partition(block, span)):
-            block.stride = 2 * larger(span, block.stride)  # fewer reactions are rare in a longer span
-            block.stride = smaller(block.stride, longest)
+            block.stride = 2 * wanted  # fewer reactions are rare in a longer span
             return 0.0
         for i in range(block.species):
             block.saved[i] = block.counts[i]
@@ -134,9 +133,9 @@ def _search(block: Block, time: float, longest: float, total: float) -> float:
         for i in range(block.species):
             block.counts[i] = block.saved[i]
         if allowed:
-            block.stride = larger(GROWTH * span, block.stride)
+            block.stride = larger(GROWTH * wanted, block.stride)
             return span
-        span = block.stride = span / 2
+        wanted = block.stride = wanted / 2
 
 
 @jit
