@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from rxnc.numerics.layout import FIELDS, SLOT
+from rxnc.runtime import blocks, native
+from tests.support import ALPHA, check, fit
+
+SOURCE = """
+from rxnc.kernels.poisson import {sampler}
+from rxnc.numerics.vectors import jit
+
+@jit
+def step(block, count, _):
+    for n in range(count):
+        block.values[n] = {sampler}(block, block.values[n])
+    return 0
+"""
+
+
+def draws(sampler, argument, count=400_000):
+    values = np.full(count, float(argument))
+    streams = np.random.default_rng(1).integers(2**32, size=12, dtype=np.uint32)
+    block, result = np.zeros(len(FIELDS), np.int64), np.zeros(1, np.int64)
+    block[SLOT["values"]], block[SLOT["streams"]] = blocks.address(values), blocks.address(streams)
+    unit = blocks._Unit(native.generated_unit(SOURCE.format(sampler=sampler), 0))
+    unit(blocks.address(result), None, blocks.address(block), count, 0)
+    return values
+
+
+def follows_to_its_tails(law):
+    """Pearson's test on the bulk, and a binomial test of each tail beyond a probability of 1e-3."""
+
+    def test(samples):
+        cuts = np.unique(law.ppf(np.linspace(0, 1, 201)[1:-1]))
+        bulk = fit(samples, np.append(cuts, np.inf), np.diff([0, *law.cdf(cuts), 1]))
+        low, high = law.ppf(1e-3), law.isf(1e-3)
+        tails = [(samples <= low, law.cdf(low)), (samples >= high, law.sf(high - 1))]
+        return 3 * min(bulk, *(stats.binomtest(seen.sum(), len(samples), p).pvalue for seen, p in tails))
+
+    return test
+
+
+@pytest.mark.parametrize("mean", [0.01, 1, 9.99, 10, 15.5, 300, 1e6, 1e10])
+def test_poisson_follows_its_law(mean):
+    wrong = 1 + 0.03 / mean**0.5
+    check(lambda w: draws("poisson", mean * w), follows_to_its_tails(stats.poisson(mean)), wrong)
+
+
+@pytest.mark.parametrize("tosses", [1, 2, 7, 32, 33, 34, 101, 5000, 10**10])
+def test_heads_follow_the_binomial_law(tosses):
+    sample = draws("heads", tosses)
+    assert 0 <= sample.min() < sample.max() <= tosses
+    assert follows_to_its_tails(stats.binom(tosses, 0.5))(sample) > ALPHA
+    assert follows_to_its_tails(stats.binom(tosses, 0.5 + 0.01 / tosses**0.5))(sample) < ALPHA
+
+
+@pytest.mark.parametrize(("sampler", "mean", "variance"), [("poisson", 4e15, 4e15), ("heads", 2e15, 1e15)])
+def test_the_largest_draws_are_normal(sampler, mean, variance):
+    scores = (draws(sampler, 4e15) - mean) / variance**0.5
+    check(lambda w: w * scores, lambda sample: stats.kstest(sample, "norm").pvalue, 1.05)
+
+
+@pytest.mark.parametrize("sampler", ["poisson", "heads"])
+def test_nothing_gives_nothing(sampler):
+    assert not draws(sampler, 0, 100).any()
