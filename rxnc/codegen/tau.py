@@ -19,10 +19,10 @@ def generate(model: Model, vector_bits: int) -> Program:
     laws = _with_plain_counts(g, [g.propensity(network.reactions[j]) for j in program.fields["law_reaction"]])
     bounds = [end for law in laws for end in box(law)]
     watch = g.fold("max", [model.watching(box), *_domain_edges(g, box, laws)])
-    watched = set[int]().union(*map(species_read, [*laws, watch]))
+    followed = set[int]().union(*map(species_read, [*laws, watch]))
     program.fields |= {
         "slot_order": _slot_orders(model),
-        "watched": [i in watched for i in range(len(network.species))],
+        "followed": [i in followed for i in range(len(network.species))],
         "rounds_rates": any(model.casts.arithmetic(reaction) != DOUBLE for reaction in network.reactions),
         "leap_cost": _cost(network, [*laws, *bounds]),
         "leap_laws": model.assembler.add(laws),

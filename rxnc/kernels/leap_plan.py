@@ -33,7 +33,7 @@ def plan(block: Block, time: float, total: float) -> float:
     span = _for_clock(block, time, span)
     if not _pays(block, span, total, critical_total):
         return 0.0
-    return _search(block, time, span, total) if block.laws or block.events else span
+    return _search(block, time, span, total) if block.laws or block.watched else span
 
 
 @inlined
@@ -62,7 +62,7 @@ def _set_leeway(block: Block) -> None:
 def _partition(block: Block, span: float) -> float:
     """Mark the critical reactions and return their total, and sum what the others add and remove.
 
-    A reaction that is rare in the span is critical too if it changes a watched species. So as the span
+    A reaction that is rare in the span is critical too if it changes a followed species. So as the span
     shrinks the box closes on a scarce species, whatever reads it.
     """
     for i in range(block.species):
@@ -72,7 +72,7 @@ def _partition(block: Block, span: float) -> float:
         rate, critical = block.true_rate[j], False
         for n in range(block.change_start[j], block.change_start[j + 1]):
             i = block.change_species[n]
-            if FEWEST * abs(block.change_amount[n]) > block.leeway[i] or (block.watched[i] and rate * span < 1):
+            if FEWEST * abs(block.change_amount[n]) > block.leeway[i] or (block.followed[i] and rate * span < 1):
                 critical = True
         block.critical[j], block.top_rate[j] = critical, most * rate
         if critical:
@@ -140,13 +140,13 @@ def _search(block: Block, time: float, longest: float, total: float) -> float:
 
 @jit
 def _box_is_safe(block: Block, span: float) -> bool:
-    """Close the box round what the watched species need, and bound the triggers and laws over it.
+    """Close the box round what the followed species need, and bound the triggers and laws over it.
 
     A law that may move too far is made critical if it is rare even at its most. That covers one that is zero
     now and may be switched on.
     """
     for i in range(block.species):
-        if block.watched[i]:
+        if block.followed[i]:
             gain = floor(_needed(block, span, block.gain[i], block.gain_variance[i]))
             loss = floor(_needed(block, span, block.loss[i], block.loss_variance[i]))
             block.may_gain[i] = smaller(gain, block.leeway[i])
@@ -182,7 +182,7 @@ def _laws_are_gentle(block: Block, span: float) -> bool:
     A step of 1% passes the box's test, yet it can pin a count whose gains and losses nearly cancel.
     """
     for i in range(block.species):
-        if block.watched[i]:
+        if block.followed[i]:
             down, up = _likely_moves(block, i, span)
             block.counts[i] = block.saved[i] - floor(smaller(down, block.may_lose[i]))
             block.reach[i] = block.saved[i] + floor(smaller(up, block.may_gain[i]))
