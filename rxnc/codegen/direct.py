@@ -5,12 +5,15 @@ from __future__ import annotations
 import itertools
 import string
 
+from rxnc import limits
 from rxnc.analysis.graph import NOISE, TIME, Signs
+from rxnc.codegen.audit import add_audit
 from rxnc.codegen.model import Model, Program
 from rxnc.codegen.printer import Printer, comment, rounded
 from rxnc.ir import Arithmetic
 from rxnc.ir.precision import DOUBLE, FP16, SINGLE
 from rxnc.language.printing import show_reaction
+from rxnc.numerics.layout import SUM_NOISE
 
 # A line that is only a $slot becomes that slot's lines, or nothing.
 SKELETON = '''\
@@ -26,7 +29,7 @@ from rxnc.numerics.prelude import *
 
 @jit
 def step(block, budget, _):
-    live, time, horizon = block.live[0] != 0.0, block.time[0], block.horizon[0]
+    live, time, horizon = block.live[0] != 0.0, block.time[0], block.pause[0]
     $load
     left = block.allowed[0] - block.firings[0]
     fuel, steps = int(least(where(live, smaller(left, budget - 1), budget - 1))), 0
@@ -56,7 +59,6 @@ def step(block, budget, _):
     return steps + 1
 '''
 _TARGET_ROUNDINGS = 5  # in `bracket`, and of the variate itself
-_SUM_NOISE = 1 << 16  # the sums take noise from here on, and the propensities from 0
 
 
 def generate(model: Model, vector_bits: int) -> Program:
@@ -67,11 +69,15 @@ def generate(model: Model, vector_bits: int) -> Program:
         filling = slots.get(line.strip()[1:]) if line.lstrip().startswith("$") else None
         indent = line[: len(line) - len(line.lstrip())]
         lines += [string.Template(line).substitute(slots)] if filling is None else [indent + s for s in filling]
-    limit = 2**31 - 1 if writer.whole_counts else 2**53 - 1
-    fields = {"count_limit": limit}
+    fields = {
+        "count_limit": 2**31 - 1 if writer.whole_counts else limits.COUNT,
+        "coarse_selection": writer.whole_counts and not (writer.brackets or writer.wide_sums),
+    }
     if writer.brackets:
         fields["propensity_program"] = model.assembler.add(writer.propensities)
-    return Program(fields, {}, source="\n".join(lines) + "\n", width=_width(model, vector_bits))
+    program = Program(fields, {}, source="\n".join(lines) + "\n", width=_width(model, vector_bits))
+    add_audit(model, program, range(len(model.network.reactions)), {})
+    return program
 
 
 def _width(model: Model, vector_bits: int) -> int:
@@ -101,7 +107,7 @@ class _Writer:
         # the driver selects in fp64. A thinned step must know its reaction at once, and sums in fp64 instead.
         selects_exactly = self.precision.sum == SINGLE and not self.precision.published and self.last > 0
         self.brackets, self.wide_sums = selects_exactly and not self.timed, selects_exactly and bool(self.timed)
-        self.noise = itertools.count(_SUM_NOISE)
+        self.noise = itertools.count(SUM_NOISE)
 
     def slots(self) -> dict[str, str | list[str]]:
         notes = [show_reaction(reaction) for reaction in self.model.written.reactions] or ["no reactions"]

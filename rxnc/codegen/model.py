@@ -11,7 +11,7 @@ import numpy as np
 from rxnc.analysis.graph import Graph, Node
 from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.bytecode import Assembler
-from rxnc.codegen.casts import Casts
+from rxnc.codegen.casts import Casts, cast_code
 from rxnc.codegen.events import Events
 from rxnc.ir import Network, Precision
 from rxnc.ir.instants import on_instants
@@ -28,6 +28,7 @@ class Program:
     units: dict[str, str] = field(default_factory=dict)  # field -> the module in `rxnc.kernels` that it calls
     source: str = ""  # a generated stepper
     width: int = 1
+    audited: tuple[int, ...] | None = None  # the reactions that the audit reads, if the run needs one
 
 
 def compressed(rows: Iterable[Sequence[Any]]) -> tuple[Any, list[Any]]:
@@ -61,7 +62,7 @@ class Model:
         program.fields |= (
             self._checks()
             | self.events.tables(self.assembler)
-            | self._tops()
+            | self._formats()
             | {
                 "species": len(network.species),
                 "parameter_count": len(network.parameters),
@@ -95,7 +96,13 @@ class Model:
                 first_user.setdefault(self.assembler.row(rate), j)
         return {"checks": len(first_user), "check_row": list(first_user), "check_reaction": list(first_user.values())}
 
-    def _tops(self) -> dict[str, float]:
-        """The longest wait and the latest time. Scaled fp16 has the range of fp32, which holds it."""
-        roles = {"longest_wait": self.precision.sum, "latest_time": self.precision.clock}
-        return {name: (FP32 if self.casts.is_scaled(role) else role.format).largest for name, role in roles.items()}
+    def _formats(self) -> dict[str, float]:
+        """How the sums and the clock round, and their ranges. Scaled fp16 has that of fp32, which holds it."""
+        fields: dict[str, float] = {}
+        for name, top in (("sum", "longest_wait"), ("clock", "latest_time")):
+            role = getattr(self.precision, name)
+            scaled = self.casts.is_scaled(role)
+            fields[f"{name}_cast"] = cast_code(role, not scaled)
+            fields[f"{name}_floor"] = role.format.smallest_normal
+            fields[top] = (FP32 if scaled else role.format).largest
+        return fields

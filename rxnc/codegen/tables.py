@@ -10,7 +10,9 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any
 
+from rxnc import limits
 from rxnc.analysis.graph import COUNTS, NOISE, TIME, Node, cone
+from rxnc.codegen.audit import add_audit
 from rxnc.codegen.casts import cast_code
 from rxnc.codegen.model import Model, Program, compressed
 from rxnc.ir import Reaction
@@ -41,13 +43,9 @@ def tabulate(model: Model) -> Program:
     fields |= _laws(model, [j for j in range(len(reactions)) if not tabled[j]])
     fields["stochastic"] |= own.stochastic or precision.sum.stochastic or precision.clock.stochastic
     fields |= {
-        "count_limit": 2**53 - 1,
+        "count_limit": limits.COUNT,
         "leaves": 4 ** ((max(1, fields["groups"] + fields["laws"] - 1).bit_length() + 1) // 2),
         "propensity_cast": cast_code(own, precision.published and own.format != BF16),
-        "sum_cast": cast_code(precision.sum, not model.casts.is_scaled(precision.sum)),
-        "clock_cast": cast_code(precision.clock, not model.casts.is_scaled(precision.clock)),
-        "sum_floor": precision.sum.format.smallest_normal,
-        "clock_floor": precision.clock.format.smallest_normal,
         "table_kind": _KINDS[own.format],
         # A slot's propensity takes five roundings at most, and its bound must cover them all.
         "slack": (1 + 2.0**-own.format.stored_bits) ** 5 if own.format != FP64 else 1.0,
@@ -56,7 +54,12 @@ def tabulate(model: Model) -> Program:
     per_group = dict.fromkeys(("group_sum", "group_scale", "stale"), fields["groups"])
     table = -(-sum(tabled) * own.format.bits // 64)
     rows = {"tree": 2 * fields["leaves"], "table": table, "law_bound": fields["timed_laws"]}
-    return Program(fields, rows | per_species | per_group)
+    program = Program(fields, rows | per_species | per_group)
+    # By default a slot cannot leave its range, and its five roundings come to 2% at most. It needs no audit.
+    suspects = [j for j in range(len(reactions)) if precision.published or not tabled[j]]
+    untimed = list(enumerate(fields["law_reaction"]))[fields["timed_laws"] :]
+    add_audit(model, program, suspects, {j: fields["groups"] + law for law, j in untimed})
+    return program
 
 
 def _slots(model: Model, members: list[int]) -> dict[str, Any]:

@@ -8,12 +8,11 @@ depend on the sample times or on its neighbours.
 from __future__ import annotations
 
 from math import inf, nan
-from typing import Any
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from rxnc.kernels.selection import select_exactly
-from rxnc.numerics.block import call, take_ticket
+from rxnc.numerics.block import Block, call, take_ticket
 from rxnc.numerics.layout import (
     BEGIN,
     EXECUTE,
@@ -35,7 +34,7 @@ OK, INFINITE, NAN, NEGATIVE, COUNT_OVERFLOW, STALLED, MAX_FIRINGS, CLOCK_OVERFLO
 
 
 @jit
-def entry(block: Any, budget: int, _: int) -> int:
+def entry(block: Block, budget: int, _: int) -> int:
     """Take about `budget` steps, and return how many lanes are still running."""
     if not block.started:
         block.started = 1
@@ -59,7 +58,7 @@ def entry(block: Any, budget: int, _: int) -> int:
 
 
 @jit
-def _refill(block: Any, lane: int) -> None:
+def _refill(block: Block, lane: int) -> None:
     trajectory, width = block.first + take_ticket(block.ticket), block.width
     if trajectory >= block.last:
         return
@@ -85,13 +84,25 @@ def _refill(block: Any, lane: int) -> None:
         _check_rates(block, lane)
     if block.events:
         call(block.handle_events, block, BEGIN, lane)
+    _begin_audit(block, lane, trajectory)
     if block.times[0] == block.start_time and not block.events:  # saves a stop at the first step
         _sample(block, lane, smaller(above(block.start_time), block.times[block.samples - 1]), inf)
     _release(block, lane)
 
 
 @jit
-def _check_rates(block: Any, lane: int) -> None:
+def _begin_audit(block: Block, lane: int, trajectory: int) -> None:
+    """A block is given its trajectories in order, so one pass through the audited ones finds them all."""
+    block.audit_due[lane] = inf
+    while block.audit_cursor < block.audited and block.audit_trajectories[block.audit_cursor] <= trajectory:
+        if block.audit_trajectories[block.audit_cursor] == trajectory:
+            block.audit_next[lane] = block.audit_cursor * block.audit_points
+            block.audit_due[lane] = block.audit_times[block.audit_next[lane]]
+        block.audit_cursor += 1
+
+
+@jit
+def _check_rates(block: Block, lane: int) -> None:
     block.bad_check[lane] = -1
     for check in range(block.checks - 1, -1, -1):
         if not 0 <= block.constants[block.check_row[check] * block.width + lane] < inf:
@@ -99,7 +110,7 @@ def _check_rates(block: Any, lane: int) -> None:
 
 
 @jit
-def _release(block: Any, lane: int) -> None:
+def _release(block: Block, lane: int) -> None:
     """Tell the stepper how far it may take this lane, in time and in firings."""
     firings = block.firings[lane]
     if firings >= block.safe_until[lane]:
@@ -112,11 +123,15 @@ def _release(block: Any, lane: int) -> None:
     allowed = allowed if block.exact_step else smaller(allowed, firings + (STALL_LIMIT - 1) - block.still[lane])
     block.allowed[lane] = firings if block.trace_cap or block.bad_check[lane] >= 0 else allowed
     block.horizon[lane] = smaller(block.times[block.sample[lane]], block.queue_due[lane])
+    block.pause[lane] = smaller(block.horizon[lane], block.audit_due[lane])
 
 
 @jit
-def _sample(block: Any, lane: int, before: float, stopped_at: float) -> bool:
+def _sample(block: Block, lane: int, before: float, stopped_at: float) -> bool:
     """Record the state for every sample time before `before`. Returns whether the last is taken."""
+    if block.audit_due[lane] < before:
+        block.until = before
+        call(block.audit, block, stopped_at == inf, lane)
     sample = block.sample[lane]
     while sample < block.samples and block.times[sample] < before:
         row = (block.trajectory[lane] - block.first) * block.samples + sample
@@ -134,7 +149,7 @@ def _sample(block: Any, lane: int, before: float, stopped_at: float) -> bool:
 
 
 @jit
-def _attend(block: Any, lane: int) -> int:
+def _attend(block: Block, lane: int) -> int:
     time, later, total, reaction = block.time[lane], block.later[lane], block.total[lane], int(block.reaction[lane])
     check, width, end = block.bad_check[lane], block.width, block.times[block.samples - 1]
     if check >= 0:
@@ -175,7 +190,7 @@ def _attend(block: Any, lane: int) -> int:
 
 
 @jit
-def _fire(block: Any, lane: int, reaction: int, later: float) -> int:
+def _fire(block: Block, lane: int, reaction: int, later: float) -> int:
     if block.firings[lane] >= block.max_firings:
         return MAX_FIRINGS
     stood = later == block.time[lane]
@@ -196,7 +211,7 @@ def _fire(block: Any, lane: int, reaction: int, later: float) -> int:
 
 
 @jit
-def _trace(block: Any, lane: int, reaction: int) -> None:
+def _trace(block: Block, lane: int, reaction: int) -> None:
     n = block.traced
     block.traced = n + 1
     if n >= block.trace_cap:
@@ -208,7 +223,7 @@ def _trace(block: Any, lane: int, reaction: int) -> None:
 
 
 @jit
-def _finish(block: Any, lane: int, status: int) -> None:
+def _finish(block: Block, lane: int, status: int) -> None:
     row = block.trajectory[lane] - block.first
     if status == STOPPED:
         _sample(block, lane, inf, block.time[lane])

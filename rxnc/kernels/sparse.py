@@ -49,7 +49,7 @@ def entry(block: Any, budget: int, _: int) -> int:
         elif total > 0:
             fired = _try_group(block, leaf, rest) if leaf < block.groups else block.law_reaction[leaf - block.groups]
 
-        quiet = time < later < block.horizon[0] and block.firings[0] < block.allowed[0]
+        quiet = time < later < block.pause[0] and block.firings[0] < block.allowed[0]
         if not quiet or (block.watched_events and stirs(block, time, later)):
             propose(block, later, fired, total)
             return step + 1

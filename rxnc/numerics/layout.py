@@ -13,7 +13,7 @@ MODEL = {
     "width": "int", "species": "int", "parameter_count": "int", "reactions": "int", "events": "int",
     "published": "int", "count_limit": "float", "largest_change": "float",
     # The addresses of the other units of machine code.
-    "step": "int", "exact_step": "int", "interpret": "int", "handle_events": "int",
+    "step": "int", "exact_step": "int", "interpret": "int", "handle_events": "int", "audit": "int",
     # Programs for the interpreter.
     "code": "i4", "program_start": "i4", "literals": "f8", "propensity_program": "int",
     # What each firing changes, in compressed rows.
@@ -32,6 +32,8 @@ MODEL = {
     "partnered": "i4", "laws": "int", "timed_laws": "int", "first_law_program": "int", "law_reaction": "i4",
     "redrawn": "i4", "reader_start": "i4", "reader": "i4",
     **leap_layout.MODEL,
+    # The audit; see codegen/audit.py.
+    "audited_reactions": "int", "audit_program": "int", "audit_leaf": "i4", "coarse_selection": "int",
 }  # fmt: skip
 
 # What one call asks for, and where its output goes.
@@ -43,13 +45,16 @@ JOB = {
     "out_counts": "i8", "out_observables": "f8", "out_status": "i1", "out_firings": "i8", "out_stalls": "i8",
     "out_ended_at": "f8", "out_culprit": "i4",
     "trace_cap": "int", "trace_time": "f8", "trace_reaction": "i4", "trace_counts": "i8",
+    # What the audit reads, and where its readings go; see runtime/readings.py.
+    "audited": "int", "audit_trajectories": "i8", "audit_points": "int", "audit_times": "f8", "followed": "int",
+    "followed_species": "i8", "audit_source": "i4", "audit_rates": "f8", "audit_totals": "f8", "audit_counts": "f8",
 }  # fmt: skip
 
 # Scalars that the units keep or pass to each other. They start at zero.
 STATE = {
     "started": "int", "running": "int", "finished": "int", "held": "int", "traced": "int", "effort": "int",
     "now": "float", "until": "float", "word": "int", "due": "float", "culprit": "int",
-    "changed": "int", "rebuild": "int", "just_fired": "int",
+    "changed": "int", "rebuild": "int", "just_fired": "int", "audit_cursor": "int",
     "fresh": "int",  # set when a trajectory starts, for a stepper that has state of its own to reset
     **leap_layout.STATE,
 }  # fmt: skip
@@ -58,6 +63,7 @@ STATE = {
 LANES = {
     "counts": "f8", "constants": "f8", "streams": "u4", "levels": "f8", "live": "f8", "time": "f8",
     "horizon": "f8", "firings": "f8", "allowed": "f8", "stalls": "f8", "still": "f8", "window": "f8",
+    "pause": "f8",  # the horizon, or the audit's next time if that is sooner; a pause changes no trajectory
     # What the stepper proposes for a lane that it holds.
     "later": "f8", "reaction": "f8", "total": "f8",
     "selector": "u4", "rounding_word": "u4",  # the random words of that step
@@ -66,13 +72,14 @@ LANES = {
 SCRATCH = {
     "trajectory": "i8", "sample": "i8", "bad_check": "i8", "prepared": "i8", "safe_until": "f8",
     "parameters": "f8", "registers": "f8", "values": "f8", "queued": "i8", "queue_due": "f8", "queue": "f8",
-    "heap_time": "f8", "heap_event": "i4",
+    "heap_time": "f8", "heap_event": "i4", "audit_next": "i8", "audit_due": "f8",
     "tree": "f8", "table": "f8", "group_sum": "f8", "group_scale": "f8", "stale": "i1", "ceiling": "f8",
     "owner_bound": "f8", "headroom": "f8", "blame": "i8", "law_bound": "f8",
     **leap_layout.SCRATCH,
 }  # fmt: skip
 
 FIELDS = {**MODEL, **JOB, **STATE, **LANES, **SCRATCH}
+assert len(FIELDS) == sum(map(len, (MODEL, JOB, STATE, LANES, SCRATCH))), "two fields have one name"
 SLOT = {name: slot for slot, name in enumerate(FIELDS)}
 FIRST_ARRAY = SLOT[next(iter(LANES))]  # from here on, each field points into the thread's own memory
 
@@ -89,6 +96,10 @@ RUNNING, STOPPED = -1, -2
 NO_FIRING, UNDECIDED = -1, -2
 # A cast, for code that learns its arithmetic at run time, is a format's stored bits plus these flags.
 RANDOM, RANGED = 64, 128
+SUM_NOISE = 1 << 16  # the direct method's sums take their noise from this index on, and its propensities from 0
+# What the audit reads of each propensity, and the mark of a time that a trajectory did not run to.
+EXACT, ROUNDED, EFFECTIVE, READINGS = range(4)
+NOT_READ = -1
 # How the sparse method stores its table.
 TABLE_FP64, TABLE_FP32, TABLE_FP16, TABLE_BF16 = range(4)
 

@@ -42,10 +42,15 @@ def draw(stream: Stream) -> tuple[Value, Stream]:
 
 
 @traced
-def uniform32(firing: Stream) -> tuple[Value, Stream]:
+def to_uniform32(word: Value) -> Value:
     """An fp32 variate in (0, 1), from 31 bits so that small values keep their resolution."""
+    return smaller(((word >> 1) | 1).to(F32) * 2.0**-31, 1 - 2.0**-24)
+
+
+@traced
+def uniform32(firing: Stream) -> tuple[Value, Stream]:
     word, firing = draw(firing)
-    return smaller(((word >> 1) | 1).to(F32) * 2.0**-31, 1 - 2.0**-24), firing
+    return to_uniform32(word), firing
 
 
 @traced

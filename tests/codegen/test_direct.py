@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rxnc
+from rxnc.codegen import direct
 from rxnc.ir import MODES, Precision
 from tests.reference import Reference
 from tests.support import cli, kernel, parse, same
@@ -52,6 +53,14 @@ def test_each_step_equals_the_reference_bit_for_bit(seed, precision):
     assert result.counts[3, -1].tolist() == path.counts[-1].tolist()
     assert result.firings[3] == len(path.time) - 1
     assert result.stalls[3] == (np.diff(path.time) == 0).sum()
+
+
+@pytest.mark.parametrize("precision", ["fp32", "mixed-bf16-sr"])
+def test_the_driver_selects_as_the_stepper_does(precision, monkeypatch):
+    network = random_network(1, annotate=False)
+    seldom_asked = rxnc.compile(network, precision, "direct").simulate(8, 70, 3, seed=1)
+    monkeypatch.setattr(direct, "_TARGET_ROUNDINGS", 2**20)  # so that most steps are left undecided
+    same(seldom_asked, rxnc.compile(network, precision, "direct").simulate(8, 70, 3, seed=1))
 
 
 def test_names_never_become_code(here):

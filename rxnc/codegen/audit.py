@@ -1,0 +1,31 @@
+"""The program and tables with which a run below fp64 is audited."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from rxnc.analysis.graph import TIME
+from rxnc.codegen.model import Model, Program
+from rxnc.ir.precision import DOUBLE
+
+
+def add_audit(model: Model, program: Program, suspects: Sequence[int], leaves: Mapping[int, int]) -> None:
+    """`suspects` are the reactions that rounding could distort. `leaves` says where a tree holds their values."""
+    reactions, precision, casts = model.network.reactions, model.precision, model.casts
+    if precision.sum == precision.clock == DOUBLE and all(casts.arithmetic(r) == DOUBLE for r in reactions):
+        return
+    if not (suspects or (reactions and precision.clock != DOUBLE)):
+        return
+    exact = [model.graph.propensity(reactions[j]) for j in suspects]
+    # Thinning carries the error of a bound's cast over to the rate.
+    rounded = [
+        casts.bound(node, reactions[j]) if node.reads & TIME else casts.propensity(reactions[j])
+        for j, node in zip(suspects, exact, strict=True)
+    ]
+    program.audited = tuple(suspects)
+    program.units["audit"] = "audit"
+    program.fields |= {
+        "audited_reactions": len(suspects),
+        "audit_program": model.assembler.add([*exact, *rounded]),
+        "audit_leaf": [leaves.get(j, -1) for j in suspects],
+    }
