@@ -1,0 +1,131 @@
+"""Which states the audit reads, and the arrays that hold what it found there.
+
+The choice depends on the request alone: not on threads, chunks or workers, and not on any random stream.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxnc.ir import Arithmetic
+from rxnc.numerics.layout import NOT_READ, READINGS
+from rxnc.runtime.plan import Plan
+
+_POINTS, _FEWEST_POINTS = 48, 8  # readings of one trajectory
+_EARLIEST = 2.0**-40  # of the end time
+_CELLS = 2**15  # readings times reactions, in a run of a thousand trajectories
+_FOR_THE_CLOCK = 32  # trajectories, from which the clock's noise can be set against their spread
+_FOLLOWED, _PROBES = 64, 6  # species, and sample times, at which it is
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Arrays are by audited trajectory. A reading stands for a stratum of time, whose length is its weight."""
+
+    trajectories: NDArray[np.int64]  # in order
+    times: NDArray[np.float64]  # (trajectory, reading), in order
+    weights: NDArray[np.float64]
+    # For a 16-bit clock: which readings are shortly before some sample times, and which are at them.
+    probes: NDArray[np.int64]  # (trajectory, 2, sample time)
+    followed: NDArray[np.int64]  # the species whose counts are kept
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Of consecutive audited trajectories. A reading of an unchanged state refers to the first one of it."""
+
+    trajectories: NDArray[np.int64]
+    source: NDArray[np.int32]  # (trajectory, reading): the reading that holds its rates and total, or NOT_READ
+    rates: NDArray[np.float64]  # (trajectory, reading, EXACT or ROUNDED or EFFECTIVE, audited reaction)
+    totals: NDArray[np.float64]  # (trajectory, reading): the rate of steps; inf in a leap
+    counts: NDArray[np.float64]  # (trajectory, reading, followed species); NaN after a failure
+    stopped_at: NDArray[np.float64]
+
+    @staticmethod
+    def empty(schedule: Schedule, rows: slice, reactions: int) -> Readings:
+        shape = schedule.times[rows].shape
+        return Readings(
+            schedule.trajectories[rows],
+            np.full(shape, NOT_READ, np.int32),
+            np.zeros((*shape, READINGS, reactions)),
+            np.zeros(shape),
+            np.full((*shape, len(schedule.followed)), np.nan),
+            np.full(shape[0], np.nan),
+        )
+
+    @staticmethod
+    def joined(parts: Sequence[Readings | None]) -> Readings | None:
+        present = [part for part in parts if part is not None]
+        if len(present) < 2:
+            return next(iter(present), None)
+        return Readings(*(np.concatenate([getattr(part, f.name) for part in present]) for f in fields(Readings)))
+
+    def select(self, rows: NDArray[np.bool_]) -> Readings:
+        return Readings(*(array[rows] for array in vars(self).values()))
+
+
+def schedule_for(plan: Plan, reactions: int, clock: Arithmetic) -> Schedule | None:
+    """`reactions` is how many each reading covers."""
+    end = float(plan.times[-1])
+    if end == 0:
+        return None
+    probes, followed, lag = tuple[float, ...](), tuple[int, ...](), 0.0
+    if clock.emulated:
+        wanted = np.searchsorted(plan.times, end * 0.5 ** np.arange(_PROBES))
+        probes = tuple(dict.fromkeys(plan.times[wanted].tolist()))
+        followed = plan.species[:: math.ceil(len(plan.species) / _FOLLOWED) or 1]
+        lag = 1.2 * 2.0 ** (-clock.format.stored_bits / 2)  # about twice the clock's deviation, over the time
+    repeats = plan.repeats if plan.varied else plan.trajectories
+    return _schedule(plan.trajectories, repeats, max(reactions, 1), end, probes, lag, followed)
+
+
+@lru_cache(32)
+def _schedule(
+    size: int,
+    repeats: int,
+    reactions: int,
+    end: float,
+    probes: tuple[float, ...],
+    lag: float,
+    followed: tuple[int, ...],
+) -> Schedule:
+    affordable = _CELLS * min(max(1, math.cbrt(size / 1000)), 8) / reactions  # readings
+    if repeats < size:
+        affordable *= 4
+    trajectories = _chosen(size, repeats, max(1, int(affordable / _POINTS)), _FOR_THE_CLOCK if probes else 1)
+    count = len(trajectories)
+    points = max(_FEWEST_POINTS, min(int(affordable / count), _POINTS * max(1, 3 // count)))
+
+    # Half of the strata are equal, and half shrink toward the start, where a transient may be over in no time.
+    late = points // 2
+    edges = np.concatenate([[0], np.geomspace(_EARLIEST, 1 / late, points - late), np.linspace(0, 1, late + 1)[2:]])
+    offsets = (np.arange(1, count * (len(edges) - 1) + 1) * _GOLDEN % 1).reshape(-1, count).T
+    times, weights = edges[:-1] + offsets * np.diff(edges), np.diff(edges)
+    extra = np.array([*(probe * (1 - lag) for probe in probes), *probes])
+    times = np.hstack([times * end, np.tile(extra, (count, 1))])
+    order = np.argsort(times, axis=1, kind="stable")
+    return Schedule(
+        trajectories,
+        np.take_along_axis(times, order, axis=1),
+        np.pad(weights * end, (0, len(extra)))[order],
+        np.argsort(order, axis=1)[:, len(weights) :].reshape(count, 2, len(probes)),
+        np.array(followed, np.int64),
+    )
+
+
+def _chosen(size: int, repeats: int, most: int, least_in_group: int) -> NDArray[np.int64]:
+    """The cube root of the ensemble; and more if its parameters vary, spread evenly over their sets."""
+    sets = size // repeats
+    wanted = max(math.ceil(math.cbrt(size)), min(sets, max(32, size // 2048)), least_in_group)
+    each = min(repeats, max(wanted // sets, least_in_group), most)
+    chosen_sets = min(sets, max(wanted // each, 4), max(1, most // each))
+    firsts = np.linspace(0, sets - 1, chosen_sets).round().astype(np.int64) * repeats
+    # Those of a set are neighbours, so that they interrupt one vector of lanes and not many.
+    return (firsts[:, None] + np.arange(each)).ravel()
