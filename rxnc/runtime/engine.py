@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +16,22 @@ from rxnc.ir.instants import reads_time, sample_instants
 from rxnc.runtime import native, threads
 from rxnc.runtime.blocks import Block, Template
 from rxnc.runtime.plan import Batch, Plan
+from rxnc.runtime.readings import Readings, Schedule, schedule_for
 
 NARROW = 2  # with this many trajectories for each thread or fewer, a one-lane kernel is faster
+
+
+Fields = dict[str, float | NDArray[np.generic]]
+
+
+class Trace(NamedTuple):
+    """The time, the reaction (-1 for events) and the counts after each change of one trajectory."""
+
+    times: NDArray[np.float64]
+    reactions: NDArray[np.int32]
+    counts: NDArray[np.int64]
+    batch: Batch
+    readings: Readings | None
 
 
 class Engine:
@@ -44,28 +58,69 @@ class Engine:
             self.compile_seconds += time.perf_counter() - began
         return self._templates[width]
 
+    def schedule(self, plan: Plan) -> Schedule | None:
+        """What the audit reads of this run, if it needs one."""
+        audited = self.program.audited
+        return None if audited is None else schedule_for(plan, len(audited), self.precision.clock)
+
     def run(
         self, plan: Plan, start: int, stop: int, workers: int = 1, progress: Callable[[int], None] | None = None
     ) -> Batch:
-        """Trajectories `start` to `stop`."""
-        batch = Batch.empty(stop - start, plan)
-        template, job = self.template(stop - start <= NARROW * workers), self._job(plan, start, batch)
+        """Trajectories `start` to `stop`, with no audit."""
+        return self.run_audited(plan, None, start, stop, workers, progress)[0]
+
+    def run_audited(
+        self,
+        plan: Plan,
+        schedule: Schedule | None,
+        start: int,
+        stop: int,
+        workers: int = 1,
+        progress: Callable[[int], None] | None = None,
+    ) -> tuple[Batch, Readings | None]:
+        batch, template = Batch.empty(stop - start, plan), self.template(stop - start <= NARROW * workers)
+        readings, audit_job = self._audit_job(schedule, start, stop)
+        job = self._job(plan, start, batch) | audit_job
         words = template.filled(job)
         threads.run(lambda: Block(template, words), min(workers, math.ceil((stop - start) / template.width)), progress)
-        return batch
+        if readings:
+            rows = readings.trajectories - start
+            readings.stopped_at[:] = np.where(batch.status[rows], np.nan, batch.ended_at[rows])
+        return batch, readings
 
-    def path(self, plan: Plan, trajectory: int, cap: int) -> tuple[NDArray, NDArray, NDArray, Batch] | None:
-        """The time, the reaction (-1 for events) and the counts after each change; None if over `cap`."""
+    def path(self, plan: Plan, schedule: Schedule | None, trajectory: int, cap: int) -> Trace | None:
+        """None if there are more than `cap` changes."""
         batch, species = Batch.empty(1, plan), len(self.network.species)
         times, reactions, counts = np.empty(cap), np.empty(cap, np.int32), np.empty((cap, species), np.int64)
-        job = self._job(plan, trajectory, batch)
+        readings, audit_job = self._audit_job(schedule, trajectory, trajectory + 1)
+        job = self._job(plan, trajectory, batch) | audit_job
         job |= {"trace_cap": cap, "trace_time": times, "trace_reaction": reactions, "trace_counts": counts}
         block = Block(self.template(narrow=True), self.template(narrow=True).filled(job))
         threads.run(lambda: block, 1)
         n = block["traced"]
-        return None if n > cap else (times[:n].copy(), reactions[:n].copy(), counts[:n].copy(), batch)
+        return None if n > cap else Trace(times[:n].copy(), reactions[:n].copy(), counts[:n].copy(), batch, readings)
 
-    def _job(self, plan: Plan, start: int, batch: Batch) -> dict[str, Any]:
+    def _audit_job(self, schedule: Schedule | None, start: int, stop: int) -> tuple[Readings | None, Fields]:
+        if schedule is None:
+            return None, {}
+        rows = slice(*schedule.trajectories.searchsorted((start, stop)))
+        if rows.start == rows.stop:
+            return None, {}
+        readings = Readings.empty(schedule, rows, len(self.program.audited or ()))
+        return readings, {
+            "audited": len(readings.trajectories),
+            "audit_trajectories": readings.trajectories,
+            "audit_points": schedule.times.shape[1],
+            "audit_times": schedule.times[rows],
+            "followed": len(schedule.followed),
+            "followed_species": schedule.followed,
+            "audit_source": readings.source,
+            "audit_rates": readings.rates,
+            "audit_totals": readings.totals,
+            "audit_counts": readings.counts,
+        }
+
+    def _job(self, plan: Plan, start: int, batch: Batch) -> Fields:
         parameters, initial = plan.parameters, plan.initial
         return {
             "seed": plan.seed - (plan.seed >> 63 << 64), "first": start, "last": start + len(batch.status),

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from rxnc.runtime import memory
-from rxnc.runtime.checkpoint import Checkpoint
+from rxnc.runtime.checkpoint import Checkpoint, Part
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.histograms import BINS
 from rxnc.runtime.plan import Batch, Plan
+from rxnc.runtime.readings import Readings
 from rxnc.runtime.summary import Moments
 
 Progress = Callable[[int], None]
@@ -29,19 +30,19 @@ class Chunk:
     summary: bool
     repeats: int | None  # in a sweep
 
-    def run(self, engine: Engine, threads: int, progress: Progress) -> Batch | Moments:
-        plan, each = self.plan, self.repeats or self.plan.trajectories
+    def run(self, engine: Engine, threads: int, progress: Progress) -> Part:
+        plan, each, schedule = self.plan, self.repeats or self.plan.trajectories, engine.schedule(self.plan)
         if not self.summary:
-            return engine.run(plan, self.start, self.stop, threads, progress)
-        moments, size = (
-            Moments.none(plan, self.start // each, (self.stop - 1) // each + 1),
-            _fitting(plan, _BATCH_CELLS),
-        )
+            return Part(*engine.run_audited(plan, schedule, self.start, self.stop, threads, progress))
+        moments = Moments.none(plan, self.start // each, (self.stop - 1) // each + 1)
+        size, found = _fitting(plan, _BATCH_CELLS), []
         for start in range(self.start, self.stop, size):
-            batch = engine.run(plan, start, min(start + size, self.stop), threads, _after(start - self.start, progress))
+            stop, reported = min(start + size, self.stop), _after(start - self.start, progress)
+            batch, readings = engine.run_audited(plan, schedule, start, stop, threads, reported)
             moments.absorb(Moments.of(batch, start, self.repeats))
-            progress(min(start + size, self.stop) - self.start)
-        return moments
+            found.append(readings)
+            progress(stop - self.start)
+        return Part(moments, Readings.joined(found))
 
 
 def _after(done: int, progress: Progress) -> Progress:
@@ -74,7 +75,7 @@ def progress_bar(total: int, wanted: bool) -> Iterator[Progress]:
 def run(
     engine: Engine, plan: Plan, meta: dict[str, Any], summary: bool, threads: int,
     checkpoint: Checkpoint | None, client: Any, progress: Progress,
-) -> Batch | Moments:  # fmt: skip
+) -> Part:  # fmt: skip
     count, times, names = plan.trajectories, len(plan.times), plan.names
     size, points = chunk_size(plan, summary), count // (meta["repeats"] or count)
     if summary:
@@ -83,7 +84,7 @@ def run(
     else:
         memory.require(count * (8 * times * names + 32))
     if not (summary or checkpoint or client):
-        return engine.run(plan, 0, count, threads, progress)
+        return Part(*engine.run_audited(plan, engine.schedule(plan), 0, count, threads, progress))
 
     size = checkpoint.open(meta, plan, summary, size) if checkpoint else size
     whole: Any = Moments.none(plan, 0, points) if summary else Batch.empty(count, plan)
@@ -92,14 +93,14 @@ def run(
         stop = min(start + size, count)
         return Chunk(plan.chunk(start, stop), start, stop, summary, meta["repeats"])
 
-    def compute(chunks: Iterable[Chunk]) -> Generator[Batch | Moments, None, None]:
+    def compute(chunks: Iterable[Chunk]) -> Generator[Part, None, None]:
         if client:
             from rxnc.runtime.cluster import run_chunks
 
             return run_chunks(client, engine, chunks)
         return (c.run(engine, threads, _after(c.start, progress)) for c in chunks)
 
-    starts = range(0, count, size)
+    starts, found = range(0, count, size), []
     stored = {start for start in starts if checkpoint.has(start)} if checkpoint else set()
     with contextlib.closing(compute(chunk(start) for start in starts if start not in stored)) as fresh:
         for start in starts:
@@ -108,6 +109,10 @@ def run(
                 part = next(compute([chunk(start)]) if start in stored else fresh)
                 if checkpoint:
                     checkpoint.write(start, part)
-            whole.absorb(part) if summary else whole.put(start, part)
+            if summary:
+                whole.absorb(part.data)
+            else:
+                whole.put(start, part.data)
+            found.append(part.readings)
             progress(min(start + size, count))
-    return whole
+    return Part(whole, Readings.joined(found))

@@ -119,12 +119,3 @@ def explain(tally: Tally, network: Network, precision: Precision) -> str:
             located(f"at t = {time:.6g}, {what.format(name)} (trajectory {first}; {count:,} in all)", span, remedy)
         )
     return "\n".join(lines)
-
-
-def stall_warnings(tally: Tally, precision: Precision) -> list[str]:
-    if precision.clock.stochastic or tally.stalls <= 0.01 * tally.firings:
-        return []
-    return [
-        f"the {precision.clock} clock stood still in {tally.stalls / tally.firings:.1%} of the firings, which "
-        "biases the result; use a mixed mode, or a clock with stochastic rounding"
-    ]

@@ -23,12 +23,18 @@ from rxnc.language.printing import unparse
 from rxnc.runtime import ensemble, failures, memory
 from rxnc.runtime.archives import FORMAT_VERSION
 from rxnc.runtime.checkpoint import Checkpoint
+from rxnc.runtime.doubts import doubts
 from rxnc.runtime.plan import Batch, Plan
 from rxnc.runtime.requests import Request, sweep_points
 from rxnc.runtime.result import Path, Result
 from rxnc.runtime.summary import Summary
 from rxnc.runtime.threads import available
 from rxnc.version import __version__
+
+_OLD_LEAPS = (
+    "the checkpoint holds trajectories from the first release's tau-leaping, whose means can be off many times over "
+    "where a scarce species drives a busy reaction; run again with a new checkpoint folder"
+)
 
 
 def require_network(network: object) -> None:
@@ -103,10 +109,15 @@ class Kernel:
         index, cap = checked_setting("trajectory", trajectory), checked_setting("cap", cap)
         plan = Request(t_end, 1, 2, None, seed, params, initial).plan(self.network, self._engine.count_limit, True)
         memory.require(cap * (8 * len(self.species) + 12), "lower cap")
-        found = self._engine.path(plan, index, cap)
+        schedule = self._engine.schedule(plan)
+        schedule = schedule and replace(schedule, trajectories=np.array([index]))
+        found = self._engine.path(plan, schedule, index, cap)
         if found is None:
             raise InputError(f"the path has more than {cap:,} firings", hint="raise cap, or end sooner")
-        times, reactions, counts, batch = found
+        times, reactions, counts, batch, readings = found
+        tally = failures.Tally.of(batch, index)
+        for doubt in doubts(self._engine, schedule, readings, tally, {}):
+            warnings.warn(doubt, RxncWarning, stacklevel=2)
         path = Path(
             np.append(0.0, times),
             np.append(np.int32(-1), reactions),
@@ -115,9 +126,7 @@ class Kernel:
             plan.seed,
         )
         if batch.status[0]:
-            raise SimulationError(
-                failures.explain(failures.Tally.of(batch, index), self.network, self._engine.precision), path
-            )
+            raise SimulationError(failures.explain(tally, self.network, self._engine.precision), path)
         return path
 
     def arrays(
@@ -169,11 +178,16 @@ class Kernel:
 
                 client = stack.enter_context(connected(client))
             bar = stack.enter_context(ensemble.progress_bar(plan.trajectories, progress))
-            data = ensemble.run(engine, plan, meta, summary, workers, folder, client, bar)
+            data, readings = ensemble.run(engine, plan, meta, summary, workers, folder, client, bar)
         output, tally = self._labelled(data, plan, meta, varied if request.swept or not summary else {})
-        doubts = failures.stall_warnings(tally, engine.precision)
-        output.meta["warnings"] = [*self.network.warnings, *doubts]
-        for doubt in doubts:
+        swept = request.swept if plan.repeats > 1 else {}  # points of one trajectory each are judged together
+        found = doubts(engine, engine.schedule(plan), readings, tally, swept)
+        if folder and (versions := folder.versions(plan.trajectories)):
+            output.meta["versions"] = versions
+            if not engine.exact and any(span["format_version"] == 1 for span in versions):
+                found.append(_OLD_LEAPS)
+        output.meta["warnings"] = [*self.network.warnings, *found]
+        for doubt in found:
             warnings.warn(doubt, RxncWarning, stacklevel=3)
         if tally.failures:
             output.meta["statuses"] = tally.failures

@@ -27,6 +27,7 @@ class Plan:
     max_firings: int | None = None
     epsilon: float = 0.03  # tau-leaping's bound on the relative change of a propensity
     first_row: int = 0
+    varied: bool = False  # whether the rows differ, in the whole run
 
     @property
     def names(self) -> int:

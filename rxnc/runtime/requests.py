@@ -85,7 +85,7 @@ class Request:
         return Plan(
             self.sample_times(network), trajectories, secrets.randbits(48) if seed is None else seed, parameters,
             initial, *self._recorded(network), repeats,
-            self.setting(network, "max_firings"), self.setting(network, "epsilon", Plan.epsilon),
+            self.setting(network, "max_firings"), self.setting(network, "epsilon", Plan.epsilon), varied=bool(varied),
         )  # fmt: skip
 
     def _recorded(self, network: Network) -> tuple[tuple[int, ...], tuple[int, ...]]:
