@@ -32,9 +32,9 @@ def entry(block: Block, running: int, lane: int) -> int:
     point = first
     while point < last and block.audit_times[point] < before:
         block.audit_source[point] = first % block.audit_points if running else NOT_READ
-        for n in range(block.followed):
-            count = block.counts[block.followed_species[n] * block.width + lane]
-            block.audit_counts[point * block.followed + n] = count
+        for n in range(block.audited_species):
+            count = block.counts[block.audit_species[n] * block.width + lane]
+            block.audit_counts[point * block.audited_species + n] = count
         point += 1
     block.audit_next[lane] = point
     block.audit_due[lane] = block.audit_times[point] if point < last else inf

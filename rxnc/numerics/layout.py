@@ -46,8 +46,8 @@ JOB = {
     "out_ended_at": "f8", "out_culprit": "i4",
     "trace_cap": "int", "trace_time": "f8", "trace_reaction": "i4", "trace_counts": "i8",
     # What the audit reads, and where its readings go; see runtime/readings.py.
-    "audited": "int", "audit_trajectories": "i8", "audit_points": "int", "audit_times": "f8", "followed": "int",
-    "followed_species": "i8", "audit_source": "i4", "audit_rates": "f8", "audit_totals": "f8", "audit_counts": "f8",
+    "audited": "int", "audit_trajectories": "i8", "audit_points": "int", "audit_times": "f8", "audited_species": "int",
+    "audit_species": "i8", "audit_source": "i4", "audit_rates": "f8", "audit_totals": "f8", "audit_counts": "f8",
 }  # fmt: skip
 
 # Scalars that the units keep or pass to each other. They start at zero.
