@@ -33,7 +33,8 @@ def read_text(path: Path) -> str:
 
 def decoded(data: bytes, span: Span) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:200]:  # UTF-16 with no mark: every other byte of ASCII is zero
+    # UTF-16 with no mark: every other byte of ASCII is zero. A stray zero is not that.
+    if not encodings and b"\0" in data[:200] and data.count(0) > len(data) / 20:
         encodings = ["utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
@@ -42,6 +43,10 @@ def decoded(data: bytes, span: Span) -> str:
             continue
         if "\0" not in text:
             return text
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            "this is not a text file: it has a NUL character", Span(span.file, line), "save it as UTF-8 text"
+        )
     raise InputError("this is not a text file, or it is cut short", span, "save it as UTF-8 text")
 
 
