@@ -9,7 +9,7 @@ from typing import Any
 from rxnc.errors import Span, import_extra
 from rxnc.files import as_path, check_output, replacing
 from rxnc.language.text import decoded
-from rxnc.runtime import archives, labelled, spreadsheets
+from rxnc.runtime import archives, netcdf, spreadsheets
 from rxnc.runtime.result import Result
 from rxnc.runtime.summary import Summary
 
@@ -27,7 +27,7 @@ def save(output: Any, path: str | os.PathLike[str]) -> None:
         if file.suffix.lower() == ".csv":
             spreadsheets.write_csv(output, part)
         elif file.suffix.lower() == ".nc":
-            labelled.write_netcdf(output, part)
+            netcdf.write(output, part)
         else:
             archives.write_npz(part, archives.pack(output))
 
@@ -38,5 +38,5 @@ def load_result(path: str | os.PathLike[str]) -> Result | Summary:
     with archives.reading(file):
         if file.suffix.lower() == ".csv":
             return spreadsheets.read_csv(decoded(file.read_bytes(), Span(str(file))), str(file))
-        read = labelled.read_netcdf if file.suffix.lower() == ".nc" else archives.read_npz
+        read = netcdf.read if file.suffix.lower() == ".nc" else archives.read_npz
         return archives.unpack(read(file), file)
