@@ -10,7 +10,7 @@ import math
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from rxnc.ir import Assignment, Expr, Network, Parameter, Reaction
+from rxnc.ir import Assignment, Expr, Network, Number, Parameter, Reaction, Species
 from rxnc.ir.checks import in_order, names_in
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import nearest_whole
@@ -52,13 +52,25 @@ def with_rounded_starts(network: Network, names: Collection[str]) -> Network:
 def as_levels(network: Network, names: Collection[str]) -> Network:
     """No reaction may change the species named."""
     levels = [Parameter(s.name, s.initial, s.span) for s in network.species if s.name in names]
+    counts = tuple(s for s in network.species if s.name not in names)
+    if levels and not counts:
+        counts = (_idle_species(network),)
     return replace(
         network,
-        species=tuple(s for s in network.species if s.name not in names),
+        species=counts,
         parameters=(*network.parameters, *levels),
         reactions=tuple(_without(reaction, names) for reaction in network.reactions),
         levels=tuple(level.name for level in levels),
     )
+
+
+def _idle_species(network: Network) -> Species:
+    """A network needs at least one count."""
+    taken = {item.name for items in (network.species, network.parameters, network.definitions) for item in items}
+    name = "nothing"
+    while name in taken:
+        name += "_"
+    return Species(name, Number(0))
 
 
 def _without(reaction: Reaction, levels: Collection[str]) -> Reaction:

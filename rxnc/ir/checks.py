@@ -21,7 +21,7 @@ Named = TypeVar("Named", Parameter, Definition)
 
 def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
     """The network with its parameters and definitions in order, and `observed` as its observables."""
-    if not (network.species or network.levels or any(r.reactants or r.products for r in network.reactions)):
+    if not (network.species or any(r.reactants or r.products for r in network.reactions)):
         raise InputError(
             "there are no species or reactions", Span(network.name), "write a reaction, such as 0 -> A ; 1"
         )

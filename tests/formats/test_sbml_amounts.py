@@ -93,6 +93,14 @@ def test_an_input_stays_a_count_unless_it_can_become_fractional(tmp_path):
     assert [result[name][0, -1] for name in "ABCD"] == [5, 0.5, 1.5, 2]
 
 
+def test_a_model_of_inputs_alone_is_simulated_solved_and_converted(tmp_path):
+    m = Model(tmp_path, S=1)
+    m.event("time >= 0.5", S="0.4")
+    network = parse(unparse(m.load()))
+    assert (rxnc.compile(network, method="direct").simulate(1, 200, 2)["S"] == [1, 0.4]).all()
+    assert rxnc.exact(network, 1).mean("S") == pytest.approx(0.4)
+
+
 def test_the_thrombin_of_biomodel_88_is_not_rounded_away(biomodel):
     network = warned("rounded", rxnc.load, biomodel(88), omega=10)
     assert run(network, 301, record=["s2"])["s2"][0].tolist() == pytest.approx([0, 0, 0.1])
