@@ -2,39 +2,90 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rxnc.ir import Network
+from rxnc.ir.instants import sample_instants
 from rxnc.ir.settings import checked_setting
 from rxnc.ir.values import Given, starting_values
 from rxnc.runtime.kernel import require_network
 from rxnc.runtime.requests import checked_times
 from rxnc.runtime.result import position
-from rxnc.validation.projection import Projection, Vector, advance, is_slow
-from rxnc.validation.states import Chain, States, Unsolvable
+from rxnc.validation.enclosures import Vector
+from rxnc.validation.projection import Projection
+from rxnc.validation.reach import Budget, Unsolvable
+from rxnc.validation.solvers import Drifting, Solver, Steady
+from rxnc.validation.states import Chain
+from rxnc.validation.stops import Cell, Ledger, atoms, pooled
 
-TRUNCATION, MOST_STATES = 1e-9, 200_000
+TRUNCATION, MOST_STATES = 5e-10, 200_000
+_LARGEST_ERROR = 1e-3
+
+
+@dataclass
+class _Course:
+    """One pass from the start to the last sample time."""
+
+    lost: Vector  # what each sink holds
+    probabilities: list[Vector] = field(default_factory=list)  # of the states, at each sample time
+    stops: list[list[Cell]] = field(default_factory=list)  # by each sample time, if a ledger was kept
+    solver_error: float = 0.0
+
+    @property
+    def error(self) -> float:
+        return float(self.lost.sum() + self.solver_error)
 
 
 class Solution:
-    """`error` bounds the probability that the truncation left out. With one time, each statistic is a number."""
+    """`error` bounds the sum of the errors of a distribution's probabilities, whatever their cause.
 
-    def __init__(self, chain: Chain, time: Any, states: States, probabilities: list[Vector], error: float) -> None:
-        self.time, self.error = time, error
-        self.names = (*(s.name for s in chain.network.species), *chain.network.observables)
-        self._chain, self._states, self._probabilities = chain, states, probabilities
+    With one time, each statistic is a number.
+    """
 
-    def distribution(self, name: str, sample: int = -1) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def __init__(self, time: float | Vector, projection: Projection, instants: set[float], course: _Course) -> None:
+        self._chain, self._projection, self._instants, self._course = projection.chain, projection, instants, course
+        self.time, self.error = time, course.error
+        self._times = sample_instants(np.atleast_1d(time))
+        network = self._chain.network
+        self.names = (*(s.name for s in network.species), *network.observables)
+        self._held = [name for name in network.observables if self._chain.stops and self._chain.reads_time(name)]
+        if self._held:
+            self.stop_times()  # so that `error` is final, and a refusal comes now
+
+    def distribution(self, name: str, sample: int = -1) -> tuple[Vector, Vector]:
         """The values that `name` takes at the time with this index, in order, and their probabilities."""
         position(name, self.names)
-        p = self._probabilities[sample]
-        held = np.flatnonzero(p)
-        values = self._chain.values(self._states[held], np.atleast_1d(self.time)[sample])[name]
-        distinct, index = np.unique(np.broadcast_to(values, held.shape), return_inverse=True)
-        return distinct, np.bincount(index, p[held]).astype(float)
+        p = self._course.probabilities[sample]
+        states = np.flatnonzero(p)
+        time, masses = np.full(len(states), self._times[sample]), p[states]
+        if name in self._held:
+            running = self._projection.states[states, -1] == 0
+            parts = zip((states, time, masses), atoms(self._stops[sample]), strict=True)
+            states, time, masses = (np.r_[own[running], stopped] for own, stopped in parts)
+        values = self._chain.values(self._projection.states[states], time)[name]
+        return _merged(np.broadcast_to(values, masses.shape), masses)
+
+    def stop_times(self, sample: int = -1) -> tuple[Vector, Vector]:
+        """The distribution of `stopped_at` by the time with this index. It adds up to the share that has stopped."""
+        _, times, masses = atoms(pooled(self._stops[sample]))
+        return _merged(times, masses)
+
+    @cached_property
+    def _stops(self) -> list[list[Cell]]:
+        """The first pass found how much stops, and a second finds when."""
+        last = self._course.probabilities[-1]
+        total = float(last @ self._projection.states[: len(last), -1])
+        if not total:
+            return [[] for _ in self._times]
+        self._chain.budget = Budget(self._chain.budget.states)
+        course = _followed(self._projection, self._times, self._instants, Ledger(self._projection, total))
+        self.error += course.solver_error
+        return course.stops
 
     def mean(self, name: str) -> Any:
         return self._each(name, lambda x, p: np.average(x, weights=p))
@@ -42,12 +93,17 @@ class Solution:
     def variance(self, name: str) -> Any:
         return self._each(name, lambda x, p: np.average((x - np.average(x, weights=p)) ** 2, weights=p))
 
-    def _each(self, name: str, statistic: Any) -> Any:
-        values = np.array([statistic(*self.distribution(name, n)) for n in range(len(self._probabilities))])
+    def _each(self, name: str, statistic: Callable[[Vector, Vector], float]) -> float | Vector:
+        values = np.array([statistic(*self.distribution(name, n)) for n in range(len(self._times))])
         return values if np.ndim(self.time) else float(values[0])
 
     def __repr__(self) -> str:
-        return f"<Solution: {len(self._states):,} states, {len(self._probabilities)} times, error {self.error:.1g}>"
+        return f"<Solution: {len(self._projection.states):,} states, {len(self._times)} times, error {self.error:.1g}>"
+
+
+def _merged(values: Vector, masses: Vector) -> tuple[Vector, Vector]:
+    distinct, index = np.unique(values, return_inverse=True)
+    return distinct, np.bincount(index, masses, len(distinct)).astype(float)
 
 
 def exact(
@@ -55,48 +111,63 @@ def exact(
 ) -> Solution:
     """Solve the master equation at a time, or at several. Raises `InputError` where that is out of reach."""
     require_network(network)
-    return solve(network, t, params, initial, checked_setting("max_states", max_states), patient=True)
-
-
-def solve(network: Network, t: Any, params: Given, initial: Given, most: int, patient: bool) -> Solution:
-    """Without patience, it gives up on what is slow, and on rates in which it could step over a pulse."""
-    times, (parameters, counts) = checked_times(t), starting_values(network, params, initial)
+    budget, asked = Budget(checked_setting("max_states", max_states)), checked_times(t)
+    parameters, counts = starting_values(network, params, initial)
     if len(parameters) > 1 or len(counts) > 1:
         raise Unsolvable("the master equation takes one number for each name", hint="solve it once for each")
-    chain = Chain(network, parameters[0], counts[0])
-    if chain.drifting and not patient:
-        raise Unsolvable("a rate moves with the time")
-    room = np.full(len(network.species), 16.0)
+    chain, times = Chain(network, parameters[0], counts[0], budget), sample_instants(asked)
+    instants, room = chain.instants(times[-1]), np.full(2 * len(network.species), 16.0)
     while True:
-        projection = Projection(chain, counts[0] + room, most)
-        probabilities, lost = _in_box(projection, times, patient)
-        if lost[-1] > TRUNCATION:
+        projection = Projection(chain, room)
+        course = _followed(projection, times, instants)
+        escaped, failed = course.lost[:-1], course.lost[-1]
+        if failed > TRUNCATION:
             raise Unsolvable("a propensity can become negative, infinite or undefined", hint="simulate it to see which")
-        if lost.sum() <= TRUNCATION:
-            return Solution(
-                chain, times if np.ndim(t) else float(times[0]), projection.states, probabilities, float(lost.sum())
-            )
-        room[lost[:-1] >= min(lost[:-1].max(), TRUNCATION / len(lost))] *= 2
+        if course.lost.sum() <= TRUNCATION:
+            break
+        room[escaped >= min(escaped.max(), TRUNCATION / len(course.lost))] *= 2
+    if not course.error < _LARGEST_ERROR:
+        raise Unsolvable("the master equation is too stiff")
+    return Solution(asked if np.ndim(t) else float(asked[0]), projection, instants, course)
 
 
-def _in_box(projection: Projection, times: Vector, patient: bool) -> tuple[list[Vector], Vector]:
-    chain, sinks, instants = projection.chain, projection.sinks, set(projection.chain.instants(times[-1]))
-    projection.place(chain.start)
+def _followed(projection: Projection, times: Vector, instants: set[float], ledger: Ledger | None = None) -> _Course:
+    chain, sinks = projection.chain, projection.sinks
     p = projection.padded(np.eye(sinks + 1)[-1])
     fresh = np.array([e.at_start for e in chain.network.events], bool)[:, None]
-    p = projection.jump(p, np.where(fresh, 0, chain.levels(chain.start, 0.0)), 0.0)
-    now, generator, found = 0.0, None, []
-    for time in sorted(instants.union(times.tolist())):
+    p = projection.jump(p, np.where(fresh, 0, chain.levels(projection.states, 0.0)), 0.0)
+    course, now, solvers, solver = _Course(p[:sinks]), 0.0, _Solvers(projection, times[-1]), None
+    for time in sorted(instants.union(times.tolist(), [0.0])):
         if time > np.nextafter(now, np.inf):
-            generator = generator or projection.generator(now)
-            if not patient and is_slow(generator(now), times[-1]):
-                raise Unsolvable("the master equation is large and stiff")
-            p = advance(projection.padded(p), generator, now, time, chain.drifting)
+            solver = solver or solvers.after(now)
+            p = projection.padded(p)
+            p, error = ledger.advance(solver, p, now, time - now) if ledger else solver.advance(p, now, time - now)
+            course.solver_error += error
         if time in instants:
-            p, generator = projection.jump(p, chain.levels(projection.states, now), time), None
-        if time in times:
-            found.append(p[sinks:])
-        now = time
-        if p[:sinks].sum() > 0.01:  # the box is too small already
+            p, solver = projection.jump(p, chain.levels(projection.states, now), time), None
+        if ledger:
+            p = ledger.jumped(p, time)
+        for _ in range(np.count_nonzero(times == time)):
+            course.probabilities.append(p[sinks:])
+            course.stops.append(list(ledger.cells) if ledger else [])
+        now, course.lost = time, p[:sinks]
+        if course.lost.sum() > 0.01:  # the box is too small already
             break
-    return found, p[:sinks]
+    return course
+
+
+class _Solvers:
+    """Makes the solver for the time after each instant. The knots are found again only for new states."""
+
+    def __init__(self, projection: Projection, end: float) -> None:
+        self._projection, self._end = projection, end
+        self._knots, self._size = np.empty(0), 0
+
+    def after(self, time: float) -> Solver:
+        projection = self._projection
+        transitions = projection.transitions(time)
+        if not projection.chain.drifting:
+            return Steady(transitions, time)
+        if projection.size > self._size:
+            self._knots, self._size = projection.chain.knots(projection.states, self._end), projection.size
+        return Drifting(transitions, self._knots)

@@ -6,49 +6,59 @@ the error of all of them together.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse, special
-from scipy.integrate import solve_ivp
+from scipy import sparse
 
-from rxnc.validation.states import Chain, States, Unsolvable
+from rxnc.validation.enclosures import Vector
+from rxnc.validation.states import Chain, States, is_bad
 
-Vector = NDArray[np.float64]
-_FEW_STATES = 3000  # an implicit solver factorises these quickly
+Indices = NDArray[np.int64]
 
 
 class Projection:
-    """The first entries of a probability vector are sinks: one for each species that can outgrow its bound,
-    and one for states in which a propensity is bad. The states follow, in the order in which they were found."""
+    """The first entries of a probability vector are sinks: one for each face of the box, and one for states in which
+    a propensity is bad. The states follow, in the order in which they were found.
 
-    def __init__(self, chain: Chain, bounds: Vector, most: int) -> None:
-        self.chain, self.bounds, self.most = chain, bounds, most
-        self.sinks = len(bounds) + 1
-        self.states = np.empty((0, chain.start.shape[1]))
+    `room` is how far each count may rise from its start, and then how far each may fall.
+    """
+
+    def __init__(self, chain: Chain, room: Vector) -> None:
+        self.chain, self._room = chain, room
+        self.sinks = len(room) + 1
         self._index: dict[bytes, int] = {}
-        self._found: list[States] = []
+        self._states = np.empty((64, chain.start.shape[1]))
+        self.place(chain.start)
 
-    def place(self, states: States) -> NDArray[np.int64]:
+    @property
+    def states(self) -> States:
+        return self._states[: len(self._index)]
+
+    @property
+    def size(self) -> int:
+        return self.sinks + len(self._index)
+
+    def place(self, states: States) -> Indices:
         """Each state's entry. New ones are added."""
-        over = states[:, : len(self.bounds)] > self.bounds
-        places = over.argmax(1)
-        for n in np.flatnonzero(~over.any(1)):
-            key = (states[n] + 0.0).tobytes()
-            if key not in self._index:
-                self._index[key] = self.sinks + len(self._index)
-                self._found.append(states[n])
-            places[n] = self._index[key]
-        if len(self._index) > self.most:
-            raise Unsolvable(
-                f"the master equation needs over {self.most:,} states", hint="raise max_states, or simulate it instead"
-            )
+        self.chain.budget.spend(1e5 + 500 * len(states))
+        moved = (states - self.chain.start)[:, : len(self._room) // 2]
+        outside = np.hstack([moved, -moved]) > self._room
+        inside = ~outside.any(1)
+        rows, index, known = np.ascontiguousarray(states[inside] + 0.0), self._index, len(self._index)
+        keys = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()
+        found = np.array([index.setdefault(key, len(index)) for key in keys], np.int64)
+        self.chain.budget.hold(len(index))
+        if len(index) > len(self._states):
+            self._states = np.pad(self._states[:known], ((0, 2 * len(index) - known), (0, 0)))
+        self._states[found] = rows
+        places = np.column_stack([outside, inside]).argmax(1)
+        places[inside] = self.sinks + found
         return places
 
     def padded(self, p: Vector) -> Vector:
-        self.states = np.reshape(self._found, (-1, self.states.shape[1]))
-        return np.pad(p, (0, self.sinks + len(self.states) - len(p)))
+        return np.pad(p, (0, self.size - len(p)))
 
     def jump(self, p: Vector, before: NDArray[np.float64], time: float) -> Vector:
         """Move each state's probability to where the events of this instant take it."""
@@ -58,77 +68,56 @@ class Projection:
         np.add.at(moved, places, p[self.sinks + held])
         return moved
 
-    def generator(self, time: float) -> Callable[[float], sparse.csr_array]:
-        """Find all the states within reach after `time`, and return the generator as a function of the time."""
+    def transitions(self, time: float) -> Transitions:
+        """Find all the states within reach between `time` and the next instant."""
         chain, done, edges = self.chain, 0, []
-        while done < len(self._found):
-            frontier = np.array(self._found[done:])
-            possible = chain.rates(frontier, time) != 0
-            if chain.drifting:  # a rate that is zero now may not stay so
-                possible = (frontier[None] + chain.changes[:, None] >= 0)[..., : len(self.bounds)].all(2) & (
-                    frontier[:, -1] == 0
-                )
-            reaction, source = np.nonzero(possible)
-            before = chain.levels(frontier, time)[:, source] if chain.network.events else np.empty(0)
+        while len(frontier := self.states[done:]):
+            reaction, source = np.nonzero(chain.possible(frontier, time))
+            before = chain.levels(frontier, time)[:, source]
             target = self.place(chain.settled(frontier[source] + chain.changes[reaction], before, time))
-            edges.append((reaction, source + done, target))
+            edges.append(np.array([reaction, self.sinks + done + source, target]))
             done += len(frontier)
-        size = len(self.padded(np.zeros(0)))
-        reaction, source, target = map(np.concatenate, zip(*edges, strict=True))
-
-        def at(now: float) -> sparse.csr_array:
-            rates = chain.rates(self.states, now)[reaction, source]
-            bad = ~((rates >= 0) & (rates < np.inf))
-            rates = np.where(bad, rates[~bad].max(initial=1), rates)
-            rows, columns = np.where(bad, self.sinks - 1, target), source + self.sinks
-            return sparse.csr_array(
-                (np.r_[rates, -rates], (np.r_[rows, columns], np.r_[columns, columns])), (size, size)
-            )
-
-        return at
+        found = np.hstack(edges)
+        return Transitions(self, *found[:, found[1] != found[2]])
 
 
-def _work(matrix: sparse.csr_array, span: float) -> float:
-    """Uniformisation's multiplications, with the overhead of a call counted among them."""
-    return float(-matrix.diagonal().min() * span * (matrix.nnz + 3000))
+class Transitions:
+    """The edges between a projection's entries. A state that is seen to have a bad propensity lets nothing out."""
 
+    def __init__(self, projection: Projection, reaction: Indices, source: Indices, target: Indices) -> None:
+        self.chain, self.states = projection.chain, projection.states
+        self.size, self.sinks = projection.size, projection.sinks
+        self.source, self.target, self._reaction = source, target, reaction
+        self._bad = np.zeros(self.size, bool)
 
-def is_slow(matrix: sparse.csr_array, span: float) -> bool:
-    return matrix.shape[0] >= _FEW_STATES and _work(matrix, span) > 3e9
+    def rates(self, time: float) -> Vector:
+        """Of each edge."""
+        rates = self.chain.rates(self.states, time)
+        self._bad[self.sinks :] |= is_bad(rates).any(0)
+        return np.where(self._bad[self.source], 0, rates[self._reaction, self.source - self.sinks])
 
+    def generator(self, rates: Vector) -> sparse.csr_array:
+        self.chain.budget.spend(2e5 + 100 * len(rates))
+        entries = np.r_[self.target, self.source], np.r_[self.source, self.source]
+        return sparse.csr_array((np.r_[rates, -rates], entries), (self.size, self.size))
 
-def advance(
-    p: Vector, generator: Callable[[float], sparse.csr_array], start: float, stop: float, drifting: bool
-) -> Vector:
-    matrix = generator(start)
-    fastest = -matrix.diagonal().min()
-    if not drifting and _work(matrix, stop - start) < (1e8 if len(p) < _FEW_STATES else 1e10):
-        return _uniformised(p, matrix, fastest, stop - start) if fastest else p
-    at = (lambda t: generator(min(start + t, np.nextafter(stop, 0)))) if drifting else (lambda t: matrix)
-    solved = solve_ivp(
-        lambda t, y: at(t) @ y,
-        (0, stop - start),
-        p,
-        "BDF",
-        [stop - start],
-        jac=(lambda t, y: at(t)) if drifting else matrix,
-        rtol=1e-8,
-        atol=1e-13,
-        max_step=(stop - start) / 200 if drifting else np.inf,
-    )
-    if not solved.success:
-        raise Unsolvable(f"the master equation could not be integrated: {solved.message}")
-    return solved.y[:, -1].clip(0)
+    def derivative(self, p: Vector, rates: Vector) -> Vector:
+        """The generator times p, in which fast flows that cancel do not swamp the slow ones."""
+        self.chain.budget.spend(4e4 + 15 * len(rates))
+        flows = rates * p[self.source]
+        # Sums of the coarse parts are exact: all are multiples of one ulp of `large`.
+        large = np.ldexp(4.0, np.frexp(abs(flows).sum())[1])
+        coarse = (flows + large) - large
+        return self._incidence @ coarse + self._incidence @ (flows - coarse)
 
+    @cached_property
+    def _incidence(self) -> sparse.csr_array:
+        edges, ones = np.arange(len(self.source)), np.ones(len(self.source))
+        entries = np.r_[self.target, self.source], np.r_[edges, edges]
+        return sparse.csr_array((np.r_[ones, -ones], entries), (self.size, len(edges)))
 
-def _uniformised(p: Vector, matrix: sparse.csr_array, rate: float, span: float) -> Vector:
-    """A Poisson mixture of the powers of a stochastic matrix. No term is negative, so nothing cancels."""
-    mean = rate * span
-    k = np.arange(int(mean + 8 * mean**0.5 + 20))
-    weights = np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
-    step, total = sparse.eye_array(len(p), format="csr") + matrix / rate, np.zeros_like(p)
-    for weight in weights / weights.sum():
-        if weight > 1e-18:
-            total += weight * p
-        p = step @ p + 1e-200  # keeps the far tails out of the slow subnormal range
-    return np.where(total > 1e-150, total, 0)
+    def without_failures(self, p: Vector) -> Vector:
+        """With what lies in bad states moved to their sink: a trajectory fails as soon as it enters one."""
+        kept = np.where(self._bad, 0, p)
+        kept[self.sinks - 1] += p[self._bad].sum()
+        return kept

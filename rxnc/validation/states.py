@@ -5,125 +5,182 @@ A state is a row of floats: the counts, the parameters that events assign, and w
 
 from __future__ import annotations
 
-import math
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxnc.errors import InputError, Span
-from rxnc.ir import Expr, Name, Network, Op, Time
+from rxnc.ir import Event, Expr, Name, Network, Time
 from rxnc.ir.evaluate import evaluate, propensity, with_definitions
 from rxnc.ir.expr import walk
+from rxnc.ir.instants import instant, on_instants, periods
 from rxnc.ir.values import is_whole
+from rxnc.validation.enclosures import Vector
+from rxnc.validation.reach import Budget, Unsolvable
+from rxnc.validation.timeline import MOST_INSTANTS, Timeline
 
 States = NDArray[np.float64]
-_LONGEST_CASCADE, _MOST_INSTANTS, _LARGEST = 1000, 10_000, 20_000
+Mask = NDArray[np.bool_]
+_LONGEST_CASCADE, _LARGEST = 1000, 20_000
 
 
-class Unsolvable(InputError):
-    """The master equation is out of reach, though the network can be simulated."""
+@dataclass
+class _Waiting:
+    """An event in the queues of some of the states."""
 
-    def __init__(self, message: str, span: Span | None = None, hint: str = "simulate it instead") -> None:
-        super().__init__(message, span, hint)
+    index: int
+    states: Mask
+    values: list[Vector]  # of its assignments, when it was triggered
+
+
+def _read_by(event: Event) -> list[Expr]:
+    return [x for x in (event.trigger, event.priority, *(a.value for a in event.assignments)) if x is not None]
 
 
 class Chain:
-    def __init__(self, network: Network, parameters: NDArray[np.float64], counts: NDArray[np.int64]) -> None:
-        self.network = network
+    def __init__(self, network: Network, parameters: Vector, counts: NDArray[np.int64], budget: Budget) -> None:
+        if len(network.reactions) * len(network.species) > _LARGEST:
+            raise Unsolvable("the network is too large for the master equation")
+        self.network, self.budget = on_instants(network), budget
         self.fixed = {p.name: float(value) for p, value in zip(network.parameters, parameters, strict=True)}
         targets = {a.target for e in network.events for a in e.assignments}
         assigned = [name for name in self.fixed if name in targets]
-        if len(network.reactions) * len(network.species) > _LARGEST:
-            raise Unsolvable("the network is too large for the master equation")
         self.start = np.array([[*counts, *(self.fixed.pop(name) for name in assigned), 0.0]])
         self.columns = {name: n for n, name in enumerate([*(s.name for s in network.species), *assigned])}
         self.changes = np.zeros((len(network.reactions), self.start.shape[1]))
+        self._needs = np.zeros((len(network.reactions), len(network.species)))
         for j, reaction in enumerate(network.reactions):
             for name, n in reaction.change().items():
                 self.changes[j, self.columns[name]] = n
-        self._instants: set[float] = set()
-        smooth: set[str] = set()
-        for d in network.definitions:
-            smooth |= {d.name} if self._drifts(d.value, smooth) else set()
-        self.drifting = any([self._drifts(r.rate, smooth) for r in network.reactions])  # noqa: C419 (each notes instants)
-        for e in network.events:
-            read = [x for x in (e.trigger, e.priority, *(a.value for a in e.assignments)) if x is not None]
-            if e.delay is not None or any([self._drifts(x, smooth) for x in read]):  # noqa: C419
+            for name, n in reaction.reactants:
+                self._needs[j, self.columns[name]] = n
+
+        as_written = Timeline(network, self.fixed)
+        for event in network.events:
+            if event.delay is not None or any(map(as_written.drifts, _read_by(event))):
                 raise Unsolvable(
-                    "the master equation takes no delays, and its events may only compare t with constants", e.span
+                    "the master equation takes no delays, and its events may only compare t with constants", event.span
                 )
+        self._timeline = Timeline(self.network, self.fixed)
+        self._drifts = np.array([self._timeline.drifts(r.rate) for r in self.network.reactions], bool)
+        self.drifting = bool(self._drifts.any())
+        self.stops = any(event.stops for event in network.events)
+        self._size = len(network.reactions) + sum(1 for expr in self.network.expressions() for _ in walk(expr))
 
-    def _drifts(self, expr: Expr, smooth: set[str]) -> bool:
-        """Whether it reads t other than by comparing it with a constant. Those constants are noted."""
-        if not isinstance(expr, Op):
-            return isinstance(expr, Time) or (isinstance(expr, Name) and expr.name in smooth)
-        if expr.op in ("lt", "le", "gt", "ge", "eq", "ne") and Time() in expr.args:
-            other = expr.args[expr.args[0] == Time()]
-            if not any(isinstance(x, Time) or (isinstance(x, Name) and x.name not in self.fixed) for x in walk(other)):
-                self._instants.add(float(evaluate(other, self.fixed)))
-                return False
-        return any([self._drifts(arg, smooth) for arg in expr.args])  # noqa: C419
+    def reads_time(self, name: str) -> bool:
+        return Time() in self._timeline.reads(Name(name))
 
-    def instants(self, end: float) -> list[float]:
-        """The times at which a trigger or a rate may jump. `t > 2` does so one float after `t >= 2`."""
-        found = set(self._instants)
-        for period in (float(evaluate(e.period, self.fixed)) for e in self.network.events if e.period is not None):
-            if end / period > _MOST_INSTANTS:
-                raise Unsolvable(f"there are over {_MOST_INSTANTS:,} periods")
-            found |= {
-                math.nextafter(n * period, side) for n in range(1, int(end / period) + 2) for side in (0, n * period)
-            }
-        return sorted(t for t in found | {math.nextafter(t, math.inf) for t in found} if 0 < t <= end)
+    def instants(self, end: float) -> set[float]:
+        """The times at which a trigger or a rate may jump, and an observable that a stop holds."""
+        network = self.network
+        exprs = [r.rate for r in network.reactions] + [x for event in network.events for x in _read_by(event)]
+        if self.stops:
+            exprs += map(Name, network.observables)
+        found = self._timeline.switches(exprs, end, self.budget)
+        for period in (float(evaluate(e.period, self.fixed)) for e in network.events if e.period is not None):
+            count = min(float(periods(end, period)), MOST_INSTANTS + 1)
+            found.update(instant(np.arange(1, count + 1) * period).tolist())
+        if len(found) > MOST_INSTANTS:
+            raise Unsolvable(f"the events and the rates jump at over {MOST_INSTANTS:,} times")
+        return found
 
-    def values(self, states: States, time: float) -> dict[str, Any]:
+    def knots(self, states: States, end: float) -> Vector:
+        """The times at which a solver must look at the drifting rates of these states, in order."""
+        columns = {name: states[:, at] for name, at in self.columns.items()}
+        return np.sort(list(self._timeline.knots((r.rate for r in self.network.reactions), columns, end, self.budget)))
+
+    def values(self, states: States, time: float | Vector) -> dict[str, Vector]:
         return with_definitions(self.network, self.fixed | {n: states[..., at] for n, at in self.columns.items()}, time)
+
+    def _charged_values(self, states: States, time: float) -> dict[str, Vector]:
+        self.budget.spend(2e4 + self._size * (2000 + 2 * len(states)))
+        return self.values(states, time)
 
     def rates(self, states: States, time: float) -> NDArray[np.float64]:
         """(reaction, state)."""
-        values, rates = self.values(states, time), np.zeros((len(self.changes), len(states)))
+        values, rates = self._charged_values(states, time), np.zeros((len(self.changes), len(states)))
         for j, reaction in enumerate(self.network.reactions):
             rates[j] = propensity(reaction, values, time)
         return np.where(states[:, -1], 0, rates)
 
+    def possible(self, states: States, time: float) -> Mask:
+        """(reaction, state): which may fire between this time and the next instant."""
+        rates = self.rates(states, time)
+        possible = (rates > 0) & ~is_bad(rates[~self._drifts]).any(0)
+        for j in np.flatnonzero(self._drifts):  # a rate that is zero now may not stay so
+            possible[j] = (states[:, : self._needs.shape[1]] >= self._needs[j]).all(1) & (states[:, -1] == 0)
+        return possible
+
     def levels(self, states: States, time: float) -> NDArray[np.float64]:
         """(event, state): an event is triggered when its level rises."""
-        values, levels = self.values(states, time), np.zeros((len(self.network.events), len(states)))
-        for n, e in enumerate(self.network.events):
-            value = evaluate(e.period or e.trigger, values, time)  # type: ignore[arg-type]
-            levels[n] = np.floor(time / value) if e.period else value != 0
+        levels = np.zeros((len(self.network.events), len(states)))
+        values = self._charged_values(states, time) if self.network.events else {}
+        for n, event in enumerate(self.network.events):
+            if event.trigger is not None:
+                levels[n] = evaluate(event.trigger, values, time) != 0
+            elif event.period is not None:
+                levels[n] = periods(time, evaluate(event.period, values))
         return levels
 
     def settled(self, states: States, before: NDArray[np.float64], time: float) -> States:
         """The states after the events that are set off, given the levels before they came about."""
         states = states.copy()
-        if self.network.events:
-            for n in np.flatnonzero((self.levels(states, time) > before).any(0) & (states[:, -1] == 0)):
-                self._cascade(states[n], before[:, n], time)
+        moved = (self.levels(states, time) > before).any(0) & (states[:, -1] == 0)
+        if moved.any():
+            states[moved] = self._cascade(states[moved], before[:, moved], time)
         return states
 
-    def _cascade(self, state: States, before: NDArray[np.float64], time: float) -> None:
-        events, queue = self.network.events, list[tuple[int, list[float]]]()
+    def _cascade(self, states: States, before: NDArray[np.float64], time: float) -> States:
+        """In each round, each state runs the first event of its queue."""
+        events, queue = self.network.events, list[_Waiting]()
         for _ in range(_LONGEST_CASCADE):
-            now, values = self.levels(state[None], time)[:, 0], self.values(state.copy(), time)
-            queue = [(n, held) for n, held in queue if events[n].persistent or now[n] >= before[n]]
-            queue += [
-                (n, [evaluate(a.value, values, time) for a in e.assignments])
-                for n, e in enumerate(events)
-                if now[n] > before[n]
-            ]
+            now, values = self.levels(states, time), self._charged_values(states.copy(), time)
+            for waiting in queue:
+                if not events[waiting.index].persistent:
+                    waiting.states &= now[waiting.index] >= before[waiting.index]
+            for n in map(int, np.flatnonzero((now > before).any(1))):
+                held = [evaluate(a.value, values, time) for a in events[n].assignments]
+                queue.append(_Waiting(n, now[n] > before[n], held))
+            queue = [waiting for waiting in queue if waiting.states.any()]
             if not queue:
-                return
-            ranks = [-np.inf if (p := events[n].priority) is None else evaluate(p, values, time) for n, _ in queue]
-            n, held = queue.pop(int(np.argmax(ranks)))
-            if max(ranks) > -np.inf and ranks.count(max(ranks)) > 1:
-                raise Unsolvable("the master equation takes no events of equal priority", events[n].span)
-            for a, value in zip(events[n].assignments, held, strict=True):
-                state[self.columns[a.target]] = (
-                    value if events[n].values_at_trigger else evaluate(a.value, values, time)
-                )
-            counts = state[: len(self.network.species)]
-            if not (np.isfinite(state).all() and counts.min() >= 0 and is_whole(counts).all()):
-                raise Unsolvable("the event can assign an impossible value", events[n].span)
-            counts[:], state[-1], before = counts.round(), max(state[-1], events[n].stops), now
+                return states
+            self.budget.spend(len(queue) * (5e4 + 20 * len(states)))
+            turn = self._turns(queue, values, time)
+            for place, waiting in enumerate(queue):
+                self._run(waiting, waiting.states & (turn == place), states, values, time)
+            before = now
         raise Unsolvable("the events can cascade for ever")
+
+    def _turns(self, queue: list[_Waiting], values: dict[str, Vector], time: float) -> NDArray[np.intp]:
+        """For each state, the place in the queue of the event that it runs next."""
+        waits = np.array([waiting.states for waiting in queue])
+        ranks = np.full(waits.shape, -np.inf)
+        for place, waiting in enumerate(queue):
+            if (priority := self.network.events[waiting.index].priority) is not None:
+                rank = np.maximum(evaluate(priority, values, time), np.finfo(float).min)
+                ranks[place] = np.where(waiting.states, rank, -np.inf)
+        highest = ranks.max(0)
+        first = waits & (ranks == highest)
+        unclear = np.isnan(highest) | ((highest > -np.inf) & (first.sum(0) > 1))
+        if unclear.any():
+            event = self.network.events[queue[ranks[:, unclear.argmax()].argmax()].index]
+            raise Unsolvable("the master equation takes no events of equal priority", event.span)
+        return first.argmax(0)
+
+    def _run(self, waiting: _Waiting, chosen: Mask, states: States, values: dict[str, Vector], time: float) -> None:
+        event = self.network.events[waiting.index]
+        for assignment, held in zip(event.assignments, waiting.values, strict=True):
+            value = held if event.values_at_trigger else evaluate(assignment.value, values, time)
+            np.copyto(states[:, self.columns[assignment.target]], value, where=chosen)
+        counts = states[:, : len(self.network.species)]
+        if not (np.isfinite(states).all() and (counts >= 0).all() and is_whole(counts).all()):
+            raise Unsolvable("the event can assign an impossible value", event.span)
+        counts[:] = counts.round()
+        if event.stops:
+            states[chosen, -1] = 1
+        waiting.states &= ~chosen
+
+
+def is_bad(rates: NDArray[np.float64]) -> Mask:
+    """Which would fail a trajectory. A rate near the largest float would, once it was summed."""
+    return ~((rates >= 0) & (rates < 1e300))

@@ -17,9 +17,9 @@ from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.precision import DOUBLE
 from rxnc.runtime.kernel import Kernel
 from rxnc.runtime.result import Result
-from rxnc.validation.master import MOST_STATES, solve
+from rxnc.validation.master import MOST_STATES, exact
 from rxnc.validation.reports import Report
-from rxnc.validation.states import Unsolvable
+from rxnc.validation.reach import Unsolvable
 from rxnc.validation.statistics import Comparison, Marginal, adjust, compare, judge
 
 Marginals = dict[tuple[int, str], Marginal]  # by sample and name
@@ -86,7 +86,7 @@ class Trials:
     def _solve(self, required: bool) -> bool:
         params, initial, most = self.options["params"], self.options["initial"], MOST_STATES if required else _STATES
         try:
-            solution = solve(self.network, self.pilot.time, params, initial, most, patient=required)
+            solution = exact(self.network, self.pilot.time, params=params, initial=initial, max_states=most)
         except Unsolvable as error:
             if required:
                 raise InputError(error.message, error.span, "use the reference fp64") from None
