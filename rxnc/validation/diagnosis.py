@@ -15,13 +15,18 @@ from rxnc.language.printing import show_reaction
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.requests import Request
 from rxnc.validation.evidence import Finding, findings
-from rxnc.validation.reports import Diagnosis, Report
+from rxnc.validation.reports import Diagnosis, Report, symptom
 from rxnc.validation.trials import Candidate, Trials
 
 _MOST_TRIALS, _STATES = 10, 512
 
 
 def diagnose(trials: Trials, candidate: Candidate) -> Diagnosis:
+    worst = trials.outcome(candidate).report.worst
+    return replace(_diagnosed(trials, candidate), symptom=symptom(worst) if worst else "")
+
+
+def _diagnosed(trials: Trials, candidate: Candidate) -> Diagnosis:
     if trials.broken:
         return Diagnosis("failed trajectories", "the model itself, even with fp64", trials.broken)
     outcome, network = trials.outcome(candidate), trials.network
@@ -48,7 +53,10 @@ def diagnose(trials: Trials, candidate: Candidate) -> Diagnosis:
 
 def _cured(report: Report) -> bool:
     """In a sample too small to pass, it is enough that the error is gone."""
-    unexplained = max((c.error - 3 * c.noise_floor / (c.deviation or 1) for c in report.comparisons), default=0)
+    if report.warnings or any(c.is_suspect for c in report.comparisons):
+        return False
+    judged = [c for c in report.comparisons if not c.set_aside]
+    unexplained = max((c.error - 3 * c.noise_floor / (c.deviation or 1) for c in judged), default=0)
     return report.verdict == "pass" or (report.verdict == "inconclusive" and unexplained < report.tolerance / 5)
 
 

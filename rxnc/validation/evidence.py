@@ -13,7 +13,7 @@ from rxnc.codegen.model import Model
 from rxnc.ir import Arithmetic, Expr, Name, Network, Op, Precision, Time
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import walk
-from rxnc.ir.precision import DOUBLE
+from rxnc.ir.precision import DOUBLE, FP16, SINGLE
 from rxnc.language.printing import show_expr, show_reaction
 from rxnc.numerics.layout import OBSERVE
 from rxnc.numerics.status import Status
@@ -109,7 +109,8 @@ def _nearest(x: Matrix, bits: int) -> Matrix:
 
 def _sums(network: Network, precision: Precision, exact: Matrix) -> list[Finding]:
     role = precision.sum
-    if role == DOUBLE or not exact.any():
+    selects_exactly = role == DOUBLE or (role == SINGLE and not precision.published)
+    if selects_exactly or not exact.any():
         return []
     running, kept = np.zeros(len(exact)), np.zeros(exact.shape[1])
     for j, column in enumerate(exact.T):
@@ -132,7 +133,11 @@ def _reactions(network: Network, precision: Precision, plan: Plan, exact: Matrix
     for j in map(int, np.argsort(-np.maximum(abs(bias), vanished))[:_SUSPECTS]):
         reaction = network.reactions[j]
         own = reaction.arithmetic or precision.propensity
-        if vanished[j] > 0.1:
+        has_full_range = own.format != FP16 or not precision.published
+        if vanished[j] > 0.1 and has_full_range and rounded[:, j].any():
+            evidence = f"{own.format.name} loses the digits that it rests on, and its mean moves by {bias[j]:+.1%}"
+            found.append(Finding("cancellation", "propensity", j, evidence, vanished[j]))
+        elif vanished[j] > 0.1:
             evidence = f"values too small for {own.format.name} move its mean propensity by {bias[j]:+.1%}"
             found.append(Finding("underflow", "propensity", j, evidence, vanished[j]))
         elif own != DOUBLE and bias[j] and (precision.published or not own.stochastic):

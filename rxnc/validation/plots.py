@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,23 +10,19 @@ import numpy as np
 from rxnc.files import as_path
 from rxnc.runtime.display import printable
 from rxnc.runtime.plots import PANELS, panels
-from rxnc.validation.statistics import Marginal
+from rxnc.validation.marginals import Marginal
+from rxnc.validation.reports import STOP_SHARE
 
 _BINS = 60
 
 
 def plot(title: str, ends: dict[str, dict[str, Marginal]], verdicts: dict[str, str], path: Any) -> None:
     names = list(dict.fromkeys(name for marginals in ends.values() for name in marginals))[-PANELS:]
+    labels = {key: f"{key}: {verdicts[key]}" if key in verdicts else key for key in ends}
     with panels(as_path(path), max(1, len(names)), f"{title}, at the last sample time") as axes:
         for ax, name in zip(axes, names, strict=False):
-            draw(
-                ax,
-                {
-                    label + f": {verdicts.get(label)}" * (label in verdicts): m[name]
-                    for label, m in ends.items()
-                    if name in m
-                },
-            )
+            shown = {labels[key]: marginals.get(name) for key, marginals in ends.items()}
+            (_draw_shares if name == STOP_SHARE else draw)(ax, shown)
             ax.set_xlabel(printable(name)[:40])
         if names:
             axes[0].figure.legend(
@@ -39,9 +36,17 @@ def plot(title: str, ends: dict[str, dict[str, Marginal]], verdicts: dict[str, s
             axes[0].text(0.5, 0.5, "the trajectories failed", horizontalalignment="center")
 
 
-def draw(ax: Any, marginals: dict[str, Marginal]) -> None:
-    """The first is filled in grey."""
-    finite = {label: part for label, m in marginals.items() if (part := m.parts()[0])}
+def _draw_shares(ax: Any, marginals: Mapping[str, Marginal | None]) -> None:
+    """As bars, on which the share of a rare stop can be seen."""
+    for n, (label, m) in enumerate(marginals.items()):
+        if m:
+            ax.bar(n, m.mean, color=f"C{n - 1}" if n else "0.8", label=label)
+    ax.set_xticks([])
+
+
+def draw(ax: Any, marginals: Mapping[str, Marginal | None]) -> None:
+    """The first is filled in grey. One that is missing keeps its colour from the others."""
+    finite = {label: part for label, m in marginals.items() if m and (part := m.parts()[0])}
     if not finite:
         return
     ends = np.array([m.values[np.searchsorted(m.weights.cumsum(), [0.001, 0.999])] for m in finite.values()])
@@ -52,7 +57,8 @@ def draw(ax: Any, marginals: dict[str, Marginal]) -> None:
         edges = np.arange(low - 0.5, high + 0.5 + step, step)
     else:
         edges = np.linspace(low, max(high, low + 1e-9 * (abs(low) + 1)), _BINS + 1)
-    for n, (label, m) in enumerate(finite.items()):
+    for label, m in finite.items():
+        n = list(marginals).index(label)
         style = {"fill": True, "color": "0.8"} if n == 0 else {"color": f"C{n - 1}", "linewidth": 1.2}
         ax.stairs(np.histogram(m.values, edges, weights=m.weights)[0], edges, label=label, **style)
     ax.set_ylabel("probability")

@@ -7,7 +7,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from rxnc.runtime.display import printable, table
-from rxnc.validation.statistics import ALPHA, Comparison, Marginal
+from rxnc.validation.marginals import Marginal
+from rxnc.validation.rare import Rarity
+from rxnc.validation.statistics import ALPHA, Comparison
+
+STOP_SHARE, STOP_TIME = "share stopped", "stopped_at"  # the time is that of the trajectories that stopped
+_MOST_NAMED = 5
 
 
 @dataclass
@@ -17,6 +22,7 @@ class Diagnosis:
     evidence: str
     remedy: str = ""
     remedy_verdict: str = ""  # what the validator made of the remedy
+    symptom: str = ""  # what differs from the reference
 
 
 @dataclass
@@ -37,15 +43,20 @@ class Report:
     diagnosis: Diagnosis | None = None
     speedup: float | None = None  # over fp64
     recommended: bool = False
+    warnings: list[str] = field(default_factory=list)  # of the run; with any, it does not pass
+    too_few: list[str] = field(default_factory=list)  # the rare events that it could not judge
 
     @property
     def worst(self) -> Comparison | None:
         side = 0 if self.verdict == "fail" else 1
-        return max(self.comparisons, key=lambda c: (c.error_interval[side], c.error), default=None)
+        judged = [c for c in self.comparisons if not c.set_aside]
+        if not any(c.error_interval[0] > self.tolerance for c in judged):
+            judged = [c for c in judged if c.is_off] or judged
+        return max(judged, key=lambda c: (c.error_interval[side], c.error), default=None)
 
     @property
     def error(self) -> float | None:
-        return max((c.error for c in self.comparisons), default=None)
+        return max((c.error for c in self.comparisons if not c.set_aside), default=None)
 
 
 @dataclass(repr=False)
@@ -118,16 +129,17 @@ class Validation:
             ]
         return [
             r.precision,
-            r.verdict,
+            _qualified(r),
             *(f"{x:.3f}" for x in (c.error, *c.error_interval)),
-            f"{c.name} at t = {c.time:g}",
+            c.where,
             *speed,
         ]
 
     def _advice(self) -> str:
         best = next((r for r in self if r.recommended), None)
         if best is None:
-            return "No precision is shown to pass. Keep fp64" + ", or run more trajectories." * (self.verdict != "fail")
+            more = ", or run more trajectories" if any(r.trajectories_needed for r in self) else ""
+            return f"No precision is shown to pass. Keep fp64{more}."
         why = {
             "fp64": "No narrower precision is both faster and shown to pass",
             "fp32": "No 16-bit mode is both faster and shown to pass",
@@ -156,17 +168,61 @@ def _details(report: Report) -> str:
     return table([f"t = {end:g}", "mean", "reference", "variance", "reference", "KS", "W1", "noise floor", "p"], rows)
 
 
+def _qualified(report: Report) -> str:
+    if report.warnings:
+        return f"{report.verdict} (warned)"
+    if any(c.is_off for c in report.comparisons):
+        return f"{report.verdict} (rare event)"
+    return report.verdict
+
+
 def _notes(r: Report) -> list[str]:
-    if r.trajectories_needed:
-        return [
-            f"{r.precision}: about {r.trajectories_needed:,} trajectories would decide (-n {r.trajectories_needed})"
-        ]
-    if (d := r.diagnosis) is None:
-        return []
-    checked = f" (tried: {d.remedy_verdict})" if d.remedy_verdict else ""
-    return [
-        f"{r.precision}: {d.cause}",
-        f"  at fault: {d.where}",
-        f"  {d.evidence}",
-        *[f"  remedy: {d.remedy}{checked}"] * bool(d.remedy),
-    ]
+    notes = [f"{r.precision}: warning: {line}" for line in map(_printable_lines, r.warnings)]
+    if r.verdict != "fail" and r.too_few:
+        notes.append(f"{r.precision}: too few were seen to tell whether these are right: {_untold(r.comparisons)}")
+    if r.verdict == "inconclusive" and (suspect := next((c for c in r.comparisons if c.is_suspect), None)):
+        notes.append(f"{r.precision}: perhaps off by a quarter: {symptom(suspect)}")
+    if needed := r.trajectories_needed:
+        notes.append(f"{r.precision}: about {needed:,} trajectories would decide (-n {needed})")
+    if d := r.diagnosis:
+        notes.append(f"{r.precision}: {d.cause}")
+        if d.symptom:
+            notes.append(f"  seen in: {d.symptom}")
+        notes += [f"  at fault: {d.where}", f"  {d.evidence}"]
+        if d.remedy:
+            notes.append(f"  remedy: {d.remedy}" + (f" (tried: {d.remedy_verdict})" if d.remedy_verdict else ""))
+    elif r.verdict == "fail" and r.worst and r.worst.is_off:
+        notes.append(f"{r.precision}: off by over a quarter: {symptom(r.worst)}")
+    return notes
+
+
+def _printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.splitlines()))
+
+
+def _untold(comparisons: list[Comparison]) -> str:
+    by_name: dict[str, list[Comparison]] = {}
+    for c in comparisons:
+        if c.too_few:
+            by_name.setdefault(c.name, []).append(c)
+    parts = []
+    for *earlier, last in list(by_name.values())[:_MOST_NAMED]:
+        seen = f" ({last.rare.seen:,} seen)" if last.rare else ""
+        others = f" and at {len(earlier)} earlier" if earlier else ""
+        parts.append(f"{printable(last.where)}{seen}{others}")
+    if len(by_name) > _MOST_NAMED:
+        parts.append(f"and {len(by_name) - _MOST_NAMED:,} more")
+    return "; ".join(parts)
+
+
+def symptom(c: Comparison) -> str:
+    means = f"{printable(c.where)} has mean {c.mean:.4g} against {c.reference_mean:.4g}"
+    if c.rare and c.rare.suspect:
+        return f"{means}, {_ratio(c.rare)}"
+    return f"{means}, and variance {c.variance:.4g} against {c.reference_variance:.4g}"
+
+
+def _ratio(rare: Rarity) -> str:
+    low, high = rare.ratio_interval
+    bound = f"at least {low:.3g}" if low > 1 else f"at most {high:.3g}"
+    return f"{bound} times as much ({rare.seen:,} seen)"

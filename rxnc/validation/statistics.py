@@ -6,51 +6,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
+
+from rxnc.validation.marginals import Marginal, Vector
+from rxnc.validation.rare import Rarity, rarity
 
 ALPHA = 0.01  # bounds both the chance of failing a right simulator, and that of passing a wrong one
 _ONE_SIDED, _TWO_SIDED = float(stats.norm.isf(ALPHA)), float(stats.norm.isf(ALPHA / 2))
 _LEAST_TO_FAIL, _BINS, _LEAST_IN_BIN = 30, 50, 20
-Vector = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Marginal:
-    values: Vector  # distinct, in order
-    weights: Vector  # they add up to 1
-    size: float  # inf for an exact distribution
-
-    @staticmethod
-    def of(samples: NDArray) -> Marginal:
-        values, counts = np.unique(samples, return_counts=True)
-        return Marginal(values.astype(float), counts / counts.sum(), len(samples))
-
-    def parts(self) -> tuple[Marginal | None, Marginal]:
-        """An observable may be undefined: its finite values, and whether it is finite."""
-        finite = np.isfinite(self.values)
-        share = self.weights[finite].sum()
-        defined = Marginal(self.values[finite], self.weights[finite] / share, self.size * share) if share else None
-        return defined, Marginal(np.array([0.0, 1.0]), np.array([self.weights[~finite].sum(), share]), self.size)
-
-    @property
-    def mean(self) -> float:
-        return float(self.values[0] + (self.values - self.values[0]) @ self.weights)
-
-    def moment(self, order: int) -> float:
-        return float((self.values - self.mean) ** order @ self.weights)
-
-    @property
-    def variance(self) -> float:
-        return self.moment(2) / (1 - 1 / self.size) if self.size > 1 else 0.0
-
-    @property
-    def variance_noise(self) -> float:
-        """The variance of `variance`."""
-        return max(0.0, self.moment(4) - self.moment(2) ** 2) / self.size
-
-    def on(self, grid: Vector) -> Vector:
-        return np.bincount(np.searchsorted(grid, self.values), self.weights, len(grid)).astype(float)
 
 
 @dataclass
@@ -73,6 +36,26 @@ class Comparison:
     error: float  # the distance as a share of that deviation
     error_interval: tuple[float, float]
     adjusted_p_value: float = 1.0
+    rare: Rarity | None = None  # where a mean is smaller than its deviation
+    among_rare: bool = False  # it covers only the trajectories in which a rare event came
+    set_aside: bool = False  # those were too few to judge its error by
+
+    @property
+    def too_few(self) -> bool:
+        return self.set_aside or (self.rare is not None and self.rare.verdict == "too few")
+
+    @property
+    def is_off(self) -> bool:
+        """Whether it is a rare event whose mean is shown to be off by a quarter."""
+        return self.rare is not None and self.rare.verdict == "off"
+
+    @property
+    def is_suspect(self) -> bool:
+        return self.rare is not None and self.rare.suspect
+
+    @property
+    def where(self) -> str:
+        return f"{self.name} at t = {self.time:g}"
 
 
 def compare(name: str, time: float, tested: Marginal, reference: Marginal, comparisons: int) -> Comparison:
@@ -86,7 +69,7 @@ def compare(name: str, time: float, tested: Marginal, reference: Marginal, compa
     below = pooled.weights.cumsum()[:-1].clip(0, 1)
     floor = noise * math.sqrt(2 / math.pi) * float(np.sqrt(below * (1 - below)) @ gaps)
     spread = noise * math.sqrt(max(pooled.variance, tested.variance, reference.variance))
-    each = ALPHA / (2 * comparisons)
+    each = ALPHA / (3 * comparisons)  # two bounds on the distance, and one on a rare event's mean
     low = max(
         0, distance - floor - math.sqrt(-2 * math.log(each)) * spread, abs(shift) - stats.norm.isf(each / 2) * spread
     )
@@ -109,6 +92,7 @@ def compare(name: str, time: float, tested: Marginal, reference: Marginal, compa
         _interval(tested.variance - reference.variance, tested.variance_noise + reference.variance_noise),
         ks, float(stats.kstwobign.sf(ks / noise)), chi_squared(p, q, tested.size, reference.size),
         distance, floor, (low, high), float(deviation), float(shares[0]), (float(shares[1]), float(shares[2])),
+        rare=rarity(tested, reference, each),
     )  # fmt: skip
 
 
@@ -138,12 +122,22 @@ def adjust(comparisons: list[Comparison]) -> None:
         c.adjusted_p_value = highest = min(1.0, max(highest, (len(comparisons) - rank) * c.p_value))
 
 
+def _is_all_noise(c: Comparison, tolerance: float) -> bool:
+    """Whether it is undecided, shows no difference, and is from a sample in which a right simulator might not pass."""
+    low, high = c.error_interval
+    noise = c.noise_floor / (c.deviation or 1) + 2 * (high - c.error)
+    return low == 0 and high >= tolerance and noise >= tolerance
+
+
 def judge(comparisons: list[Comparison], tolerance: float, size: int) -> tuple[str, int | None]:
     """The verdict; and if it is open, about how many trajectories would decide it."""
-    if any(c.error_interval[0] > tolerance for c in comparisons):
+    for c in comparisons:
+        c.set_aside = c.among_rare and _is_all_noise(c, tolerance)
+    if any(c.error_interval[0] > tolerance or c.is_off for c in comparisons):
         return "fail", None
+    comparisons, suspect = [c for c in comparisons if not c.set_aside], any(c.is_suspect for c in comparisons)
     least = max(100, (_ONE_SIDED / tolerance) ** 2)  # a sample in which nothing varies shows nothing
-    if size >= least and all(c.error_interval[1] < tolerance for c in comparisons):
+    if size >= least and not suspect and all(c.error_interval[1] < tolerance for c in comparisons):
         return "pass", None
     # The bounds close in as 1 / sqrt(n) on the error that is not noise.
     margin, to_pass, to_fail = math.sqrt(2 * math.log(len(comparisons) / ALPHA + 1)), 1.0, math.inf
@@ -152,6 +146,7 @@ def judge(comparisons: list[Comparison], tolerance: float, size: int) -> tuple[s
         real = math.sqrt(c.error**2 - floor**2) if c.error > floor + margin * unit else 0.0
         growth = ((floor + (_ONE_SIDED + margin / 2) * unit) / max(abs(tolerance - real), tolerance / 10)) ** 2
         to_pass, to_fail = (to_pass, min(to_fail, 2 * growth)) if real > tolerance else (max(to_pass, growth), to_fail)
-    needed = max(2 * size, 16 * least * (size < 100), least, size * (to_fail if to_fail < math.inf else to_pass))
+    growth = max(4 if suspect else 2, to_fail if to_fail < math.inf else to_pass)
+    needed = max(growth * size, 16 * least if size < 100 else least)
     digits = 10 ** (len(str(int(needed))) - 2)
     return "inconclusive", math.ceil(needed / digits) * digits

@@ -17,12 +17,14 @@ from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.precision import DOUBLE
 from rxnc.runtime.kernel import Kernel
 from rxnc.runtime.result import Result
-from rxnc.validation.master import MOST_STATES, exact
-from rxnc.validation.reports import Report
+from rxnc.validation.marginals import Marginal, Vector
+from rxnc.validation.master import MOST_STATES, Solution, exact
 from rxnc.validation.reach import Unsolvable
-from rxnc.validation.statistics import Comparison, Marginal, adjust, compare, judge
+from rxnc.validation.reports import STOP_SHARE, STOP_TIME, Report
+from rxnc.validation.statistics import Comparison, adjust, compare, judge
 
 Marginals = dict[tuple[int, str], Marginal]  # by sample and name
+_STOPS = -1  # the sample under which the stops are kept, apart from users' names
 _PILOT, _STATES, _PATIENCE = 256, 20_000, 100
 _OTHER_SEED = 0x9E3779B97F4A7C15  # the reference must not share its random numbers with what it judges
 
@@ -41,14 +43,35 @@ class Outcome:
     failure: tuple[int, int, str] | None  # the first failure's status and culprit, and the whole message
 
 
-def marginals(result: Result) -> Marginals:
-    return {(n, name): Marginal.of(result[name][:, n]) for n in range(len(result.time)) for name in result.names}
+def marginals(result: Result, stops: bool = False) -> Marginals:
+    found = {(n, name): Marginal.of(result[name][:, n]) for n in range(len(result.time)) for name in result.names}
+    if stops:
+        stopped = ~np.isnan(result.stopped_at)
+        found[_STOPS, STOP_SHARE] = Marginal.of(stopped)
+        if stopped.any():
+            found[_STOPS, STOP_TIME] = Marginal.of(result.stopped_at[stopped])
+    return found
+
+
+def exact_marginals(solution: Solution, names: tuple[str, ...], stops: bool) -> Marginals:
+    def law(values: Vector, p: Vector) -> Marginal:
+        return Marginal(values[p > 0], p[p > 0] / p.sum(), math.inf)
+
+    found = {(n, name): law(*solution.distribution(name, n)) for n in range(np.size(solution.time)) for name in names}
+    if stops:
+        times, p = solution.stop_times()
+        found[_STOPS, STOP_SHARE] = law(np.array([0.0, 1.0]), np.array([max(0, 1 - p.sum()), p.sum()]))
+        if p.any():
+            found[_STOPS, STOP_TIME] = law(times, p)
+    return found
 
 
 def compare_all(tested: Marginals, reference: Marginals, times: Any) -> list[Comparison]:
     pairs = []
     for (n, name), own in tested.items():
-        other = reference[n, name]
+        other = reference.get((n, name))
+        if other is None:  # the reference never stops, and the share shows that
+            continue
         if np.isfinite(own.values).all() and np.isfinite(other.values).all():
             pairs.append((name, n, own, other))
         else:
@@ -57,6 +80,11 @@ def compare_all(tested: Marginals, reference: Marginals, times: Any) -> list[Com
                 (label, n, a, b) for label, a, b in zip(labels, own.parts(), other.parts(), strict=True) if a and b
             ]
     comparisons = [compare(name, float(times[n]), own, other, len(pairs)) for name, n, own, other in pairs]
+    for comparison, (name, n, _, _) in zip(comparisons, pairs, strict=True):
+        if (n, name) == (_STOPS, STOP_TIME):
+            comparison.among_rare = reference[_STOPS, STOP_SHARE].mean < 0.5
+        if comparison.time == 0 or (n, name) == (_STOPS, STOP_TIME):  # a zero here is no event that failed to come
+            comparison.rare = None
     adjust(comparisons)
     return comparisons
 
@@ -70,31 +98,35 @@ class Trials:
         self.network, self.method, self.tolerance, self.options = network, method, tolerance, options
         plain = replace(network, reactions=tuple(replace(r, arithmetic=None) for r in network.reactions))
         self._fp64 = Kernel(plain, Precision())
+        self._stops = any(event.stops for event in network.events)
         self._outcomes: dict[Candidate, Outcome] = {}
         self._small = {"trajectories": min(_PILOT, options["trajectories"]), "client": None, "progress": False}
         self.pilot = self._run(self._fp64, **self._small)
         self.reference_name, self.reference, self.broken = "fp64", Marginals(), self.pilot.meta.get("failures", "")
         if not self.broken and (reference == "fp64" or not self._solve(required=reference == "exact")):
             result = self._run(self._fp64, seed=options["seed"] ^ _OTHER_SEED)
-            self.reference, self.broken = marginals(result), result.meta.get("failures", "")
+            self.reference, self.broken = marginals(result, self._stops), result.meta.get("failures", "")
 
     def _run(self, kernel: Kernel, **changes: Any) -> Result:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "the .* clock stood still", RxncWarning)  # the report says so
-            return kernel.simulate(**self.options | changes, on_failure="keep")
+        """The run's own warnings are left to the report. Any other goes on to the caller."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", RxncWarning)
+            result = kernel.simulate(**self.options | changes, on_failure="keep")
+        for warning in caught:
+            if str(warning.message) not in result.meta["warnings"]:
+                warnings.warn(warning.message, stacklevel=2)
+        return result
 
     def _solve(self, required: bool) -> bool:
         params, initial, most = self.options["params"], self.options["initial"], MOST_STATES if required else _STATES
         try:
             solution = exact(self.network, self.pilot.time, params=params, initial=initial, max_states=most)
+            self.reference = exact_marginals(solution, self.pilot.names, self._stops)
         except Unsolvable as error:
             if required:
                 raise InputError(error.message, error.span, "use the reference fp64") from None
             return False
         self.reference_name = "the master equation"
-        for n, name in marginals(self.pilot):
-            values, p = solution.distribution(name, n)
-            self.reference[n, name] = Marginal(values, p / p.sum(), math.inf)
         return True
 
     def pilot_states(self) -> NDArray[np.int64]:
@@ -103,7 +135,7 @@ class Trials:
         return counts.reshape(-1, counts.shape[2])
 
     def ends(self, all_times: Marginals) -> dict[str, Marginal]:
-        return {name: m for (n, name), m in all_times.items() if n == len(self.pilot.time) - 1}
+        return {name: m for (n, name), m in all_times.items() if n in (len(self.pilot.time) - 1, _STOPS)}
 
     def annotated(self, candidate: Candidate) -> Network:
         given = dict(candidate.overrides)
@@ -136,13 +168,17 @@ class Trials:
             kernel.precision, "fail", kernel.method, self.reference_name, size, self.options["seed"], self.tolerance,
             len(failed), float(result.stalls.sum() / max(1, result.firings.sum())),
         )  # fmt: skip
+        report.warnings = [text for text in result.meta["warnings"] if text not in self.network.warnings]
         if failed.size:
             status, _, _, _, culprit = result.meta["statuses"][0]
             return Outcome(report, {}, (status, culprit, result.meta["failures"]))
-        own = marginals(result)
+        own = marginals(result, self._stops)
         if not self.broken:
             report.comparisons = compare_all(own, self.reference, result.time)
             report.verdict, report.trajectories_needed = judge(report.comparisons, self.tolerance, size)
+            report.too_few = [c.where for c in report.comparisons if c.too_few]
+            if report.warnings and report.verdict == "pass":  # the run knows of an error that the sample did not show
+                report.verdict = "inconclusive"
         return Outcome(report, self.ends(own), None)
 
     def seconds(self, candidate: Candidate) -> float:

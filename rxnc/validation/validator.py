@@ -75,7 +75,7 @@ def _recommend(trials: Trials, candidates: list[Candidate]) -> None:
     reports = {c: trials.outcome(c).report for c in candidates}
     baseline = trials.seconds(candidates[0])
     for candidate, report in reports.items():
-        if report.verdict != "fail":
+        if report.verdict != "fail" and not report.warnings:
             report.speedup = 1.0 if candidate == candidates[0] else baseline / trials.seconds(candidate)
     if passing := [report for report in reports.values() if report.verdict == "pass"]:
         max(passing, key=lambda report: report.speedup or 0).recommended = True

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import rxnc
-from rxnc.validation.statistics import ALPHA, Marginal, compare, judge
+from rxnc.validation.marginals import Marginal
+from rxnc.validation.statistics import ALPHA, compare, judge
 from rxnc.validation.trials import compare_all, marginals
 from tests.support import cli, parse
 
