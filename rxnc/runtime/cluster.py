@@ -5,19 +5,28 @@ from __future__ import annotations
 import contextlib
 import logging
 import pickle
+import threading
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent import futures
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rxnc.compiler import build
 from rxnc.errors import InputError, RxncError, RxncWarning, import_extra
 from rxnc.runtime.engine import Engine
-from rxnc.version import __version__
+from rxnc.version import SOURCE_DIGEST, __version__
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _CONNECT_SECONDS = 5
+_WATCH_SECONDS = 0.2
+_RUN_AGAIN = "run again; with --checkpoint, finished chunks are kept"
+
+Code = tuple[str | None, str | None]  # a worker's version of rxnc and the digest of its source, where it has them
+Answer = TypeVar("Answer")
 
 
 @contextlib.contextmanager
@@ -25,11 +34,17 @@ def connected(client: Any) -> Iterator[Any]:
     """The caller's own client as it is, or a new one for an address."""
     distributed = import_extra("distributed", "dask", "running on a cluster")
     if isinstance(client, distributed.Client):
+        if client.status in ("closed", "closing"):
+            raise InputError("the Dask client is closed", hint="make a new one, or give the scheduler's address")
+        if client.status != "running" or client.asynchronous:
+            hint = "give a connected client that was made without asynchronous=True, or the scheduler's address"
+            raise InputError("the Dask client is not connected, or is asynchronous", hint=hint)
         yield client
         return
     if not isinstance(client, str):
         raise InputError(f"client cannot be {client!r}", hint="give a distributed.Client, or a scheduler's address")
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its errors reach the user as ours
+    for logger in ("distributed.client", "distributed.batched"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)  # their errors reach the user as ours
     try:
         own = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
@@ -39,29 +54,37 @@ def connected(client: Any) -> Iterator[Any]:
         yield own
 
 
-def _version_error(worker: str, version: str | None, wanted: str) -> InputError:
-    has = f"rxnc {version}" if version else "no rxnc"
-    return InputError(
-        f"the worker {worker} has {has}, and this is rxnc {wanted}", hint="install the same version on every machine"
-    )
+def _remote_functions() -> tuple[Callable[[], Code], Callable[[Code, bytes, bytes], tuple[str, Code, object]]]:
+    """Nested, so that they travel by value: they must run on a worker that has another rxnc, or none."""
 
-
-def _check_workers(client: Any) -> None:
-    def installed() -> str | None:  # nested, so that it travels by value to a worker that lacks rxnc
+    def installed() -> Code:
         try:
-            import rxnc
+            import rxnc.version
         except ImportError:
-            return None
-        return rxnc.__version__
+            return None, None
+        return rxnc.__version__, getattr(rxnc.version, "SOURCE_DIGEST", None)
 
-    versions = client.run(installed, on_error="ignore")  # a worker may die at any moment
-    for worker, version in versions.items():
-        if version != __version__:
-            raise _version_error(worker, version, __version__)
-    if not versions:
-        warnings.warn(
-            "the scheduler has no workers yet; waiting for one ('dask worker ADDRESS')", RxncWarning, stacklevel=1
-        )
+    def run_if_same(wanted: Code, recipe: bytes, chunk: bytes) -> tuple[str, Code, object]:
+        """Each chunk checks, since a worker may join at any time."""
+        from distributed import get_worker
+
+        if installed() != wanted:
+            return get_worker().address, installed(), None
+        from rxnc.runtime.cluster import _run_chunk
+
+        return get_worker().address, wanted, _run_chunk(recipe, chunk)
+
+    return installed, run_if_same
+
+
+def _require_same_code(worker: str, code: Code) -> None:
+    version, digest = code
+    hint = "install the same rxnc on every machine, then restart the workers and this program"
+    if version != __version__:
+        has = f"rxnc {version}" if version else "no rxnc"
+        raise InputError(f"the worker {worker} has {has}, and this is rxnc {__version__}", hint=hint)
+    if digest != SOURCE_DIGEST:
+        raise InputError(f"the worker {worker} has other code under the same version, rxnc {version}", hint=hint)
 
 
 @lru_cache(8)
@@ -69,12 +92,10 @@ def _engine(recipe: bytes) -> Engine:
     return build(*pickle.loads(recipe))
 
 
-def _run_chunk(version: str, recipe: bytes, chunk: bytes) -> Any:
+def _run_chunk(recipe: bytes, chunk: bytes) -> Any:
     import distributed
 
     worker = distributed.get_worker()
-    if version != __version__:  # it joined after the check
-        raise _version_error(worker.address, __version__, version)
     task = worker.state.tasks[worker.get_current_task()]
 
     def watch(done: int) -> None:
@@ -84,33 +105,70 @@ def _run_chunk(version: str, recipe: bytes, chunk: bytes) -> Any:
     return pickle.loads(chunk).run(_engine(recipe), 1, watch)
 
 
-def run_chunks(client: Any, engine: Engine, chunks: Iterable[Any]) -> Generator[Any, None, None]:
+def _while_open(client: Client, call: Callable[[], Answer]) -> Answer:
+    """A call that is under way when its client closes may never return, so it is made in a thread that can be left."""
+    answer: futures.Future[Answer] = futures.Future()
+
+    def work() -> None:
+        try:
+            answer.set_result(call())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    while not futures.wait([answer], _WATCH_SECONDS).done:
+        if client.status != "running":
+            raise futures.CancelledError
+    return answer.result()
+
+
+def run_chunks(client: Client, engine: Engine, chunks: Iterable[Any]) -> Generator[Any, None, None]:
     """Their results in order. A few for each of the cluster's threads are under way, so memory is bounded."""
     from distributed import KilledWorker
 
-    pending: deque[Any] = deque()
+    installed, run_if_same = _remote_functions()
+    pending: deque[Future] = deque()
     try:
-        _check_workers(client)
+        _check_workers(client, installed)
         recipe = client.submit(bytes, pickle.dumps((engine.network, engine.precision, engine.method)))
-        window = 0
+        code, window = (__version__, SOURCE_DIGEST), 0
         for n, chunk in enumerate(chunks):
             if n % 4 == 0:
-                window = 4 + 3 * sum(client.nthreads().values())
-            pending.append(client.submit(_run_chunk, __version__, recipe, pickle.dumps(chunk), pure=False, priority=-n))
+                window = 4 + 3 * sum(_while_open(client, client.nthreads).values())
+            pending.append(client.submit(run_if_same, code, recipe, pickle.dumps(chunk), pure=False, priority=-n))
             while len(pending) > window:
-                yield _first(pending)
+                yield _first(client, pending)
         while pending:
-            yield _first(pending)
-    except (OSError, CancelledError, KilledWorker) as error:
-        raise RxncError(
-            f"the cluster failed ({error})\n  run again; with --checkpoint, finished chunks are kept"
-        ) from None
+            yield _first(client, pending)
+    except Exception as error:
+        if client.status != "running":  # what Dask raises then depends on the moment
+            message = "the Dask client was closed, or lost its scheduler, during the run"
+            raise RxncError(f"{message}\n  {_RUN_AGAIN}") from None
+        if isinstance(error, OSError | futures.CancelledError | KilledWorker):
+            raise RxncError(f"the cluster failed ({error})\n  {_RUN_AGAIN}") from None
+        raise
     finally:
         for future in pending:
-            future.release()
+            _release(future)
 
 
-def _first(pending: deque[Any]) -> Any:
-    result = pending[0].result()
-    pending.popleft().release()
+def _check_workers(client: Client, installed: Callable[[], Code]) -> None:
+    found = _while_open(client, lambda: client.run(installed, on_error="ignore"))  # a worker may die at any moment
+    for worker, code in found.items():
+        _require_same_code(worker, code)
+    if not found:
+        warnings.warn(
+            "the scheduler has no workers yet; waiting for one ('dask worker ADDRESS')", RxncWarning, stacklevel=1
+        )
+
+
+def _first(client: Client, pending: deque[Future]) -> object:
+    worker, code, result = _while_open(client, pending[0].result)
+    _require_same_code(worker, code)
+    _release(pending.popleft())
     return result
+
+
+def _release(future: Future) -> None:
+    with contextlib.suppress(RuntimeError):  # a closed client has no event loop, and has released all
+        future.release()

@@ -58,6 +58,15 @@ def test_a_sweep_is_labelled_from_flags_or_a_table(here):
     assert (here / "a.csv").read_text().startswith("point,kf,A(0),trajectory,time,A,D\n0,0.001,10.0,0,0.0,10,0\n")
 
 
+def test_a_summarised_sweep_over_the_names_of_its_statistics_is_saved(here):
+    (here / "m.rxn").write_text("param mean = 1, trajectories = 1\n0 -> A ; mean * trajectories\nrun t_end = 1")
+    (here / "p.csv").write_text("Mean,TRAJECTORIES,notes\n1/s,-,\n0,2,off\n3,4,on\n")
+    result = cli("sweep", "--table", "p.csv", "-n", 2, "--summary", "-o", "s.nc")
+    assert (result.exit_code, result.stderr) == (0, "")
+    varied = rxnc.load_result("s.nc").varied
+    assert {name: values.tolist() for name, values in varied.items()} == {"mean": [0, 3], "trajectories": [2, 4]}
+
+
 @pytest.mark.parametrize("command", [["simulate"], ["simulate", "--summary"], ["sweep", "--vary", "k=1,2"]])
 def test_plots_draw_names_as_text(here, command):
     (here / "m.rxn").write_text('param k = 1\n0 -> "$\\\\frac{$" ; k\nrun t_end = 1')

@@ -1,14 +1,18 @@
 import json
+import shutil
 import signal
 import socket
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import Client
 
 import rxnc
-from bench.loopback import cluster
-from tests.support import RXNC, cli, same, started, wait_until
+from bench.loopback import cluster, worker
+from tests.support import RXNC, cli, kernel, same, started, wait_until
 
 
 def test_a_cluster_gives_the_local_results_and_survives_a_killed_worker(here):
@@ -57,3 +61,93 @@ def test_an_unreachable_scheduler_is_a_clear_error():
         result = cli("simulate", "dimer", "--scheduler", f"tcp://127.0.0.1:{unanswered.getsockname()[1]}")
     assert result.exit_code == 2
     assert "cannot reach a Dask scheduler" in result.stderr
+
+
+OPTIONS = {"t_end": 5, "trajectories": 200, "points": 2, "seed": 1}
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    """A client of a cluster to which each test adds its own worker."""
+    with cluster(0) as (client, _):
+        yield client
+
+
+@pytest.fixture
+def address(scheduler):
+    assert wait_until(lambda: not scheduler.nthreads())
+    return scheduler.scheduler.address
+
+
+@pytest.fixture
+def copied(tmp_path):
+    """The package, where a worker in `tmp_path` finds it first."""
+    return shutil.copytree(Path(rxnc.__file__).parent, tmp_path / "rxnc", ignore=shutil.ignore_patterns("__pycache__"))
+
+
+def client_of(address):
+    return Client(address, set_as_default=False)
+
+
+def test_a_closed_client_is_a_clear_error(address):
+    with client_of(address) as client:
+        pass
+    with pytest.raises(rxnc.InputError, match="client is closed"):
+        rxnc.compile(rxnc.load("dimer")).simulate(client=client, **OPTIONS)
+    with pytest.raises(rxnc.InputError, match="client is closed"):
+        rxnc.validate(rxnc.load("dimer"), "fp32", client=client)
+
+
+def test_a_client_that_closes_in_a_run_is_a_clear_error_and_frees_the_worker(scheduler, address, tmp_path):
+    endless = kernel("species A = 100\nA <-> B ; 1e9, 1e9")
+
+    def busy():
+        return any(scheduler.run(lambda dask_worker: len(dask_worker.active_keys)).values())
+
+    with worker(address, tmp_path), ThreadPoolExecutor() as pool, client_of(address) as client:
+        client.wait_for_workers(1)
+        run = pool.submit(endless.simulate, 1e6, 1000, 2, client=client)
+        assert wait_until(lambda: busy() and any(key.startswith("run_if_same") for key in client.futures))
+        client.close()
+        with pytest.raises(rxnc.RxncError, match="closed.*during the run"):
+            run.result()
+        assert wait_until(lambda: not busy())
+
+
+def test_the_same_code_elsewhere_with_other_line_endings_is_accepted(scheduler, address, copied):
+    (copied / "limits.py").write_bytes((copied / "limits.py").read_bytes().replace(b"\n", b"\r\n"))
+    (copied / "._limits.py").write_text("left by a file manager")
+    dimer = rxnc.compile(rxnc.load("dimer"))
+    with worker(address, copied.parent):
+        scheduler.wait_for_workers(1)
+        same(dimer.simulate(client=scheduler, **OPTIONS), dimer.simulate(**OPTIONS))
+        assert Path(*scheduler.run(lambda: __import__("rxnc").__file__).values()).parent == copied
+
+
+def test_a_worker_that_still_runs_other_code_is_refused(scheduler, address, copied):
+    limits = (copied / "limits.py").read_text()
+    (copied / "limits.py").write_text(f"{limits}COUNT = 100\n")
+    with worker(address, copied.parent):
+        scheduler.wait_for_workers(1)
+        scheduler.run(lambda: __import__("rxnc").__version__)
+        (copied / "limits.py").write_text(limits)
+        with pytest.raises(rxnc.InputError, match="other code under the same version"):
+            rxnc.compile(rxnc.load("dimer")).simulate(client=scheduler, **OPTIONS)
+
+
+@pytest.mark.filterwarnings("ignore:the scheduler has no workers")
+@pytest.mark.parametrize(
+    ("file", "text", "message"),
+    [
+        ("runtime/cluster.py", "", "other code under the same version"),
+        ("version.py", f"__version__ = {rxnc.__version__!r}", "other code under the same version"),
+        ("__init__.py", "raise ImportError", "has no rxnc"),
+    ],
+)
+def test_a_worker_that_joins_late_with_other_code_is_refused(address, copied, file, text, message):
+    (copied / file).write_text(text)
+    with ThreadPoolExecutor() as pool, client_of(address) as client:
+        run = pool.submit(rxnc.compile(rxnc.load("dimer")).simulate, client=client, **OPTIONS)
+        assert wait_until(lambda: client.futures)
+        with worker(address, copied.parent), pytest.raises(rxnc.InputError, match=message):
+            run.result()
