@@ -60,6 +60,7 @@ class Table:
         self._columns = [n for n, cell in enumerate(header) if cell]  # those that are read
         self._named = set(self._columns)
         self._last_heading = self.line
+        self._worded_line = 0  # the first row, if it has no number and yet no units that we know
         self._decimal_marks: set[str] = set()
         self._doubtful: dict[str, tuple[int, str]] = {}  # by mark, the first cell that may be a number of thousands
         self._skip_units(names)
@@ -86,6 +87,8 @@ class Table:
         if below and all(map(is_unit, below)):
             self._last_heading = line
             units += below
+        elif not any(map(is_number, cells)):
+            self._worded_line = line
         if unit := next(filter(needs_converting, units), ""):
             self.warn(
                 f"the unit '{unit[:40]}' is not converted", "numbers are used as written, and counts are molecules"
@@ -130,7 +133,7 @@ class Table:
         if not (_NUMBER.fullmatch(plain) and math.isfinite(value := float(plain))):
             what = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
             hint = "write a plain number, with no unit, formula or thousands separator"
-            if cell and line == self.line + 1:
+            if cell and line == self._worded_line:
                 hint += "; if this is a row of units, delete it"
             raise InputError(f"under '{self.header[column]}', {what}", Span(self.file, line), hint)
         if "." in plain:

@@ -110,7 +110,7 @@ def _notes(table: Table) -> list[int]:
     """The columns of text. In a file as it was written, one row shows that there are none."""
     numberless, worded = set(range(len(table.header))), set()
     for _, cells in table.rows():
-        numberless = {n for n in numberless if not (cells[n] and (is_number(cells[n]) or cells[n] in _NOT_FINITE))}
+        numberless = {n for n in numberless if not _may_be_sample(cells[n], table.header[n])}
         worded |= {n for n in numberless if cells[n]}
         if not numberless:
             break
@@ -118,6 +118,12 @@ def _notes(table: Table) -> list[int]:
         if not is_notes(table.header[n]):
             table.warn(f"the column '{table.header[n][:40]}' has no numbers, and is left out", "name it 'notes'")
     return [n for n in numberless if n in worded or is_notes(table.header[n])]
+
+
+def _may_be_sample(cell: str, heading: str) -> bool:
+    if is_number(cell) or (cell and cell in _NOT_FINITE):
+        return True
+    return any(map(str.isdigit, cell)) and not is_notes(heading)  # a number in a form that will be refused
 
 
 def _cells(table: Table, at: int) -> tuple[NDArray[np.float64], NDArray[np.bool_], NDArray[np.bool_]]:

@@ -34,6 +34,7 @@ def test_an_edited_result_reads_the_same(tmp_path, text):
         ('trajectory,time,A\n0,0.0,"1,000"\n0,2.5,"1,620"', "r.csv:2: '1,000' may be a decimal"),
         ("trajectory;time;A\n0;0;1.000\n0;2,5;1.620", "'1.000' may be a decimal"),
         ("trajectory,time,A,x,y\n0,0.0,1,1.5,\n0,2.5,2,1.5,", "the column 'y' is empty"),
+        ("trajectory,time,A,B\n0,0.0,1 000,1", "'1 000' is not a number"),
         ("trajectory,time,A\n", "no rows"),
         ("trajectory,time\n0,0.0", "no column of samples"),
         ("k,point,trajectory,time,A\n1,0,0,0.0,5", "out of order"),
