@@ -1,9 +1,11 @@
-"""Call overheads, sweeps, memory and Dask: python -m bench.pipelines"""
+"""Call overheads, sweeps, memory, files and Dask: python -m bench.pipelines"""
 
 from __future__ import annotations
 
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -54,6 +56,22 @@ def memory() -> list[list[Any]]:
     return [[f"peak memory of a summary of {count:,} trajectories", peak(count)] for count in (10**5, 10**6, 10**7)]
 
 
+def files() -> list[list[str]]:
+    network = rxnc.parse("\n".join(f"0 -> S{n} ; 1" for n in range(1281)))
+    result = rxnc.compile(network).simulate(1, 100, 11, seed=1)
+
+    def seconds(path: Path) -> float:
+        def save_and_load() -> None:
+            result.save(path)
+            rxnc.load_result(path)
+
+        return best(save_and_load)
+
+    with tempfile.TemporaryDirectory() as folder:
+        netcdf, npz = (seconds(Path(folder, name)) for name in ("wide.nc", "wide.npz"))
+    return [["saving and loading 1,281 names", f"{netcdf:.2f} s as `.nc`, and {npz:.2f} s as `.npz`"]]
+
+
 def dask() -> list[list[Any]]:
     kernel = rxnc.compile(rxnc.load("vilar"))
     count = sized(kernel.network, 60e6 * rate(kernel, 256, threads=2))
@@ -66,4 +84,4 @@ def dask() -> list[list[Any]]:
 
 if __name__ == "__main__":
     dimer = rxnc.compile(rxnc.load("dimer"))
-    show(machine(), ["", "measured"], [*calls(dimer), *sweep(dimer), *memory(), *dask()])
+    show(machine(), ["", "measured"], [*calls(dimer), *sweep(dimer), *memory(), *files(), *dask()])
