@@ -55,6 +55,11 @@ def jit(function: Callable[..., Any], **more: bool) -> Any:
     return _Dispatcher(function, targetoptions=options | wrappers | more)
 
 
+def exported(function: Callable[..., object]) -> CPUDispatcher:
+    """`njit(nogil=True)`, for a function that users call. It is compiled even under NUMBA_DISABLE_JIT."""
+    return _Dispatcher(function, targetoptions={"nopython": True, "nogil": True})
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """`jit`, for a function that LLVM must inline."""
     return jit(function, forceinline=True)

@@ -62,7 +62,7 @@ def test_kernels_compile_and_advance_while_the_users_jit_is_disabled(tmp_path):
 for method in ("direct", "sparse", "tau"):
     kernel = rxnc.compile(rxnc.load("dimer"), method=method)
     states, params = kernel.arrays(5)
-    failed = kernel.advance(states, params, 0.0, 20.0, 7)
+    failed = kernel.advance(states, params, 0.0, 20.0, 2**63 + 7)
     print(kernel.simulate(20, 5, 2, seed=1).counts.tolist(), states.tolist(), failed)
 print(type(numba.njit(lambda: 1)).__name__)"""
     usual = process(sys.executable, "-c", code).stdout.splitlines()
