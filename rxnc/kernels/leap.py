@@ -59,7 +59,7 @@ def _fall_back(block: Block) -> None:
 def _leap(block: Block) -> bool:
     """Take one leap, or return False and leave it to exact steps. They also meet events and report bad rates."""
     time, firings = block.time[0], block.firings[0]
-    if block.watched and stirs(block, time, time):
+    if block.watched_events and stirs(block, time, time):
         return False
     total = starting_rates(block, time)
     span = plan(block, time, total) if 0 < total < inf else 0.0
@@ -119,7 +119,7 @@ def _accept(block: Block, time: float, elapsed: float, fired: float, last: int) 
     block.rebuild = 1
     quiet = time < later < block.horizon[0] and block.firings[0] < block.allowed[0]
     # A clock that rounds up may pass the span that the triggers were bounded over.
-    if not quiet or (block.watched and later > time + elapsed and stirs(block, time, later)):
+    if not quiet or (block.watched_events and later > time + elapsed and stirs(block, time, later)):
         propose(block, later, last, 1.0)
         return
     block.time[0], block.still[0] = later, 0.0

@@ -33,7 +33,7 @@ def plan(block: Block, time: float, total: float) -> float:
     span = _for_clock(block, time, span)
     if not _pays(block, span, total, critical_total):
         return 0.0
-    return _search(block, time, span, total) if block.laws or block.watched else span
+    return _search(block, time, span, total) if block.laws or block.watched_events else span
 
 
 @inlined
