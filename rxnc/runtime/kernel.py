@@ -18,14 +18,14 @@ from rxnc.compiler import build
 from rxnc.errors import InputError, RxncWarning, SimulationError
 from rxnc.ir import Network, Precision, Run
 from rxnc.ir.settings import checked_setting
-from rxnc.ir.values import Given
+from rxnc.ir.values import Given, rounding_warnings
 from rxnc.language.printing import unparse
 from rxnc.runtime import ensemble, failures, memory
 from rxnc.runtime.archives import FORMAT_VERSION
 from rxnc.runtime.checkpoint import Checkpoint
 from rxnc.runtime.doubts import doubts
 from rxnc.runtime.plan import Batch, Plan
-from rxnc.runtime.requests import Request, sweep_points
+from rxnc.runtime.requests import Request, split_values, sweep_points
 from rxnc.runtime.result import Path, Result
 from rxnc.runtime.summary import Summary
 from rxnc.runtime.threads import available
@@ -182,6 +182,8 @@ class Kernel:
         output, tally = self._labelled(data, plan, meta, varied if request.swept or not summary else {})
         swept = request.swept if plan.repeats > 1 else {}  # points of one trajectory each are judged together
         found = doubts(engine, engine.schedule(plan), readings, tally, swept)
+        if self.network.rounded:
+            found += rounding_warnings(self.network, *split_values(self.network, fixed | varied))
         if folder and (versions := folder.versions(plan.trajectories)):
             output.meta["versions"] = versions
             if not engine.exact and any(span["format_version"] == 1 for span in versions):

@@ -75,12 +75,15 @@ def test_an_input_is_set_and_recorded_by_its_name(here):
     m = Model(here, P=0)
     m.species("S", InitialAmount=0.1, BoundaryCondition=True)
     m.reaction("S", "P", "S")
-    network = m.load(omega=10)
-    assert run(network, record=["S"])["S"][0, 0] == 1
+    whole, network = m.load(omega=10), m.load(omega=5)
+    assert run(whole).species == ("P", "S")
+    with pytest.raises(rxnc.InputError, match="'S' is 1.5"):
+        run(whole, params={"omega": 15})
+    assert run(network, record=["S"])["S"][0, 0] == 0.5
     assert run(network, initial={"S": 3})["S"][0, 0] == 3
     assert run(network, params={"S": [1, 2, 3, 4.5]})["S"][:, 0].tolist() == [1, 2, 3, 4.5]
     assert run(network, params={"omega": 15})["S"][0, 0] == 1.5
-    cli("simulate", "m.xml", "--omega", 10, "--t-end", 1, "--set", "S=2.5", "--method", "sparse", "-o", "out.npz")
+    cli("simulate", "m.xml", "--omega", 5, "--t-end", 1, "--set", "S=2.5", "--method", "sparse", "-o", "out.npz")
     assert rxnc.load_result("out.npz")["S"][0, 0] == 2.5
 
 
@@ -149,6 +152,8 @@ def test_rounding_under_the_callers_values_is_found(tmp_path):
     assert "'A' is given 2.5 molecules, which is rounded to 3" in start
     [assignment] = rounding_warnings(network, {"dose": [1, 0.04]}, None)
     assert "'B' is given 0.4 molecules, which is rounded to 0" in assignment
+    with pytest.warns(rxnc.RxncWarning, match="'B' is given 0.4"):
+        assert rxnc.compile(network, method="sparse").simulate(1, 2, params={"dose": 0.04}).meta["warnings"]
 
 
 # Concentrations in a compartment that changes

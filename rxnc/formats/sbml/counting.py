@@ -33,7 +33,7 @@ def require_whole(network: Network, amounts: Mapping[str, float], fixed: Collect
 def in_molecules(network: Network, scaled: bool, notes: Notes) -> Network:
     """Amounts that are `scaled` by omega are rounded, but only those of species that a reaction changes."""
     amounts, reacting = starting_amounts(network), changed_by(network.reactions)
-    network = as_levels(network, _levels(network, amounts, reacting, scaled))
+    network = as_levels(network, _levels(network, amounts, reacting))
     if not scaled:
         return network
     present = {name for name in reacting if amounts[name] > 0}
@@ -52,13 +52,9 @@ def in_molecules(network: Network, scaled: bool, notes: Notes) -> Network:
     return with_rounded_starts(network, present)
 
 
-def _levels(network: Network, amounts: Mapping[str, float], reacting: set[str], scaled: bool) -> set[str]:
+def _levels(network: Network, amounts: Mapping[str, float], reacting: set[str]) -> set[str]:
     """The species that no reaction changes, but for those that are sure to hold a count."""
-    levels = set()
-    for name in amounts.keys() - reacting:
-        # Omega is a parameter, so a run may make any amount but 0 fractional.
-        if not (0 <= amounts[name] <= (0 if scaled else limits.COUNT) and is_whole(amounts[name])):
-            levels.add(name)
+    levels = {n for n in amounts.keys() - reacting if not (0 <= amounts[n] <= limits.COUNT and is_whole(amounts[n]))}
     counts = amounts.keys() - levels
     assignments = [a for e in network.events for a in e.assignments if a.target not in reacting]
     while doubtful := {a.target for a in assignments if a.target in counts and not _always_whole(a.value, counts)}:
