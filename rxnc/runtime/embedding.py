@@ -5,12 +5,12 @@ from __future__ import annotations
 import ctypes
 from typing import Any
 
-import numba
 import numpy as np
 
 from rxnc.errors import InputError
 from rxnc.numerics.instants import instant
 from rxnc.numerics.layout import FIRST_ARRAY, SLOT
+from rxnc.numerics.vectors import exported
 from rxnc.runtime.blocks import ALIGNMENT
 from rxnc.runtime.engine import NARROW, Engine
 
@@ -44,7 +44,7 @@ def advancer(engine: Engine) -> Any:
     driver, fields = _Driver(templates[0].driver), blocks.shape[1]
     slots, start_time = np.array([SLOT[name] for name in _JOB]), SLOT["start_time"]
 
-    @numba.njit(nogil=True)
+    @exported
     def advance(states: Any, params: Any, t0: float, t1: float, seed: int, first: int = 0) -> int:
         """Advance each row of `states` from t0 to t1, in place, and return how many failed.
 
