@@ -23,7 +23,7 @@ def capped():
         (lambda: "0 -> A ; 1", "-n 6000000 --points 101", 2, "--summary"),
         (lambda: "0 -> A ; 1", "--summary --points 1e7", 2, "fewer --points"),
         (
-            lambda: f"let v0 = min(A, 1) + 1\n{DOUBLING}\n0 -> A ; v200",
+            lambda: f"let v0 = A + 1\n{DOUBLING}\n0 -> A ; v200",
             "-n 1 --method sparse --precision mixed-fp16-sr",
             0,
             "",

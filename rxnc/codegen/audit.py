@@ -12,9 +12,9 @@ from rxnc.ir.precision import DOUBLE
 def add_audit(model: Model, program: Program, suspects: Sequence[int], leaves: Mapping[int, int]) -> None:
     """`suspects` are the reactions that rounding could distort. `leaves` says where a tree holds their values."""
     reactions, precision, casts = model.network.reactions, model.precision, model.casts
-    if precision.sum == precision.clock == DOUBLE and all(casts.arithmetic(r) == DOUBLE for r in reactions):
-        return
-    if not (suspects or (reactions and precision.clock != DOUBLE)):
+    if precision.sum == DOUBLE and all(casts.arithmetic(reaction) == DOUBLE for reaction in reactions):
+        suspects = ()
+    if not (suspects or (reactions and precision.clock.stochastic)):
         return
     exact = [model.graph.propensity(reactions[j]) for j in suspects]
     # Thinning carries the error of a bound's cast over to the rate.

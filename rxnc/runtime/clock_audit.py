@@ -1,22 +1,19 @@
-"""What a narrow clock does to a run. One that rounds to nearest runs slow, and a stochastic one blurs transients."""
+"""What a stochastic 16-bit clock does to a run: it is unbiased, but its noise blurs whatever is on the move."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rxnc.numerics.layout import NOT_READ
-from rxnc.runtime.audit import THRESHOLD, Audit
+from rxnc.runtime.audit import Audit
 from rxnc.runtime.readings import Readings
 
 _BLUR = 0.25  # of a variance; the validator's default tolerance is passed at about half of this
 _STANDARD_ERRORS = 4  # by which a mean must move
 _FEWEST = 12  # trajectories from which a variance is taken
 _REMEDY = "use a mixed mode, or 'clock = fp64'"
-
-Matrix = NDArray[np.float64]  # (trajectory, reading)
 
 
 def clock_warnings(audit: Audit, readings: Readings) -> list[str]:
@@ -35,32 +32,18 @@ class _Clock:
         schedule, rows = audit.schedule, np.searchsorted(audit.schedule.trajectories, readings.trajectories)
         self._audit, self._readings, self._probes = audit, readings, schedule.probes[rows]
         self._times = schedule.times[rows]
-        self._totals = np.take_along_axis(readings.totals, readings.source.clip(0), axis=1)
-        stepping = (readings.source != NOT_READ) & (self._totals > 0) & (self._totals < np.inf)
-        self._weights = np.where(stepping, schedule.weights[rows], 0)
-        self._tick = np.ldexp(1.0, np.frexp(self._times)[1] - 1 - audit.precision.clock.format.stored_bits)
-        self._steps_in_tick = np.where(stepping, self._totals * self._tick, 1).clip(1e-3)
+        totals = np.take_along_axis(readings.totals, readings.source.clip(0), axis=1)
+        stepping = (readings.source != NOT_READ) & (totals > 0) & (totals < np.inf)
+        tick = np.ldexp(1.0, np.frexp(self._times)[1] - 1 - audit.precision.clock.format.stored_bits)
+        half = (totals * tick / 2).clip(1e-3)  # of the steps in a tick
+        # The variance that rounding exponential waits to ticks adds to the time, in each reading's stratum.
+        self._noise = np.where(stepping, schedule.weights[rows] * tick * (1 / np.tanh(half) - 1 / half), 0)
 
     def faults(self) -> Iterator[tuple[float, str]]:
-        if not self._audit.precision.clock.stochastic:
-            yield from self._slowness()
-            return
-        # Rounding an exponential wait to ticks adds this variance in each unit of time.
-        half = self._steps_in_tick / 2
-        noise = self._weights * self._tick * (1 / np.tanh(half) - 1 / half)
-        yield from self._blurred_counts(noise)
-        yield from self._blurred_stops(noise)
+        yield from self._blurred_counts()
+        yield from self._blurred_stops()
 
-    def _slowness(self) -> Iterator[tuple[float, str]]:
-        """An exponential wait that is rounded to nearest is too short on average. The stalls show most such runs,
-        but not one whose firings mostly came early, while the ticks were fine."""
-        half = self._steps_in_tick.clip(max=100) / 2
-        late = self._weights * (self._times > self._times.max() / 2)
-        excess = (late * (np.sinh(half) / half - 1)).sum() / late.sum()
-        if excess >= THRESHOLD:
-            yield excess, f"runs slow, and every reaction fires {excess:.0%} too often in the second half of the run"
-
-    def _blurred_counts(self, noise: Matrix) -> Iterator[tuple[float, str]]:
+    def _blurred_counts(self) -> Iterator[tuple[float, str]]:
         """Noise in the time spreads a count by the slope of its mean."""
         rows = np.arange(len(self._times))
         for probe in range(self._probes.shape[2]):
@@ -74,18 +57,18 @@ class _Clock:
             doubt = moves.var(axis=0, ddof=1) / len(moves)
             squared_move = moves.mean(axis=0) ** 2
             slopes = np.where(squared_move > _STANDARD_ERRORS**2 * doubt, squared_move - doubt, 0) / lag**2
-            added = slopes * (noise * (self._times <= time)).sum(axis=1)[alive].mean()
+            added = slopes * (self._noise * (self._times <= time)).sum(axis=1)[alive].mean()
             shares = np.nan_to_num(added / counts[alive].var(axis=0, ddof=1), posinf=0)
             worst = int(shares.argmax())
             if shares[worst] >= _BLUR:
                 name = self._audit.network.species[self._audit.schedule.followed[worst]].name
                 yield shares[worst], _blur(shares[worst], f"'{name}' at t = {time:.6g}")
 
-    def _blurred_stops(self, noise: Matrix) -> Iterator[tuple[float, str]]:
+    def _blurred_stops(self) -> Iterator[tuple[float, str]]:
         stopped = ~np.isnan(self._readings.stopped_at)
         stops = self._readings.stopped_at[stopped]
         if len(stops) >= _FEWEST and np.ptp(stops) > 0:
-            share = noise[stopped].sum(axis=1).mean() / stops.var(ddof=1)
+            share = self._noise[stopped].sum(axis=1).mean() / stops.var(ddof=1)
             if share >= _BLUR:
                 yield share, _blur(share, "the time of the stop")
 

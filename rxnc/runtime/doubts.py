@@ -7,7 +7,6 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from rxnc.ir.precision import DOUBLE
 from rxnc.runtime.audit import Audit
 from rxnc.runtime.clock_audit import clock_warnings
 from rxnc.runtime.engine import Engine
@@ -34,7 +33,7 @@ def doubts(
     if schedule and readings:
         size = tally.trajectories // len(next(iter(swept.values()), [0]))
         audit = Audit(engine.network, engine.precision, engine.program.audited or (), schedule, size, swept)
-        if clock != DOUBLE and not found:
+        if clock.stochastic:
             found += clock_warnings(audit, readings)
         found += audit.reaction_warnings(readings)
     return found

@@ -32,7 +32,7 @@ class Schedule:
     trajectories: NDArray[np.int64]  # in order
     times: NDArray[np.float64]  # (trajectory, reading), in order
     weights: NDArray[np.float64]
-    # For a 16-bit clock: which readings are shortly before some sample times, and which are at them.
+    # For a stochastic clock: which readings are shortly before some sample times, and which are at them.
     probes: NDArray[np.int64]  # (trajectory, 2, sample time)
     followed: NDArray[np.int64]  # the species whose counts are kept
 
@@ -77,7 +77,7 @@ def schedule_for(plan: Plan, reactions: int, clock: Arithmetic) -> Schedule | No
     if end == 0:
         return None
     probes, followed, lag = tuple[float, ...](), tuple[int, ...](), 0.0
-    if clock.emulated:
+    if clock.stochastic:
         wanted = np.searchsorted(plan.times, end * 0.5 ** np.arange(_PROBES))
         probes = tuple(dict.fromkeys(plan.times[wanted].tolist()))
         followed = plan.species[:: math.ceil(len(plan.species) / _FOLLOWED) or 1]

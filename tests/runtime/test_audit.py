@@ -1,0 +1,147 @@
+"""A run below fp64 is right, or it says that it may not be."""
+
+import shutil
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rxnc
+from bench.loopback import cluster
+from rxnc.codegen.methods import METHODS
+from rxnc.formats import examples
+from rxnc.runtime.engine import Engine
+from tests.support import RXNC, SOUND_MODES, kernel, process, same
+
+pytestmark = pytest.mark.filterwarnings("error::rxnc.RxncWarning")
+every_method = pytest.mark.parametrize("method", METHODS)
+
+# In bf16, A and N are equal from about 997 on.
+FILLING = "param N = 1000\nfill: 0 => A ; N - A"
+STUCK = r"(?s)<text>:2:1: in mixed-bf16-sr.*'fill: 0 => A ; N - A' fires \d+% too seldom.*'@ fp32'"
+RUN = {"t_end": 20, "trajectories": 300, "points": 3, "seed": 1}
+
+
+def loud(run, pattern=STUCK):
+    with pytest.warns(rxnc.RxncWarning, match=pattern) as caught:
+        output = run()
+    assert output.meta["warnings"] == [str(warning.message) for warning in caught]
+    assert caught[0].filename == __file__
+    return output
+
+
+@pytest.fixture(scope="module")
+def client():
+    with cluster(1) as (client, _):
+        yield client
+
+
+OUTPUTS = {
+    "simulate": lambda compiled, **options: compiled.simulate(**RUN, **options),
+    "summarize": lambda compiled, **options: compiled.summarize(**RUN, **options),
+    "sweep": lambda compiled, **options: compiled.sweep({"N": [100, 1000, 200]}, **RUN, **options),
+    "swept summary": lambda compiled, **options: compiled.sweep({"N": [100, 1000]}, summary=True, **RUN, **options),
+    "arrays": lambda compiled, **options: compiled.simulate(**RUN, params={"N": np.repeat([9, 1000], 150)}, **options),
+}
+
+
+@every_method
+@pytest.mark.parametrize("output", OUTPUTS)
+def test_every_output_and_executor_gives_the_same_warning(method, output, client, here):
+    compiled, run = kernel(FILLING, "mixed-bf16-sr", method), OUTPUTS[output]
+    said = loud(lambda: run(compiled, threads=1)).meta["warnings"]
+    assert ("at N = 1000" in said[0]) == ("swe" in output)
+    for executor in ({"threads": 3}, {"client": client}, {"checkpoint": "ck"}, {"checkpoint": "ck"}):
+        assert loud(lambda executor=executor: run(compiled, **executor)).meta["warnings"] == said
+
+
+@every_method
+def test_the_remedy_gives_the_right_count_and_no_warning(method):
+    result = kernel(FILLING + " @ fp32", "mixed-bf16-sr", method).simulate(**RUN | {"t_end": 30})
+    assert (result["A"][:, -1] == 1000).all()
+    assert result.meta["warnings"] == []
+
+
+def test_one_trajectory_a_path_a_file_and_the_command_line_say_so_too(here):
+    compiled = kernel(FILLING, "mixed-bf16-sr")
+    result = loud(lambda: compiled.simulate(20, 1, seed=1))
+    result.save("r.npz")
+    assert rxnc.load_result("r.npz").meta["warnings"] == result.meta["warnings"]
+    with pytest.warns(rxnc.RxncWarning, match=STUCK):
+        compiled.path(20, seed=1, trajectory=77)
+    (here / "m.rxn").write_text(FILLING)
+    run = process(*RXNC, "simulate", "--t-end", 20, "--precision", "mixed-bf16-sr")
+    assert (run.returncode, "too seldom" in run.stderr, "too seldom" in run.stdout) == (0, True, False)
+
+
+@pytest.mark.parametrize(
+    ("text", "precision", "methods", "words"),
+    [
+        ("species B = 60000\nB -> B + A ; 1e-8", "mixed-fp16-rtn, casts = published", METHODS, "100% too seldom"),
+        ("species B = 1003\n0 => A ; 9 * (B - 1000)", "mixed-bf16-rtn", METHODS, "33% too often"),
+        ("species B = 1003\n0 => A ; 9 * (B - 1000) @ bf16-rtn", "fp64", METHODS, "33% too often"),
+        ("species B = 1001\n0 => A ; 5 * (B <= 1000)", "mixed-bf16-rtn", METHODS, "fires though it never should"),
+        ("species B = 1e6\n0 => A ; 1e32 * B / (1e33 * B)", "fp32", METHODS, "100% too seldom"),
+        ("0 -> B ; 1024\n0 -> A ; 1", "fp32, sum = bf16-rtn", ["direct"], "100% too seldom.*sums in bf16-rtn"),
+        ("0 -> B ; 1024\n0 -> A ; 5", "fp32, sum = bf16-rtn", ["direct"], "60% too often"),
+        ("0 -> B ; 1024\n0 -> A ; 1 + t / 99", "fp32, sum = bf16-rtn", ["direct"], "100% too seldom"),
+        ("0 -> B ; 4096\n0 -> A ; 2e-4", "fp32, sum = fp16-sr", ["direct"], "100% too seldom"),
+        ("0 -> A ; 1e-7\n0 -> B ; 1024", "fp32, sum = fp16-sr", ["direct"], ""),
+        ("0 -> B ; 1024\n0 -> A ; 1", "fp32, sum = bf16-sr", METHODS, ""),
+        ("species B = 1001\n0 => A ; max(0, B - 1000)\n0 -> C ; 500", "mixed-bf16-sr", ["direct"], ""),
+        ("species B = 1e5\n0 => A ; 1 / (1 + B^9)", "fp32", METHODS, ""),
+    ],
+)
+def test_each_kind_of_distortion_is_measured_and_a_harmless_one_is_not_reported(text, precision, methods, words):
+    for method in methods:
+        compiled = kernel(text, precision, method)
+        if words:
+            loud(lambda compiled=compiled: compiled.simulate(5, 200, 2, seed=1), f"A ; .*{words}")
+        else:
+            assert compiled.simulate(5, 200, 2, seed=1).meta["warnings"] == []
+
+
+def test_tau_is_audited_while_it_leaps():
+    text = "species B = 1003\n0 => A ; 1e6 * (B - 1000)\nwhen t >= 4: B = 2024"
+    loud(lambda: kernel(text, "mixed-bf16-rtn", "tau").simulate(4.001, 100, 2, seed=1), "too often")
+
+
+@pytest.mark.parametrize("method", ["direct", "sparse"])
+@pytest.mark.parametrize(
+    ("text", "words"), [("0 -> A ; 1000", "variance of 'A' at t"), ("0 -> A ; 1000\nstop when A >= 3000", "noisy")]
+)
+def test_a_noisy_clock_is_reported_where_it_blurs(method, text, words):
+    loud(lambda: kernel(text, "uniform-bf16-sr", method).simulate(9, 100, 2, seed=1), words)
+    assert kernel(text.replace("1000", "3"), "uniform-fp16-sr", method).simulate(9, 100, seed=1).meta["warnings"] == []
+
+
+@every_method
+@pytest.mark.parametrize("precision", ["fp32", "uniform-bf16-sr"])
+def test_the_audit_changes_no_trajectory(method, precision, monkeypatch):
+    text = "species A = 5\n0 => A ; 3000 / (1 + A / 999)\nA -> 0 ; 1\nevery 2: A = A + 1"
+    compiled = kernel(text, precision, method)
+    assert compiled._engine.program.audited
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the .* clock is noisy")
+        audited = compiled.simulate(3, 40, 4, seed=1)
+    monkeypatch.setattr(Engine, "schedule", lambda self, plan: None)
+    same(audited, compiled.simulate(3, 40, 4, seed=1))
+
+
+@pytest.mark.parametrize("precision", SOUND_MODES[1:])
+@pytest.mark.parametrize("name", [name for name in examples() if name not in ("sir", "vilar")])
+def test_the_papers_networks_raise_no_alarm_in_the_modes_that_validate(name, precision):
+    assert rxnc.compile(rxnc.load(name), precision).simulate(None, 64, 2, seed=1).meta["warnings"] == []
+
+
+def test_a_checkpoint_says_which_version_ran_which_trajectories(tmp_path):
+    stored = Path(__file__).parent.parent / "stored" / "1"
+    shutil.copytree(stored / "checkpoint-samples", tmp_path / "old")
+    compiled = rxnc.compile(rxnc.load(stored / "network.rxn"))
+    for _ in range(2):
+        assert compiled.simulate(trajectories=200, checkpoint=tmp_path / "old").meta["versions"] == [
+            {"rxnc": "0.1.0", "format_version": 1, "start": 0, "stop": 128},
+            {"rxnc": rxnc.__version__, "format_version": 2, "start": 128, "stop": 200},
+        ]
+    assert "versions" not in compiled.simulate(trajectories=200, checkpoint=tmp_path / "new").meta
