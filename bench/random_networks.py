@@ -1,0 +1,160 @@
+"""A seeded generator of networks such as nobody has tuned rxnc for.
+
+Networks come in families. The members of one have the same text, and so share their kernels; each has its own
+counts, constants, thresholds and unit of time, and leaves out some of the reactions. Counts run from none to a
+hundred million, and the unit of time over twelve decades.
+"""
+
+from __future__ import annotations
+
+import itertools
+import random
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import rxnc
+from rxnc.ir.evaluate import propensity, with_definitions
+
+MEMBERS = 20  # of a family
+MOST_FIRINGS = 40_000  # in a trajectory, so that every method can be run
+
+# x, y and z are species; k is the reaction's constant, K a threshold on x, and n an exponent.
+MASS_ACTION = (
+    "0 -> {x} ; {k}",
+    "{x} -> 0 ; {k}",
+    "{x} -> {y} ; {k}",
+    "{x} -> {x} + {y} ; {k}",
+    "{x} -> {x} + 17 {y} ; {k}",
+    "{x} -> 2 {x} ; {k}",
+    "{x} + {y} -> {z} ; {k}",
+    "{x} + {y} -> 2 {y} ; {k}",
+    "{x} + {y} -> {x} ; {k}",
+    "{x} -> {y} + {z} ; {k}",
+    "2 {x} -> {y} ; {k}",
+    "2 {x} + {y} -> 3 {x} ; {k}",
+    "4 {x} -> {y} ; {k}",
+)
+LAWS = (
+    "0 => {y} ; {k} * hill({x}, {K}, {n})",
+    "0 => {x} ; {k} / (1 + ({x} / {K})^{n})",
+    "0 => {y} ; {k} * {x}^{n} / ({K}^{n} + {x}^{n})",
+    "{x} => {y} ; {k} * {x} / ({K} + {x})",
+    "{x} => {y} ; {k} * {z} * {x} / (3 + {x})",
+    "0 => {x} ; {k} * max(0, {K} - {x})",
+    "{x} => 2 {x} ; {k} * {x} * max(0, 1 - {x} / {K})",
+    "0 => {x} ; if({x} < {K}, {k}, 0)",
+    "0 => {y} ; if({x} > 0.9 * {K} and {x} <= {K}, {k}, 0)",
+    "0 => {y} ; {k} * exp(-{n} * {x} / {K})",
+    "{y} => 0 ; {k} * sqrt({x} * {y})",
+    "0 => {z} ; {k} * min({x}, {y})",
+    "0 => {y} ; {k} * abs({x} - {K})",
+    "0 => {y} ; {k} * floor({n} * {x} / {K})",
+    "0 -> {x} ; {k} * (1 + sin({n} * t / T))",
+    "{x} -> {y} ; {k} * exp(-{n} * t / T)",
+    "0 -> {x} ; if(t > 0.2 * T and t < 0.22 * T, 50 * {k}, 0)",
+    "{x} => 0 ; {k} * hill({x}, {K}, 2) * t / T",
+)
+EVENTS = (
+    "when t >= 0.3 * T: k0 = k0 * 30",
+    "when t > 0.5 * T: k1 = 0, {x} = {x} + ceil({K})",
+    "every T / 7: {x} = {x} + ceil({K} / 5)",
+    "every T / 3: {x} = floor({x} / 2)",
+    "when {x} > {K}: {x} = floor({K} / 2), {y} = {y} + 1",
+    "when {x} < {K}: k0 = k0 / 2",
+    "when {x} > {K} after T / 10: {y} = 0",
+    "when {x} > {y} and t > T / 5: {z} = {z} + 3",
+)
+STOPS = ("stop when {x} > {K}", "stop when {x} < {K} and t > 0", "stop when {x} == 0 and t > T / 20")
+
+
+@dataclass(frozen=True)
+class Case:
+    number: int
+    text: str
+    network: rxnc.Network
+    params: dict[str, float]
+    initial: dict[str, int]
+    end: float
+    firings: float  # in a trajectory, on average
+
+    def __str__(self) -> str:
+        values = " ".join(f"--set {name}={value!r}" for name, value in (self.params | self.initial).items())
+        return f"{self.text}\n# network {self.number}: --t-end {self.end!r} {values}"
+
+
+class Family:
+    def __init__(self, number: int) -> None:
+        self.number, rng = number, random.Random(f"family {number}")
+        self.species = list("ABCDE"[: rng.randint(3, 5)])
+        self.thresholds: dict[str, str] = {}  # the species that each is on
+        self.reactions, counted = rng.randint(4, 8), rng.random() < 1 / 3
+        forms = [rng.choice(LAWS if rng.random() < 0.4 else MASS_ACTION) for _ in range(self.reactions)]
+        forms += rng.sample(EVENTS, rng.choice([0, 0, 1, 2]))
+        forms += rng.sample(STOPS, rng.choice([0, 0, 1]))
+        lines = []
+        for j, form in enumerate(forms):
+            x, y, z = rng.sample(self.species, 3)
+            self.thresholds[f"K{j}"] = x
+            line = form.format(x=x, y=y, z=z, k=f"k{j}", K=f"K{j}", n=f"n{j}")
+            if counted and j < self.reactions:  # a species that counts the firings shows any error in a rate
+                line = line.replace("> 0 ;", f"> N{j} ;") if "> 0 ;" in line else line.replace(" ;", f" + N{j} ;")
+            lines.append(line)
+        names = ["T", *self.thresholds, *(f"{letter}{j}" for j in range(self.reactions) for letter in "kn")]
+        header = [f"species {', '.join(self.species)}", f"param {', '.join(f'{name} = 1' for name in names)}"]
+        self.text = "\n".join(header + lines)
+
+    @cached_property
+    def network(self) -> rxnc.Network:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rxnc.RxncWarning)  # of species that stay at the file's zero
+            return rxnc.parse(self.text)
+
+    @cached_property
+    def kernel(self) -> rxnc.Kernel:
+        return rxnc.compile(self.network, "fp64", "direct")
+
+    def member(self, number: int) -> Case:
+        """Values are drawn until something happens, and no trajectory of a pilot explodes."""
+        for attempt in itertools.count():
+            params, initial = self._values(random.Random(f"network {number}, attempt {attempt}"))
+            pilot = self.kernel.simulate(
+                params["T"], 64, 2, seed=0, params=params, initial=initial, max_firings=MOST_FIRINGS, on_failure="keep"
+            )
+            if not pilot.status.any() and (pilot.firings.mean() > 3 or attempt > 50):
+                break
+        return Case(number, self.text, self.network, params, initial, params["T"], float(pilot.firings.mean()))
+
+    def _values(self, rng: random.Random) -> tuple[dict[str, float], dict[str, int]]:
+        largest = rng.choice([1, 3, 4, 8, 8])  # the first gives networks that the master equation can solve
+        sizes = {
+            name: rng.randint(1, 3) if rng.random() < 0.3 else round(10 ** rng.uniform(0.5, largest))
+            for name in self.species
+        }
+        params = {"T": 10 ** rng.uniform(-6, 6)}
+        for name, species in self.thresholds.items():
+            near = sizes[species] + rng.choice([-1, 1]) * 10 ** rng.uniform(
+                0, 2.5
+            )  # a stiff law, if the count is large
+            params[name] = max(1, round(rng.choice([near, sizes[species] * 2 ** rng.uniform(-1, 1)])))
+        for j in range(self.reactions):
+            params[f"k{j}"], params[f"n{j}"] = 1, rng.choice([1, 2, 2.5, 4, 8, 12])
+        constants = {f"k{j}": self._constant(rng, j, params, sizes, largest) for j in range(self.reactions)}
+        return params | constants, {name: size if rng.random() < 0.75 else 0 for name, size in sizes.items()}
+
+    def _constant(
+        self, rng: random.Random, j: int, params: dict[str, float], sizes: dict[str, int], largest: int
+    ) -> float:
+        """One that makes the reaction rare, busy, or about enough to turn a species over; or that leaves it out."""
+        if rng.random() < 0.1:
+            return 0.0
+        reaction = self.network.reactions[j]
+        turnover = sizes[rng.choice([name for name in reaction.change() if name in sizes])] * 10 ** rng.uniform(-1, 1.5)
+        most = 10 ** min(largest + 0.5, 4.3)
+        firings = turnover if turnover < most and rng.random() < 0.6 else 10 ** rng.uniform(-3, min(largest + 0.5, 4.3))
+        for factor in (1, 0.95, 0.5, 2, 8):  # a law may be zero at the typical counts
+            counts = {name: float(round(size * factor)) for name, size in sizes.items()}
+            unit = float(propensity(reaction, with_definitions(self.network, params | counts), params["T"] * 0.21))
+            if 1e-200 < unit < 1e200:
+                return firings / (unit * params["T"])
+        return firings / params["T"]
