@@ -19,11 +19,17 @@ from rxnc.validation.reports import Diagnosis, Report, symptom
 from rxnc.validation.trials import Candidate, Trials
 
 _MOST_TRIALS, _STATES = 10, 512
+_UNCLEAR = "no clear cause"
 
 
 def diagnose(trials: Trials, candidate: Candidate) -> Diagnosis:
-    worst = trials.outcome(candidate).report.worst
-    return replace(_diagnosed(trials, candidate), symptom=symptom(worst) if worst else "")
+    report, diagnosis = trials.outcome(candidate).report, _diagnosed(trials, candidate)
+    if report.worst:
+        diagnosis.symptom = symptom(report.worst)
+    if diagnosis.cause == _UNCLEAR and report.warnings:
+        diagnosis.cause, diagnosis.where = "audit warning", "the reaction that it names"
+        diagnosis.evidence = report.warnings[0].splitlines()[0]
+    return diagnosis
 
 
 def _diagnosed(trials: Trials, candidate: Candidate) -> Diagnosis:
@@ -117,9 +123,7 @@ def _annotation(trials: Trials, failed: Candidate, cure: Candidate) -> str:
 
 def _described(network: Network, finding: Finding | None, remedy: str, verdict: str) -> Diagnosis:
     if finding is None:
-        return Diagnosis(
-            "no clear cause", "no one role or reaction", "no measurement singles out a cause", remedy, verdict
-        )
+        return Diagnosis(_UNCLEAR, "no one role or reaction", "no measurement singles out a cause", remedy, verdict)
     where = f"the {finding.role}"
     if finding.reaction is not None:
         reaction = network.reactions[finding.reaction]

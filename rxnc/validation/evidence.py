@@ -133,8 +133,8 @@ def _reactions(network: Network, precision: Precision, plan: Plan, exact: Matrix
     for j in map(int, np.argsort(-np.maximum(abs(bias), vanished))[:_SUSPECTS]):
         reaction = network.reactions[j]
         own = reaction.arithmetic or precision.propensity
-        has_full_range = own.format != FP16 or not precision.published
-        if vanished[j] > 0.1 and has_full_range and rounded[:, j].any():
+        keeps_fp16_range = own.format == FP16 and precision.published
+        if vanished[j] > 0.1 and not keeps_fp16_range and exact[:, j].max() > SINGLE.format.smallest_normal:
             evidence = f"{own.format.name} loses the digits that it rests on, and its mean moves by {bias[j]:+.1%}"
             found.append(Finding("cancellation", "propensity", j, evidence, vanished[j]))
         elif vanished[j] > 0.1:

@@ -24,6 +24,7 @@ from rxnc.validation.reports import STOP_SHARE, STOP_TIME, Report
 from rxnc.validation.statistics import Comparison, adjust, compare, judge
 
 Marginals = dict[tuple[int, str], Marginal]  # by sample and name
+_FEW_STOPS = 0.1  # a share of the trajectories
 _STOPS = -1  # the sample under which the stops are kept, apart from users' names
 _PILOT, _STATES, _PATIENCE = 256, 20_000, 100
 _OTHER_SEED = 0x9E3779B97F4A7C15  # the reference must not share its random numbers with what it judges
@@ -82,7 +83,7 @@ def compare_all(tested: Marginals, reference: Marginals, times: Any) -> list[Com
     comparisons = [compare(name, float(times[n]), own, other, len(pairs)) for name, n, own, other in pairs]
     for comparison, (name, n, _, _) in zip(comparisons, pairs, strict=True):
         if (n, name) == (_STOPS, STOP_TIME):
-            comparison.among_rare = reference[_STOPS, STOP_SHARE].mean < 0.5
+            comparison.among_rare = reference[_STOPS, STOP_SHARE].mean < _FEW_STOPS
         if comparison.time == 0 or (n, name) == (_STOPS, STOP_TIME):  # a zero here is no event that failed to come
             comparison.rare = None
     adjust(comparisons)

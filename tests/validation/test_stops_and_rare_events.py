@@ -83,6 +83,13 @@ def test_a_stop_time_just_over_the_tolerance_seldom_passes(reference):
 
 
 @references
+def test_the_time_of_a_common_stop_is_never_set_aside(reference):
+    network = parse("0 -> A ; 0.1\nstop when A >= 1")  # under 2,000 stop, which is too few to pass
+    report = rxnc.validate(network, "fp64", times=[5], trajectories=5000, seed=1, reference=reference)[0]
+    assert (report.verdict, report.worst.name, report.too_few) == ("inconclusive", "stopped_at", [])
+
+
+@references
 def test_a_rare_stop_is_judged_against_itself(reference):
     text = "0 -> A ; w * 2e-4\nstop when A >= 1"
     assert verdicts(text, reference, 100_000, 1, w=0.0) == ["fail"]

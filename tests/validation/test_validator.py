@@ -86,6 +86,7 @@ def test_a_model_far_outside_fp16_passes_with_no_edit():
         ),
         ("0 -> A ; 100\nrun t_end = 8", "uniform-fp16-rtn", "stalled clock", "the clock", "clock = fp16-sr"),
         ("0 -> A ; 257\nrun t_end = 10", "mixed-bf16-rtn", "rounded constant", "'0 -> A", "0 -> A ; 257 @ bf16-sr"),
+        ("species A = 1000, B = 1001\n0 => X ; B - A", "mixed-bf16-rtn", "cancellation", "'0 => X", "@ fp32"),
         ("0 -> A ; 1024\n0 -> B ; 1\nrun t_end = 1", "fp32, sum = bf16-rtn", "swamped sum", "the sum", "sum = bf16-sr"),
     ],
 )

@@ -53,3 +53,13 @@ def test_a_warning_that_is_not_about_the_result_reaches_the_caller(monkeypatch):
     warn_in(monkeypatch, lambda precision: precision == "fp32", kept=False)
     with pytest.warns(rxnc.RxncWarning, match="a doubt"):
         assert rxnc.validate(parse("0 -> A ; 1"), "fp32", **OPTIONS).verdict == "pass"
+
+
+def test_the_audits_warning_is_kept_and_gives_the_cause():
+    validation = rxnc.validate(
+        parse("0 => A ; 1000 - A"), "mixed-bf16-sr", t_end=30, points=2, trajectories=3000, seed=1
+    )
+    report = validation[0]
+    assert (report.verdict, report.diagnosis.cause) == ("fail", "audit warning")
+    assert "'0 => A ; 1000 - A'" in report.diagnosis.evidence
+    assert report.warnings[0] in str(validation)
