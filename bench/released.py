@@ -1,0 +1,109 @@
+"""Speed beside the released commit, in the same run, and the cost of the audit: python -m bench.released"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import rxnc
+from bench.common import ROOT, SPEED_NETWORKS, geometric_mean, machine, show, sized, timed
+from bench.speed import CAPPED
+from rxnc.ir import MODES
+from rxnc.runtime.engine import Engine
+
+RELEASED = "6665ca8"
+FIRINGS, ROUNDS = 2e7, 9
+
+Timer = Callable[[list[object]], float]  # gives firings a second
+
+
+@contextlib.contextmanager
+def timer(tree: Path) -> Iterator[Timer]:
+    command, env = [sys.executable, "-P", str(ROOT / "bench" / "timer.py")], os.environ | {"PYTHONPATH": str(tree)}
+    with subprocess.Popen(command, env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as child:
+
+        def ask(request: list[object]) -> float:
+            assert child.stdin and child.stdout
+            print(json.dumps(request), file=child.stdin, flush=True)
+            seconds, firings = json.loads(child.stdout.readline())
+            return float(firings / seconds)
+
+        yield ask
+
+
+def in_turns(first: Callable[[], float], second: Callable[[], float], rounds: int = ROUNDS) -> float:
+    """The median ratio of pairs of measurements, which a machine's changing load hits alike. One pair warms up."""
+    return statistics.median([first() / second() for _ in range(rounds + 1)][1:])
+
+
+def beside_released(today: Timer, released: Timer) -> None:
+    def ratio(model: str, mode: str = "fp64", method: str = "auto", **options: float) -> float:
+        request: list[object] = [model, mode, method, options]
+        return in_turns(partial(today, request), partial(released, request))
+
+    sizes = {name: max(32, sized(rxnc.load(name), FIRINGS)) for name in SPEED_NETWORKS}
+
+    def row(mode: str) -> list[str | float]:
+        if MODES[mode].clock.emulated and not MODES[mode].clock.stochastic:
+            ratios = [ratio(name, mode, "auto", trajectories=256, **CAPPED) for name in sizes]
+        else:
+            ratios = [ratio(name, mode, trajectories=size) for name, size in sizes.items()]
+        return [mode, *ratios, geometric_mean(ratios)]
+
+    show(f"Firings a second, as a multiple of {RELEASED}'s", ["", *sizes, "mean"], map(row, MODES))
+    vilar = (ROOT / "networks" / "vilar.rxn").read_text()
+    doses = "species A\nA -> 0 ; 0.1\n" + "".join(f"when t >= {day}: A = A + 10\n" for day in range(1, 366))
+    cases = {
+        "Vilar, one trajectory": partial(ratio, vilar, trajectories=1),
+        "Vilar, sparse": partial(ratio, vilar, method="sparse", trajectories=1),
+        "Vilar, an event on counts": partial(ratio, vilar + "when A > 1000000: A = 0", trajectories=16),
+        "Vilar, an event every hour": partial(ratio, vilar + "param k = 0\nevery 1: k = k + 1", trajectories=16),
+        "Vilar, a rate that reads t": partial(ratio, vilar + "0 -> MR ; 0.01 * (1 + sin(t))", trajectories=16),
+        "the same in fp32": partial(ratio, vilar + "0 -> MR ; 0.01 * (1 + sin(t))", "fp32", trajectories=16),
+        "365 daily doses": partial(ratio, doses, t_end=365, trajectories=1),
+    }
+    show("The same, in fp64 unless marked", ["", "ratio"], ([name, case()] for name, case in cases.items()))
+
+
+def audit_cost() -> None:
+    def share(name: str, mode: str, firings: float) -> str:
+        network = rxnc.load(name)
+        kernel, size = rxnc.compile(network, mode), max(16, sized(network, firings))
+
+        def audited() -> float:
+            return timed(lambda: kernel.simulate(None, size, 2, seed=1, threads=1))[0]
+
+        def unaudited() -> float:
+            with mock.patch.object(Engine, "schedule", lambda engine, plan: None):
+                return audited()
+
+        return f"{in_turns(audited, unaudited, 4 * ROUNDS) - 1:+.1%}"
+
+    modes = ("fp32", "mixed-fp16-sr", "uniform-bf16-sr")
+    rows = ([mode, *(share(name, mode, FIRINGS) for name in SPEED_NETWORKS)] for mode in modes)
+    show(f"What the audit adds to a run of {FIRINGS / 1e6:g} million firings", ["", *SPEED_NETWORKS], rows)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", rxnc.RxncWarning)
+    print(machine())
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASED], check=True, capture_output=True).stdout
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        with timer(ROOT) as today, timer(Path(folder)) as released:
+            beside_released(today, released)
+    audit_cost()
+
+
+if __name__ == "__main__":
+    main()
