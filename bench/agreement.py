@@ -23,6 +23,7 @@ from bench.common import machine, show
 from bench.random_networks import MEMBERS, MOST_FIRINGS, Case, Family
 from rxnc.codegen.methods import METHODS
 from rxnc.ir import MODES
+from rxnc.runtime.doubts import STALLS
 
 RIGHT, CLOSE, LOUD, WRONG, FALSE_ALARM = OUTCOMES = ("right", "close", "loud", "silently wrong", "false alarm")
 PAIRINGS = tuple((method, mode) for method in METHODS for mode in MODES)
@@ -123,9 +124,9 @@ class Trial:
     def __init__(self, family: Family, case: Case) -> None:
         self.family, self.case = family, case
         self.times = [share * case.end for share in _SHARES]
-        self.size = int(np.clip(_FIRINGS / (case.firings + 20), 48, 4000))
+        self.size = int(np.clip(_FIRINGS / (case.firings + 20), 32, 4000))
         self._sampled = {1: self.run("direct", "fp64", _LARGER * self.size, 0)}
-        self._most_firings = 4 * int(self._sampled[1].firings.max()) + 1000
+        self._most_firings = 2 * int(self._sampled[1].firings.max()) + 1000
         self._references: dict[int, dict[str, Marginal]] = {}
         self.exact = self._solved()
 
@@ -171,13 +172,15 @@ class Trial:
         """The outcome, and the evidence for it."""
         clock = MODES[mode].clock
         # A clock that rounds to nearest may crawl for ever. It says so long before that.
-        most = self._most_firings if clock.emulated and not clock.stochastic else 100 * MOST_FIRINGS
+        crawls = clock.emulated and not clock.stochastic
+        most = self._most_firings if crawls else 100 * MOST_FIRINGS
         first = self.run(method, mode, self.size, stream, most)
         said = first.meta["warnings"]
         if first.status.any():
             return WRONG if mode == "fp64" else LOUD, first.meta["failures"]
         found = list(differences(marginals(first), self.reference(1)))
-        if said and any(difference.exceeds(0, _SHOWN) for difference in found):
+        stalled = crawls and first.stalls.sum() > STALLS * first.firings.sum()  # a count, which is no false alarm
+        if said and (stalled or any(difference.exceeds(0, _SHOWN) for difference in found)):
             return LOUD, said[0]
         if not said and not any(difference.exceeds(0, _SUSPECT) for difference in found):
             return RIGHT, ""

@@ -17,7 +17,7 @@ import rxnc
 from rxnc.ir.evaluate import propensity, with_definitions
 
 MEMBERS = 20  # of a family
-MOST_FIRINGS = 40_000  # in a trajectory, so that every method can be run
+MOST_FIRINGS = 25_000  # in a trajectory, so that every method can be run
 
 # x, y and z are species; k is the reaction's constant, K a threshold on x, and n an exponent.
 MASS_ACTION = (

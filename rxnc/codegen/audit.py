@@ -4,9 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from rxnc.analysis.graph import TIME
+from rxnc.analysis.graph import NOISE, TIME, Node, cone
 from rxnc.codegen.model import Model, Program
 from rxnc.ir.precision import DOUBLE
+
+_DRAWS = 8
+# Operations that pass on a relative error with little change. Any other can make a small one large.
+_GENTLE = frozenset(
+    {"add", "mul", "div", "square", "sqrt", "min", "max", "round", "single", "double", "guard", "poison"}
+)
+
+
+def _is_delicate(propensities: Sequence[Node]) -> bool:
+    """Whether one stochastic rounding may change any of them by much."""
+    noisy = (node for node in cone(propensities, lambda n: not n.reads & NOISE) if node.reads & NOISE)
+    return any(node.op not in _GENTLE for node in noisy)
 
 
 def add_audit(model: Model, program: Program, suspects: Sequence[int], leaves: Mapping[int, int]) -> None:
@@ -27,5 +39,6 @@ def add_audit(model: Model, program: Program, suspects: Sequence[int], leaves: M
     program.fields |= {
         "audited_reactions": len(suspects),
         "audit_program": model.assembler.add([*exact, *rounded]),
+        "audit_draws": _DRAWS if _is_delicate(rounded) else 0,
         "audit_leaf": [leaves.get(j, -1) for j in suspects],
     }

@@ -2,6 +2,8 @@
 
 A reading is of the step that is under way at the audit's time, with that step's own random bits. So the readings
 are weighted as the trajectory itself weights its roundings: one that stops every reaction lasts for ever.
+A rounding that sets a reaction racing is over as quickly, and no reading would meet it. So where stochastic rounding
+can change a propensity by much, its average over fresh bits is read too.
 """
 
 from __future__ import annotations
@@ -12,11 +14,11 @@ from numba import uint32
 
 from rxnc.kernels.casting import cast
 from rxnc.numerics.block import Block, call
-from rxnc.numerics.layout import EFFECTIVE, EXACT, NOT_READ, RANDOM, READINGS, ROUNDED, SUM_NOISE
-from rxnc.numerics.random import seeded, to_uniform32
+from rxnc.numerics.layout import AVERAGE, EFFECTIVE, EXACT, NOT_READ, RANDOM, READINGS, ROUNDED, SUM_NOISE
+from rxnc.numerics.random import Stream, draw, seeded, to_uniform32
 from rxnc.numerics.rounding import FP32, noise
 from rxnc.numerics.stepping import below, product_down
-from rxnc.numerics.vectors import double, jit, single
+from rxnc.numerics.vectors import double, jit, larger, single
 
 _OWN_STREAM = 12  # after the rows of a trajectory's own
 _WORDS = 2**32
@@ -24,7 +26,7 @@ _WORDS = 2**32
 
 @jit
 def entry(block: Block, running: int, lane: int) -> int:
-    """Take every reading that is due before `until`. They are all of one state, so only the first is worked out."""
+    """Take every reading that is due before `until`. They are all of one state, so only averages are taken anew."""
     before, first = block.until, block.audit_next[lane]
     last = (first // block.audit_points + 1) * block.audit_points
     if running:
@@ -32,6 +34,8 @@ def entry(block: Block, running: int, lane: int) -> int:
     point = first
     while point < last and block.audit_times[point] < before:
         block.audit_source[point] = first % block.audit_points if running else NOT_READ
+        if running and block.audit_draws:
+            _average(block, lane, point)
         for n in range(block.audited_species):
             count = block.counts[block.audit_species[n] * block.width + lane]
             block.audit_counts[point * block.audited_species + n] = count
@@ -48,9 +52,7 @@ def _read(block: Block, lane: int, point: int) -> None:
     # The tables' laws keep their rounding from step to step, in the tree; but a leap leaves the tree behind.
     in_tree = tabled and not block.rebuild and not block.just_fired
     block.now = block.audit_times[point]
-    block.word = block.rounding_word[lane]
-    if tabled:
-        block.word = seeded(block.seed, block.trajectory[lane], _OWN_STREAM + point % block.audit_points)[0]
+    block.word = _own_stream(block, lane, point)[0] if tabled else block.rounding_word[lane]
     call(block.interpret, block, block.audit_program, lane)
     total = 0.0
     for n in range(size):
@@ -65,6 +67,22 @@ def _read(block: Block, lane: int, point: int) -> None:
     elif block.coarse_selection and 0 < total < inf:
         _apply_selection(block, base + ROUNDED * size, base + EFFECTIVE * size)
     block.audit_totals[point] = total
+
+
+@jit
+def _average(block: Block, lane: int, point: int) -> None:
+    size, stream = block.audited_reactions, _own_stream(block, lane, point)
+    base = (point * READINGS + AVERAGE) * size
+    for _ in range(block.audit_draws):
+        block.word, stream = draw(stream)
+        call(block.interpret, block, block.audit_program, lane)
+        for n in range(size):
+            block.audit_rates[base + n] += larger(block.values[size + n], 0.0) / block.audit_draws
+
+
+@jit
+def _own_stream(block: Block, lane: int, point: int) -> Stream:
+    return seeded(block.seed, block.trajectory[lane], _OWN_STREAM + point % block.audit_points)
 
 
 @jit

@@ -34,6 +34,7 @@ MODEL = {
     **leap_layout.MODEL,
     # The audit; see codegen/audit.py.
     "audited_reactions": "int", "audit_program": "int", "audit_leaf": "i4", "coarse_selection": "int",
+    "audit_draws": "int",
 }  # fmt: skip
 
 # What one call asks for, and where its output goes.
@@ -98,7 +99,7 @@ NO_FIRING, UNDECIDED = -1, -2
 RANDOM, RANGED = 64, 128
 SUM_NOISE = 1 << 16  # the direct method's sums take their noise from this index on, and its propensities from 0
 # What the audit reads of each propensity, and the mark of a time that a trajectory did not run to.
-EXACT, ROUNDED, EFFECTIVE, READINGS = range(4)
+EXACT, ROUNDED, EFFECTIVE, AVERAGE, READINGS = range(5)
 NOT_READ = -1
 # How the sparse method stores its table.
 TABLE_FP64, TABLE_FP32, TABLE_FP16, TABLE_BF16 = range(4)

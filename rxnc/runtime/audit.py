@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rxnc.errors import located
 from rxnc.ir import Network, Precision, Reaction
 from rxnc.language.printing import show_reaction
-from rxnc.numerics.layout import EFFECTIVE, EXACT, NOT_READ, ROUNDED
+from rxnc.numerics.layout import AVERAGE, EFFECTIVE, EXACT, NOT_READ, ROUNDED
 from rxnc.runtime.readings import Readings, Schedule
 
 THRESHOLD = 0.05  # of a reaction's expected firings
@@ -33,22 +33,29 @@ class Distortion:
     in_propensity: bool  # and not in the sums or the variate
 
 
-def distortions(schedule: Schedule, readings: Readings, size: int, stochastic: bool) -> Iterator[Distortion]:
-    """Of one ensemble of this size: for each reaction that is off, the first period in which it is."""
+def distortions(
+    schedule: Schedule, readings: Readings, size: int, stochastic: bool, reading: int
+) -> Iterator[Distortion]:
+    """Of one ensemble of this size: for each reaction that is off, the first period in which it is.
+
+    `reading` is what to hold against the exact rate: EFFECTIVE or AVERAGE.
+    """
     rows = np.searchsorted(schedule.trajectories, readings.trajectories)
     times, weights = schedule.times[rows], np.where(readings.source == NOT_READ, 0, schedule.weights[rows])
     end, count = float(schedule.weights[0].sum()), len(rows)
     rates = np.nan_to_num(readings.rates, posinf=0, neginf=0).reshape(times.size, *readings.rates.shape[2:])
     state = (np.arange(count)[:, None] * times.shape[1] + readings.source.clip(0)).ravel()
-    frozen, found = readings.totals.ravel() == 0, set[int]()
+    exact, frozen, found = rates[:, EXACT].clip(0), readings.totals.ravel() == 0, set[int]()
+    if reading == AVERAGE:  # each is a sample of its own, even of an unchanged state
+        exact, frozen, state = exact[state], np.zeros_like(frozen), np.arange(len(state))
     for period in _PERIODS:
         inside = (weights * (times >= period[0] * end) * (times <= period[1] * end)).ravel()
         spans = np.bincount(state, inside, times.size)
         # A state that outlasts a whole stratum was not picked by chance; its rounding was, if that is stochastic.
         sampled = ~frozen if stochastic else ~frozen & (np.bincount(state, inside > 0, times.size) < 2)
-        expected = spans[:, None] * rates[:, EXACT].clip(0)
-        excess = spans[:, None] * rates[:, EFFECTIVE] - expected
-        in_propensity = spans[:, None] * rates[:, ROUNDED] - expected
+        expected = spans[:, None] * exact
+        excess = spans[:, None] * rates[:, reading] - expected
+        in_propensity = spans[:, None] * rates[:, ROUNDED if reading == EFFECTIVE else reading] - expected
         lost, due = excess.sum(0), expected.sum(0)
         least = _FIRINGS_IN_ALL / size if period == _PERIODS[0] else _FIRINGS_IN_EACH
         for j in np.flatnonzero((abs(lost) >= THRESHOLD * due) & (abs(lost) >= least * count)).tolist():
@@ -75,6 +82,7 @@ class Audit:
     network: Network
     precision: Precision
     audited: tuple[int, ...]  # the reactions that the readings cover
+    averaged: bool  # whether they hold averages
     schedule: Schedule
     size: int  # of each ensemble: the whole run, or a point of a sweep
     swept: Mapping[str, NDArray[np.float64]]
@@ -92,14 +100,20 @@ class Audit:
     def reaction_warnings(self, readings: Readings) -> list[str]:
         exact, effective = readings.rates[:, :, EXACT], readings.rates[:, :, EFFECTIVE]
         with np.errstate(all="ignore"):
-            if (abs(effective - exact) <= THRESHOLD * exact).all():
+            doubtful = [] if (abs(effective - exact) <= THRESHOLD * exact).all() else [EFFECTIVE]
+            if self.averaged:
+                exact = np.take_along_axis(exact, readings.source.clip(0)[:, :, None], axis=1)
+                close = abs(readings.rates[:, :, AVERAGE] - exact) <= THRESHOLD * exact
+                doubtful += [] if close[readings.source != NOT_READ].all() else [AVERAGE]
+            if not doubtful:
                 return []
             reactions = [self.network.reactions[j] for j in self.audited]
             stochastic = any((r.arithmetic or self.precision.propensity).stochastic for r in reactions)
             found = [
                 (distortion, where)
                 for where, part in self.ensembles(readings)
-                for distortion in distortions(self.schedule, part, self.size, stochastic)
+                for kind in doubtful
+                for distortion in distortions(self.schedule, part, self.size, stochastic, kind)
             ]
         worst: dict[int, tuple[Distortion, str]] = {}
         for distortion, where in sorted(found, key=lambda pair: -abs(pair[0].error)):

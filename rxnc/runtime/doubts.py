@@ -13,7 +13,7 @@ from rxnc.runtime.engine import Engine
 from rxnc.runtime.failures import Tally
 from rxnc.runtime.readings import Readings, Schedule
 
-_STALLS = 0.01  # of the firings
+STALLS = 0.01  # of the firings
 
 
 def doubts(
@@ -25,14 +25,15 @@ def doubts(
 ) -> list[str]:
     """`swept` has a value for each point of a sweep whose points are to be judged apart."""
     clock, found = engine.precision.clock, []
-    if not clock.stochastic and tally.stalls > _STALLS * tally.firings:
+    if not clock.stochastic and tally.stalls > STALLS * tally.firings:
         found.append(
             f"the {clock} clock stood still in {tally.stalls / tally.firings:.1%} of the firings, which "
             "biases the result; use a mixed mode, or a clock with stochastic rounding"
         )
     if schedule and readings:
         size = tally.trajectories // len(next(iter(swept.values()), [0]))
-        audit = Audit(engine.network, engine.precision, engine.program.audited or (), schedule, size, swept)
+        audited, averaged = engine.program.audited or (), bool(engine.program.fields["audit_draws"])
+        audit = Audit(engine.network, engine.precision, audited, averaged, schedule, size, swept)
         if clock.stochastic:
             found += clock_warnings(audit, readings)
         found += audit.reaction_warnings(readings)

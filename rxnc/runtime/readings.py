@@ -43,7 +43,7 @@ class Readings:
 
     trajectories: NDArray[np.int64]
     source: NDArray[np.int32]  # (trajectory, reading): the reading that holds its rates and total, or NOT_READ
-    rates: NDArray[np.float64]  # (trajectory, reading, EXACT or ROUNDED or EFFECTIVE, audited reaction)
+    rates: NDArray[np.float64]  # (trajectory, reading, kind of reading, audited reaction)
     totals: NDArray[np.float64]  # (trajectory, reading): the rate of steps; inf in a leap
     counts: NDArray[np.float64]  # (trajectory, reading, followed species); NaN after a failure
     stopped_at: NDArray[np.float64]
