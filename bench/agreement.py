@@ -27,7 +27,7 @@ from rxnc.runtime.doubts import STALLS
 
 RIGHT, CLOSE, LOUD, WRONG, FALSE_ALARM = OUTCOMES = ("right", "close", "loud", "silently wrong", "false alarm")
 PAIRINGS = tuple((method, mode) for method in METHODS for mode in MODES)
-_FIRINGS = 200_000  # in a first ensemble
+_FIRINGS = 100_000  # in a first ensemble
 _LARGER = 8  # how much larger the reference is, and the second ensemble of a run that is in doubt
 _SUSPECT, _SHOWN = 3.5, 5.0  # standard errors, in the first ensemble and in the second
 _SHARES = (0.03, 0.4, 1.0)  # of the end time, at which samples are compared
@@ -124,7 +124,7 @@ class Trial:
     def __init__(self, family: Family, case: Case) -> None:
         self.family, self.case = family, case
         self.times = [share * case.end for share in _SHARES]
-        self.size = int(np.clip(_FIRINGS / (case.firings + 20), 32, 4000))
+        self.size = int(np.clip(_FIRINGS / (case.firings + 20), 20, 3000))
         self._sampled = {1: self.run("direct", "fp64", _LARGER * self.size, 0)}
         self._most_firings = 2 * int(self._sampled[1].firings.max()) + 1000
         self._references: dict[int, dict[str, Marginal]] = {}

@@ -19,6 +19,7 @@ THRESHOLD = 0.05  # of a reaction's expected firings
 _STANDARD_ERRORS = 4  # by which an error must stand out from the noise of the readings
 _FIRINGS_IN_ALL = 0.1  # an error over the whole run must come to this many firings in the ensemble
 _FIRINGS_IN_EACH = 0.05  # and one over a part of the run, to this many in each trajectory
+_STANDSTILL = 3  # firings that are lost while one rounding lasts
 # As shares of the end time. The first is the whole run.
 _PERIODS = ((0, 1), (0.75, 1), (0.5, 0.75), (0.25, 0.5), (2**-6, 0.25), (0, 2**-6), (0, 2**-14), (0, 2**-24))
 _NAMED = 3  # reactions that get a warning each
@@ -51,19 +52,20 @@ def distortions(
     for period in _PERIODS:
         inside = (weights * (times >= period[0] * end) * (times <= period[1] * end)).ravel()
         spans = np.bincount(state, inside, times.size)
-        # A state that outlasts a whole stratum was not picked by chance; its rounding was, if that is stochastic.
-        sampled = ~frozen if stochastic else ~frozen & (np.bincount(state, inside > 0, times.size) < 2)
+        lasting = np.bincount(state, inside > 0, times.size) > 1  # such a state was not met by chance
         expected = spans[:, None] * exact
         excess = spans[:, None] * rates[:, reading] - expected
         in_propensity = spans[:, None] * rates[:, ROUNDED if reading == EFFECTIVE else reading] - expected
         lost, due = excess.sum(0), expected.sum(0)
         least = _FIRINGS_IN_ALL / size if period == _PERIODS[0] else _FIRINGS_IN_EACH
         for j in np.flatnonzero((abs(lost) >= THRESHOLD * due) & (abs(lost) >= least * count)).tolist():
+            # Its rounding was, if that is stochastic; but no other rounding makes up for a standstill.
+            certain = frozen | (lasting & (excess[:, j] < -_STANDSTILL) if stochastic else lasting)
             # The variance of a ratio estimate, and one more reading's worth so that a few never settle it.
-            scatter = excess[sampled, j] - (lost[j] / due[j] * expected[sampled, j] if due[j] else 0)
-            variance = scatter @ scatter + np.square(excess[sampled, j]).max(initial=0)
-            if stochastic:
-                variance += np.square(in_propensity[sampled, j]).sum()
+            scatter = excess[~certain, j] - (lost[j] / due[j] * expected[~certain, j] if due[j] else 0)
+            variance = np.square(scatter).sum() + np.square(excess[~certain, j]).max(initial=0)
+            if stochastic:  # a run of roundings that all went down may yet be unbiased
+                variance += np.square(in_propensity[~(certain | lasting), j]).sum()
             if j not in found and lost[j] ** 2 > _STANDARD_ERRORS**2 * variance:
                 found.add(j)
                 yield Distortion(

@@ -84,6 +84,7 @@ def test_one_trajectory_a_path_a_file_and_the_command_line_say_so_too(here):
         ("species B = 1001\n0 => A ; 5 * (B <= 1000)", "mixed-bf16-rtn", METHODS, "fires though it never should"),
         ("species B = 1e6\n0 => A ; 1e32 * B / (1e33 * B)", "fp32", METHODS, "100% too seldom"),
         ("species B = 1003\nparam K = 1001\n0 => A ; 1e6 * max(0, K - B)", "mixed-bf16-sr", METHODS, "never should"),
+        ("param N = 1000\n0 => A ; 99 * (N - A)\n0 -> B ; 0.01", "mixed-bf16-sr", METHODS, "too seldom"),
         ("0 -> B ; 1024\n0 -> A ; 1", "fp32, sum = bf16-rtn", ["direct"], "100% too seldom.*sums in bf16-rtn"),
         ("0 -> B ; 1024\n0 -> A ; 5", "fp32, sum = bf16-rtn", ["direct"], "60% too often"),
         ("0 -> B ; 1024\n0 -> A ; 1 + t / 99", "fp32, sum = bf16-rtn", ["direct"], "100% too seldom"),
