@@ -1,4 +1,4 @@
-"""Large networks and large counts, beside bngsim and rebop: python -m bench.large"""
+"""Large networks, beside bngsim and rebop: python -m bench.large"""
 
 from __future__ import annotations
 
@@ -9,12 +9,10 @@ import warnings
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 import rxnc
 from bench import peers
 from bench.candidates import CANDIDATES, candidate_rate
-from bench.common import DATA, best, machine, rate, require_data, show, sized, timed
+from bench.common import DATA, machine, rate, require_data, show, sized, timed
 
 ENDS = {"multistate": 20, "multisite2": 5, "egfr_net": 2, "BCR": 0.02, "fceri_gamma2": 100}
 CAP = 30  # seconds that a peer may take
@@ -128,35 +126,10 @@ def loading() -> None:
     show("Loading", ["", "seconds"], rows)
 
 
-def leaping() -> None:
-    network, options = (
-        rxnc.load("sir"),
-        dict[str, Any](params={"N": 1e7, "infected": 1000}, t_end=200, points=11, seed=1),
-    )
-    seconds, means = [], []
-    for method, count in (("direct", 64), ("tau", 2000)):
-        kernel = rxnc.compile(network, method=method)
-        seconds.append(best(partial(kernel.simulate, trajectories=count, threads=1, **options)) / count)
-        means.append(kernel.simulate(trajectories=16 * count, **options).counts.mean(0)[1:])
-    large = means[0] > 1000  # smaller means are known less well than 1%
-    row = [
-        1000 * seconds[0],
-        1000 * seconds[1],
-        seconds[0] / seconds[1],
-        f"{np.max(abs(means[1] / means[0] - 1)[large]):.2%}",
-    ]
-    show(
-        "SIR in ten million, 1,000 infected at first",
-        ["exact, ms", "tau, ms", "ratio", "largest error of a mean over 1,000"],
-        [row],
-    )
-
-
 def main() -> None:
     require_data()
     warnings.simplefilter("ignore", rxnc.RxncWarning)
     print(machine())
-    leaping()
     crossover()
     rxnc.compile(rxnc.load("dimer"), method="sparse")
     loading()
