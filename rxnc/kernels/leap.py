@@ -28,8 +28,8 @@ SHORTEST_RUN, LONGEST_RUN = 4, 64
 def entry(block: Block, budget: int, _: int) -> int:
     spent, block.held = 0, 0
     if block.fresh:
-        block.fresh = block.exact_left = block.exact_run = 0
-        block.stride = 0.0
+        block.fresh, block.exact_run, block.stride = 0, 0, 0.0
+        block.exact_left = block.leap_cost  # so that a trajectory of a few firings never pays for a plan
     while spent < budget and not block.held:
         if block.exact_left:
             steps = call(block.exact_step, block, min(block.exact_left, budget - spent), 0)

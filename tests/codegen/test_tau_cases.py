@@ -87,5 +87,5 @@ def test_a_small_step_pins_a_count_whose_flows_nearly_cancel():
     counts = np.arange(998_000, 1_002_000)
     weights = np.cumprod(np.where(counts <= 1e6, 1.02e6, 0.98e6) / counts)
     law = stats.rv_discrete(values=(counts, weights / weights.sum()))
-    assert has_moments(settled(compiled, "X", 0.05, 3, 100, 90), law.mean(), law.var())
-    assert not has_moments(settled(compiled, "X", 0.05, 3, 100, 5, w=1.01), law.mean(), law.var())
+    assert has_moments(settled(compiled, "X", 0.05, 2, 100, 90), law.mean(), law.var())
+    assert not has_moments(settled(compiled, "X", 0.05, 2, 100, 5, w=1.01), law.mean(), law.var())
