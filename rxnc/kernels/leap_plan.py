@@ -30,6 +30,9 @@ def plan(block: Block, time: float, total: float) -> float:
     for i in range(block.species):
         span = _fitted(block, span, block.gain[i], block.gain_variance[i], block.leeway[i])
         span = _fitted(block, span, block.loss[i], block.loss_variance[i], block.leeway[i])
+        drift = abs(block.gain[i] - block.loss[i])
+        if block.slot_order[i] and drift * span > block.epsilon * block.counts[i]:  # its error adds up over leaps
+            span = block.epsilon * block.counts[i] / drift
     span = _for_clock(block, time, span)
     if not _pays(block, span, total, critical_total):
         return 0.0

@@ -62,7 +62,7 @@ def test_the_error_falls_with_the_square_of_epsilon():
     compiled = leaping("species X = 1e10", "X -> 2X ; 1")
     means = [compiled.simulate(5, 200, 2, seed=1, epsilon=e)["X"][:, -1].mean() for e in (0.12, 0.06, 0.03, 0.015)]
     errors = abs(np.array(means) / (1e10 * math.exp(5)) - 1)
-    assert errors[2] < 0.005
+    assert errors[2] < 0.001
     assert (errors[:-1] > 3 * errors[1:]).all()
 
 
