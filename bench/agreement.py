@@ -27,7 +27,7 @@ from rxnc.runtime.doubts import STALLS
 
 RIGHT, CLOSE, LOUD, WRONG, FALSE_ALARM = OUTCOMES = ("right", "close", "loud", "silently wrong", "false alarm")
 PAIRINGS = tuple((method, mode) for method in METHODS for mode in MODES)
-_FIRINGS = 100_000  # in a first ensemble
+_FIRINGS = 80_000  # in a first ensemble
 _LARGER = 8  # how much larger the reference is, and the second ensemble of a run that is in doubt
 _SUSPECT, _SHOWN = 3.5, 5.0  # standard errors, in the first ensemble and in the second
 _SHARES = (0.03, 0.4, 1.0)  # of the end time, at which samples are compared

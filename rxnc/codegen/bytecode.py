@@ -76,9 +76,8 @@ class Assembler:
                 cast = cast_code(node.detail.arithmetic, len(node.args) > 1)
                 at = emit(Code["round"], *map(register.__getitem__, node.args), cast=cast, noise=node.detail.noise)
             elif node.args:
-                at = emit(Code[node.op], *map(register.__getitem__, node.args))
                 # Registers are fp64. Rounding each result to fp32 gives what fp32 arithmetic gives.
-                at = emit(Code["single"], at) if node.single and node.op != "single" else at
+                at = emit(Code[node.op], *map(register.__getitem__, node.args), cast=node.single)
             else:
                 at = emit(Code[node.op], *(node.detail if node.op == "count" else (node.detail or 0,)))
             register[node] = at

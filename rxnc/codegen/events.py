@@ -36,10 +36,12 @@ class Events:
             else:
                 self.levels[number] = level
 
+    def can_change(self, node: Node) -> bool:
+        """Whether it reads a parameter that an event assigns."""
+        return any(leaf.op == "parameter" and leaf.detail in self.assigned_parameters for leaf in cone([node]))
+
     def _is_fixed(self, node: Node) -> bool:
-        return not node.reads and not any(
-            leaf.op == "parameter" and leaf.detail in self.assigned_parameters for leaf in cone([node])
-        )
+        return not (node.reads or self.can_change(node))
 
     def watching(self, intervals: Intervals) -> Node:
         """A condition: whether any level may change within these intervals."""

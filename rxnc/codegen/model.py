@@ -19,6 +19,16 @@ from rxnc.ir.precision import FP32
 from rxnc.numerics import layout
 
 
+@dataclass(frozen=True)
+class Scope:
+    """What the audit reads."""
+
+    reactions: tuple[int, ...]
+    driven: frozenset[int]  # those whose rates follow the time or an event
+    delicate: bool  # whether one rounding can change a propensity by much
+    draws: int  # of fresh roundings for each reading's average, or 0
+
+
 @dataclass
 class Program:
     """All that a method hands to the runtime."""
@@ -28,7 +38,7 @@ class Program:
     units: dict[str, str] = field(default_factory=dict)  # field -> the module in `rxnc.kernels` that it calls
     source: str = ""  # a generated stepper
     width: int = 1
-    audited: tuple[int, ...] | None = None  # the reactions that the audit reads, if the run needs one
+    audit: Scope | None = None  # if the run needs one
 
 
 def compressed(rows: Iterable[Sequence[Any]]) -> tuple[Any, list[Any]]:

@@ -47,6 +47,7 @@ def entry(block: Any, program: int, lane: int) -> int:
             x = cast(r[i], block.code[at + 4], noise(uint32(block.word), block.code[at + 5]), r[j])
         else:
             x = _apply(code, r[i], r[j], r[k])
+            x = double(single(x)) if block.code[at + 4] else x
         r[n] = x
     return 0
 
@@ -80,7 +81,6 @@ def _apply(code: int, a: float, b: float, c: float) -> float:
     if code == C.guard: return op.guard(a, b)
     if code == C.poison: return op.poison(a)
     if code == C.copysign: return op.copysign(a, b)
-    if code == C.single: return double(single(a))
     if code == C.instant: return instant(a, b)
     # fmt: on
     return a

@@ -1,4 +1,4 @@
-"""Judges the audit's readings, and words its warnings. docs/precision.md gives the rule."""
+"""Judges the audit's readings, and words its warnings. docs/right-or-loud.md gives the rule."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rxnc.codegen.model import Scope
 from rxnc.errors import located
 from rxnc.ir import Network, Precision, Reaction
 from rxnc.language.printing import show_reaction
@@ -16,7 +17,8 @@ from rxnc.numerics.layout import AVERAGE, EFFECTIVE, EXACT, NOT_READ, ROUNDED
 from rxnc.runtime.readings import Readings, Schedule
 
 THRESHOLD = 0.05  # of a reaction's expected firings
-_STANDARD_ERRORS = 4  # by which an error must stand out from the noise of the readings
+# By how many an error must stand out from the noise of the readings; stochastic roundings have long tails.
+_STANDARD_ERRORS = {False: 3, True: 4}
 _FIRINGS_IN_ALL = 0.1  # an error over the whole run must come to this many firings in the ensemble
 _FIRINGS_IN_EACH = 0.05  # and one over a part of the run, to this many in each trajectory
 _STANDSTILL = 3  # firings that are lost while one rounding lasts
@@ -61,12 +63,13 @@ def distortions(
         for j in np.flatnonzero((abs(lost) >= THRESHOLD * due) & (abs(lost) >= least * count)).tolist():
             # Its rounding was, if that is stochastic; but no other rounding makes up for a standstill.
             certain = frozen | (lasting & (excess[:, j] < -_STANDSTILL) if stochastic else lasting)
-            # The variance of a ratio estimate, and one more reading's worth so that a few never settle it.
+            # The variance of the ratio or the difference, and one more reading's worth so that a few never settle it.
             scatter = excess[~certain, j] - (lost[j] / due[j] * expected[~certain, j] if due[j] else 0)
-            variance = np.square(scatter).sum() + np.square(excess[~certain, j]).max(initial=0)
+            squares = np.square(excess[~certain, j])
+            variance = min(np.square(scatter).sum(), squares.sum()) + squares.max(initial=0)
             if stochastic:  # a run of roundings that all went down may yet be unbiased
                 variance += np.square(in_propensity[~(certain | lasting), j]).sum()
-            if j not in found and lost[j] ** 2 > _STANDARD_ERRORS**2 * variance:
+            if j not in found and lost[j] ** 2 > _STANDARD_ERRORS[stochastic] ** 2 * variance:
                 found.add(j)
                 yield Distortion(
                     j,
@@ -83,8 +86,7 @@ class Audit:
 
     network: Network
     precision: Precision
-    audited: tuple[int, ...]  # the reactions that the readings cover
-    averaged: bool  # whether they hold averages
+    scope: Scope
     schedule: Schedule
     size: int  # of each ensemble: the whole run, or a point of a sweep
     swept: Mapping[str, NDArray[np.float64]]
@@ -103,13 +105,13 @@ class Audit:
         exact, effective = readings.rates[:, :, EXACT], readings.rates[:, :, EFFECTIVE]
         with np.errstate(all="ignore"):
             doubtful = [] if (abs(effective - exact) <= THRESHOLD * exact).all() else [EFFECTIVE]
-            if self.averaged:
+            if self.scope.draws:
                 exact = np.take_along_axis(exact, readings.source.clip(0)[:, :, None], axis=1)
                 close = abs(readings.rates[:, :, AVERAGE] - exact) <= THRESHOLD * exact
                 doubtful += [] if close[readings.source != NOT_READ].all() else [AVERAGE]
             if not doubtful:
                 return []
-            reactions = [self.network.reactions[j] for j in self.audited]
+            reactions = [self.network.reactions[j] for j in self.scope.reactions]
             stochastic = any((r.arithmetic or self.precision.propensity).stochastic for r in reactions)
             found = [
                 (distortion, where)
@@ -132,6 +134,8 @@ class Audit:
         own = reaction.arithmetic or self.precision.propensity
         if distortion.error == math.inf:
             change = "fires though it never should"
+        elif distortion.error > 9:
+            change = f"fires {distortion.error + 1:.3g} times too often"
         else:
             change = f"fires {abs(distortion.error):.0%} too {'seldom' if distortion.error < 0 else 'often'}"
         if distortion.in_propensity:

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rxnc.numerics.layout import NOT_READ
+from rxnc.numerics.layout import EXACT, NOT_READ
 from rxnc.runtime.audit import Audit
 from rxnc.runtime.readings import Readings
 
 _BLUR = 0.25  # of a variance; the validator's default tolerance is passed at about half of this
 _STANDARD_ERRORS = 4  # by which a mean must move
+_FORGOTTEN = 3  # times a count's variance
 _FEWEST = 12  # trajectories from which a variance is taken
 _REMEDY = "use a mixed mode, or 'clock = fp64'"
 
@@ -44,7 +46,7 @@ class _Clock:
         yield from self._blurred_stops()
 
     def _blurred_counts(self) -> Iterator[tuple[float, str]]:
-        """Noise in the time spreads a count by the slope of its mean."""
+        """Noise in the time spreads a count by the slope of its mean, and by any pulse that has passed."""
         rows = np.arange(len(self._times))
         for probe in range(self._probes.shape[2]):
             before, at = self._probes[:, :, probe].T
@@ -58,11 +60,29 @@ class _Clock:
             squared_move = moves.mean(axis=0) ** 2
             slopes = np.where(squared_move > _STANDARD_ERRORS**2 * doubt, squared_move - doubt, 0) / lag**2
             added = slopes * (self._noise * (self._times <= time)).sum(axis=1)[alive].mean()
-            shares = np.nan_to_num(added / counts[alive].var(axis=0, ddof=1), posinf=0)
+            variances = counts[alive].var(axis=0, ddof=1)
+            of_pulses = self._left_by_pulses(time, at, alive)
+            # Far more than the count's whole variance shows that it has forgotten them.
+            added += np.where(of_pulses < _FORGOTTEN * variances, of_pulses, 0)
+            shares = np.nan_to_num(added / variances, posinf=0)
             worst = int(shares.argmax())
             if shares[worst] >= _BLUR:
                 name = self._audit.network.species[self._audit.schedule.followed[worst]].name
                 yield shares[worst], _blur(shares[worst], f"'{name}' at t = {time:.6g}")
+
+    def _left_by_pulses(self, time: float, at: NDArray[np.int64], alive: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """The variance that each followed count gained while a driven reaction was faster than it is now."""
+        network, scope, followed = self._audit.network, self._audit.scope, self._audit.schedule.followed
+        added = np.zeros(len(followed))
+        for column, j in enumerate(scope.reactions):
+            if j in scope.driven:
+                rates = self._readings.rates[:, :, EXACT, column]
+                rates = np.nan_to_num(np.take_along_axis(rates, self._readings.source.clip(0), axis=1))
+                surplus = (rates - rates[np.arange(len(at)), at].max()).clip(0)
+                variance = (self._noise * (self._times <= time) * surplus**2).sum(axis=1)[alive].mean()
+                change = network.reactions[j].change()
+                added += variance * np.square([change.get(network.species[i].name, 0) for i in followed])
+        return added
 
     def _blurred_stops(self) -> Iterator[tuple[float, str]]:
         stopped = ~np.isnan(self._readings.stopped_at)

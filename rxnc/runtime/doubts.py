@@ -30,10 +30,9 @@ def doubts(
             f"the {clock} clock stood still in {tally.stalls / tally.firings:.1%} of the firings, which "
             "biases the result; use a mixed mode, or a clock with stochastic rounding"
         )
-    if schedule and readings:
+    if engine.program.audit and schedule and readings:
         size = tally.trajectories // len(next(iter(swept.values()), [0]))
-        audited, averaged = engine.program.audited or (), bool(engine.program.fields["audit_draws"])
-        audit = Audit(engine.network, engine.precision, audited, averaged, schedule, size, swept)
+        audit = Audit(engine.network, engine.precision, engine.program.audit, schedule, size, swept)
         if clock.stochastic:
             found += clock_warnings(audit, readings)
         found += audit.reaction_warnings(readings)

@@ -60,8 +60,9 @@ class Engine:
 
     def schedule(self, plan: Plan) -> Schedule | None:
         """What the audit reads of this run, if it needs one."""
-        audited = self.program.audited
-        return None if audited is None else schedule_for(plan, len(audited), self.precision.clock)
+        if self.program.audit is None:
+            return None
+        return schedule_for(plan, self.program.audit, self.precision.clock)
 
     def run(
         self, plan: Plan, start: int, stop: int, workers: int = 1, progress: Callable[[int], None] | None = None
@@ -101,12 +102,12 @@ class Engine:
         return None if n > cap else Trace(times[:n].copy(), reactions[:n].copy(), counts[:n].copy(), batch, readings)
 
     def _audit_job(self, schedule: Schedule | None, start: int, stop: int) -> tuple[Readings | None, Fields]:
-        if schedule is None:
+        if schedule is None or self.program.audit is None:
             return None, {}
         rows = slice(*schedule.trajectories.searchsorted((start, stop)))
         if rows.start == rows.stop:
             return None, {}
-        readings = Readings.empty(schedule, rows, len(self.program.audited or ()))
+        readings = Readings.empty(schedule, rows, len(self.program.audit.reactions))
         return readings, {
             "audited": len(readings.trajectories),
             "audit_trajectories": readings.trajectories,

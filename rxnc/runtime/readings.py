@@ -13,6 +13,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from rxnc.codegen.model import Scope
 from rxnc.ir import Arithmetic
 from rxnc.numerics.layout import NOT_READ, READINGS
 from rxnc.runtime.plan import Plan
@@ -21,6 +22,7 @@ _POINTS, _FEWEST_POINTS = 48, 8  # readings of one trajectory
 _EARLIEST = 2.0**-40  # of the end time
 _CELLS = 2**15  # readings times reactions, in a run of a thousand trajectories
 _FOR_THE_CLOCK = 32  # trajectories, from which the clock's noise can be set against their spread
+_FOR_DELICATE = 3  # times as many trajectories, where an error may hang on a few states and no average is taken
 _FOLLOWED, _PROBES = 64, 6  # species, and sample times, at which it is
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -71,8 +73,7 @@ class Readings:
         return Readings(*(array[rows] for array in vars(self).values()))
 
 
-def schedule_for(plan: Plan, reactions: int, clock: Arithmetic) -> Schedule | None:
-    """`reactions` is how many each reading covers."""
+def schedule_for(plan: Plan, scope: Scope, clock: Arithmetic) -> Schedule | None:
     end = float(plan.times[-1])
     if end == 0:
         return None
@@ -83,7 +84,8 @@ def schedule_for(plan: Plan, reactions: int, clock: Arithmetic) -> Schedule | No
         followed = plan.species[:: math.ceil(len(plan.species) / _FOLLOWED) or 1]
         lag = 1.2 * 2.0 ** (-clock.format.stored_bits / 2)  # about twice the clock's deviation, over the time
     repeats = plan.repeats if plan.varied else plan.trajectories
-    return _schedule(plan.trajectories, repeats, max(reactions, 1), end, probes, lag, followed)
+    density = _FOR_DELICATE if scope.delicate and not scope.draws else 1
+    return _schedule(plan.trajectories, repeats, max(len(scope.reactions), 1), density, end, probes, lag, followed)
 
 
 @lru_cache(32)
@@ -91,6 +93,7 @@ def _schedule(
     size: int,
     repeats: int,
     reactions: int,
+    density: int,
     end: float,
     probes: tuple[float, ...],
     lag: float,
@@ -99,7 +102,7 @@ def _schedule(
     affordable = _CELLS * min(max(1, math.cbrt(size / 1000)), 8) / reactions  # readings
     if repeats < size:
         affordable *= 4
-    trajectories = _chosen(size, repeats, max(1, int(affordable / _POINTS)), _FOR_THE_CLOCK if probes else 1)
+    trajectories = _chosen(size, repeats, density, max(1, int(affordable / _POINTS)), _FOR_THE_CLOCK if probes else 1)
     count = len(trajectories)
     points = max(_FEWEST_POINTS, min(int(affordable / count), _POINTS * max(1, 3 // count)))
 
@@ -120,10 +123,10 @@ def _schedule(
     )
 
 
-def _chosen(size: int, repeats: int, most: int, least_in_group: int) -> NDArray[np.int64]:
+def _chosen(size: int, repeats: int, density: int, most: int, least_in_group: int) -> NDArray[np.int64]:
     """The cube root of the ensemble; and more if its parameters vary, spread evenly over their sets."""
     sets = size // repeats
-    wanted = max(math.ceil(math.cbrt(size)), min(sets, max(32, size // 2048)), least_in_group)
+    wanted = max(density * math.ceil(math.cbrt(size)), min(sets, max(32, size // 2048)), least_in_group)
     each = min(repeats, max(wanted // sets, least_in_group), most)
     chosen_sets = min(sets, max(wanted // each, 4), max(1, most // each))
     firsts = np.linspace(0, sets - 1, chosen_sets).round().astype(np.int64) * repeats

@@ -111,7 +111,13 @@ def test_tau_is_audited_while_it_leaps():
 
 @pytest.mark.parametrize("method", ["direct", "sparse"])
 @pytest.mark.parametrize(
-    ("text", "words"), [("0 -> A ; 1000", "variance of 'A' at t"), ("0 -> A ; 1000\nstop when A >= 3000", "noisy")]
+    ("text", "words"),
+    [
+        ("0 -> A ; 1000", "variance of 'A' at t"),
+        ("0 -> A ; 1000\nstop when A >= 3000", "noisy"),
+        ("0 -> A ; if(t > 2 and t < 2.3, 1000, 0)", "variance of 'A' at t"),
+        ("param k = 0\n0 -> A ; k\nwhen t >= 2: k = 1000\nwhen t >= 2.3: k = 0", "variance of 'A' at t"),
+    ],
 )
 def test_a_noisy_clock_is_reported_where_it_blurs(method, text, words):
     loud(lambda: kernel(text, "uniform-bf16-sr", method).simulate(9, 100, 2, seed=1), words)
@@ -123,7 +129,7 @@ def test_a_noisy_clock_is_reported_where_it_blurs(method, text, words):
 def test_the_audit_changes_no_trajectory(method, precision, monkeypatch):
     text = "species A = 5\n0 => A ; 3000 / (1 + A / 999)\nA -> 0 ; 1\nevery 2: A = A + 1"
     compiled = kernel(text, precision, method)
-    assert compiled._engine.program.audited
+    assert compiled._engine.program.audit
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the .* clock is noisy")
         audited = compiled.simulate(3, 40, 4, seed=1)
