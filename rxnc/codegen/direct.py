@@ -192,8 +192,11 @@ class _Writer:
         if clock.emulated:
             floor = "" if self.model.casts.is_scaled(clock) else repr(clock.format.smallest_normal)
             later = rounded("arrival", clock, "tick", floor)
-        if clock != DOUBLE and (self.timed or self.model.network.events):
-            later = f"larger(time, {later})"  # the time may be off the format's grid
+        off_the_grid = self.timed or self.model.network.events
+        if off_the_grid and clock.stochastic:
+            later = f"between_ticks({later}, arrival, {clock.format.name.upper()}, tick, time, block.queue_due[0])"
+        elif off_the_grid and clock != DOUBLE:
+            later = f"larger(time, {later})"
         return [*lines, f"later = {later}"]
 
     def _target(self) -> list[str]:

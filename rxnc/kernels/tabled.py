@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
-from rxnc.ir.precision import FP16
+from numba import uint32
+
+from rxnc.ir import precision
 from rxnc.kernels.casting import cast
 from rxnc.numerics.block import call
 from rxnc.numerics.layout import RANDOM, TABLE_FP64, WATCH
 from rxnc.numerics.random import DETAIL, FIRING, ROUNDING, draw, uniform64
-from rxnc.numerics.rounding import noise
+from rxnc.numerics.rounding import BF16, FP16, noise
+from rxnc.numerics.stepping import between_ticks
 from rxnc.numerics.streams import load_stream, store_stream
 from rxnc.numerics.vectors import inlined, jit, larger
 
-_FP16_FLOOR = FP16.smallest_normal
+_FP16_FLOOR = precision.FP16.smallest_normal
 
 
 @inlined
@@ -70,7 +73,18 @@ def on_clock(block: Any, time: float, arrival: float) -> float:
     """`arrival` as the clock holds it."""
     if block.clock_cast & (RANDOM - 1) == 52:
         return arrival
-    return larger(time, cast(arrival, block.clock_cast, fresh_word(block), block.clock_floor))
+    if block.clock_cast & RANDOM:
+        return _on_stochastic_clock(block, time, arrival)
+    return larger(time, cast(arrival, block.clock_cast, uint32(0), block.clock_floor))
+
+
+@jit
+def _on_stochastic_clock(block: Any, time: float, arrival: float) -> float:
+    word, due = fresh_word(block), block.queue_due[0]
+    later = cast(arrival, block.clock_cast, word, block.clock_floor)
+    if block.clock_cast & (RANDOM - 1) == FP16:
+        return between_ticks(later, arrival, FP16, word, time, due)
+    return between_ticks(later, arrival, BF16, word, time, due)
 
 
 @jit

@@ -34,7 +34,7 @@ MODEL = {
     **leap_layout.MODEL,
     # The audit; see codegen/audit.py.
     "audited_reactions": "int", "audit_program": "int", "audit_leaf": "i4", "coarse_selection": "int",
-    "audit_draws": "int",
+    "audit_draws": "int", "audit_reaction": "i4",
 }  # fmt: skip
 
 # What one call asks for, and where its output goes.
@@ -65,6 +65,7 @@ LANES = {
     "counts": "f8", "constants": "f8", "streams": "u4", "levels": "f8", "live": "f8", "time": "f8",
     "horizon": "f8", "firings": "f8", "allowed": "f8", "stalls": "f8", "still": "f8", "window": "f8",
     "pause": "f8",  # the horizon, or the audit's next time if that is sooner; a pause changes no trajectory
+    "queue_due": "f8",  # when the next scheduled or delayed event is due
     # What the stepper proposes for a lane that it holds.
     "later": "f8", "reaction": "f8", "total": "f8",
     "selector": "u4", "rounding_word": "u4",  # the random words of that step
@@ -72,7 +73,7 @@ LANES = {
 
 SCRATCH = {
     "trajectory": "i8", "sample": "i8", "bad_check": "i8", "prepared": "i8", "safe_until": "f8",
-    "parameters": "f8", "registers": "f8", "values": "f8", "queued": "i8", "queue_due": "f8", "queue": "f8",
+    "parameters": "f8", "registers": "f8", "values": "f8", "queued": "i8", "queue": "f8",
     "heap_time": "f8", "heap_event": "i4", "audit_next": "i8", "audit_due": "f8",
     "tree": "f8", "table": "f8", "group_sum": "f8", "group_scale": "f8", "stale": "i1", "ceiling": "f8",
     "owner_bound": "f8", "headroom": "f8", "blame": "i8", "law_bound": "f8",

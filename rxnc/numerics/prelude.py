@@ -30,6 +30,7 @@ from rxnc.numerics.stepping import (
     above,
     add,
     below,
+    between_ticks,
     bracket,
     chosen,
     first_above,

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from rxnc.numerics.values import F32, I32, Value
+from rxnc.numerics.rounding import stochastic
+from rxnc.numerics.values import F32, F64, I32, I64, Value
 from rxnc.numerics.vectors import fma, larger, smaller, traced, where
 
 
@@ -61,6 +62,20 @@ def first_above(target: Value, sums: tuple[Value, ...]) -> Value:
     for running in reversed(sums[:-1]):
         first = where(running > target, running, first)
     return first
+
+
+@traced
+def between_ticks(later: Value, arrival: Value, bits: int, word: Value, time: Value, due: Value) -> Value:
+    """Mend `later`, the stochastic rounding of `arrival`, where the present time or an event lies between its ticks.
+
+    Those instants serve as ticks too. So the mean is still `arrival`, and no rounding carries a firing past an event.
+    """
+    tick_before, tick_after = stochastic(arrival, bits, word & 0), stochastic(arrival, bits, word | -1)
+    earliest = larger(tick_before, where(arrival < due, time, larger(due, time)))
+    latest = where(arrival < due, smaller(tick_after, below(due)), tick_after)
+    share = word.to(I64).to(F64) * 2.0**-32
+    mended = where(earliest + share * (latest - earliest) < arrival, latest, earliest)
+    return larger(time, where((earliest > tick_before) | (latest < tick_after), mended, later))
 
 
 @traced

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rxnc.codegen.methods import METHODS
-from tests.support import kernel, same
+from tests.support import EXACT_METHODS, check, ends, has_mean, kernel, same
 
 every_method = pytest.mark.parametrize("method", METHODS)
 TENTHS = list(range(11))
@@ -141,3 +141,11 @@ def test_the_stepper_and_its_constants_do_not_grow_with_the_timed_events():
     assert year._engine.program.source == program(2)._engine.program.source
     assert year._engine.program.fields["watched_events"] == 0
     assert year.simulate(365, 50, 2)["A"][0, -1] == 365 * 366 / 2
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("lines", ["param q = 0\nevery 0.37: q = q + 1", "0 -> B ; 1 + sin(9 * t)"])
+def test_a_stochastic_clock_stays_unbiased_between_its_ticks(method, lines):
+    """From t = 64 on, bf16 ticks in halves. Events and the windows of a rate in time put the clock between them."""
+    compiled = kernel(f"param w = 1\n0 -> A ; 0.1 * w\n{lines}", "uniform-bf16-sr", method)
+    check(ends(compiled, "A", 100.25, 10_000), has_mean(10.025), 1.03)
