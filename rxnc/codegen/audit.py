@@ -42,6 +42,7 @@ def add_audit(model: Model, program: Program, suspects: Iterable[int], leaves: M
         "audited_reactions": len(audited),
         "audit_program": model.assembler.add([*exact, *rounded]),
         "audit_draws": draws,
+        "audit_reaction": audited,
         "audit_leaf": [leaves.get(j, -1) for j in audited],
     }
 

@@ -24,6 +24,7 @@ def generate(model: Model, vector_bits: int) -> Program:
         "slot_order": _slot_orders(model),
         "followed": [i in followed for i in range(len(network.species))],
         "rounds_rates": any(model.casts.arithmetic(reaction) != DOUBLE for reaction in network.reactions),
+        "rounds_to_nearest": [not model.casts.arithmetic(reaction).stochastic for reaction in network.reactions],
         "leap_cost": _cost(network, [*laws, *bounds]),
         "leap_laws": model.assembler.add(laws),
         "leap_bounds": model.assembler.add(bounds),

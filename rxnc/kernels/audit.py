@@ -59,6 +59,8 @@ def _read(block: Block, lane: int, point: int) -> None:
         rounded = block.values[size + n]
         if in_tree and block.audit_leaf[n] >= 0:
             rounded = block.tree[block.leaves + block.audit_leaf[n]]
+        elif _leaps_in_fp64(block, n):
+            rounded = block.values[n]
         rates[base + EXACT * size + n] = block.values[n]
         rates[base + ROUNDED * size + n] = rates[base + EFFECTIVE * size + n] = rounded
         total += rounded
@@ -77,7 +79,15 @@ def _average(block: Block, lane: int, point: int) -> None:
         block.word, stream = draw(stream)
         call(block.interpret, block, block.audit_program, lane)
         for n in range(size):
-            block.audit_rates[base + n] += larger(block.values[size + n], 0.0) / block.audit_draws
+            rounded = block.values[n if _leaps_in_fp64(block, n) else size + n]
+            block.audit_rates[base + n] += larger(rounded, 0.0) / block.audit_draws
+
+
+@jit
+def _leaps_in_fp64(block: Block, n: int) -> bool:
+    """Whether the step under way is a leap, and so takes no stochastic rounding of the n-th audited reaction."""
+    leaping = block.exact_step != 0 and block.rebuild != 0
+    return leaping and not block.rounds_to_nearest[block.audit_reaction[n]]
 
 
 @jit

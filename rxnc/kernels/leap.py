@@ -111,14 +111,16 @@ def _fire_halves(block: Block, time: float, span: float) -> tuple[float, int]:
 @jit
 def _accept(block: Block, time: float, elapsed: float, fired: float, last: int) -> None:
     """End a leap that began at `time`: move the clock, and fire its `last` reaction unless that is -1."""
-    later = on_clock(block, time, time + elapsed)
-    if elapsed == block.horizon[0] - time and not block.clock_cast & RANDOM:
+    later = time + elapsed
+    if elapsed == block.horizon[0] - time:
         later = block.horizon[0]
+    elif not block.clock_cast & RANDOM:
+        later = on_clock(block, time, later)
     if later == time:
         block.stalls[0] += fired
     block.rebuild = 1
-    quiet = time < later < block.horizon[0] and block.firings[0] < block.allowed[0]
-    # A clock that rounds up may pass the span that the triggers were bounded over.
+    quiet = time < later < block.pause[0] and block.firings[0] < block.allowed[0]
+    # A clock that rounds to nearest may pass the span that the triggers were bounded over.
     if not quiet or (block.watched_events and later > time + elapsed and stirs(block, time, later)):
         propose(block, later, last, 1.0)
         return

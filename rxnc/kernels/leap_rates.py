@@ -1,4 +1,8 @@
-"""The propensities of a leap. They are followed in fp64, and the chosen precision scales each by its rounding."""
+"""The propensities of a leap. They are followed in fp64, and rounding to nearest scales each by its error.
+
+A leap takes no stochastic rounding. It stands for many steps, whose roundings would average out; a single one
+that was held for the whole leap would add its own variance to the counts.
+"""
 
 from __future__ import annotations
 
@@ -57,5 +61,7 @@ def _round_rates(block: Block, time: float) -> None:
 
 @inlined
 def rounding(block: Block, j: int) -> float:
-    """What rounding multiplied a propensity by. No plan depends on it, so a stochastic one leaves no bias."""
-    return block.rate[j] / block.true_rate[j] if block.rounds_rates and block.true_rate[j] > 0 else 1.0
+    """What rounding to nearest multiplied a propensity by."""
+    if block.rounds_rates and block.rounds_to_nearest[j] and block.true_rate[j] > 0:
+        return block.rate[j] / block.true_rate[j]
+    return 1.0

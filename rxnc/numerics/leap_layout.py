@@ -4,6 +4,7 @@ MODEL = {
     "slot_order": "f8",  # for each species, the highest order of the slots that read it, or 0
     "followed": "i1",  # for each species, whether a law or a trigger reads it
     "rounds_rates": "int",  # whether any propensity is below fp64
+    "rounds_to_nearest": "i1",  # for each reaction
     "leap_cost": "int",  # the exact firings that take as long as one leap
     # Programs, all in fp64: the laws, their bounds over a box, and whether a box holds a surprise.
     "leap_laws": "int",

@@ -138,6 +138,19 @@ def test_stochastic_rounding_does_not_bias_a_leap(precision, reaction):
     check(ends(compiled, "A", 2), has_mean(514e4), 1.002)
 
 
+@pytest.mark.parametrize("precision", SOUND_MODES[2:])
+@pytest.mark.parametrize(
+    ("lines", "law"),
+    [
+        (("0 -> A ; 1.003e9 * w",), stats.norm(2.006e9, 2.006e9**0.5)),
+        (("species A = 1e7", "A -> 0 ; 0.503 * w"), stats.binom(10**7, math.exp(-1.006))),
+    ],
+)
+def test_stochastic_rounding_adds_no_variance_to_a_leap(precision, lines, law):
+    sample = ends(leaping(*lines, precision=precision), "A", 2, 1000, epsilon=0.005)
+    check(sample, lambda counts: stats.kstest(counts, law.cdf).pvalue, 1.0005)
+
+
 def test_a_clock_that_stands_still_under_leaps_warns():
     compiled = leaping("0 -> M ; 10", "M -> 0 ; 10", "0 -> B ; 1e7", precision="uniform-bf16-rtn")
     with pytest.warns(rxnc.RxncWarning, match="stood still"):

@@ -107,6 +107,9 @@ def test_each_kind_of_distortion_is_measured_and_a_harmless_one_is_not_reported(
 def test_tau_is_audited_while_it_leaps():
     text = "species B = 1003\n0 => A ; 1e6 * (B - 1000)\nwhen t >= 4: B = 2024"
     loud(lambda: kernel(text, "mixed-bf16-rtn", "tau").simulate(4.001, 100, 2, seed=1), "too often")
+    # Stochastic rounding would start this reaction, but a leap takes none.
+    text = "species B = 1003\nparam K = 1001\n0 => A ; max(0, K - B)\n0 -> C ; 1e9"
+    assert not kernel(text, "mixed-bf16-sr", "tau").simulate(5, 100, 2, seed=1)["A"].any()
 
 
 @pytest.mark.parametrize("method", ["direct", "sparse"])
