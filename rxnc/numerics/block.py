@@ -93,6 +93,10 @@ def _row(builder: Any, sig: Any, args: Any) -> Any:
 
 @lower_builtin(operator.getitem, Rows, types.int64)
 def _read_row(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    # LLVM spills vectors to a stack that is aligned to 16 bytes only. Whether they then straddle cache lines is
+    # chance, and costs up to a quarter of the speed.
+    builder.function.attributes.alignstack = 64
+    builder.function.attributes.add("nounwind")  # llvmlite prints the alignment only beside another attribute
     return builder.load(_row(builder, sig, args), align=4)
 
 
