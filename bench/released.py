@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import json
 import os
 import statistics
@@ -22,7 +23,8 @@ from rxnc.ir import MODES
 from rxnc.runtime.engine import Engine
 
 RELEASED = "6665ca8"
-FIRINGS, ROUNDS = 2e7, 9
+FIRINGS, ROUNDS = 2e7, 10
+PROCESSES = 5  # for each version, since the speed of one depends on where its stack happens to lie
 
 Timer = Callable[[list[object]], float]  # gives firings a second
 
@@ -30,9 +32,12 @@ Timer = Callable[[list[object]], float]  # gives firings a second
 @contextlib.contextmanager
 def timer(tree: Path) -> Iterator[Timer]:
     command, env = [sys.executable, "-P", str(ROOT / "bench" / "timer.py")], os.environ | {"PYTHONPATH": str(tree)}
-    with subprocess.Popen(command, env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as child:
+    start = partial(subprocess.Popen, command, env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    with contextlib.ExitStack() as stack:
+        children = itertools.cycle([stack.enter_context(start()) for _ in range(PROCESSES)])
 
         def ask(request: list[object]) -> float:
+            child = next(children)
             assert child.stdin and child.stdout
             print(json.dumps(request), file=child.stdin, flush=True)
             seconds, firings = json.loads(child.stdout.readline())
@@ -42,8 +47,8 @@ def timer(tree: Path) -> Iterator[Timer]:
 
 
 def in_turns(first: Callable[[], float], second: Callable[[], float], rounds: int = ROUNDS) -> float:
-    """The median ratio of pairs of measurements, which a machine's changing load hits alike. One pair warms up."""
-    return statistics.median([first() / second() for _ in range(rounds + 1)][1:])
+    """The median ratio of pairs of measurements, which a machine's changing load hits alike. The first warm up."""
+    return statistics.median([first() / second() for _ in range(PROCESSES + rounds)][PROCESSES:])
 
 
 def beside_released(today: Timer, released: Timer) -> None:
