@@ -1,0 +1,42 @@
+"""A slice of `bench.agreement`. A sound run is called wrong only if two ensembles stray, by 3.5 and 5 deviations."""
+
+from dataclasses import replace
+
+import pytest
+
+from bench import agreement
+from bench.agreement import PAIRINGS, RIGHT, WRONG, Trial, verdicts
+from bench.random_networks import MEMBERS, Family
+
+TABLED = [pairing for pairing in PAIRINGS if pairing[0] != "direct"]
+
+
+def faults(found):
+    assert sum(verdict.outcome == RIGHT for verdict in found) > len(found) / 3
+    return [verdict for verdict in found if verdict.outcome == WRONG]
+
+
+def test_no_method_is_silently_wrong_in_any_precision():
+    assert faults(verdicts(range(5))) == []
+
+
+@pytest.mark.parametrize("family", range(1, 6))
+def test_nor_are_the_methods_that_compile_nothing_on_other_networks(family):
+    assert faults(verdicts(range(family * MEMBERS, family * MEMBERS + 2), TABLED)) == []
+
+
+def test_a_network_depends_on_its_number_alone():
+    assert str(Family(0).member(3)) == str(Family(0).member(3)) != str(Family(0).member(4))
+
+
+@pytest.mark.parametrize(("method", "mode"), [("sparse", "fp32"), ("tau", "fp64"), ("sparse", "mixed-bf16-sr")])
+def test_a_simulator_that_runs_a_fifth_too_fast_is_caught(method, mode):
+    family, outcomes = Family(0), []
+    for number in range(5):
+        trial = Trial(family, family.member(number))
+        trial.reference(1)
+        trial.reference(agreement._LARGER)
+        faster = {name: value * 1.2 for name, value in trial.case.params.items() if name.startswith("k")}
+        trial.case = replace(trial.case, params=trial.case.params | faster)
+        outcomes.append(trial.judge(method, mode, 2)[0])
+    assert outcomes.count(WRONG) >= 3
