@@ -21,6 +21,7 @@ THRESHOLD = 0.05  # of a reaction's expected firings
 _STANDARD_ERRORS = {False: 3, True: 4}
 _FIRINGS_IN_ALL = 0.1  # an error over the whole run must come to this many firings in the ensemble
 _FIRINGS_IN_EACH = 0.05  # and one over a part of the run, to this many in each trajectory
+_WITNESSES = 8  # readings in which a reaction can fire, when none says that it should
 _STANDSTILL = 3  # firings that are lost while one rounding lasts
 # As shares of the end time. The first is the whole run.
 _PERIODS = ((0, 1), (0.75, 1), (0.5, 0.75), (0.25, 0.5), (2**-6, 0.25), (0, 2**-6), (0, 2**-14), (0, 2**-24))
@@ -69,7 +70,10 @@ def distortions(
             variance = min(np.square(scatter).sum(), squares.sum()) + squares.max(initial=0)
             if stochastic:  # a run of roundings that all went down may yet be unbiased
                 variance += np.square(in_propensity[~(certain | lasting), j]).sum()
-            if j not in found and lost[j] ** 2 > _STANDARD_ERRORS[stochastic] ** 2 * variance:
+            stands_out = lost[j] ** 2 > _STANDARD_ERRORS[stochastic] ** 2 * variance
+            # No rounding takes back a firing that was never due, so only the size of that error is in doubt.
+            never_due = not due[j] and np.count_nonzero(excess[:, j]) >= _WITNESSES
+            if j not in found and (stands_out or never_due):
                 found.add(j)
                 yield Distortion(
                     j,

@@ -62,7 +62,8 @@ class Engine:
         """What the audit reads of this run, if it needs one."""
         if self.program.audit is None:
             return None
-        return schedule_for(plan, self.program.audit, self.precision.clock)
+        stops = any(event.stops for event in self.network.events)
+        return schedule_for(plan, self.program.audit, self.precision.clock, stops)
 
     def run(
         self, plan: Plan, start: int, stop: int, workers: int = 1, progress: Callable[[int], None] | None = None

@@ -22,7 +22,7 @@ _POINTS, _FEWEST_POINTS = 48, 8  # readings of one trajectory
 _EARLIEST = 2.0**-40  # of the end time
 _CELLS = 2**15  # readings times reactions, in a run of a thousand trajectories
 _FOR_THE_CLOCK = 32  # trajectories, from which the clock's noise can be set against their spread
-_FOR_DELICATE = 3  # times as many trajectories, where an error may hang on a few states and no average is taken
+_FOR_DELICATE = 3  # times as many trajectories, where an error may hang on a few states
 _FOLLOWED, _PROBES = 64, 6  # species, and sample times, at which it is
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -73,7 +73,7 @@ class Readings:
         return Readings(*(array[rows] for array in vars(self).values()))
 
 
-def schedule_for(plan: Plan, scope: Scope, clock: Arithmetic) -> Schedule | None:
+def schedule_for(plan: Plan, scope: Scope, clock: Arithmetic, stops: bool) -> Schedule | None:
     end = float(plan.times[-1])
     if end == 0:
         return None
@@ -84,7 +84,8 @@ def schedule_for(plan: Plan, scope: Scope, clock: Arithmetic) -> Schedule | None
         followed = plan.species[:: math.ceil(len(plan.species) / _FOLLOWED) or 1]
         lag = 1.2 * 2.0 ** (-clock.format.stored_bits / 2)  # about twice the clock's deviation, over the time
     repeats = plan.repeats if plan.varied else plan.trajectories
-    density = _FOR_DELICATE if scope.delicate and not scope.draws else 1
+    # An average of fresh roundings is worth several readings, but an early stop leaves few of them.
+    density = _FOR_DELICATE if scope.delicate and (stops or not scope.draws) else 1
     return _schedule(plan.trajectories, repeats, max(len(scope.reactions), 1), density, end, probes, lag, followed)
 
 

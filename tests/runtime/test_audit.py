@@ -104,6 +104,13 @@ def test_each_kind_of_distortion_is_measured_and_a_harmless_one_is_not_reported(
             assert compiled.simulate(5, 200, 2, seed=1).meta["warnings"] == []
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("end", [1, 20, 1e3, 1e6])
+def test_a_run_that_stops_long_before_its_end_is_audited(method, end):
+    text = "species B = 1003\nparam K = 1001\n0 => A ; 20 * max(0, K - B)\n0 -> C ; 300\nstop when C >= 300"
+    loud(lambda: kernel(text, "mixed-bf16-sr", method).simulate(end, 200, 2, seed=1), "never should")
+
+
 def test_tau_is_audited_while_it_leaps():
     text = "species B = 1003\n0 => A ; 1e6 * (B - 1000)\nwhen t >= 4: B = 2024"
     loud(lambda: kernel(text, "mixed-bf16-rtn", "tau").simulate(4.001, 100, 2, seed=1), "too often")
