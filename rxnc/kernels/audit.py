@@ -17,7 +17,7 @@ from rxnc.numerics.block import Block, call
 from rxnc.numerics.layout import AVERAGE, EFFECTIVE, EXACT, NOT_READ, RANDOM, READINGS, ROUNDED, SUM_NOISE
 from rxnc.numerics.random import Stream, draw, seeded, to_uniform32
 from rxnc.numerics.rounding import FP32, noise
-from rxnc.numerics.stepping import below, product_down
+from rxnc.numerics.stepping import below, event_is_near, product_down
 from rxnc.numerics.vectors import double, jit, larger, single
 
 _OWN_STREAM = 12  # after the rows of a trajectory's own
@@ -69,6 +69,8 @@ def _read(block: Block, lane: int, point: int) -> None:
     elif block.coarse_selection and 0 < total < inf:
         _apply_selection(block, base + ROUNDED * size, base + EFFECTIVE * size)
     block.audit_totals[point] = total
+    if total > 0 and event_is_near(block.now, block.clock_cast & (RANDOM - 1), block.queue_due[lane]):
+        block.audit_totals[point] = inf
 
 
 @jit

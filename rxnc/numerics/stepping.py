@@ -66,16 +66,26 @@ def first_above(target: Value, sums: tuple[Value, ...]) -> Value:
 
 @traced
 def between_ticks(later: Value, arrival: Value, bits: int, word: Value, time: Value, due: Value) -> Value:
-    """Mend `later`, the stochastic rounding of `arrival`, where the present time or an event lies between its ticks.
+    """Mend `later`, the stochastic rounding of `arrival`, near the present time or an event, which are off the ticks.
 
-    Those instants serve as ticks too. So the mean is still `arrival`, and no rounding carries a firing past an event.
+    The present serves as a tick too, and an arrival shortly before an event is not rounded. So the mean is still
+    `arrival`, no rounding carries a firing past an event, and none heaps firings up just before one.
     """
     tick_before, tick_after = stochastic(arrival, bits, word & 0), stochastic(arrival, bits, word | -1)
     earliest = larger(tick_before, where(arrival < due, time, larger(due, time)))
-    latest = where(arrival < due, smaller(tick_after, below(due)), tick_after)
     share = word.to(I64).to(F64) * 2.0**-32
-    mended = where(earliest + share * (latest - earliest) < arrival, latest, earliest)
-    return larger(time, where((earliest > tick_before) | (latest < tick_after), mended, later))
+    mended = where(earliest + share * (tick_after - earliest) < arrival, tick_after, earliest)
+    unrounded = (arrival < due) & event_is_near(arrival, bits, due)
+    return larger(time, where(unrounded, arrival, where(earliest > tick_before, mended, later)))
+
+
+@traced
+def event_is_near(time: Value, bits: int | Value, due: Value) -> Value:
+    """Whether it is due within two ticks of a clock that stores these bits."""
+    code = time.recast()
+    binade = (code & time.like(math.inf).recast()).recast()
+    two_ticks = binade * ((code.like(1024) - code.like(bits)) << 52).recast()
+    return time + two_ticks > due
 
 
 @traced

@@ -37,51 +37,76 @@ class Distortion:
     in_propensity: bool  # and not in the sums or the variate
 
 
-def distortions(
-    schedule: Schedule, readings: Readings, size: int, stochastic: bool, reading: int
-) -> Iterator[Distortion]:
-    """Of one ensemble of this size: for each reaction that is off, the first period in which it is.
+@dataclass(frozen=True)
+class Period:
+    """The firings that an ensemble's readings stand for in one part of the run, by (state, audited reaction)."""
 
-    `reading` is what to hold against the exact rate: EFFECTIVE or AVERAGE.
-    """
+    times: tuple[float, float]
+    count: int  # of the trajectories that were read
+    least: float  # the error that matters, over those trajectories
+    expected: NDArray[np.float64]
+    excess: NDArray[np.float64]
+    in_propensity: NDArray[np.float64]  # the part of the excess that is not from the sums or the variate
+    frozen: NDArray[np.bool_]  # by state: nothing can fire
+    lasting: NDArray[np.bool_]  # by state: it was read more than once, so not by chance
+
+    def distortions(self, stochastic: bool) -> Iterator[Distortion]:
+        lost, due = self.excess.sum(0), self.expected.sum(0)
+        for j in np.flatnonzero(abs(lost) >= np.maximum(THRESHOLD * due, self.least)).tolist():
+            # No rounding takes back a firing that was never due, so only the size of that error is in doubt.
+            never_due = not due[j] and np.count_nonzero(self.excess[:, j]) >= _WITNESSES
+            if never_due or lost[j] ** 2 > _STANDARD_ERRORS[stochastic] ** 2 * self._variance(j, stochastic):
+                error = lost[j] / due[j] if due[j] else math.inf
+                in_propensity = bool(self.in_propensity[:, j].sum() / lost[j] > 0.5)
+                yield Distortion(j, error, lost[j] / self.count, self.times, in_propensity)
+
+    def _variance(self, j: int, stochastic: bool) -> float:
+        """Of the ratio or the difference, and one more reading's worth so that a few never settle it."""
+        excess, expected = self.excess[:, j], self.expected[:, j]
+        # A lasting state's stochastic rounding was met by chance; but no other rounding makes up for a standstill.
+        certain = self.frozen | (self.lasting & (excess < -_STANDSTILL) if stochastic else self.lasting)
+        ratio = excess.sum() / expected.sum() if expected.any() else 0
+        scatter, squares = np.square(excess - ratio * expected)[~certain], np.square(excess)[~certain]
+        variance = min(scatter.sum(), squares.sum()) + squares.max(initial=0)
+        if stochastic:  # a run of roundings that all went down may yet be unbiased
+            variance += np.square(self.in_propensity[~(certain | self.lasting), j]).sum()
+        return float(variance)
+
+    def is_unsettled(self) -> bool:
+        """Whether some rounding of a propensity was gross, and an error that matters is within the readings' noise."""
+        gross = (abs(self.in_propensity) > THRESHOLD * self.expected).any(0)
+        noise = np.sqrt(np.square(self.in_propensity).sum(0))
+        largest = abs(self.in_propensity.sum(0)) + _STANDARD_ERRORS[False] * noise
+        return bool((gross & (largest >= np.maximum(THRESHOLD * self.expected.sum(0), self.least))).any())
+
+
+def periods(schedule: Schedule, readings: Readings, size: int, reading: int) -> Iterator[Period]:
+    """Of one ensemble of this size. `reading` is what to hold against the exact rate: EFFECTIVE or AVERAGE."""
     rows = np.searchsorted(schedule.trajectories, readings.trajectories)
     times, weights = schedule.times[rows], np.where(readings.source == NOT_READ, 0, schedule.weights[rows])
     end, count = float(schedule.weights[0].sum()), len(rows)
     rates = np.nan_to_num(readings.rates, posinf=0, neginf=0).reshape(times.size, *readings.rates.shape[2:])
     state = (np.arange(count)[:, None] * times.shape[1] + readings.source.clip(0)).ravel()
-    exact, frozen, found = rates[:, EXACT].clip(0), readings.totals.ravel() == 0, set[int]()
+    exact, frozen = rates[:, EXACT].clip(0), readings.totals.ravel() == 0
     if reading == AVERAGE:  # each is a sample of its own, even of an unchanged state
         exact, frozen, state = exact[state], np.zeros_like(frozen), np.arange(len(state))
-    for period in _PERIODS:
-        inside = (weights * (times >= period[0] * end) * (times <= period[1] * end)).ravel()
+    rounded = rates[:, ROUNDED if reading == EFFECTIVE else reading]
+    for first, last in _PERIODS:
+        inside = (weights * (times >= first * end) * (times <= last * end)).ravel()
         spans = np.bincount(state, inside, times.size)
-        lasting = np.bincount(state, inside > 0, times.size) > 1  # such a state was not met by chance
-        expected = spans[:, None] * exact
-        excess = spans[:, None] * rates[:, reading] - expected
-        in_propensity = spans[:, None] * rates[:, ROUNDED if reading == EFFECTIVE else reading] - expected
-        lost, due = excess.sum(0), expected.sum(0)
-        least = _FIRINGS_IN_ALL / size if period == _PERIODS[0] else _FIRINGS_IN_EACH
-        for j in np.flatnonzero((abs(lost) >= THRESHOLD * due) & (abs(lost) >= least * count)).tolist():
-            # Its rounding was, if that is stochastic; but no other rounding makes up for a standstill.
-            certain = frozen | (lasting & (excess[:, j] < -_STANDSTILL) if stochastic else lasting)
-            # The variance of the ratio or the difference, and one more reading's worth so that a few never settle it.
-            scatter = excess[~certain, j] - (lost[j] / due[j] * expected[~certain, j] if due[j] else 0)
-            squares = np.square(excess[~certain, j])
-            variance = min(np.square(scatter).sum(), squares.sum()) + squares.max(initial=0)
-            if stochastic:  # a run of roundings that all went down may yet be unbiased
-                variance += np.square(in_propensity[~(certain | lasting), j]).sum()
-            stands_out = lost[j] ** 2 > _STANDARD_ERRORS[stochastic] ** 2 * variance
-            # No rounding takes back a firing that was never due, so only the size of that error is in doubt.
-            never_due = not due[j] and np.count_nonzero(excess[:, j]) >= _WITNESSES
-            if j not in found and (stands_out or never_due):
-                found.add(j)
-                yield Distortion(
-                    j,
-                    lost[j] / due[j] if due[j] else math.inf,
-                    lost[j] / count,
-                    (period[0] * end, period[1] * end),
-                    bool(in_propensity[:, j].sum() / lost[j] > 0.5),
-                )
+        met = spans > 0
+        spans = spans[met, None]
+        expected = spans * exact[met]
+        yield Period(
+            times=(first * end, last * end),
+            count=count,
+            least=count * (_FIRINGS_IN_ALL / size if (first, last) == _PERIODS[0] else _FIRINGS_IN_EACH),
+            expected=expected,
+            excess=spans * rates[met, reading] - expected,
+            in_propensity=spans * rounded[met] - expected,
+            frozen=frozen[met],
+            lasting=np.bincount(state, inside > 0, times.size)[met] > 1,
+        )
 
 
 @dataclass(frozen=True)
@@ -92,47 +117,61 @@ class Audit:
     precision: Precision
     scope: Scope
     schedule: Schedule
-    size: int  # of each ensemble: the whole run, or a point of a sweep
+    size: int  # of each of the user's ensembles: the whole run, or a point of a sweep
     swept: Mapping[str, NDArray[np.float64]]
+    repeats: int  # of each point, among the trajectories that the schedule numbers
 
-    def ensembles(self, readings: Readings) -> Iterator[tuple[str, Readings]]:
-        """The readings of each, after the words that say which it is."""
+    def ensembles(self, readings: Readings) -> Iterator[tuple[int, Readings]]:
+        """The number of each, and its readings."""
         if not self.swept:
-            yield "", readings
+            yield 0, readings
             return
-        groups = readings.trajectories // self.size
-        for group in np.unique(groups):
-            values = ", ".join(f"{name} = {column[group]:.6g}" for name, column in self.swept.items())
-            yield f" at {values}", readings.select(groups == group)
+        points = readings.trajectories // self.repeats
+        for point in np.unique(points).tolist():
+            yield point, readings.select(points == point)
 
-    def reaction_warnings(self, readings: Readings) -> list[str]:
-        exact, effective = readings.rates[:, :, EXACT], readings.rates[:, :, EFFECTIVE]
+    def place(self, point: int) -> str:
+        """The words that say which ensemble is meant."""
+        values = ", ".join(f"{name} = {column[point]:.6g}" for name, column in self.swept.items())
+        return f" at {values}" if values else ""
+
+    def judged(self, readings: Readings) -> tuple[list[str], list[int]]:
+        """The warnings about reactions, and the ensembles that more readings might find fault with."""
+        reactions = [self.network.reactions[j] for j in self.scope.reactions]
+        stochastic = any((r.arithmetic or self.precision.propensity).stochastic for r in reactions)
+        found: list[tuple[Distortion, int]] = []
+        unsettled = set[int]()
         with np.errstate(all="ignore"):
-            doubtful = [] if (abs(effective - exact) <= THRESHOLD * exact).all() else [EFFECTIVE]
-            if self.scope.draws:
-                exact = np.take_along_axis(exact, readings.source.clip(0)[:, :, None], axis=1)
-                close = abs(readings.rates[:, :, AVERAGE] - exact) <= THRESHOLD * exact
-                doubtful += [] if close[readings.source != NOT_READ].all() else [AVERAGE]
-            if not doubtful:
-                return []
-            reactions = [self.network.reactions[j] for j in self.scope.reactions]
-            stochastic = any((r.arithmetic or self.precision.propensity).stochastic for r in reactions)
-            found = [
-                (distortion, where)
-                for where, part in self.ensembles(readings)
-                for kind in doubtful
-                for distortion in distortions(self.schedule, part, self.size, stochastic, kind)
-            ]
+            for kind in self._doubtful(readings):
+                for point, part in self.ensembles(readings):
+                    earliest: dict[int, Distortion] = {}
+                    for period in periods(self.schedule, part, self.size, kind):
+                        for distortion in period.distortions(stochastic):
+                            earliest.setdefault(distortion.column, distortion)
+                        if self.scope.delicate and period.is_unsettled():
+                            unsettled.add(point)
+                    found += [(distortion, point) for distortion in earliest.values()]
         worst: dict[int, tuple[Distortion, str]] = {}
-        for distortion, where in sorted(found, key=lambda pair: -abs(pair[0].error)):
-            worst.setdefault(distortion.column, (distortion, where))
+        for distortion, point in sorted(found, key=lambda pair: -abs(pair[0].error)):
+            worst.setdefault(distortion.column, (distortion, self.place(point)))
         messages = [self._worded(reactions[column], *worst[column]) for column in list(worst)[:_NAMED]]
         if len(worst) > _NAMED:
             messages.append(
                 f"in {self.precision}, {len(worst) - _NAMED:,} more of the reactions are off by {THRESHOLD:.0%} or "
                 "more; use a wider precision"
             )
-        return messages
+        return messages, sorted(unsettled)
+
+    def _doubtful(self, readings: Readings) -> Iterator[int]:
+        """The kinds of reading of which any one is off. In most runs none is, and nothing more need be computed."""
+        exact, effective = readings.rates[:, :, EXACT], readings.rates[:, :, EFFECTIVE]
+        if not (abs(effective - exact) <= THRESHOLD * exact).all():
+            yield EFFECTIVE
+        if self.scope.draws:
+            exact = np.take_along_axis(exact, readings.source.clip(0)[:, :, None], axis=1)
+            close = abs(readings.rates[:, :, AVERAGE] - exact) <= THRESHOLD * exact
+            if not close[readings.source != NOT_READ].all():
+                yield AVERAGE
 
     def _worded(self, reaction: Reaction, distortion: Distortion, where: str) -> str:
         own = reaction.arithmetic or self.precision.propensity

@@ -22,8 +22,8 @@ def clock_warnings(audit: Audit, readings: Readings) -> list[str]:
     """The worst that was found, if anything."""
     with np.errstate(all="ignore"):
         found = [
-            (size, f"the {audit.precision.clock} clock {what}{where}; {_REMEDY}")
-            for where, part in audit.ensembles(readings)
+            (size, f"the {audit.precision.clock} clock {what}{audit.place(point)}; {_REMEDY}")
+            for point, part in audit.ensembles(readings)
             for size, what in _Clock(audit, part).faults()
         ]
     return [max(found)[1]] if found else []

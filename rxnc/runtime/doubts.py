@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +12,20 @@ from rxnc.runtime.audit import Audit
 from rxnc.runtime.clock_audit import clock_warnings
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.failures import Tally
-from rxnc.runtime.readings import Readings, Schedule
+from rxnc.runtime.plan import Plan
+from rxnc.runtime.readings import Readings, Schedule, full_schedule, most_to_read
 
 STALLS = 0.01  # of the firings
+# A second look takes this share of the run. A small run gets more, within the three bounds that follow.
+_LOOK_SHARE = 0.02
+_LOOK_TRAJECTORIES, _LOOK_FIRINGS, _LOOK_MULTIPLE = 512, 2e6, 8
+_LOOK_POINTS = 4  # of a sweep
+_LOOK_LONGEST = 20  # times the run's mean firings, after which one of its trajectories is cut short
 
 
 def doubts(
     engine: Engine,
+    plan: Plan,
     schedule: Schedule | None,
     readings: Readings | None,
     tally: Tally,
@@ -31,9 +39,47 @@ def doubts(
             "biases the result; use a mixed mode, or a clock with stochastic rounding"
         )
     if engine.program.audit and schedule and readings:
-        size = tally.trajectories // len(next(iter(swept.values()), [0]))
-        audit = Audit(engine.network, engine.precision, engine.program.audit, schedule, size, swept)
+        size = plan.repeats if swept else tally.trajectories
+        audit = Audit(engine.network, engine.precision, engine.program.audit, schedule, size, swept, size)
         if clock.stochastic:
             found += clock_warnings(audit, readings)
-        found += audit.reaction_warnings(readings)
+        of_reactions, unsettled = audit.judged(readings)
+        found += of_reactions
+        if unsettled and not found:
+            found += _second_look(engine, plan, tally, audit, unsettled)
     return found
+
+
+def _second_look(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points: list[int]) -> list[str]:
+    """Run some trajectories for the audit alone, and read them all."""
+    firings = tally.firings / tally.trajectories + 1
+    count = min(_LOOK_TRAJECTORIES, _LOOK_MULTIPLE * tally.trajectories, int(_LOOK_FIRINGS / firings))
+    count = min(max(count, int(_LOOK_SHARE * tally.trajectories)), most_to_read(audit.scope))
+    if count < 2:
+        return []
+    if audit.swept:
+        chosen = np.array(points)[_spread(len(points), min(len(points), _LOOK_POINTS, count))]
+        repeats = count // len(chosen)
+        rows, swept = chosen.repeat(repeats), {name: column[chosen] for name, column in audit.swept.items()}
+    else:
+        rows, swept, repeats = _spread(plan.trajectories // plan.repeats, count), {}, count
+    longest = int(_LOOK_LONGEST * firings) + 1000
+    again = replace(
+        plan,
+        times=plan.times[-1:],
+        trajectories=len(rows),
+        parameters=plan.parameters[rows] if len(plan.parameters) > 1 else plan.parameters,
+        initial=plan.initial[rows] if len(plan.initial) > 1 else plan.initial,
+        repeats=1,
+        species=(),
+        observables=(),
+        max_firings=longest if plan.max_firings is None else min(plan.max_firings, longest),
+    )
+    schedule = full_schedule(len(rows), float(plan.times[-1]))
+    _, readings = engine.run_audited(again, schedule, 0, len(rows))
+    assert readings
+    return replace(audit, schedule=schedule, swept=swept, repeats=repeats).judged(readings)[0]
+
+
+def _spread(size: int, count: int) -> NDArray[np.int64]:
+    return np.linspace(0, size - 1, count).round().astype(np.int64)

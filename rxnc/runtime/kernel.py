@@ -116,7 +116,7 @@ class Kernel:
             raise InputError(f"the path has more than {cap:,} firings", hint="raise cap, or end sooner")
         times, reactions, counts, batch, readings = found
         tally = failures.Tally.of(batch, index)
-        for doubt in doubts(self._engine, schedule, readings, tally, {}):
+        for doubt in doubts(self._engine, plan, schedule, readings, tally, {}):
             warnings.warn(doubt, RxncWarning, stacklevel=2)
         path = Path(
             np.append(0.0, times),
@@ -181,7 +181,7 @@ class Kernel:
             data, readings = ensemble.run(engine, plan, meta, summary, workers, folder, client, bar)
         output, tally = self._labelled(data, plan, meta, varied if request.swept or not summary else {})
         swept = request.swept if plan.repeats > 1 else {}  # points of one trajectory each are judged together
-        found = doubts(engine, engine.schedule(plan), readings, tally, swept)
+        found = doubts(engine, plan, engine.schedule(plan), readings, tally, swept)
         if self.network.rounded:
             found += rounding_warnings(self.network, *split_values(self.network, fixed | varied))
         if folder and (versions := folder.versions(plan.trajectories)):

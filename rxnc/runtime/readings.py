@@ -46,7 +46,7 @@ class Readings:
     trajectories: NDArray[np.int64]
     source: NDArray[np.int32]  # (trajectory, reading): the reading that holds its rates and total, or NOT_READ
     rates: NDArray[np.float64]  # (trajectory, reading, kind of reading, audited reaction)
-    totals: NDArray[np.float64]  # (trajectory, reading): the rate of steps; inf in a leap
+    totals: NDArray[np.float64]  # (trajectory, reading): the rate of steps; inf where they do not round the clock
     counts: NDArray[np.float64]  # (trajectory, reading, followed species); NaN after a failure
     stopped_at: NDArray[np.float64]
 
@@ -106,12 +106,7 @@ def _schedule(
     trajectories = _chosen(size, repeats, density, max(1, int(affordable / _POINTS)), _FOR_THE_CLOCK if probes else 1)
     count = len(trajectories)
     points = max(_FEWEST_POINTS, min(int(affordable / count), _POINTS * max(1, 3 // count)))
-
-    # Half of the strata are equal, and half shrink toward the start, where a transient may be over in no time.
-    late = points // 2
-    edges = np.concatenate([[0], np.geomspace(_EARLIEST, 1 / late, points - late), np.linspace(0, 1, late + 1)[2:]])
-    offsets = (np.arange(1, count * (len(edges) - 1) + 1) * _GOLDEN % 1).reshape(-1, count).T
-    times, weights = edges[:-1] + offsets * np.diff(edges), np.diff(edges)
+    times, weights = _strata(count, points)
     extra = np.array([*(probe * (1 - lag) for probe in probes), *probes])
     times = np.hstack([times * end, np.tile(extra, (count, 1))])
     order = np.argsort(times, axis=1, kind="stable")
@@ -122,6 +117,29 @@ def _schedule(
         np.argsort(order, axis=1)[:, len(weights) :].reshape(count, 2, len(probes)),
         np.array(followed, np.int64),
     )
+
+
+def most_to_read(scope: Scope) -> int:
+    """The trajectories that `full_schedule` can afford."""
+    return 8 * _CELLS // (_POINTS * len(scope.reactions))
+
+
+def full_schedule(count: int, end: float) -> Schedule:
+    """For the propensities in every one of these trajectories."""
+    times, weights = _strata(count, _POINTS)
+    no_probes, no_species = np.empty((count, 2, 0), np.int64), np.empty(0, np.int64)
+    return Schedule(np.arange(count), times * end, np.tile(weights * end, (count, 1)), no_probes, no_species)
+
+
+def _strata(count: int, points: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each trajectory's time in each stratum, and the strata's lengths, as shares of the end time.
+
+    Half of the strata are equal, and half shrink toward the start, where a transient may be over in no time.
+    """
+    late = points // 2
+    edges = np.concatenate([[0], np.geomspace(_EARLIEST, 1 / late, points - late), np.linspace(0, 1, late + 1)[2:]])
+    offsets = (np.arange(1, count * (len(edges) - 1) + 1) * _GOLDEN % 1).reshape(-1, count).T
+    return np.ascontiguousarray(edges[:-1] + offsets * np.diff(edges)), np.diff(edges)
 
 
 def _chosen(size: int, repeats: int, density: int, most: int, least_in_group: int) -> NDArray[np.int64]:

@@ -149,3 +149,11 @@ def test_a_stochastic_clock_stays_unbiased_between_its_ticks(method, lines):
     """From t = 64 on, bf16 ticks in halves. Events and the windows of a rate in time put the clock between them."""
     compiled = kernel(f"param w = 1\n0 -> A ; 0.1 * w\n{lines}", "uniform-bf16-sr", method)
     check(ends(compiled, "A", 100.25, 10_000), has_mean(10.025), 1.03)
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("instant", [100, 100.01, 100.3])
+def test_an_event_meets_the_right_state_under_a_stochastic_clock(method, instant):
+    """A lives a 50th of a tick, so firings that were heaped up just before the event would all be seen."""
+    text = f"species B\n0 -> A ; 1\nA -> 0 ; 100\nwhen t >= {instant}: B = A"
+    check(ends(kernel(text, "uniform-bf16-sr", method), "B", 101, 40_000), has_mean(0.01), 2)

@@ -2,6 +2,7 @@
 
 import shutil
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import rxnc
 from bench.loopback import cluster
 from rxnc.codegen.methods import METHODS
 from rxnc.formats import examples
+from rxnc.runtime import doubts
 from rxnc.runtime.engine import Engine
 from tests.support import RXNC, SOUND_MODES, kernel, process, same
 
@@ -109,6 +111,35 @@ def test_each_kind_of_distortion_is_measured_and_a_harmless_one_is_not_reported(
 def test_a_run_that_stops_long_before_its_end_is_audited(method, end):
     text = "species B = 1003\nparam K = 1001\n0 => A ; 20 * max(0, K - B)\n0 -> C ; 300\nstop when C >= 300"
     loud(lambda: kernel(text, "mixed-bf16-sr", method).simulate(end, 200, 2, seed=1), "never should")
+
+
+# A rounding to zero ends the filling one short, in about an eighth of the trajectories.
+SELDOM_STUCK = "param N = 366\n0 => A ; max(0, N - A)"
+
+
+@every_method
+@pytest.mark.parametrize("output", ["simulate", "summarize", "sweep", "arrays"])
+def test_a_second_look_finds_what_the_first_readings_leave_open(method, output, monkeypatch):
+    compiled, options = kernel(SELDOM_STUCK, "mixed-bf16-sr", method), {"t_end": 11, "trajectories": 200, "points": 2}
+    run = {
+        "simulate": compiled.simulate,
+        "summarize": compiled.summarize,
+        "sweep": partial(compiled.sweep, {"N": [100, 366, 200]}),
+        "arrays": partial(compiled.simulate, params={"N": np.tile([366, 366, 366, 9], 50)}),
+    }[output]
+    with warnings.catch_warnings(action="ignore"):
+        said = [run(seed=seed, **options).meta["warnings"] for seed in range(8)]
+        monkeypatch.setattr(doubts, "_second_look", lambda *_: [])
+        at_first = [run(seed=seed, **options).meta["warnings"] for seed in range(8)]
+    assert all(said)
+    assert all(("at N = 366" in words[0]) == (output == "sweep") for words in said)
+    assert not all(at_first)
+
+
+@pytest.mark.parametrize("name", examples())
+def test_no_example_pays_for_a_second_look(name, monkeypatch):
+    monkeypatch.delattr(doubts, "_second_look")
+    assert rxnc.compile(rxnc.load(name), "mixed-bf16-sr").simulate(trajectories=32, seed=1).meta["warnings"] == []
 
 
 def test_tau_is_audited_while_it_leaps():
