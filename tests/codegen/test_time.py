@@ -155,5 +155,5 @@ def test_a_stochastic_clock_stays_unbiased_between_its_ticks(method, lines):
 @pytest.mark.parametrize("instant", [100, 100.01, 100.3])
 def test_an_event_meets_the_right_state_under_a_stochastic_clock(method, instant):
     """A lives a 50th of a tick, so firings that were heaped up just before the event would all be seen."""
-    text = f"species B\n0 -> A ; 1\nA -> 0 ; 100\nwhen t >= {instant}: B = A"
-    check(ends(kernel(text, "uniform-bf16-sr", method), "B", 101, 40_000), has_mean(0.01), 2)
+    text = f"species B\nparam w = 1\n0 -> A ; w\nA -> 0 ; 100\nwhen t >= {instant}: B = A"
+    check(ends(kernel(text, "fp64, clock = bf16-sr", method), "B", 101, 40_000), has_mean(0.01), 2)

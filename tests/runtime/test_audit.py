@@ -14,7 +14,7 @@ from rxnc.codegen.methods import METHODS
 from rxnc.formats import examples
 from rxnc.runtime import doubts
 from rxnc.runtime.engine import Engine
-from tests.support import RXNC, SOUND_MODES, kernel, process, same
+from tests.support import EXACT_METHODS, RXNC, SOUND_MODES, kernel, process, same
 
 pytestmark = pytest.mark.filterwarnings("error::rxnc.RxncWarning")
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -113,26 +113,26 @@ def test_a_run_that_stops_long_before_its_end_is_audited(method, end):
     loud(lambda: kernel(text, "mixed-bf16-sr", method).simulate(end, 200, 2, seed=1), "never should")
 
 
-# A rounding to zero ends the filling one short, in about an eighth of the trajectories.
-SELDOM_STUCK = "param N = 366\n0 => A ; max(0, N - A)"
+# On average bf16 makes that difference 2.25, with a deviation of 2. C makes the sparse method round it afresh.
+NOISY = "species B = 1003\nparam K = 1001\n0 => A ; max(0, B - K) + 0 * C\n0 -> C ; 200"
 
 
-@every_method
+@pytest.mark.parametrize("method", EXACT_METHODS)
 @pytest.mark.parametrize("output", ["simulate", "summarize", "sweep", "arrays"])
 def test_a_second_look_finds_what_the_first_readings_leave_open(method, output, monkeypatch):
-    compiled, options = kernel(SELDOM_STUCK, "mixed-bf16-sr", method), {"t_end": 11, "trajectories": 200, "points": 2}
+    compiled, options = kernel(NOISY, "mixed-bf16-sr", method), {"t_end": 2, "trajectories": 200, "points": 2}
     run = {
         "simulate": compiled.simulate,
         "summarize": compiled.summarize,
-        "sweep": partial(compiled.sweep, {"N": [100, 366, 200]}),
-        "arrays": partial(compiled.simulate, params={"N": np.tile([366, 366, 366, 9], 50)}),
+        "sweep": partial(compiled.sweep, {"K": [100, 1001, 200]}),
+        "arrays": partial(compiled.simulate, params={"K": np.tile([1001, 1001, 1001, 2000], 50)}),
     }[output]
     with warnings.catch_warnings(action="ignore"):
         said = [run(seed=seed, **options).meta["warnings"] for seed in range(8)]
         monkeypatch.setattr(doubts, "_second_look", lambda *_: [])
         at_first = [run(seed=seed, **options).meta["warnings"] for seed in range(8)]
     assert all(said)
-    assert all(("at N = 366" in words[0]) == (output == "sweep") for words in said)
+    assert all(("at K = 1001" in words[0]) == (output == "sweep") for words in said)
     assert not all(at_first)
 
 
