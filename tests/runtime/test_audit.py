@@ -125,7 +125,7 @@ def test_a_second_look_finds_what_the_first_readings_leave_open(method, output, 
         "simulate": compiled.simulate,
         "summarize": compiled.summarize,
         "sweep": partial(compiled.sweep, {"K": [100, 1001, 200]}),
-        "arrays": partial(compiled.simulate, params={"K": np.tile([1001, 1001, 1001, 2000], 50)}),
+        "arrays": partial(compiled.simulate, params={"K": np.repeat([1001, 2000], [40, 160])}),
     }[output]
     with warnings.catch_warnings(action="ignore"):
         said = [run(seed=seed, **options).meta["warnings"] for seed in range(8)]
