@@ -9,10 +9,11 @@ from __future__ import annotations
 import re
 from typing import Any
 
+from rxnc.numerics.block import unit_signature
+
 import rxnc
 from bench.common import SPEED_NETWORKS, best, machine, rate, show, sized
 from bench.scalar_c import built
-from rxnc.numerics.block import unit_signature
 
 PIPES = 4
 

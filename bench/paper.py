@@ -18,7 +18,7 @@ from bench.common import figure, machine, rate, show
 from bench.paper_figures import PAPER, SPECIES
 from rxnc.ir import MODES
 from rxnc.language.printing import unparse
-from rxnc.runtime.plots import panels
+from rxnc.results.plots import panels
 from rxnc.validation.plots import draw
 from rxnc.validation.statistics import Marginal
 

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from rxnc.errors import InputError, Span
 
+PathLike = str | os.PathLike[str]
+
 
 def as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):

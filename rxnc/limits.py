@@ -8,6 +8,7 @@ ORDER = 100  # molecules of one species that a mass-action reaction takes
 STOICHIOMETRY = 1_000_000
 EXPANSION = 100_000  # operations that the function calls in one SBML formula may expand to
 COUNT = 2**53 - 1
+NARROW_COUNT = 2**31 - 1  # in the direct method, with sums narrower than fp64
 TIME = 1e30
 POINTS = 10_000_000
 TRAJECTORIES = 10**12

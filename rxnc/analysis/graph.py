@@ -4,37 +4,45 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
-from rxnc.ir import Expr, Name, Network, Number, Reaction, Time
-from rxnc.ir.expr import expanded_hill
+from rxnc.ir import Arithmetic, Expr, Name, Network, Number, Reaction, Time
+from rxnc.ir.operations import OPERATIONS, Shape, Sign
 
 # What a node's value depends on. A node that reads nothing is constant between events.
 COUNTS, TIME, NOISE = 1, 2, 4
 _READS = {"count": COUNTS, "reach": COUNTS, "level": COUNTS, "now": TIME, "until": TIME}
-_CONDITIONS = {"lt", "le", "eq", "ne"}
+_CONDITIONS = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.COMPARISON}
 _SWAPPED = {"gt": "lt", "ge": "le"}
 _FOLDED_FACTORS = 3  # of n!, in a mass-action constant; more could underflow it
 
 
-class Node:
-    """An operation on other nodes, or a leaf. `detail` is a number's value, a leaf's index, or a cast.
+@dataclass(frozen=True, slots=True)
+class Cast:
+    arithmetic: Arithmetic
+    noise: int = 0  # which of the step's random bits it takes
+    ranged: bool = False  # whether the format's range is kept too
 
-    The leaves are number, parameter, count (a species, and how many to take from it), now and until (the ends
+
+class Node:
+    """An operation on other nodes, or a leaf.
+
+    The leaves are number, parameter, count (a species, less what is `taken` from it), now and until (the ends
     of a span of time), reach (the most that a count may become in a leap), and level (an event's trigger).
     """
 
-    __slots__ = ("args", "condition", "detail", "op", "reads", "single")
+    __slots__ = ("args", "cast", "condition", "index", "number", "op", "reads", "single", "taken")
 
-    def __init__(self, op: str, args: tuple[Node, ...], detail: Any) -> None:
-        self.op, self.args, self.detail = op, args, detail
-        self.reads: int = _READS.get(op, NOISE if op == "round" and detail.arithmetic.stochastic else 0)
+    def __init__(self, op: str, args: tuple[Node, ...], number: float, index: int, taken: int, cast: Cast | None):
+        self.op, self.args = op, args
+        self.number, self.index, self.taken = number, index, taken  # of a leaf
+        self.cast = cast  # of a rounding
+        self.reads: int = NOISE if cast and cast.arithmetic.stochastic else _READS.get(op, 0)
         for arg in args:
             self.reads |= arg.reads
         # Whether it is held in fp32 rather than fp64. A guard or a choice has the type of its last argument.
-        held = args[0] if op == "round" else args[-1] if args else None
-        self.single: bool = op == "single" or (op != "double" and held is not None and held.single)
+        self.single: bool = op == "single" or (op != "double" and bool(args) and args[-1].single)
         self.condition: bool = op in _CONDITIONS or (op in ("min", "max") and all(a.condition for a in args))
 
 
@@ -53,42 +61,65 @@ def cone(roots: Iterable[Node], opaque: Callable[[Node], bool] = lambda node: Fa
                 stack.extend((arg, False) for arg in reversed(node.args))
 
 
+def is_number(node: Node, value: float) -> bool:
+    return node.op == "number" and node.number == value
+
+
+def species_read(node: Node) -> set[int]:
+    return {leaf.index for leaf in cone([node], lambda n: not n.reads & COUNTS) if leaf.op == "count"}
+
+
 class Graph:
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._nodes: dict[tuple[Any, ...], Node] = {}
+        self._nodes: dict[tuple[object, ...], Node] = {}
         self.species = {s.name: i for i, s in enumerate(network.species)}
         self.names = {name: self.count(i) for name, i in self.species.items()}
-        self.names |= {p.name: self("parameter", detail=i) for i, p in enumerate(network.parameters)}
+        self.names |= {p.name: self.leaf("parameter", i) for i, p in enumerate(network.parameters)}
         for definition in network.definitions:
             self.names[definition.name] = self.expression(definition.value)
 
-    def __call__(self, op: str, *args: Node, detail: Any = None) -> Node:
+    def __call__(self, op: str, *args: Node, cast: Cast | None = None) -> Node:
+        """The node of an operation, with what changes nothing left out."""
         if op == "add" and args[1].op == "neg":
             op, args = "sub", (args[0], args[1].args[0])
-        elif op in ("mul", "div") and args[1].op == "number" and args[1].detail == 1:
+        elif op in ("mul", "div") and is_number(args[1], 1):
             return args[0]
-        elif op == "mul" and args[0].op == "number" and args[0].detail == 1:
+        elif op == "mul" and is_number(args[0], 1):
             return args[1]
         elif op == "neg" and args[0].op == "number":
-            return self.number(-args[0].detail)
-        elif op == "pow" and args[1].op == "number" and args[1].detail == 2:
+            return self.number(-args[0].number)
+        elif op == "pow" and is_number(args[1], 2):
             op, args = "square", args[:1]
-        elif (op in ("min", "max") and args[0] is args[1]) or (
-            op in ("single", "double") and args[0].single == (op == "single")
-        ):
+        elif op in ("min", "max") and args[0] is args[1]:
+            return args[1]
+        elif op in ("single", "double") and args[0].single == (op == "single"):
             return args[0]
-        key = (op, args, detail)
+        return self._node(op, args, cast=cast)
+
+    def _node(
+        self,
+        op: str,
+        args: tuple[Node, ...] = (),
+        number: float = 0.0,
+        index: int = 0,
+        taken: int = 0,
+        cast: Cast | None = None,
+    ) -> Node:
+        key = (op, args, number, index, taken, cast)
         node = self._nodes.get(key)
         if node is None:
-            node = self._nodes[key] = Node(op, args, detail)
+            node = self._nodes[key] = Node(*key)
         return node
 
+    def leaf(self, op: str, index: int = 0) -> Node:
+        return self._node(op, index=index)
+
     def number(self, value: float) -> Node:
-        return self("number", detail=float(value) + 0.0)
+        return self._node("number", number=float(value) + 0.0)
 
     def count(self, species: int, taken: int = 0) -> Node:
-        return self("count", detail=(species, taken))
+        return self._node("count", index=species, taken=taken)
 
     def fold(self, op: str, nodes: Iterable[Node]) -> Node:
         return reduce(lambda a, b: self(op, a, b), nodes)
@@ -102,19 +133,17 @@ class Graph:
         if isinstance(expr, Name):
             return self.names[expr.name]
         if isinstance(expr, Time):
-            return self("now")
-        if expr.op == "hill":
-            return self.expression(expanded_hill(*expr.args))
+            return self.leaf("now")
+        if expansion := OPERATIONS[expr.op].expansion:
+            return self.expression(expansion(*expr.args))
         op, args = expr.op, [self.expression(arg) for arg in expr.args]
         if op in ("and", "or"):
             return self.fold("min" if op == "and" else "max", map(self.truth, args))
         if op == "not":
             return self("eq", args[0], self.number(0))
-        if op == "if":
-            return self("choose", *args)
         if op in _SWAPPED:
             return self(_SWAPPED[op], args[1], args[0])
-        return self.fold(op, args) if len(args) > 1 else self(op, *args)
+        return self.fold(op, args) if OPERATIONS[op].arity is None else self(op, *args)
 
     def coefficient(self, reaction: Reaction) -> Node:
         """A mass-action rate over the orderings of its reactants: what multiplies the falling factors."""
@@ -143,15 +172,12 @@ class Graph:
                 elif not node.args:
                     done[node] = leaf(node)
                 else:
-                    done[node] = self(node.op, *(done[arg] for arg in node.args), detail=node.detail)
+                    done[node] = self(node.op, *(done[arg] for arg in node.args), cast=node.cast)
         return done[root]
 
 
 class Signs:
     """Which nodes are never negative, whatever the parameters."""
-
-    _ALWAYS = frozenset({"abs", "square", "exp", "sqrt", "now", "until", *_CONDITIONS})
-    _IF_ALL = frozenset({"add", "mul", "div", "min", "floor", "ceil", "single", "double"})
 
     def __init__(self) -> None:
         self._known: dict[Node, bool] = {}
@@ -164,11 +190,16 @@ class Signs:
 
     def _judge(self, node: Node, args: list[bool]) -> bool:
         if node.op == "number":
-            return bool(node.detail >= 0)
+            return node.number >= 0
         if node.op == "count":
-            return bool(node.detail[1] == 0)
-        if node.op in ("choose", "guard"):
-            return all(args[1:])
-        if node.op in ("max", "pow"):
-            return args[0] or (node.op == "max" and args[1])
-        return node.op in self._ALWAYS or (node.op in self._IF_ALL and all(args))
+            return node.taken == 0
+        if not args:
+            return node.op in ("now", "until")
+        return {
+            Sign.ANY: False,
+            Sign.NEVER_NEGATIVE: True,
+            Sign.OF_ALL: all(args),
+            Sign.OF_EITHER: any(args),
+            Sign.OF_FIRST: args[0],
+            Sign.OF_BRANCHES: all(args[1:]),
+        }[OPERATIONS[node.op].sign]

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 from rxnc.analysis.graph import TIME, Graph, Node, Signs, cone
+from rxnc.ir.operations import OPERATIONS, Shape
 
 Bounds = tuple[Node, Node]
 
@@ -29,50 +30,54 @@ class Intervals:
 
     def _moved(self, node: Node) -> Bounds:
         g, args = self._graph, [self._known[arg] for arg in node.args]
+        if not args:
+            return node, g.leaf("until") if node.op == "now" else g.leaf("reach", node.index)
         low, high = self._bound(node, *args)
         reasons = [self._undefined[arg] for arg in node.args if arg in self._undefined]
-        if node.op in ("sqrt", "log", "log10") and not self._signs.never_negative(args[0][0]):
+        if OPERATIONS[node.op].shape is Shape.RISING_FROM_ZERO and not self._signs.never_negative(args[0][0]):
             reasons.append(g("lt", args[0][0], g.number(0)))
         if not reasons:
             return low, high
         undefined = g.fold("max", dict.fromkeys(reasons))
         if node.op in ("lt", "le", "eq"):  # each is false of NaN
-            return g("choose", undefined, g.number(0), low), high
+            return g("if", undefined, g.number(0), low), high
         if node.op == "ne":
             return low, g("max", undefined, high)
         self._undefined[node] = undefined
         return low, high
 
     def _bound(self, node: Node, *args: Bounds) -> Bounds:
-        g, op = self._graph, node.op
-        if op == "now":
-            return node, g("until")
-        if op == "count":
-            return node, g("reach", detail=node.detail[0])
-        (low, high), zero = args[0], g.number(0)
-        if op in ("add", "min", "max", "exp", "floor", "ceil"):
-            return g(op, *(a[0] for a in args)), g(op, *(a[1] for a in args))
-        if op == "guard":
-            if self._signs.never_negative(args[1][0]) or low is high:
+        g, op, (low, high) = self._graph, node.op, args[0]
+        match OPERATIONS[op].shape:
+            case Shape.RISING:
+                return g(op, *(arg[0] for arg in args)), g(op, *(arg[1] for arg in args))
+            case Shape.RISING_FROM_ZERO:
+                zero = g.number(0)
+                return g(op, g("if", g("lt", low, zero), zero, low)), g(op, high)
+            case Shape.FALLING:
+                return g(op, high), g(op, low)
+            case Shape.VALLEY:
+                return self._hull([g(op, x) for x in (low, high, self._nearest_zero(args[0]))])
+            case Shape.WAVE:
+                return self._wave(op, args[0])
+            case Shape.COMPARISON:
+                return self._comparison(op, *args)
+        return self._by_name(node, *args)
+
+    def _by_name(self, node: Node, *args: Bounds) -> Bounds:
+        g, op, (low, high) = self._graph, node.op, args[0]
+        match op:
+            case "sub":
+                return g(op, low, args[1][1]), g(op, high, args[1][0])
+            case "mul" | "div" | "pow":
+                return self._corners(node, *args)
+            case "if":
+                return self._choice(node, *args)
+            case "guard" if self._signs.never_negative(args[1][0]) or low is high:
                 return g(op, low, args[1][0]), g(op, high, args[1][1])
-            return self._hull([g(op, spare, x) for spare in args[0] for x in args[1]])
-        if op == "instant":
-            return g(op, low, args[1][0]), g(op, high, args[1][1])
-        if op in ("sqrt", "log", "log10"):
-            return g(op, g("choose", g("lt", low, zero), zero, low)), g(op, high)
-        if op == "neg":
-            return g(op, high), g(op, low)
-        if op == "sub":
-            return g(op, low, args[1][1]), g(op, high, args[1][0])
-        if op in ("abs", "square"):
-            return self._hull([g(op, x) for x in (low, high, self._nearest_zero(args[0]))])
-        if op in ("sin", "cos"):
-            return self._wave(op, args[0])
-        if op == "choose":
-            return self._choice(node, *args)
-        if op in ("mul", "div", "pow"):
-            return self._corners(node, *args)
-        return self._comparison(op, *args)
+            case "guard":
+                return self._hull([g(op, spare, x) for spare in args[0] for x in args[1]])
+        raise NotImplementedError(f"'{op}' needs a shape, or a rule for its bounds")
 
     def _hull(self, values: list[Node]) -> Bounds:
         distinct = list(dict.fromkeys(values))
@@ -97,7 +102,7 @@ class Intervals:
             low, high = self._hull([g(op, x, y) for x in (*a, self._nearest_zero(a)) for y in b])
             wild = g("max", g("lt", b[0], b[1]), g("min", g("lt", b[0], zero), g("le", zero, a[1])))
             pole = g("min", g("lt", a[0], zero), wild)
-        return g("choose", pole, g.number(-math.inf), low), g("choose", pole, g.number(math.inf), high)
+        return g("if", pole, g.number(-math.inf), low), g("if", pole, g.number(math.inf), high)
 
     def _wave(self, op: str, x: Bounds) -> Bounds:
         g = self._graph
@@ -108,7 +113,7 @@ class Intervals:
 
         crest = math.pi / 2 if op == "sin" else 0.0
         low, high = self._hull([g(op, end) for end in x])
-        return g("choose", reaches(crest + math.pi), g.number(-1), low), g("choose", reaches(crest), g.number(1), high)
+        return g("if", reaches(crest + math.pi), g.number(-1), low), g("if", reaches(crest), g.number(1), high)
 
     def _comparison(self, op: str, a: Bounds, b: Bounds) -> Bounds:
         """Whether it surely holds, and whether it may."""
@@ -123,7 +128,7 @@ class Intervals:
         g, zero = self._graph, self._graph.number(0)
         surely, perhaps = test if node.args[0].condition else self._comparison("ne", test, (zero, zero))
         low, high = (
-            g("choose", surely, yes[end], g("choose", perhaps, g(op, yes[end], no[end]), no[end]))
+            g("if", surely, yes[end], g("if", perhaps, g(op, yes[end], no[end]), no[end]))
             for end, op in enumerate(("min", "max"))
         )
         return low, high

@@ -1,21 +1,19 @@
-"""The `rxnc` command. Each command imports what it needs when it runs, so `--help` is quick."""
+"""The `rxnc` command. It uses only the public interface, whose names load on first use, so `--help` is quick."""
 
 from __future__ import annotations
 
 import io
 import sys
 import warnings
-from typing import Any
 
 import click
 
+from rxnc import InputError, RxncError, __version__
 from rxnc.cli import cache, check, compile, convert, examples, simulate, sweep, validate
-from rxnc.errors import InputError, RxncError
-from rxnc.version import __version__
 
 
 class _Commands(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *rest: _say(f"warning: {message}")

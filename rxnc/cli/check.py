@@ -2,14 +2,18 @@ from __future__ import annotations
 
 import click
 
+import rxnc
 from rxnc.cli import options
 
 
 @click.command("check")
 @click.argument("files", nargs=-1, metavar="[FILE]...")
+@options.precision
 @options.omega
-def command(files: tuple[str, ...], omega: float | None) -> None:
-    """Read networks, and show each reaction's propensity."""
-    from rxnc.analysis.description import describe
+def command(files: tuple[str, ...], precision: str | None, omega: float | None) -> None:
+    """Read networks, and show each reaction's propensity.
 
-    click.echo("\n\n".join(describe(options.loaded(file, omega)) for file in files or options.files_here()))
+    With a precision, it also shows each constant as that precision holds it.
+    """
+    networks = (rxnc.load(file, omega) for file in files or options.files_here())
+    click.echo("\n\n".join(rxnc.tools.describe(network, precision) for network in networks))

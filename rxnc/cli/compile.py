@@ -1,9 +1,11 @@
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import click
 
+import rxnc
 from rxnc.cli import options
 
 
@@ -18,20 +20,26 @@ def command(files: tuple[str, ...], precision: str | None, method: str, omega: f
 
     With no FILE, it takes every .rxn file in this folder.
     """
-    from rxnc.files import replacing
-    from rxnc.runtime.kernel import Kernel
-    from rxnc.runtime.labelled import labels
-
-    kernels = [Kernel(options.loaded(file, omega), precision, method) for file in files or options.files_here()]
-    for kernel, name in zip(kernels, labels((Path(k.network.name).stem for k in kernels), ()), strict=True):
-        engine = kernel._engine
-        engine.template(), engine.template(narrow=True)
-        line = f"{name}: {kernel.precision}, {kernel.method}, ready in {engine.compile_seconds:.1f} s"
-        if emit and engine.program.source:
+    kernels = [rxnc.Kernel(rxnc.load(file, omega), precision, method) for file in files or options.files_here()]
+    for kernel, name in zip(kernels, _names(kernels), strict=True):
+        rxnc.tools.precompile(kernel)
+        line = f"{name}: {kernel.precision}, {kernel.method}, ready in {kernel.compile_seconds:.1f} s"
+        if emit and (source := rxnc.tools.source(kernel)):
             emit.mkdir(parents=True, exist_ok=True)
-            with replacing(path := emit / f"{name}_kernel.py") as part:
-                part.write_text(engine.program.source, "utf-8")
+            path = emit / f"{name}_kernel.py"
+            rxnc.tools.write_text(path, source)
             line += f"; its source is {path}"
         elif emit:
             line += "; this method runs from tables, and has no source of its own"
         click.echo(line)
+
+
+def _names(kernels: Iterable[rxnc.Kernel]) -> Iterator[str]:
+    """Of their files: printable, and no two alike."""
+    taken = set()
+    for kernel in kernels:
+        name = "".join(c if c.isprintable() else "_" for c in Path(kernel.network.name).stem).strip()
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        yield name

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
+import rxnc
 from rxnc.cli import options
-from rxnc.errors import InputError
 
 
 @click.command("convert")
@@ -14,10 +14,8 @@ from rxnc.errors import InputError
 @options.omega
 def command(source: str, target: Path, omega: float | None) -> None:
     """Write a network as tidy .rxn, or as SBML (.xml)."""
-    from rxnc.formats import load, save
-
-    network = load(source, omega)
+    network = rxnc.load(source, omega)
     if target.exists() and target.samefile(network.name):
-        raise InputError("OUT is the same file as IN, whose comments would be lost", hint="give another name")
-    save(network, target)
+        raise rxnc.InputError("OUT is the same file as IN, whose comments would be lost", hint="give another name")
+    rxnc.tools.save_network(network, target)
     click.echo(f"wrote {target}: {len(network.species):,} species, {len(network.reactions):,} reactions", err=True)

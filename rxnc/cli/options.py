@@ -5,14 +5,15 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import click
 
-from rxnc.errors import InputError
+import rxnc
+from rxnc import InputError
 
-if TYPE_CHECKING:
-    from rxnc.ir import Network
+Flags = dict[str, Any]  # as click gives them, by name; the interface checks each value
+Command = TypeVar("Command", bound=Callable[..., None])
 
 
 class _Whole(click.ParamType):
@@ -20,7 +21,7 @@ class _Whole(click.ParamType):
 
     name = "integer"
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> float:
         for kind in (int, float):
             try:
                 return kind(value)
@@ -29,8 +30,8 @@ class _Whole(click.ParamType):
         self.fail(f"{value!r} is not a number", param, ctx)
 
 
-def together(*decorators: Callable[..., Any]) -> Callable[..., Any]:
-    def apply(function: Any) -> Any:
+def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def apply(function: Command) -> Command:
         for decorator in reversed(decorators):
             function = decorator(function)
         return function
@@ -81,12 +82,12 @@ def files_here() -> list[str]:
     return found
 
 
-def loaded(file: str | None, omega: float | None) -> Network:
-    from rxnc.formats import load
-
-    if file is None and len(found := files_here()) > 1:
-        raise InputError(f"this folder has {len(found)} .rxn files", hint=f"name one of {', '.join(found[:10])}")
-    return load(found[0] if file is None else file, omega)
+def loaded(file: str | None, omega: float | None) -> rxnc.Network:
+    if file is None:
+        file, *others = found = files_here()
+        if others:
+            raise InputError(f"this folder has {len(found)} .rxn files", hint=f"name one of {', '.join(found[:10])}")
+    return rxnc.load(file, omega)
 
 
 def assignments(texts: tuple[str, ...], flag: str) -> dict[str, str]:
@@ -101,21 +102,23 @@ def assignments(texts: tuple[str, ...], flag: str) -> dict[str, str]:
     return found
 
 
-def run_arguments(network: Network, settings: tuple[str, ...], record: str | None, **rest: Any) -> dict[str, Any]:
+def run_arguments(network: rxnc.Network, flags: Flags) -> Flags:
     """The keywords of `Kernel.simulate`."""
-    from rxnc.language.parser import parse_constant
-    from rxnc.runtime.requests import split_values
-
-    values = {name: parse_constant(text, f"--set {name}") for name, text in assignments(settings, "--set").items()}
-    params, initial = split_values(network, values)
+    arguments = dict(flags)
+    settings, record = assignments(arguments.pop("settings"), "--set"), arguments.pop("record")
+    values = {name: rxnc.tools.parse_constant(text, f"--set {name}") for name, text in settings.items()}
+    params, initial = rxnc.tools.split_values(network, values)
     names = None if record is None else _names(record)
-    return {**rest, "params": params, "initial": initial, "record": names, "progress": sys.stderr.isatty()}
+    return {**arguments, "params": params, "initial": initial, "record": names, "progress": sys.stderr.isatty()}
 
 
 def _names(text: str) -> list[str]:
     """Split at the commas outside brackets, since BioNetGen's names have commas inside them."""
     names, depth = [""], 0
     for c in text:
-        depth += (c == "(") - (c == ")")
-        names[-1:] = [names[-1], ""] if c == "," and depth <= 0 else [names[-1] + c]
+        depth += {"(": 1, ")": -1}.get(c, 0)
+        if c == "," and depth <= 0:
+            names.append("")
+        else:
+            names[-1] += c
     return [name.strip() for name in names if name.strip()]

@@ -2,10 +2,10 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
 
 import click
 
+import rxnc
 from rxnc.cli import options
 
 
@@ -23,26 +23,21 @@ from rxnc.cli import options
 @click.option("--json", "as_json", is_flag=True, help="Print a list with one object for each precision.")
 @click.option("-o", "--output", type=options.PATH, metavar="OUT.json", help="Save that list.")
 def command(
-    file: str | None, omega: float | None, as_json: bool, output: Path | None, plot: Path | None, **rest: Any
+    file: str | None, omega: float | None, as_json: bool, output: Path | None, plot: Path | None, **flags: object
 ) -> None:
     """Say whether a network can bear a precision.
 
     Exits with 0 only on a pass. With no --precision it takes the file's, or all if the file has none.
     """
-    from rxnc.files import check_output, replacing
-    from rxnc.runtime.plots import check_figure
-    from rxnc.validation.validator import validate
-
     if output:
-        check_output(output, (".json",))
+        rxnc.tools.check_output(output, "json")
     if plot:
-        check_figure(plot)
+        rxnc.tools.check_output(plot, "figure")
     network = options.loaded(file, omega)
-    validation = validate(network, **options.run_arguments(network, **rest))
+    validation = rxnc.validate(network, **options.run_arguments(network, flags))
     text = json.dumps(validation.to_json(), indent=1)
     if output:
-        with replacing(output) as part:
-            part.write_text(text + "\n")
+        rxnc.tools.write_text(output, text + "\n")
     if plot:
         validation.plot(plot)
     click.echo(text if as_json else str(validation))

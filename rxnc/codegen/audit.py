@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 from rxnc.analysis.graph import NOISE, TIME, cone
-from rxnc.codegen.model import Model, Program, Scope
+from rxnc.codegen.model import Model, Scope
+from rxnc.ir.operations import OPERATIONS
 from rxnc.ir.precision import DOUBLE
+from rxnc.kernels.audit import Audit
+from rxnc.kernels.records import Flags
 
 _DRAWS = 8
-# Operations that pass on a relative error with little change. Any other can make a small one large.
-_GENTLE = frozenset(
-    {"add", "mul", "div", "square", "sqrt", "min", "max", "round", "single", "double", "guard", "poison"}
-)
 
 
-def add_audit(model: Model, program: Program, suspects: Iterable[int], leaves: Mapping[int, int]) -> None:
-    """`suspects` are the reactions that rounding could distort. `leaves` says where a tree holds their values."""
+def plan_audit(model: Model, suspects: Iterable[int]) -> tuple[Audit, Scope] | None:
+    """`suspects` are the reactions that rounding could distort. None if there is nothing to read."""
     reactions, precision, casts = model.network.reactions, model.precision, model.casts
     if precision.sum == DOUBLE and all(casts.arithmetic(reaction) == DOUBLE for reaction in reactions):
         suspects = ()
     driven = _driven(model) if precision.clock.stochastic else frozenset()
     audited = tuple(sorted(driven.union(suspects)))
     if not (audited or (reactions and precision.clock.stochastic)):
-        return
+        return None
     exact = [model.graph.propensity(reactions[j]) for j in audited]
     # Thinning carries the error of a bound's cast over to the rate.
     rounded = [
@@ -33,18 +32,20 @@ def add_audit(model: Model, program: Program, suspects: Iterable[int], leaves: M
     delicate = [
         node
         for node in cone(rounded, lambda n: not n.reads or bool(n.reads & TIME))
-        if node.args and node.reads and not node.reads & TIME and node.op not in _GENTLE
+        if node.args and node.reads and not node.reads & TIME and not OPERATIONS[node.op].gentle
     ]
     draws = _DRAWS if any(node.reads & NOISE for node in delicate) else 0
-    program.audit = Scope(audited, driven, bool(delicate), draws)
-    program.units["audit"] = "audit"
-    program.fields |= {
-        "audited_reactions": len(audited),
-        "audit_program": model.assembler.add([*exact, *rounded]),
-        "audit_draws": draws,
-        "audit_reaction": audited,
-        "audit_leaf": [leaves.get(j, -1) for j in audited],
-    }
+    audit = Audit(
+        job=model.audit_job,
+        lanes=model.lanes,
+        interpreter=model.interpreter,
+        clock=model.rounding(precision.clock),
+        size=len(audited),
+        program=model.assembler.add([*exact, *rounded]),
+        draws=draws,
+        unrounded=Flags.per_lane(len(audited)),
+    )
+    return audit, Scope(audited, driven, bool(delicate), draws)
 
 
 def _driven(model: Model) -> frozenset[int]:

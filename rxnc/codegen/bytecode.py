@@ -4,12 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Sequence, Set
 
-import numpy as np
-from numpy.typing import NDArray
-
 from rxnc.analysis.graph import Node, cone
-from rxnc.codegen.casts import cast_code
-from rxnc.numerics.layout import FIRST_EVENT_PROGRAM, INSTRUCTION, PREPARE, REFRESH, Code
+from rxnc.codegen.rows import starts
+from rxnc.kernels.interpreter import (
+    COMPUTED,
+    CONSTANT,
+    FIRST_COMPUTED,
+    FIRST_FREE_PROGRAM,
+    KEEP,
+    LEAVES,
+    NUMBER,
+    OUTPUT,
+    PREPARE,
+    REFRESH,
+    Interpreter,
+)
+from rxnc.kernels.records import Indices, Reals
+
+_CODES: dict[object, int] = {name: code for code, name in enumerate(LEAVES)}
+_CODES |= {computed: code for code, computed in enumerate(COMPUTED, FIRST_COMPUTED)}
+
+Instruction = tuple[int, ...]
 
 
 class Assembler:
@@ -20,16 +35,16 @@ class Assembler:
 
     def __init__(self) -> None:
         self.rows: dict[Node, int] = {}
-        self.programs: list[Sequence[Node]] = [()] * FIRST_EVENT_PROGRAM
+        self.programs: list[Sequence[Node]] = [()] * FIRST_FREE_PROGRAM
         self._unhoisted: set[int] = set()
         self._literals: dict[float, int] = {}
 
     def row(self, constant: Node) -> int:
-        """Where a block keeps this constant."""
+        """Where the lanes keep this constant."""
         return self.rows.setdefault(constant, len(self.rows))
 
     def add(self, outputs: Sequence[Node], hoisted: bool = True) -> int:
-        """A program that leaves these nodes' values in the block's `values`. Returns its number.
+        """A program that leaves these nodes in the interpreter's `values`. Returns its number.
 
         Unless `hoisted`, it computes its own constants from the parameters each time.
         """
@@ -38,49 +53,49 @@ class Assembler:
         self.programs.append(outputs)
         return len(self.programs) - 1
 
-    def finish(self, assigned_parameters: Set[int]) -> tuple[dict[str, NDArray], dict[str, int]]:
-        """The block's tables, and the lengths of the arrays that the programs need."""
+    def load(self, interpreter: Interpreter, assigned_parameters: Set[int]) -> None:
+        """Give the interpreter all the programs, and its lanes room for the constants."""
         programs = [
-            self._assemble(dict(enumerate(outputs)), Code["output"], n not in self._unhoisted)
+            self._assemble(dict(enumerate(outputs)), OUTPUT, hoisted=n not in self._unhoisted)
             for n, outputs in enumerate(self.programs)
         ]
         changing: set[Node] = set()
         for node in cone(self.rows) if assigned_parameters else ():
-            if (node.op == "parameter" and node.detail in assigned_parameters) or not changing.isdisjoint(node.args):
+            if (node.op == "parameter" and node.index in assigned_parameters) or not changing.isdisjoint(node.args):
                 changing.add(node)
         constants = dict(enumerate(self.rows))
-        programs[PREPARE] = self._assemble(constants, Code["keep"], False)
-        programs[REFRESH] = self._assemble({r: c for r, c in constants.items() if c in changing}, Code["keep"], False)
-        tables = {
-            "code": np.array([word for program in programs for word in program]),
-            "program_start": np.cumsum([0, *(len(program) // INSTRUCTION for program in programs)]),
-            "literals": np.array(list(self._literals)),
-        }
-        longest = max(map(len, programs)) // INSTRUCTION
-        return tables, {"registers": longest, "values": max(map(len, self.programs))}
+        refreshed = {row: node for row, node in constants.items() if node in changing}
+        programs[PREPARE] = self._assemble(constants, KEEP, hoisted=False)
+        programs[REFRESH] = self._assemble(refreshed, KEEP, hoisted=False)
 
-    def _assemble(self, outputs: dict[int, Node], store: Code, hoisted: bool) -> list[int]:
-        words: list[int] = []
+        interpreter.code = Indices([instruction for program in programs for instruction in program])
+        interpreter.program_start = starts(programs)
+        interpreter.literals = Reals(list(self._literals))
+        interpreter.registers = Reals.per_lane(max(map(len, programs)))
+        interpreter.values = Reals.per_lane(max(map(len, self.programs)))
+        interpreter.lanes.constants = Reals.per_lane(len(constants))
+
+    def _assemble(self, outputs: dict[int, Node], store: int, hoisted: bool) -> list[Instruction]:
+        program: list[Instruction] = []
         register: dict[Node, int] = {}
-
-        def emit(code: Code, *operands: int, cast: int = 0, noise: int = 0) -> int:
-            words.extend((code, *operands, *[0] * (3 - len(operands)), cast, noise))
-            return len(words) // INSTRUCTION - 1
-
         for node in cone(outputs.values(), lambda n: hoisted and not n.reads):
-            if node.op == "number":
-                at = emit(Code["number"], self._literals.setdefault(node.detail, len(self._literals)))
-            elif hoisted and not node.reads:
-                at = emit(Code["constant"], self.row(node))
-            elif node.op == "round":
-                cast = cast_code(node.detail.arithmetic, len(node.args) > 1)
-                at = emit(Code["round"], *map(register.__getitem__, node.args), cast=cast, noise=node.detail.noise)
-            elif node.args:
-                # Registers are fp64. Rounding each result to fp32 gives what fp32 arithmetic gives.
-                at = emit(Code[node.op], *map(register.__getitem__, node.args), cast=node.single)
-            else:
-                at = emit(Code[node.op], *(node.detail if node.op == "count" else (node.detail or 0,)))
-            register[node] = at
-        for slot, node in outputs.items():
-            emit(store, register[node], slot)
-        return words
+            register[node] = len(program)
+            program.append(self._compute(node, register, hoisted))
+        return program + [_instruction(store, register[node], slot) for slot, node in outputs.items()]
+
+    def _compute(self, node: Node, register: dict[Node, int], hoisted: bool) -> Instruction:
+        if node.op == "number":
+            return _instruction(NUMBER, self._literals.setdefault(node.number, len(self._literals)))
+        if hoisted and not node.reads:
+            return _instruction(CONSTANT, self.row(node))
+        if not node.args:
+            return _instruction(_CODES[node.op], node.index, node.taken)
+        operands = [register[arg] for arg in node.args]
+        if node.cast:
+            return _instruction(_CODES[node.cast.arithmetic, node.cast.ranged], *operands, noise=node.cast.noise)
+        # Registers are fp64. Rounding each result to fp32 gives what fp32 arithmetic gives.
+        return _instruction(_CODES[node.op], *operands, single=node.single)
+
+
+def _instruction(code: int, *operands: int, single: bool = False, noise: int = 0) -> Instruction:
+    return code, *(*operands, 0, 0)[:3], single, noise

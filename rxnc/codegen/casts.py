@@ -9,27 +9,19 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from rxnc.analysis.graph import Graph, Node, Signs, cone
+from rxnc.analysis.graph import Cast, Graph, Node, Signs, cone
 from rxnc.ir import Arithmetic, Precision, Reaction
+from rxnc.ir.operations import OPERATIONS
 from rxnc.ir.precision import DOUBLE, FP16
-from rxnc.numerics.layout import RANDOM, RANGED
+from rxnc.kernels.casting import Rounding
 
-# Their results are among their arguments, or whole numbers that the format holds already.
-_EXACT = frozenset({"neg", "abs", "min", "max", "choose", "guard", "floor", "ceil", "lt", "le", "eq", "ne", "instant"})
 _HIGHEST_DEGREE = 3  # in the counts, at which fp32's range still leaves room for the constants
 
 
-@dataclass(frozen=True, slots=True)
-class Cast:
-    arithmetic: Arithmetic
-    noise: int = 0  # which of the step's random bits it takes
-
-
-def cast_code(arithmetic: Arithmetic, ranged: bool) -> int:
-    """A cast as one integer, for the kernels that learn their arithmetic at run time."""
-    return arithmetic.format.stored_bits | RANDOM * arithmetic.stochastic | RANGED * ranged
+def rounding(arithmetic: Arithmetic, ranged: bool) -> Rounding:
+    """For the kernels that learn their arithmetic at run time."""
+    return Rounding(bits=arithmetic.format.stored_bits, stochastic=arithmetic.stochastic, ranged=ranged)
 
 
 def degree(root: Node) -> float:
@@ -45,8 +37,8 @@ def degree(root: Node) -> float:
         elif node.op == "square":
             degrees[node] = 2 * args[0]
         elif node.op == "pow" and node.args[1].op == "number":
-            degrees[node] = args[0] * max(1, abs(node.args[1].detail))
-        elif node.op in ("pow", "exp"):
+            degrees[node] = args[0] * max(1, abs(node.args[1].number))
+        elif OPERATIONS[node.op].explosive:
             degrees[node] = math.inf
         else:
             degrees[node] = max(args)
@@ -55,7 +47,7 @@ def degree(root: Node) -> float:
 
 def _fits_all(node: Node) -> bool:
     """Whether it is a number that every format holds exactly."""
-    return node.op == "number" and node.detail in range(-256, 257)
+    return node.op == "number" and node.number in range(-256, 257)
 
 
 class Casts:
@@ -74,13 +66,16 @@ class Casts:
 
     def propensity(self, reaction: Reaction) -> Node:
         """The propensity, computed in its own arithmetic and handed over in that of the sums."""
-        g, exact, own = self.graph, self.graph.propensity(reaction), self.arithmetic(reaction)
         noise = itertools.count()
-        sure = reaction.mass_action and not g.coefficient(reaction).reads  # its constant is checked instead
-        value = self._computed(exact, own, noise, sure)
-        if not (sure or self._signs.never_negative(exact) or not exact.reads):
-            value = g("poison", value)
-        return self._for_sums(value, own, noise)
+        return self._for_sums(self.own_propensity(reaction, noise), self.arithmetic(reaction), noise)
+
+    def own_propensity(self, reaction: Reaction, noise: Iterator[int] | None = None) -> Node:
+        exact = self.graph.propensity(reaction)
+        sure = reaction.mass_action and not self.graph.coefficient(reaction).reads  # its constant is checked instead
+        value = self._computed(exact, self.arithmetic(reaction), noise or itertools.count(), sure)
+        if sure or self._signs.never_negative(exact) or not exact.reads:
+            return value
+        return self.graph("poison", value)
 
     def bound(self, high: Node, reaction: Reaction) -> Node:
         """The bound on a rate that reads the time. It is found in fp64, and cast once."""
@@ -124,7 +119,7 @@ class Casts:
                 done[node] = g("guard", node.args[0], operand(node.args[1]))
                 continue
             value = g(node.op, *map(operand, node.args))
-            if (own.emulated or wide) and node.op not in _EXACT:
+            if (own.emulated or wide) and not OPERATIONS[node.op].exact:
                 signed = not ((sure and node.reads) or self._signs.never_negative(node))
                 value = self._rounded(value, own, next(noise), self.keeps_fp16_range(own), signed)
             done[node] = value
@@ -146,11 +141,7 @@ class Casts:
         return g("single", self._rounded(source, own, index, self.keeps_fp16_range(own), signed))
 
     def _rounded(self, value: Node, own: Arithmetic, index: int, ranged: bool, signed: bool = True) -> Node:
-        g, cast = self.graph, Cast(own, index if own.stochastic else 0)
-        if not ranged:
-            return g("round", value, detail=cast)
-        floor = g.number(FP16.smallest_normal)
-        floor = g("single", floor) if value.single else floor
-        if signed:
-            return g("copysign", g("round", g("abs", value), floor, detail=cast), value)
-        return g("round", value, floor, detail=cast)
+        g, cast = self.graph, Cast(own, index if own.stochastic else 0, ranged)
+        if ranged and signed:
+            return g("copysign", g("round", g("abs", value), cast=cast), value)
+        return g("round", value, cast=cast)

@@ -6,18 +6,22 @@ An event whose times are known at the start is *scheduled*. Every other one is *
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from rxnc.analysis.graph import Graph, Node, cone
 from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.bytecode import Assembler
+from rxnc.codegen.rows import joined, starts
 from rxnc.ir import Event
-from rxnc.numerics import layout
+from rxnc.kernels import schedule
+from rxnc.kernels.events import FIRST_VALUE, Events, handle_events
+from rxnc.kernels.interpreter import Interpreter
+from rxnc.kernels.records import Indices, Reals
+from rxnc.kernels.schedule import Schedule
 
 PENDING_EVENTS = 4096  # delayed events that one trajectory may have waiting
+_CASCADE = 16  # entries for each watched event, which one instant may trigger many times
 
 
-class Events:
+class EventTables:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._events = graph, graph.network.events
         self._slots = graph.species | {p.name: -1 - i for i, p in enumerate(graph.network.parameters)}
@@ -27,18 +31,18 @@ class Events:
         self._times: dict[int, tuple[Node, int]] = {}  # of the scheduled ones: a time or a period, and flags
         for number, event in enumerate(self._events):
             if event.period is not None:
-                self._times[number] = graph.expression(event.period), layout.PERIODIC
+                self._times[number] = graph.expression(event.period), schedule.PERIODIC
                 continue
             assert event.trigger is not None
             level = graph.truth(graph.expression(event.trigger))
             if level.op in ("le", "lt") and level.args[1].op == "now" and self._is_fixed(level.args[0]):
-                self._times[number] = level.args[0], layout.STRICT if level.op == "lt" else 0
+                self._times[number] = level.args[0], schedule.STRICT if level.op == "lt" else 0
             else:
                 self.levels[number] = level
 
     def can_change(self, node: Node) -> bool:
         """Whether it reads a parameter that an event assigns."""
-        return any(leaf.op == "parameter" and leaf.detail in self.assigned_parameters for leaf in cone([node]))
+        return any(leaf.op == "parameter" and leaf.index in self.assigned_parameters for leaf in cone([node]))
 
     def _is_fixed(self, node: Node) -> bool:
         return not (node.reads or self.can_change(node))
@@ -47,70 +51,62 @@ class Events:
         """A condition: whether any level may change within these intervals."""
         g = self._graph
         moved = [
-            g("ne", end, g("level", detail=n))
-            for n, level in enumerate(self.levels.values())
-            for end in intervals(level)
+            g("ne", end, g.leaf("level", n)) for n, level in enumerate(self.levels.values()) for end in intervals(level)
         ]
         return g.fold("max", dict.fromkeys(moved)) if moved else g.number(0)
 
-    def add_programs(self, assembler: Assembler) -> None:
+    def record(self, assembler: Assembler, interpreter: Interpreter) -> Events:
+        events = self._events
+        flags, time_rows = [_flags(event) for event in events], [0] * len(events)
+        for number, (time, kind) in self._times.items():
+            time_rows[number] = assembler.row(time)
+            flags[number] |= kind
+        targets = [[self._slots[assignment.target] for assignment in event.assignments] for event in events]
+        any_delayed = any(event.delay is not None for event in events)
+        queue_size = _CASCADE * len(self.levels) + len(self._times) + (PENDING_EVENTS if any_delayed else 0)
+        entry_size = FIRST_VALUE + max(map(len, targets), default=0)
+        return Events(
+            entry=handle_events if events else None,
+            lanes=interpreter.lanes,
+            interpreter=interpreter,
+            schedule=Schedule(
+                lanes=interpreter.lanes,
+                size=len(self._times),
+                event=Indices(list(self._times)),
+                flags=Indices(flags),
+                time_row=Indices(time_rows),
+                heap_time=Reals.per_lane(len(self._times)),
+                heap_event=Indices.per_lane(len(self._times)),
+            ),
+            count=len(events),
+            flags=Indices(flags),
+            first_program=self._add_programs(assembler),
+            any_delayed=any_delayed,
+            watched_count=len(self.levels),
+            watched=Indices(list(self.levels)),
+            target_start=starts(targets),
+            target=joined(targets),
+            queue_size=queue_size,
+            entry_size=entry_size,
+            queue=Reals.per_lane(queue_size * entry_size),
+        )
+
+    def _add_programs(self, assembler: Assembler) -> int:
         """They keep no constants, or each event would have to bring those of all the others up to date."""
-        g = self._graph
+        g, first = self._graph, len(assembler.programs)
         for event in self._events:
             for option in (event.delay, event.priority):
                 assembler.add([g.number(0) if option is None else g.expression(option)], hoisted=False)
             assembler.add([g.expression(assignment.value) for assignment in event.assignments], hoisted=False)
-
-    def tables(self, assembler: Assembler) -> dict[str, int | Sequence[int]]:
-        events, time_rows = self._events, [0] * len(self._events)
-        flags = [_flags(event) for event in events]
-        for number, (time, kind) in self._times.items():
-            time_rows[number] = assembler.row(time)
-            flags[number] |= kind
-        starts, targets = [0], list[int]()
-        for event in events:
-            targets += [self._slots[assignment.target] for assignment in event.assignments]
-            starts.append(len(targets))
-        return {
-            "events": len(events),
-            "event_flags": flags,
-            "target_start": starts,
-            "target": targets,
-            "watched_events": len(self.levels),
-            "watched_event": list(self.levels),
-            "scheduled": len(self._times),
-            "scheduled_event": list(self._times),
-            "time_row": time_rows,
-            "queue_size": self._queue_size,
-            "entry_size": self._entry_size,
-            "delayed": self._delayed,
-        }
-
-    def rows(self) -> dict[str, int]:
-        """The lengths of a lane's arrays."""
-        heap = dict.fromkeys(("heap_time", "heap_event"), len(self._times))
-        return heap | {"levels": len(self.levels), "queue": self._queue_size * self._entry_size}
-
-    @property
-    def _delayed(self) -> bool:
-        return any(event.delay is not None for event in self._events)
-
-    @property
-    def _queue_size(self) -> int:
-        """A watched event may be triggered many times in one cascade, and a scheduled one only once."""
-        return 16 * len(self.levels) + len(self._times) + (PENDING_EVENTS if self._delayed else 0)
-
-    @property
-    def _entry_size(self) -> int:
-        return 2 + max((len(event.assignments) for event in self._events), default=0)
+        return first
 
 
 def _flags(event: Event) -> int:
     options = {
-        layout.AT_START: event.at_start,
-        layout.PERSISTENT: event.persistent,
-        layout.VALUES_AT_TRIGGER: event.values_at_trigger,
-        layout.STOPS: event.stops,
-        layout.RANKED: event.priority is not None,
+        schedule.AT_START: event.at_start,
+        schedule.PERSISTENT: event.persistent,
+        schedule.VALUES_AT_TRIGGER: event.values_at_trigger,
+        schedule.STOPS: event.stops,
+        schedule.RANKED: event.priority is not None,
     }
     return sum(flag for flag, chosen in options.items() if chosen)

@@ -1,43 +1,57 @@
-"""The list of methods, and the choice among them."""
+"""The methods, and the choice among them. The refusals, the manual's table and the tests read these records."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rxnc.codegen import direct, sparse, tau
-from rxnc.codegen.model import Model, Program
+from rxnc.codegen import sparse, tau
+from rxnc.codegen.direct import method as direct
+from rxnc.codegen.model import Model, Stepper
 from rxnc.errors import InputError, did_you_mean
 from rxnc.ir import Network
 from rxnc.ir.expr import walk
 
-CROSSOVER = 128  # reactions up to which `auto` unrolls; docs/methods.md has the measurements
 _OPERATIONS = 16  # in expressions, that cost about as much to compile as one reaction
-LARGEST_UNROLLED = 1000  # reactions or species; beyond, compiling takes many minutes
 
 
 @dataclass(frozen=True)
 class Method:
-    generate: Callable[[Model, int], Program]
-    exact: bool = True
+    name: str
+    title: str  # as a message calls it
+    build: Callable[[Model], Stepper]  # its state is the record that this fills in
+    exact: bool = True  # otherwise it takes `epsilon`, and has no `path`
+    largest: float = math.inf  # the size of network that it takes
+    auto_up_to: float = 0  # `auto` is the first method for which the network is no larger
 
 
-METHODS = {"direct": Method(direct.generate), "sparse": Method(sparse.generate), "tau": Method(tau.generate, False)}
+METHODS = {
+    method.name: method
+    for method in (
+        # docs/methods.md has the measurements behind these sizes.
+        Method("direct", "the direct method", direct.build, largest=1000, auto_up_to=128),
+        Method("sparse", "the sparse method", sparse.build, auto_up_to=math.inf),
+        Method("tau", "tau-leaping", tau.build, exact=False),
+    )
+}
 
 
-def choose(network: Network, method: str) -> str:
+def choose(network: Network, name: str) -> Method:
     """`auto` looks at the network alone, never at timings, so that a seed means one result."""
     operations = sum(1 for expr in network.expressions() for _ in walk(expr))
-    size = max(len(network.reactions), len(network.species), operations // _OPERATIONS)
-    if method == "auto":
-        return "direct" if size <= CROSSOVER else "sparse"
-    if not isinstance(method, str) or method not in METHODS:
+    size = max(1, len(network.reactions), len(network.species), operations // _OPERATIONS)
+    automatic = next(method for method in METHODS.values() if size <= method.auto_up_to)
+    if name == "auto":
+        return automatic
+    if not isinstance(name, str) or name not in METHODS:
         known = ["auto", *METHODS]
-        hint = f"{did_you_mean(str(method), known)} The choices are {', '.join(known)}".strip()
-        raise InputError(f"unknown method '{method}'", hint=hint)
-    if method == "direct" and size > LARGEST_UNROLLED:
+        hint = f"{did_you_mean(str(name), known)} The choices are {', '.join(known)}".strip()
+        raise InputError(f"unknown method '{name}'", hint=hint)
+    method = METHODS[name]
+    if size > method.largest:
         raise InputError(
-            f"the direct method takes {LARGEST_UNROLLED:,} reactions at most, and this is the size of {size:,}",
-            hint="use the method sparse or auto",
+            f"{method.title} takes {method.largest:,} reactions at most, and this is the size of {size:,}",
+            hint=f"use the method {automatic.name} or auto",
         )
     return method

@@ -1,22 +1,27 @@
-"""What every method needs of a network: its graph, its programs, and the tables that the driver reads."""
+"""What every method needs of a network: its graph, its programs, and the records that the driver shares with it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
-import numpy as np
-
-from rxnc.analysis.graph import Graph, Node
+from rxnc import limits
+from rxnc.analysis.graph import Graph
 from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.bytecode import Assembler
-from rxnc.codegen.casts import Casts, cast_code
-from rxnc.codegen.events import Events
-from rxnc.ir import Network, Precision
+from rxnc.codegen.casts import Casts, rounding
+from rxnc.codegen.events import EventTables
+from rxnc.codegen.rows import joined, starts
+from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.instants import on_instants
 from rxnc.ir.precision import FP32
-from rxnc.numerics import layout
+from rxnc.kernels.audit import AuditJob, Auditor
+from rxnc.kernels.casting import Rounding
+from rxnc.kernels.driver import Driver, drive
+from rxnc.kernels.interpreter import LEVELS, OBSERVE, WATCH, Interpreter, interpret
+from rxnc.kernels.job import Job, Trace
+from rxnc.kernels.lanes import Changes, Lanes
+from rxnc.kernels.records import Generated, Indices, Reals, Unit
 
 
 @dataclass(frozen=True)
@@ -29,90 +34,109 @@ class Scope:
     draws: int  # of fresh roundings for each reading's average, or 0
 
 
-@dataclass
-class Program:
-    """All that a method hands to the runtime."""
+@dataclass(frozen=True)
+class Stepper:
+    """What a method builds."""
 
-    fields: dict[str, Any]  # numbers and tables for the block
-    rows: dict[str, int]  # the length of each of its arrays, for one lane
-    units: dict[str, str] = field(default_factory=dict)  # field -> the module in `rxnc.kernels` that it calls
-    source: str = ""  # a generated stepper
+    unit: Unit
+    audit: tuple[Auditor, Scope] | None  # if the run needs one
     width: int = 1
-    audit: Scope | None = None  # if the run needs one
+    count_limit: int = limits.COUNT
+    fires_many: bool = False  # in one step
+    decide: Unit = field(default_factory=lambda: Unit(entry=None))
 
 
-def compressed(rows: Iterable[Sequence[Any]]) -> tuple[Any, list[Any]]:
-    """Where each row starts, and all the rows joined."""
-    listed = list(rows)
-    return np.cumsum([0, *map(len, listed)]), [item for row in listed for item in row]
+@dataclass(frozen=True)
+class Program:
+    """All that is needed to run a network. The driver's record leads to every other."""
+
+    driver: Driver
+    width: int
+    count_limit: int
+    audit: Scope | None
+
+    @property
+    def source(self) -> str:
+        """Of the stepper, if it is generated."""
+        entry = self.driver.stepper.entry
+        return entry.source if isinstance(entry, Generated) else ""
 
 
 class Model:
-    def __init__(self, network: Network, precision: Precision) -> None:
-        self.written, self.precision = network, precision  # `written` is for comments: the user's own expressions
+    def __init__(self, network: Network, precision: Precision, vector_bits: int) -> None:
+        self.written = network  # for comments: the user's own expressions
         self.network = network = on_instants(network)
-        self.graph = g = Graph(network)
-        self.intervals, self.casts, self.assembler = Intervals(g), Casts(g, precision), Assembler()
-        self.changes = [{g.species[name]: n for name, n in r.change().items()} for r in network.reactions]
-        self.events = Events(g)
-        self.watch = self.watching(self.intervals)
-        self.assembler.programs[layout.OBSERVE] = [g.names[name] for name in network.observables]
-        self.assembler.programs[layout.LEVELS] = list(self.events.levels.values())
-        self.assembler.programs[layout.WATCH] = [self.watch]
-        self.events.add_programs(self.assembler)
+        self.precision, self.vector_bits = precision, vector_bits
+        self.graph = graph = Graph(network)
+        self.intervals, self.casts, self.assembler = Intervals(graph), Casts(graph, precision), Assembler()
+        self.net_changes = [{graph.species[name]: n for name, n in r.change().items()} for r in network.reactions]
+        self.events = EventTables(graph)
+        self.watch = self.events.watching(self.intervals)
+        self.assembler.programs[OBSERVE] = [graph.names[name] for name in network.observables]
+        self.assembler.programs[LEVELS] = list(self.events.levels.values())
+        self.assembler.programs[WATCH] = [self.watch]
 
-    def watching(self, intervals: Intervals) -> Node:
-        """A condition: whether any trigger may change within these intervals."""
-        return self.events.watching(intervals)
-
-    def finish(self, program: Program) -> Program:
-        """Add the common tables to a method's own."""
-        network, events = self.network, self.network.events
-        starts, changes = compressed([list(change.items()) for change in self.changes])
-        program.fields |= (
-            self._checks()
-            | self.events.tables(self.assembler)
-            | self._formats()
-            | {
-                "species": len(network.species),
-                "parameter_count": len(network.parameters),
-                "reactions": len(network.reactions),
-                "published": self.precision.published,
-                "change_start": starts,
-                "change_species": [i for i, _ in changes],
-                "change_amount": [n for _, n in changes],
-                "largest_change": max((n for _, n in changes if n > 0), default=0),
-            }
+        # The records that a stepper may link to.
+        self.job, self.audit_job = Job(), AuditJob()
+        self.lanes = Lanes(
+            counts=Reals.per_lane(len(network.species) + 1), levels=Reals.per_lane(len(self.events.levels))
         )
-        tables, lengths = self.assembler.finish(self.events.assigned_parameters)
-        program.fields |= tables
-        # The count after the last species is always 1: it stands in for a missing reactant.
-        own = {
-            "counts": len(network.species) + 1,
-            "constants": len(self.assembler.rows),
-            "streams": 12,
-            "parameters": len(network.parameters),
-        }
-        program.rows = dict.fromkeys([*layout.LANES, *layout.SCRATCH], 1) | program.rows
-        program.rows |= lengths | self.events.rows() | own
-        program.units |= {"interpret": "interpreter"} | ({"handle_events": "events"} if events else {})
-        return program
+        self.interpreter = Interpreter(
+            entry=interpret,
+            lanes=self.lanes,
+            parameter_count=len(network.parameters),
+            parameters=Reals.per_lane(len(network.parameters)),
+        )
+        amounts = [amount for change in self.net_changes for amount in change.values()]
+        self.changes = Changes(
+            species_count=len(network.species),
+            reaction_count=len(network.reactions),
+            start=starts(self.net_changes),
+            species=joined(self.net_changes),
+            amount=Reals(amounts),
+            largest_gain=max([0, *amounts]),
+        )
 
-    def _checks(self) -> dict[str, Any]:
+    def rounding(self, role: Arithmetic) -> Rounding:
+        """Of the sums or the clock."""
+        return rounding(role, ranged=not self.casts.is_scaled(role))
+
+    def program(self, build: Callable[[Model], Stepper]) -> Program:
+        stepper = build(self)
+        auditor, scope = stepper.audit or (Auditor(entry=None), None)
+        checks = self._checks()
+        driver = Driver(
+            entry=drive,
+            job=self.job,
+            trace=Trace(),
+            lanes=self.lanes,
+            changes=self.changes,
+            interpreter=self.interpreter,
+            events=self.events.record(self.assembler, self.interpreter),
+            auditor=auditor,
+            stepper=stepper.unit,
+            decide=stepper.decide,
+            fires_many=stepper.fires_many,
+            fires_before_sample=self.precision.published,
+            longest_wait=self._largest(self.precision.sum),
+            latest_time=self._largest(self.precision.clock),
+            checks=len(checks),
+            check_row=Indices(list(checks)),
+            check_reaction=Indices(list(checks.values())),
+        )
+        self.lanes.count_limit = stepper.count_limit
+        self.assembler.load(self.interpreter, self.events.assigned_parameters)
+        return Program(driver, stepper.width, stepper.count_limit, scope)
+
+    def _checks(self) -> dict[int, int]:
+        """The row of each constant rate, and the first reaction that has it."""
         first_user: dict[int, int] = {}
         for j, reaction in enumerate(self.network.reactions):
             rate = self.graph.coefficient(reaction) if reaction.mass_action else self.graph.propensity(reaction)
             if not rate.reads:
                 first_user.setdefault(self.assembler.row(rate), j)
-        return {"checks": len(first_user), "check_row": list(first_user), "check_reaction": list(first_user.values())}
+        return first_user
 
-    def _formats(self) -> dict[str, float]:
-        """How the sums and the clock round, and their ranges. Scaled fp16 has that of fp32, which holds it."""
-        fields: dict[str, float] = {}
-        for name, top in (("sum", "longest_wait"), ("clock", "latest_time")):
-            role = getattr(self.precision, name)
-            scaled = self.casts.is_scaled(role)
-            fields[f"{name}_cast"] = cast_code(role, not scaled)
-            fields[f"{name}_floor"] = role.format.smallest_normal
-            fields[top] = (FP32 if scaled else role.format).largest
-        return fields
+    def _largest(self, role: Arithmetic) -> float:
+        """Scaled fp16 has the range of fp32, which holds it."""
+        return (FP32 if self.casts.is_scaled(role) else role.format).largest

@@ -1,12 +1,184 @@
-"""The sparse exact method: one kernel for every network, driven by tables."""
+"""The sparse exact method: a network as tables, for one kernel that serves them all."""
 
 from __future__ import annotations
 
-from rxnc.codegen.model import Model, Program
-from rxnc.codegen.tables import tabulate
+from collections import Counter
+from dataclasses import dataclass
+
+from rxnc.analysis.graph import NOISE, TIME, Node, species_read
+from rxnc.codegen.audit import plan_audit
+from rxnc.codegen.casts import rounding
+from rxnc.codegen.model import Model, Scope, Stepper
+from rxnc.codegen.rows import joined, starts
+from rxnc.ir import Arithmetic, Reaction
+from rxnc.ir.precision import BF16, FP64
+from rxnc.kernels.records import Flags, Halves, Indices, Longs, Reals, Singles
+from rxnc.kernels.sparse.audit import SparseAuditor, audit_sparse
+from rxnc.kernels.sparse.bounds import Bounds
+from rxnc.kernels.sparse.stepper import Sparse, step_sparse
+from rxnc.kernels.sparse.tabled import Tables
+
+_GROUP = 24  # slots that a step may have to scan
+_SLOT_ROUNDINGS = 5  # at most, in a slot's propensity
 
 
-def generate(model: Model, vector_bits: int) -> Program:
-    program = tabulate(model)
-    program.units["step"] = "sparse"
-    return program
+@dataclass(frozen=True, slots=True)
+class Slot:
+    reaction: int
+    partner: int
+
+
+def build(model: Model) -> Stepper:
+    tabulated = Tabulated(model)
+    return Stepper(tabulated.sparse, tabulated.audit(leaping=False))
+
+
+def is_slot(model: Model, reaction: Reaction) -> bool:
+    return (
+        reaction.mass_action
+        and sum(n for _, n in reaction.reactants) <= 2
+        and model.casts.arithmetic(reaction) == model.precision.propensity
+        and not model.graph.coefficient(reaction).reads
+    )
+
+
+class Tabulated:
+    """A network's slots and laws, as `kernels.sparse.tabled` defines them, and the records that hold them."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._one = model, len(model.network.species)
+        reactions = model.network.reactions
+        slotted = [is_slot(model, reaction) for reaction in reactions]
+        self._owned = self._slots_by_owner([j for j in range(len(reactions)) if slotted[j]])
+        self._groups = [
+            (owner, slots[first : first + _GROUP])
+            for owner, slots in enumerate(self._owned)
+            for first in range(0, len(slots), _GROUP)
+        ]
+        laws = {j: model.graph.propensity(reactions[j]) for j in range(len(reactions)) if not slotted[j]}
+        self.laws = dict(sorted(laws.items(), key=lambda law: not law[1].reads & TIME))  # in fp64, by reaction
+        self._outputs = [self._law_outputs(reactions[j], law) for j, law in self.laws.items()]
+        self.tables = self._tables()
+        self.sparse = Sparse(
+            entry=step_sparse,
+            tables=self.tables,
+            bounds=self._bounds(),
+            sums=model.rounding(model.precision.sum),
+            law_bound=Reals.per_lane(self.tables.timed_laws),
+        )
+
+    def audit(self, leaping: bool) -> tuple[SparseAuditor, Scope] | None:
+        model, reactions = self._model, self._model.network.reactions
+        # By default a slot cannot leave its range, and its five roundings come to 2% at most. It needs no audit.
+        planned = plan_audit(model, range(len(reactions)) if model.precision.published else self.laws)
+        if planned is None:
+            return None
+        audit, scope = planned
+        leaves = {j: leaf for leaf, (j, law) in enumerate(self.laws.items(), len(self._groups)) if not law.reads & TIME}
+        stochastic = [model.casts.arithmetic(reactions[j]).stochastic for j in scope.reactions]
+        auditor = SparseAuditor(
+            entry=audit_sparse,
+            audit=audit,
+            bounds=self.sparse.bounds,
+            leaf=Indices([leaves.get(j, -1) for j in scope.reactions]),
+            unrounded_in_jumps=Flags([leaping and each for each in stochastic]),
+        )
+        return auditor, scope
+
+    def _slots_by_owner(self, members: list[int]) -> list[list[Slot]]:
+        species, reactions = self._model.graph.species, self._model.network.reactions
+        factors = {j: [species[name] for name, n in reactions[j].reactants for _ in range(n)] for j in members}
+        busyness = Counter(i for pair in factors.values() if len(pair) == 2 for i in pair)
+        owned: list[list[Slot]] = [[] for _ in range(self._one + 1)]
+        for j, pair in factors.items():
+            owner, partner = [*sorted(pair, key=busyness.__getitem__), self._one, self._one][:2]
+            owned[owner].append(Slot(j, partner))
+        return owned
+
+    def _law_outputs(self, reaction: Reaction, law: Node) -> list[Node]:
+        if not law.reads & TIME:
+            return [self._model.casts.propensity(reaction)]
+        low, high = self._model.intervals(law)
+        return [self._model.casts.bound(high, reaction), high, low, law]
+
+    def _tables(self) -> Tables:
+        model, precision = self._model, self._model.precision
+        own, slots = precision.propensity, [slot for _, slots in self._groups for slot in slots]
+        rates = [model.graph.coefficient(model.network.reactions[slot.reaction]) for slot in slots]
+        rate_rows = {rate: model.assembler.row(model.casts.constant(rate, own)) for rate in dict.fromkeys(rates)}
+        programs = [model.assembler.add(outputs) for outputs in self._outputs]
+        ranged = precision.published and own.format != BF16
+        noisy = any(outputs[0].reads & NOISE for outputs in self._outputs)
+        return Tables(
+            lanes=model.lanes,
+            changes=model.changes,
+            interpreter=model.interpreter,
+            watches=bool(model.events.levels),
+            one=self._one,
+            groups=len(self._groups),
+            group_start=starts(slots for _, slots in self._groups),
+            group_owner=Indices([owner for owner, _ in self._groups]),
+            slot_reaction=Indices([slot.reaction for slot in slots]),
+            slot_rate=Indices([rate_rows[rate] for rate in rates]),
+            slot_partner=Indices([slot.partner for slot in slots]),
+            laws=len(self.laws),
+            timed_laws=sum(bool(law.reads & TIME) for law in self.laws.values()),
+            first_law_program=programs[0] if programs else 0,
+            law_reaction=Indices(list(self.laws)),
+            factors=rounding(Arithmetic(own.format) if precision.published else own, ranged),
+            products=rounding(own, ranged),
+            clock=model.rounding(precision.clock),
+            stochastic=noisy or own.stochastic or precision.sum.stochastic or precision.clock.stochastic,
+        )
+
+    def _bounds(self) -> Bounds:
+        form, groups, species = self._model.precision.propensity.format, len(self._groups), self._one + 1
+        entries = {64: 0, 32: 0, 16: 0} | {form.bits: sum(map(len, self._owned))}
+        partnered, (readers, redrawn) = self._partnered(), self._readers()
+        leaves = 4
+        while leaves < groups + len(self.laws):
+            leaves *= 4
+        return Bounds(
+            tables=self.tables,
+            bits=form.stored_bits,
+            doubles=Reals.per_lane(entries[64]),
+            singles=Singles.per_lane(entries[32]),
+            halves=Halves.per_lane(entries[16]),
+            slack=1.0 if form == FP64 else (1 + 2.0**-form.stored_bits) ** _SLOT_ROUNDINGS,
+            group_sum=Reals.per_lane(groups),
+            group_scale=Reals.per_lane(groups),
+            stale=Flags.per_lane(groups),
+            ceiling=Reals.per_lane(species),
+            headroom=Reals.per_lane(species),
+            blame=Longs.per_lane(species),
+            owner_bound=Reals.per_lane(species),
+            owned_start=starts(range(0, len(slots), _GROUP) for slots in self._owned),
+            partnered_start=starts(partnered),
+            partnered=joined(partnered),
+            reader_start=starts(readers),
+            reader=joined(readers),
+            redrawn=Indices(redrawn),
+            leaves=leaves,
+            tree=Reals.per_lane(2 * leaves),
+        )
+
+    def _partnered(self) -> list[list[int]]:
+        """For each species, the groups in which it is a partner. The count that is always 1 needs none."""
+        partnered: list[list[int]] = [[] for _ in self._owned]
+        for group, (_, slots) in enumerate(self._groups):
+            for partner in {slot.partner for slot in slots} - {self._one}:
+                partnered[partner].append(group)
+        return partnered
+
+    def _readers(self) -> tuple[list[list[int]], list[int]]:
+        """The laws to compute again: after a change of each species, and after a firing of each reaction."""
+        readers: list[list[int]] = [[] for _ in range(self._one)]
+        redrawn = [-1] * len(self._model.network.reactions)
+        for number, (j, law) in enumerate(self.laws.items()):
+            if law.reads & TIME:
+                continue
+            for i in species_read(law):
+                readers[i].append(number)
+            if self._outputs[number][0].reads & NOISE:
+                redrawn[j] = number
+        return readers, redrawn

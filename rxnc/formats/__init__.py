@@ -6,9 +6,11 @@ import os
 from pathlib import Path
 
 from rxnc.errors import InputError, Span, did_you_mean
-from rxnc.files import as_path, check_output, replacing
+from rxnc.files import PathLike, as_path, check_output, replacing
+from rxnc.formats.bionetgen import read_net
 from rxnc.ir import Network
-from rxnc.ir.settings import checked_setting
+from rxnc.ir.settings import checked_positive
+from rxnc.language.parser import parse
 from rxnc.language.printing import unparse
 from rxnc.language.text import read_text
 from rxnc.resources import folder
@@ -20,7 +22,7 @@ def examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder("networks").glob("*.rxn"))}
 
 
-def load(path: str | os.PathLike[str], omega: float | None = None) -> Network:
+def load(path: PathLike, omega: float | None = None) -> Network:
     """Read a `.rxn`, SBML or BioNetGen `.net` file, or a bundled example by its name.
 
     `omega` is the number of molecules in one unit of an SBML model's amounts.
@@ -34,9 +36,9 @@ def load(path: str | os.PathLike[str], omega: float | None = None) -> Network:
         file = own if os.path.isfile(own) else examples()[file.stem]
     text, suffix = read_text(file), file.suffix.lower()
     if suffix in _SBML or text.lstrip().startswith(("<?xml", "<sbml")):
-        from rxnc.formats.sbml.reader import read_sbml
+        from rxnc.formats.sbml.reader import read_sbml  # libSBML is an extra
 
-        return read_sbml(text, str(file), None if omega is None else checked_setting("omega", omega))
+        return read_sbml(text, str(file), None if omega is None else checked_positive("omega", omega))
     if omega is not None:
         raise InputError("omega converts SBML amounts, and this file holds counts", Span(str(file)), "leave it out")
     if suffix == ".bngl":
@@ -46,11 +48,7 @@ def load(path: str | os.PathLike[str], omega: float | None = None) -> Network:
             "run generate_network() on it, and give the .net file",
         )
     if suffix == ".net":
-        from rxnc.formats.bionetgen import read_net
-
         return read_net(text, str(file))
-    from rxnc.language.parser import parse
-
     return parse(text, str(file))
 
 

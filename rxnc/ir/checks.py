@@ -19,6 +19,12 @@ from rxnc.ir.values import starting_values
 Named = TypeVar("Named", Parameter, Definition)
 
 
+def require_network(network: object) -> None:
+    if not isinstance(network, Network):
+        hint = "get one from rxnc.load or rxnc.parse"
+        raise InputError(f"expected a network, not {type(network).__name__}", hint=hint)
+
+
 def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
     """The network with its parameters and definitions in order, and `observed` as its observables."""
     if not (network.species or any(r.reactants or r.products for r in network.reactions)):

@@ -29,7 +29,7 @@ class Time:
 
 @dataclass(frozen=True, slots=True)
 class Op:
-    """An operator or function of `ARITY`, applied to its arguments."""
+    """One of `operations.OPERATIONS`, applied to its arguments."""
 
     op: str
     args: tuple[Expr, ...]
@@ -37,16 +37,6 @@ class Op:
 
 
 Expr = Number | Name | Time | Op
-
-# None is two or more arguments, combined from left to right, which keeps a long sum shallow.
-ARITY: dict[str, int | None] = {
-    **dict.fromkeys(("add", "mul", "min", "max", "and", "or")),
-    **dict.fromkeys(("neg", "not", "exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "sin", "cos"), 1),
-    **dict.fromkeys(("sub", "div", "pow", "lt", "le", "gt", "ge", "eq", "ne"), 2),
-    "if": 3,
-    "hill": 3,  # hill(x, K, n) is x^n / (K^n + x^n)
-    "instant": 2,  # no file can spell it; see instants.py
-}
 
 
 def walk(expr: Expr) -> Iterator[Expr]:
@@ -81,5 +71,5 @@ def nearest_whole(expr: Expr) -> Expr:
 
 
 def expanded_hill(x: Expr, half: Expr, steepness: Expr) -> Expr:
-    """1 / (1 + (K/x)^n), in which the power overflows only when the result is too small to hold."""
+    """x^n / (K^n + x^n) as 1 / (1 + (K/x)^n), in which the power overflows only when the result is too small to hold."""
     return Op("div", (Number(1), Op("add", (Number(1), Op("pow", (Op("div", (half, x)), steepness))))))

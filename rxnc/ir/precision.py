@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from rxnc.errors import InputError, did_you_mean
 
@@ -20,12 +24,57 @@ class Format:
         return 1 + self.exponent_bits + self.stored_bits
 
     @property
+    def bias(self) -> int:
+        return (1 << (self.exponent_bits - 1)) - 1
+
+    @property
+    def dtype(self) -> type[np.floating]:
+        if self.name in _NUMPY_TYPES:
+            return _NUMPY_TYPES[self.name]
+        return getattr(_ml_dtypes(), _ML_DTYPES[self.name])
+
+    @property
+    def smallest_subnormal(self) -> float:
+        return float(self._limits.smallest_subnormal)
+
+    @property
     def smallest_normal(self) -> float:
-        return 2.0 ** (2 - 2 ** (self.exponent_bits - 1))
+        return float(self._limits.smallest_normal)
 
     @property
     def largest(self) -> float:
-        return (2 - 2.0**-self.stored_bits) * 2.0 ** (2 ** (self.exponent_bits - 1) - 1)
+        return float(self._limits.max)
+
+    @property
+    def _limits(self) -> np.finfo:
+        return (np if self.name in _NUMPY_TYPES else _ml_dtypes()).finfo(self.dtype)
+
+    def cast(self, x: ArrayLike) -> NDArray[np.floating]:
+        """To nearest, within the format's range."""
+        exact = np.asarray(x, float)
+        with np.errstate(over="ignore"):
+            single = exact.astype(np.float32)
+            # A cast to 16 bits may pass through fp32. Rounding to odd there keeps that from rounding twice.
+            inexact_and_even = (single != exact) & (single.view(np.uint32) % 2 == 0)
+            odd = np.where(inexact_and_even, np.nextafter(single, np.where(exact > single, _UP, -_UP)), single)
+            return (odd if self.bits < 32 else exact).astype(self.dtype)
+
+    def nearest(self, x: ArrayLike) -> NDArray[np.float64]:
+        """With the significand rounded to this format's, and the exponent left as it is."""
+        fraction, exponent = np.frexp(np.asarray(x, float))
+        return np.ldexp(self.cast(fraction).astype(float), exponent)
+
+
+_NUMPY_TYPES: dict[str, type[np.floating]] = {"fp64": np.float64, "fp32": np.float32, "fp16": np.float16}
+_ML_DTYPES = {"bf16": "bfloat16"}
+_UP = np.float32(np.inf)
+
+
+def _ml_dtypes() -> ModuleType:
+    """Its import can take most of a second, so it waits for a format that NumPy lacks."""
+    import ml_dtypes
+
+    return ml_dtypes
 
 
 FP64 = Format("fp64", 11, 52)
@@ -102,11 +151,13 @@ class Precision:
             precision = precision._override(key, value)
         return precision
 
+    def with_role(self, role: str, arithmetic: Arithmetic) -> Precision:
+        propensity, total, clock = (arithmetic if name == role else getattr(self, name) for name in ROLES)
+        return Precision(propensity, total, clock, self.published)
+
     def _override(self, key: str, value: str) -> Precision:
         if key in ROLES:
-            roles = (Arithmetic.parse(value) if role == key else getattr(self, role) for role in ROLES)
-            propensity, total, clock = roles
-            return Precision(propensity, total, clock, self.published)
+            return self.with_role(key, Arithmetic.parse(value))
         if key != "casts":
             raise InputError(f"unknown role '{key}'", hint=_choices(key, [*ROLES, "casts"]))
         if value not in ("published", "default"):

@@ -4,144 +4,136 @@ A reading is of the step that is under way at the audit's time, with that step's
 are weighted as the trajectory itself weights its roundings: one that stops every reaction lasts for ever.
 A rounding that sets a reaction racing is over as quickly, and no reading would meet it. So where stochastic rounding
 can change a propensity by much, its average over fresh bits is read too.
+
+Each method has an auditor of its own. At READ it calls `read_rates` and `read_total`, and amends the rates by what
+only it knows. Then, whatever was asked, it calls `move_on`.
 """
 
 from __future__ import annotations
 
 from math import inf
 
-from numba import uint32
+from rxnc.kernels.casting import Rounding, Word
+from rxnc.kernels.interpreter import Interpreter
+from rxnc.kernels.lanes import Lanes
+from rxnc.kernels.memory import call
+from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record, Unit, jit
+from rxnc.numerics.random import STREAM_WORDS, draw, seeded
+from rxnc.numerics.stepping import event_is_near
+from rxnc.numerics.vectors import larger
 
-from rxnc.kernels.casting import cast
-from rxnc.numerics.block import Block, call
-from rxnc.numerics.layout import AVERAGE, EFFECTIVE, EXACT, NOT_READ, RANDOM, READINGS, ROUNDED, SUM_NOISE
-from rxnc.numerics.random import Stream, draw, seeded, to_uniform32
-from rxnc.numerics.rounding import FP32, noise
-from rxnc.numerics.stepping import below, event_is_near, product_down
-from rxnc.numerics.vectors import double, jit, larger, single
+BEGIN, READ, SKIP = range(3)  # what the driver asks: for a new trajectory, one that runs, and one that has stopped
+EXACT, ROUNDED, EFFECTIVE, AVERAGE, READINGS = range(5)  # of each propensity
+NOT_READ = -1  # the source of a reading at a time that its trajectory did not run to
 
-_OWN_STREAM = 12  # after the rows of a trajectory's own
-_WORDS = 2**32
+
+class AuditJob(Record):
+    """What to read, and where the readings go. `runtime.readings` has the shapes."""
+
+    seed: int = 0
+    trajectory_count: int = 0
+    trajectories: Longs = Longs()
+    points: int = 0  # of each
+    times: Reals = Reals()
+    species_count: int = 0
+    species: Longs = Longs()
+    source: Indices = Indices()
+    rates: Reals = Reals()
+    totals: Reals = Reals()
+    counts: Reals = Reals()
+
+
+class Audit(Record):
+    """What is the same in every method."""
+
+    job: AuditJob
+    lanes: Lanes
+    interpreter: Interpreter
+    clock: Rounding
+    size: int  # the reactions that are audited
+    program: int  # gives their propensities in fp64, and then as rounded
+    draws: int  # for each average
+    unrounded: Flags  # whether the step under way takes each in fp64 after all
+    cursor: int = 0  # among the audited trajectories
+    point: Longs = Longs.per_lane()  # the next to read
+
+
+class Auditor(Unit):
+    """What the driver sees."""
+
+    before: float = 0.0  # the readings up to here are all of the present state
+    due: Reals = Reals.per_lane()
 
 
 @jit
-def entry(block: Block, running: int, lane: int) -> int:
-    """Take every reading that is due before `until`. They are all of one state, so only averages are taken anew."""
-    before, first = block.until, block.audit_next[lane]
-    last = (first // block.audit_points + 1) * block.audit_points
-    if running:
-        _read(block, lane, first)
-    point = first
-    while point < last and block.audit_times[point] < before:
-        block.audit_source[point] = first % block.audit_points if running else NOT_READ
-        if running and block.audit_draws:
-            _average(block, lane, point)
-        for n in range(block.audited_species):
-            count = block.counts[block.audit_species[n] * block.width + lane]
-            block.audit_counts[point * block.audited_species + n] = count
+def place(audit: Audit, lane: int, reading: int) -> int:
+    """Where this kind of reading starts in `job.rates`, for the point that is due."""
+    return (audit.point[lane] * READINGS + reading) * audit.size
+
+
+@jit
+def own_stream(audit: Audit, lane: int, point: int) -> tuple[Word, Word, Word, Word]:
+    return seeded(audit.job.seed, audit.lanes.trajectory[lane], STREAM_WORDS + point % audit.job.points)
+
+
+@jit
+def read_rates(audit: Audit, lane: int, word: int) -> None:
+    machine, rates = audit.interpreter, audit.job.rates
+    machine.now, machine.word = audit.job.times[audit.point[lane]], word
+    call(machine, audit.program, lane)
+    for n in range(audit.size):
+        rates[place(audit, lane, EXACT) + n] = machine.values[n]
+        rates[place(audit, lane, ROUNDED) + n] = rates[place(audit, lane, EFFECTIVE) + n] = _rounded(audit, n)
+
+
+@jit
+def read_total(audit: Audit, lane: int, total: float) -> None:
+    """The rate of the steps that round the clock; or inf, if none does."""
+    point = audit.point[lane]
+    unrounded = total > 0 and event_is_near(audit.job.times[point], audit.clock.bits, audit.lanes.event_due[lane])
+    audit.job.totals[point] = inf if unrounded else total
+
+
+@jit
+def move_on(auditor: Auditor, audit: Audit, request: int, lane: int) -> None:
+    """Past every reading that is due. They are all of one state, so only averages are taken anew."""
+    if request == BEGIN:
+        _begin(auditor, audit, lane)
+        return
+    job, lanes, first = audit.job, audit.lanes, audit.point[lane]
+    point, last = first, (first // job.points + 1) * job.points
+    while point < last and job.times[point] < auditor.before:
+        job.source[point] = first % job.points if request == READ else NOT_READ
+        if request == READ and audit.draws:
+            _average(audit, lane, point)
+        for n in range(job.species_count):
+            job.counts[point * job.species_count + n] = lanes.counts[job.species[n] * lanes.width + lane]
         point += 1
-    block.audit_next[lane] = point
-    block.audit_due[lane] = block.audit_times[point] if point < last else inf
-    return 0
+    audit.point[lane] = point
+    auditor.due[lane] = job.times[point] if point < last else inf
 
 
 @jit
-def _read(block: Block, lane: int, point: int) -> None:
-    size, base = block.audited_reactions, point * READINGS * block.audited_reactions
-    tabled, rates = block.leaves > 0, block.audit_rates
-    # The tables' laws keep their rounding from step to step, in the tree; but a leap leaves the tree behind.
-    in_tree = tabled and not block.rebuild and not block.just_fired
-    block.now = block.audit_times[point]
-    block.word = _own_stream(block, lane, point)[0] if tabled else block.rounding_word[lane]
-    call(block.interpret, block, block.audit_program, lane)
-    total = 0.0
-    for n in range(size):
-        rounded = block.values[size + n]
-        if in_tree and block.audit_leaf[n] >= 0:
-            rounded = block.tree[block.leaves + block.audit_leaf[n]]
-        elif _leaps_in_fp64(block, n):
-            rounded = block.values[n]
-        rates[base + EXACT * size + n] = block.values[n]
-        rates[base + ROUNDED * size + n] = rates[base + EFFECTIVE * size + n] = rounded
-        total += rounded
-    if tabled:
-        total = block.tree[1] if in_tree else inf
-    elif block.coarse_selection and 0 < total < inf:
-        _apply_selection(block, base + ROUNDED * size, base + EFFECTIVE * size)
-    block.audit_totals[point] = total
-    if total > 0 and event_is_near(block.now, block.clock_cast & (RANDOM - 1), block.queue_due[lane]):
-        block.audit_totals[point] = inf
+def _begin(auditor: Auditor, audit: Audit, lane: int) -> None:
+    """A thread is given its trajectories in order, so one pass through the audited ones finds them all."""
+    job, trajectory = audit.job, audit.lanes.trajectory[lane]
+    while audit.cursor < job.trajectory_count and job.trajectories[audit.cursor] <= trajectory:
+        if job.trajectories[audit.cursor] == trajectory:
+            audit.point[lane] = audit.cursor * job.points
+            auditor.due[lane] = job.times[audit.point[lane]]
+        audit.cursor += 1
 
 
 @jit
-def _average(block: Block, lane: int, point: int) -> None:
-    size, stream = block.audited_reactions, _own_stream(block, lane, point)
-    base = (point * READINGS + AVERAGE) * size
-    for _ in range(block.audit_draws):
-        block.word, stream = draw(stream)
-        call(block.interpret, block, block.audit_program, lane)
-        for n in range(size):
-            rounded = block.values[n if _leaps_in_fp64(block, n) else size + n]
-            block.audit_rates[base + n] += larger(rounded, 0.0) / block.audit_draws
+def _rounded(audit: Audit, n: int) -> float:
+    return audit.interpreter.values[n if audit.unrounded[n] else audit.size + n]
 
 
 @jit
-def _leaps_in_fp64(block: Block, n: int) -> bool:
-    """Whether the step under way is a leap, and so takes no stochastic rounding of the n-th audited reaction."""
-    leaping = block.exact_step != 0 and block.rebuild != 0
-    return leaping and not block.rounds_to_nearest[block.audit_reaction[n]]
-
-
-@jit
-def _own_stream(block: Block, lane: int, point: int) -> Stream:
-    return seeded(block.seed, block.trajectory[lane], _OWN_STREAM + point % block.audit_points)
-
-
-@jit
-def _apply_selection(block: Block, rounded: int, effective: int) -> None:
-    """Each reaction's share of the direct method's rounded sums, and of its variate."""
-    rates, sums, size = block.audit_rates, block.values, block.audited_reactions
-    sums[0] = rates[rounded]
-    for j in range(1, size):
-        unrounded = double(single(sums[j - 1] + rates[rounded + j]))
-        sums[j] = _in_sums(block, unrounded, block.sum_cast, j - 1)
-        # The mean of a stochastic rounding is what went into it.
-        rates[effective + j] = (unrounded if block.sum_cast & RANDOM else sums[j]) - sums[j - 1]
-    total = sums[size - 1]
-    coarse_variate = block.published and block.sum_cast & (RANDOM - 1) != FP32
-    for j in range(size):
-        lower = sums[j - 1] if j else 0.0
-        share = (sums[j] - lower) / total
-        if share > 0 and (coarse_variate or share < 2.0**-16):
-            words = _words_below(block, sums[j], total) if sums[j] < total else _WORDS
-            words -= _words_below(block, lower, total) if lower > 0 else 0
-            rates[effective + j] *= words / _WORDS / share
-
-
-@jit
-def _in_sums(block: Block, value: float, code: int, index: int) -> float:
-    return cast(value, code, noise(uint32(block.word), SUM_NOISE + index), block.sum_floor)
-
-
-@jit
-def _words_below(block: Block, boundary: float, total: float) -> int:
-    """How many of the selection's random words give a target below this sum. Targets rise with the word."""
-    low, high = 0, _WORDS
-    while low < high:
-        middle = (low + high) // 2
-        if _target(block, middle, total) < boundary:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@jit
-def _target(block: Block, word: int, total: float) -> float:
-    variate, code = to_uniform32(uint32(word)), block.sum_cast
-    if code & (RANDOM - 1) == FP32:
-        return double(variate * single(total))
-    if not block.published:
-        return double(product_down(variate, single(total)))
-    product = double(single(_in_sums(block, double(variate), code & ~RANDOM, 0) * total))
-    return below(_in_sums(block, product, code, block.audited_reactions))
+def _average(audit: Audit, lane: int, point: int) -> None:
+    stream, base = own_stream(audit, lane, point), (point * READINGS + AVERAGE) * audit.size
+    for _ in range(audit.draws):
+        audit.interpreter.word, stream = draw(stream)
+        call(audit.interpreter, audit.program, lane)
+        for n in range(audit.size):
+            audit.job.rates[base + n] += larger(_rounded(audit, n), 0.0) / audit.draws

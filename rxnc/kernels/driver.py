@@ -9,233 +9,287 @@ from __future__ import annotations
 
 from math import inf, nan
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
-from rxnc.kernels.selection import select_exactly
-from rxnc.numerics.block import Block, call, take_ticket
-from rxnc.numerics.layout import (
-    BEGIN,
-    EXECUTE,
-    NO_FIRING,
-    OBSERVE,
-    PREPARE,
-    RUNNING,
-    SEARCH,
-    STALL_LIMIT,
-    STOPPED,
-    UNDECIDED,
-)
-from rxnc.numerics.random import seeded
-from rxnc.numerics.status import Status
+from rxnc.kernels import audit, events
+from rxnc.kernels.audit import Auditor
+from rxnc.kernels.events import Events
+from rxnc.kernels.interpreter import OBSERVE, PREPARE, Interpreter
+from rxnc.kernels.job import Job, Trace
+from rxnc.kernels.lanes import NO_FIRING, UNDECIDED, Changes, Lanes
+from rxnc.kernels.memory import call, store_stream, take_ticket
+from rxnc.kernels.records import Flags, Indices, Longs, Reals, Unit, jit
+from rxnc.numerics.random import STREAM_WORDS, seeded
 from rxnc.numerics.stepping import above
-from rxnc.numerics.vectors import jit, larger, smaller
+from rxnc.numerics.vectors import first_lane, integer, larger, smaller
+from rxnc.status import RUNNING, STALL_LIMIT, STOPPED, Status
 
-OK, INFINITE, NAN, NEGATIVE, COUNT_OVERFLOW, STALLED, MAX_FIRINGS, CLOCK_OVERFLOW = map(int, list(Status)[:8])
+_OK = Status.OK.value
+_INFINITE = Status.INFINITE_PROPENSITY.value
+_NAN = Status.NAN_PROPENSITY.value
+_NEGATIVE = Status.NEGATIVE_PROPENSITY.value
+_COUNT_OVERFLOW = Status.COUNT_OVERFLOW.value
+_STALLED = Status.CLOCK_STALLED.value
+_MAX_FIRINGS = Status.MAX_FIRINGS.value
+_CLOCK_OVERFLOW = Status.CLOCK_OVERFLOW.value
+
+
+class Driver(Unit):
+    job: Job
+    trace: Trace
+    lanes: Lanes
+    changes: Changes
+    interpreter: Interpreter
+    events: Events
+    auditor: Auditor
+
+    stepper: Unit  # takes a budget of steps, and returns how many it took
+    decide: Unit  # takes a lane whose proposal is UNDECIDED, and returns its reaction
+    fires_many: bool  # in one step
+
+    # From the precision.
+    fires_before_sample: bool  # if both have one time
+    longest_wait: float
+    latest_time: float
+
+    # The constant rates to check before a step relies on them.
+    checks: int
+    check_row: Indices
+    check_reaction: Indices
+
+    started: bool = False
+    running: int = 0  # lanes
+    finished: int = 0  # trajectories
+    culprit: int = -1  # of the lane that is attended to
+    effort: int = 0  # that it took, in steps
+    sample: Longs = Longs.per_lane()  # the next to take
+    prepared: Flags = Flags.per_lane()  # whether it has had constants
+    bad_check: Longs = Longs.per_lane()  # the first that failed, or -1
+    safe_until: Reals = Reals.per_lane()  # the firings up to which no count can overflow
 
 
 @jit
-def entry(block: Block, budget: int, _: int) -> int:
+def drive(driver: Driver, budget: int, _: int) -> int:
     """Take about `budget` steps, and return how many lanes are still running."""
-    if not block.started:
-        block.started = 1
-        for lane in range(block.width):
-            _refill(block, lane)
-    while block.running and budget > 0:
-        budget -= call(block.step, block, budget, 0)
-        held = block.held
+    if not driver.started:
+        driver.started = True
+        for lane in range(driver.lanes.width):
+            _refill(driver, lane)
+    while driver.running and budget > 0:
+        budget -= call(driver.stepper, budget, 0)
+        held = driver.lanes.held
         while held:
-            lane = trailing_zeros(held)
+            lane = first_lane(held)
             held &= held - 1
-            block.culprit, block.effort = -1, 1
-            status = _attend(block, lane)
+            driver.culprit, driver.effort = -1, 1
+            status = _attend(driver, lane)
             if status == RUNNING:
-                _release(block, lane)
+                _release(driver, lane)
             else:
-                _finish(block, lane, status)
-                _refill(block, lane)
-            budget -= block.effort
-    return block.running
+                _finish(driver, lane, status)
+                _refill(driver, lane)
+            budget -= driver.effort
+    return driver.running
 
 
 @jit
-def _refill(block: Block, lane: int) -> None:
-    trajectory, width = block.first + take_ticket(block.ticket), block.width
-    if trajectory >= block.last:
+def _refill(driver: Driver, lane: int) -> None:
+    job, lanes = driver.job, driver.lanes
+    trajectory = job.first + take_ticket(job.ticket)
+    if trajectory >= job.last:
         return
-    block.running += 1
-    block.live[lane], block.trajectory[lane], block.sample[lane] = 1.0, trajectory, 0
-    block.time[lane], block.window[lane], block.queue_due[lane] = block.start_time, 1.0, inf
-    block.firings[lane] = block.stalls[lane] = block.still[lane] = block.safe_until[lane] = 0.0
-    block.rebuild = block.fresh = 1
-    for row in range(0, 12, 4):
-        words, at = block.streams, row * width + lane
-        words[at], words[at + width], words[at + 2 * width], words[at + 3 * width] = seeded(block.seed, trajectory, row)
-    given = (trajectory // block.repeats if block.repeats > 1 else trajectory) - block.first_row
-    for i in range(block.species):
-        block.counts[i * width + lane] = block.given_counts[given * block.count_stride + i]
-    block.counts[block.species * width + lane] = 1.0
-    if not block.prepared[lane] or block.parameter_stride or block.count_stride or block.events:
-        for i in range(block.parameter_count):
-            block.parameters[lane * block.parameter_count + i] = block.given_parameters[
-                given * block.parameter_stride + i
-            ]
-        call(block.interpret, block, PREPARE, lane)
-        block.prepared[lane] = 1
-        _check_rates(block, lane)
-    if block.events:
-        call(block.handle_events, block, BEGIN, lane)
-    _begin_audit(block, lane, trajectory)
-    if block.times[0] == block.start_time and not block.events:  # saves a stop at the first step
-        _sample(block, lane, smaller(above(block.start_time), block.times[block.samples - 1]), inf)
-    _release(block, lane)
+    driver.running += 1
+    driver.sample[lane], driver.safe_until[lane] = 0, 0.0
+    lanes.live[lane], lanes.trajectory[lane], lanes.time[lane] = 1.0, trajectory, job.start_time
+    lanes.firings[lane] = lanes.stalls[lane] = lanes.still[lane] = 0.0
+    lanes.window[lane] = 1.0
+    lanes.event_due[lane] = driver.auditor.due[lane] = inf
+    lanes.fresh = lanes.jumped = True
+    for row in range(0, STREAM_WORDS, 4):
+        store_stream(lanes.streams, row * lanes.width + lane, seeded(job.seed, trajectory, row), lanes.width)
+    _take_values(driver, lane, (trajectory // job.repeats if job.repeats > 1 else trajectory) - job.first_row)
+    if driver.auditor.entry:
+        call(driver.auditor, audit.BEGIN, lane)
+    if driver.events.entry:
+        call(driver.events, events.BEGIN, lane)
+    elif job.times[0] == job.start_time:  # saves a stop at the first step
+        _sample(driver, lane, smaller(above(job.start_time), job.times[job.samples - 1]), inf)
+    _release(driver, lane)
 
 
 @jit
-def _begin_audit(block: Block, lane: int, trajectory: int) -> None:
-    """A block is given its trajectories in order, so one pass through the audited ones finds them all."""
-    block.audit_due[lane] = inf
-    while block.audit_cursor < block.audited and block.audit_trajectories[block.audit_cursor] <= trajectory:
-        if block.audit_trajectories[block.audit_cursor] == trajectory:
-            block.audit_next[lane] = block.audit_cursor * block.audit_points
-            block.audit_due[lane] = block.audit_times[block.audit_next[lane]]
-        block.audit_cursor += 1
+def _take_values(driver: Driver, lane: int, row: int) -> None:
+    """The starting counts; and the parameters and constants, unless the lane still has the right ones."""
+    job, lanes, machine, species = driver.job, driver.lanes, driver.interpreter, driver.changes.species_count
+    for i in range(species):
+        lanes.counts[i * lanes.width + lane] = job.initial[row * job.initial_stride + i]
+    lanes.counts[species * lanes.width + lane] = 1.0
+    if driver.prepared[lane] and not (job.parameter_stride | job.initial_stride) and not driver.events.entry:
+        return
+    for i in range(machine.parameter_count):
+        machine.parameters[lane * machine.parameter_count + i] = job.parameters[row * job.parameter_stride + i]
+    call(machine, PREPARE, lane)
+    driver.prepared[lane] = True
+    _check_rates(driver, lane)
 
 
 @jit
-def _check_rates(block: Block, lane: int) -> None:
-    block.bad_check[lane] = -1
-    for check in range(block.checks - 1, -1, -1):
-        if not 0 <= block.constants[block.check_row[check] * block.width + lane] < inf:
-            block.bad_check[lane] = check
+def _check_rates(driver: Driver, lane: int) -> None:
+    driver.bad_check[lane] = -1
+    for check in range(driver.checks):
+        if not 0 <= driver.lanes.constants[driver.check_row[check] * driver.lanes.width + lane] < inf:
+            driver.bad_check[lane] = check
+            return
 
 
 @jit
-def _release(block: Block, lane: int) -> None:
+def _release(driver: Driver, lane: int) -> None:
     """Tell the stepper how far it may take this lane, in time and in firings."""
-    firings = block.firings[lane]
-    if firings >= block.safe_until[lane]:
-        largest = 0.0
-        for i in range(block.species):
-            largest = larger(largest, block.counts[i * block.width + lane])
-        block.safe_until[lane] = firings + int((block.count_limit - largest) / (block.largest_change + 1.0))
-    allowed = smaller(block.max_firings, block.safe_until[lane])
-    # Leaps fire many at once, and leave stalls to their exact steps.
-    allowed = allowed if block.exact_step else smaller(allowed, firings + (STALL_LIMIT - 1) - block.still[lane])
-    block.allowed[lane] = firings if block.trace_cap or block.bad_check[lane] >= 0 else allowed
-    block.horizon[lane] = smaller(block.times[block.sample[lane]], block.queue_due[lane])
-    block.pause[lane] = smaller(block.horizon[lane], block.audit_due[lane])
+    lanes = driver.lanes
+    firings = lanes.firings[lane]
+    if firings >= driver.safe_until[lane] or lanes.recheck:
+        lanes.recheck, largest = False, 0.0
+        for i in range(driver.changes.species_count):
+            largest = larger(largest, lanes.counts[i * lanes.width + lane])
+        driver.safe_until[lane] = firings + integer((lanes.count_limit - largest) / (driver.changes.largest_gain + 1.0))
+    allowed = smaller(driver.job.max_firings, driver.safe_until[lane])
+    if not driver.fires_many:
+        allowed = smaller(allowed, firings + (STALL_LIMIT - 1) - lanes.still[lane])
+    lanes.allowed[lane] = firings if driver.trace.room or driver.bad_check[lane] >= 0 else allowed
+    lanes.horizon[lane] = smaller(driver.job.times[driver.sample[lane]], lanes.event_due[lane])
+    lanes.pause[lane] = smaller(lanes.horizon[lane], driver.auditor.due[lane])
 
 
 @jit
-def _sample(block: Block, lane: int, before: float, stopped_at: float) -> bool:
+def _sample(driver: Driver, lane: int, before: float, stopped_at: float) -> bool:
     """Record the state for every sample time before `before`. Returns whether the last is taken."""
-    if block.audit_due[lane] < before:
-        block.until = before
-        call(block.audit, block, stopped_at == inf, lane)
-    sample = block.sample[lane]
-    while sample < block.samples and block.times[sample] < before:
-        row = (block.trajectory[lane] - block.first) * block.samples + sample
-        for n in range(block.kept_species):
-            count = block.counts[block.keep_species[n] * block.width + lane]
-            block.out_counts[row * block.kept_species + n] = int(count)
-        if block.kept_observables:
-            block.now = smaller(block.times[sample], stopped_at)
-            call(block.interpret, block, OBSERVE, lane)
-            for n in range(block.kept_observables):
-                block.out_observables[row * block.kept_observables + n] = block.values[block.keep_observables[n]]
+    job, lanes, machine = driver.job, driver.lanes, driver.interpreter
+    if driver.auditor.due[lane] < before:
+        driver.auditor.before = before
+        call(driver.auditor, audit.READ if stopped_at == inf else audit.SKIP, lane)
+    sample = driver.sample[lane]
+    while sample < job.samples and job.times[sample] < before:
+        row = (lanes.trajectory[lane] - job.first) * job.samples + sample
+        for n in range(job.species_count):
+            job.out_counts[row * job.species_count + n] = integer(lanes.counts[job.species[n] * lanes.width + lane])
+        if job.observable_count:
+            machine.now = smaller(job.times[sample], stopped_at)
+            call(machine, OBSERVE, lane)
+            for n in range(job.observable_count):
+                job.out_observables[row * job.observable_count + n] = machine.values[job.observables[n]]
         sample += 1
-    block.sample[lane] = sample
-    return sample == block.samples
+    driver.sample[lane] = sample
+    return sample == job.samples
 
 
 @jit
-def _attend(block: Block, lane: int) -> int:
-    time, later, total, reaction = block.time[lane], block.later[lane], block.total[lane], int(block.reaction[lane])
-    check, width, end = block.bad_check[lane], block.width, block.times[block.samples - 1]
+def _attend(driver: Driver, lane: int) -> int:
+    """Take a held lane to its proposal, or to an event that comes first. Returns its status."""
+    lanes, end = driver.lanes, driver.job.times[driver.job.samples - 1]
+    time, later, total = lanes.time[lane], lanes.later[lane], lanes.total[lane]
+    reaction, check = integer(lanes.reaction[lane]), driver.bad_check[lane]
     if check >= 0:
-        total, reaction = block.constants[block.check_row[check] * width + lane], block.check_reaction[check]
+        total, reaction = lanes.constants[driver.check_row[check] * lanes.width + lane], driver.check_reaction[check]
     status = RUNNING
     if not 0 <= total < inf:
-        status, later = NEGATIVE if total < 0 else INFINITE if total > 0 else NAN, time
-    elif later == inf and total > 0 and end > smaller(time + block.longest_wait, block.latest_time):
-        status, later, reaction = CLOCK_OVERFLOW, time, NO_FIRING
+        status, later = _fault_of(total), time
+    elif later == inf and total > 0 and end > smaller(time + driver.longest_wait, driver.latest_time):
+        status, later, reaction = _CLOCK_OVERFLOW, time, NO_FIRING
     elif reaction == UNDECIDED:
-        reaction = select_exactly(block, lane)
+        reaction = call(driver.decide, lane, 0)
 
-    if block.events:
-        block.later[lane] = smaller(later, end)
-        trouble = call(block.handle_events, block, SEARCH, lane)
+    if driver.events.entry:
+        driver.events.until = smaller(later, end)
+        trouble = call(driver.events, events.SEARCH, lane)
+        driver.effort = driver.events.effort
         if trouble != RUNNING:
             return trouble
-        if block.due < inf:  # the proposal is dropped, which is exact because waits have no memory
-            _sample(block, lane, block.due, inf)
-            block.time[lane], block.safe_until[lane], block.changed = block.due, 0.0, 0
-            status = call(block.handle_events, block, EXECUTE, lane)
-            _check_rates(block, lane)
-            if block.trace_cap and block.changed:
-                _trace(block, lane, -1)
-            return status
+        if driver.events.due < inf:  # the proposal is dropped, which is exact because waits have no memory
+            return _execute_events(driver, lane)
 
-    fires_first = block.published and status == RUNNING and reaction >= 0
-    if _sample(block, lane, later if fires_first or later == inf else above(later), inf):
-        return OK
+    fires_first = driver.fires_before_sample and status == RUNNING and reaction >= 0
+    if _sample(driver, lane, later if fires_first or later == inf else above(later), inf):
+        return _OK
     if status != RUNNING:
-        block.culprit = reaction
+        driver.culprit = reaction
         return status
     if reaction >= 0:
-        status = _fire(block, lane, reaction, later)
+        status = _fire(driver, lane, reaction, later)
     elif later > time:
-        block.time[lane], block.still[lane] = later, 0.0
-    return OK if status == RUNNING and fires_first and _sample(block, lane, above(later), inf) else status
+        lanes.time[lane], lanes.still[lane] = later, 0.0
+    if status == RUNNING and fires_first and _sample(driver, lane, above(later), inf):
+        return _OK
+    return status
 
 
 @jit
-def _fire(block: Block, lane: int, reaction: int, later: float) -> int:
-    if block.firings[lane] >= block.max_firings:
-        return MAX_FIRINGS
-    stood = later == block.time[lane]
-    block.time[lane] = later
-    for n in range(block.change_start[reaction], block.change_start[reaction + 1]):
-        at = block.change_species[n] * block.width + lane
-        block.counts[at] = larger(block.counts[at] + block.change_amount[n], 0.0)  # published casts can overdraw
-        if block.counts[at] > block.count_limit:
-            block.culprit = reaction
-            return COUNT_OVERFLOW
-    block.firings[lane] += 1.0
-    block.stalls[lane] += stood
-    block.still[lane] = block.still[lane] + 1.0 if stood else 0.0
-    block.just_fired = reaction + 1
-    if block.trace_cap:
-        _trace(block, lane, reaction)
-    return STALLED if block.still[lane] >= STALL_LIMIT else RUNNING
+def _fault_of(total: float) -> int:
+    if total < 0:
+        return _NEGATIVE
+    return _INFINITE if total > 0 else _NAN
 
 
 @jit
-def _trace(block: Block, lane: int, reaction: int) -> None:
-    n = block.traced
-    block.traced = n + 1
-    if n >= block.trace_cap:
-        block.max_firings = 0.0
+def _execute_events(driver: Driver, lane: int) -> int:
+    _sample(driver, lane, driver.events.due, inf)
+    driver.lanes.time[lane], driver.safe_until[lane] = driver.events.due, 0.0
+    status = call(driver.events, events.EXECUTE, lane)
+    driver.culprit, driver.effort = driver.events.culprit, driver.events.effort
+    _check_rates(driver, lane)
+    if driver.events.changed:
+        _trace(driver, lane, NO_FIRING)
+    return status
+
+
+@jit
+def _fire(driver: Driver, lane: int, reaction: int, later: float) -> int:
+    lanes, changes = driver.lanes, driver.changes
+    if lanes.firings[lane] >= driver.job.max_firings:
+        return _MAX_FIRINGS
+    stood = later == lanes.time[lane]
+    lanes.time[lane] = later
+    for n in range(changes.start[reaction], changes.start[reaction + 1]):
+        at = changes.species[n] * lanes.width + lane
+        lanes.counts[at] = larger(lanes.counts[at] + changes.amount[n], 0.0)  # published casts can overdraw
+        if lanes.counts[at] > lanes.count_limit:
+            driver.culprit = reaction
+            return _COUNT_OVERFLOW
+    lanes.firings[lane] += 1.0
+    lanes.stalls[lane] += stood
+    lanes.still[lane] = lanes.still[lane] + 1.0 if stood else 0.0
+    lanes.just_fired = reaction
+    _trace(driver, lane, reaction)
+    return _STALLED if lanes.still[lane] >= STALL_LIMIT else RUNNING
+
+
+@jit
+def _trace(driver: Driver, lane: int, reaction: int) -> None:
+    trace, lanes, species = driver.trace, driver.lanes, driver.changes.species_count
+    if not trace.room:
         return
-    block.trace_time[n], block.trace_reaction[n] = block.time[lane], reaction
-    for i in range(block.species):
-        block.trace_counts[n * block.species + i] = int(block.counts[i * block.width + lane])
+    row = trace.length
+    trace.length += 1
+    if row >= trace.room:
+        driver.job.max_firings = 0.0
+        return
+    trace.time[row], trace.reaction[row] = lanes.time[lane], reaction
+    for i in range(species):
+        trace.counts[row * species + i] = integer(lanes.counts[i * lanes.width + lane])
 
 
 @jit
-def _finish(block: Block, lane: int, status: int) -> None:
-    row = block.trajectory[lane] - block.first
+def _finish(driver: Driver, lane: int, status: int) -> None:
+    job, lanes = driver.job, driver.lanes
+    row = lanes.trajectory[lane] - job.first
     if status == STOPPED:
-        _sample(block, lane, inf, block.time[lane])
-    for sample in range(row * block.samples + block.sample[lane], (row + 1) * block.samples):
-        for n in range(block.kept_species):
-            block.out_counts[sample * block.kept_species + n] = -1
-        for n in range(block.kept_observables):
-            block.out_observables[sample * block.kept_observables + n] = nan
-    block.out_status[row] = OK if status == STOPPED else status
-    block.out_ended_at[row] = nan if status == OK else block.time[lane]
-    block.out_firings[row], block.out_stalls[row] = int(block.firings[lane]), int(block.stalls[lane])
-    block.out_culprit[row] = block.culprit if status > 0 else -1
-    block.live[lane] = 0.0
-    block.running -= 1
-    block.finished += 1
+        _sample(driver, lane, inf, lanes.time[lane])
+    for sample in range(row * job.samples + driver.sample[lane], (row + 1) * job.samples):
+        for n in range(job.species_count):
+            job.out_counts[sample * job.species_count + n] = -1
+        for n in range(job.observable_count):
+            job.out_observables[sample * job.observable_count + n] = nan
+    job.out_status[row] = _OK if status == STOPPED else status
+    job.out_ended_at[row] = nan if status == _OK else lanes.time[lane]
+    job.out_firings[row], job.out_stalls[row] = integer(lanes.firings[lane]), integer(lanes.stalls[lane])
+    job.out_culprit[row] = driver.culprit if status > 0 else -1
+    lanes.live[lane] = 0.0
+    driver.running -= 1
+    driver.finished += 1

@@ -1,149 +1,208 @@
-"""Finds the instant at which a trigger changes, and runs the events of that instant as SBML orders them.
-
-A lane's queue holds entries of (time due, event, values...), in the order in which they were triggered.
-"""
+"""Finds the instant at which a trigger changes, and runs the events of that instant as SBML orders them."""
 
 from __future__ import annotations
 
 from math import inf
 
-from rxnc.kernels.schedule import fill_schedule, next_time, take_due
-from rxnc.numerics import layout
-from rxnc.numerics.block import Block, call
-from rxnc.numerics.instants import instant
-from rxnc.numerics.layout import FIRST_EVENT_PROGRAM, LEVELS, REFRESH, RUNNING, STOPPED, WATCH
-from rxnc.numerics.operations import floor
+from rxnc.kernels.interpreter import LEVELS, REFRESH, WATCH, Interpreter
+from rxnc.kernels.lanes import Lanes, draw_in_lane
+from rxnc.kernels.memory import call
+from rxnc.kernels.records import Indices, Longs, Reals, Unit, jit
+from rxnc.kernels.schedule import (
+    AT_START,
+    PERSISTENT,
+    RANKED,
+    STOPS,
+    VALUES_AT_TRIGGER,
+    Schedule,
+    fill_schedule,
+    next_time,
+    take_due,
+)
+from rxnc.numerics.operations import floor, instant
 from rxnc.numerics.random import FIRING
-from rxnc.numerics.status import Status
 from rxnc.numerics.stepping import above, below
-from rxnc.numerics.streams import draw_in_lane
-from rxnc.numerics.vectors import jit, larger, recast, smaller
+from rxnc.numerics.vectors import integer, larger, recast, smaller
+from rxnc.status import RUNNING, STOPPED, Status
 
-ENDLESS, UNDECIDABLE = int(Status.ENDLESS_CASCADE), int(Status.UNDECIDABLE_TRIGGER)
-BAD_ASSIGNMENT, BAD_DELAY, TOO_MANY = int(Status.BAD_ASSIGNMENT), int(Status.BAD_DELAY), int(Status.TOO_MANY_PENDING)
-DELAY, PRIORITY, VALUES = range(FIRST_EVENT_PROGRAM, FIRST_EVENT_PROGRAM + 3)
-LONGEST_CASCADE, LONGEST_SEARCH = 10_000, 100_000
+BEGIN, SEARCH, EXECUTE = range(3)  # what the driver asks
+DELAY, PRIORITY, VALUES, PROGRAMS = range(4)  # each event's programs
+DUE, EVENT, FIRST_VALUE = range(3)  # an entry of the queue
+_LONGEST_CASCADE, _LONGEST_SEARCH = 10_000, 100_000
+
+_ENDLESS = Status.ENDLESS_CASCADE.value
+_UNDECIDABLE = Status.UNDECIDABLE_TRIGGER.value
+_BAD_ASSIGNMENT = Status.BAD_ASSIGNMENT.value
+_BAD_DELAY = Status.BAD_DELAY.value
+_TOO_MANY = Status.TOO_MANY_PENDING.value
+
+
+class Events(Unit):
+    lanes: Lanes
+    interpreter: Interpreter
+    schedule: Schedule
+    count: int
+    flags: Indices
+    first_program: int
+    any_delayed: bool
+    watched_count: int
+    watched: Indices
+    target_start: Indices
+    target: Indices  # a species; or below zero, the parameter -1 - target
+
+    # Each lane's entries, in the order in which they were triggered.
+    queue_size: int
+    entry_size: int
+    queue: Reals
+    queued: Longs = Longs.per_lane()
+
+    until: float = 0.0  # how far SEARCH looks
+    due: float = 0.0  # what it finds
+    effort: int = 0  # of that search and what followed it, in steps
+    changed: bool = False  # whether EXECUTE assigned anything
+    culprit: int = -1  # the event that it was at
 
 
 @jit
-def entry(block: Block, request: int, lane: int) -> int:
-    if request == layout.SEARCH:
-        return _search(block, lane)
-    block.now = block.time[lane]
-    if request == layout.EXECUTE:
-        return _execute(block, lane)
-    block.queued[lane] = 0
-    call(block.interpret, block, LEVELS, lane)
-    for n in range(block.watched_events):
-        fresh = block.event_flags[block.watched_event[n]] & layout.AT_START and block.now == 0
-        block.levels[n * block.width + lane] = 0.0 if fresh else block.values[n]
-    fill_schedule(block, lane)
-    block.queue_due[lane] = next_time(block, lane)
+def handle_events(events: Events, request: int, lane: int) -> int:
+    if request == SEARCH:
+        return _search(events, lane)
+    events.interpreter.now = events.lanes.time[lane]
+    if request == EXECUTE:
+        return _execute(events, lane)
+    _begin(events, lane)
     return RUNNING
 
 
 @jit
-def _search(block: Block, lane: int) -> int:
-    """Set `due` to the first float up to `later` at which a trigger changes or an event is due, or inf.
+def _begin(events: Events, lane: int) -> None:
+    lanes, machine = events.lanes, events.interpreter
+    events.queued[lane] = 0
+    call(machine, LEVELS, lane)
+    for n in range(events.watched_count):
+        fresh = events.flags[events.watched[n]] & AT_START and machine.now == 0
+        lanes.levels[n * lanes.width + lane] = 0.0 if fresh else machine.values[n]
+    fill_schedule(events.schedule, lane)
+    lanes.event_due[lane] = next_time(events.schedule, lane)
+
+
+@jit
+def _search(events: Events, lane: int) -> int:
+    """Set `due` to the first float up to `until` at which a trigger changes or an event is due, or inf.
 
     The search walks the floats in order, with a stride that doubles over spans that are proved quiet.
     """
-    due = block.queue_due[lane]
-    low, high = recast(abs(block.time[lane])), recast(abs(smaller(block.later[lane], due)))
-    block.due = due if due <= block.later[lane] else inf
-    stride = 0
-    for attempt in range(LONGEST_SEARCH):
-        if low > high or not block.watched_events:
+    lanes, machine = events.lanes, events.interpreter
+    due = lanes.event_due[lane]
+    low, high = recast(abs(lanes.time[lane])), recast(abs(smaller(events.until, due)))
+    events.due = due if due <= events.until else inf
+    events.effort, stride = 1, 0
+    for attempt in range(_LONGEST_SEARCH):
+        if low > high or not events.watched_count:
             return RUNNING
-        block.effort += 1
-        stride = min(stride, high - low)
-        block.now, block.until = recast(low), recast(low + stride)
-        call(block.interpret, block, WATCH, lane)
-        if not block.values[0]:
-            low, stride = low + stride + 1, high - low if attempt == 0 else min(stride, high // 2) * 2 + 1
+        events.effort += 1
+        stride = smaller(stride, high - low)
+        machine.now, machine.until = recast(low), recast(low + stride)
+        call(machine, WATCH, lane)
+        if not machine.values[0]:
+            next_stride = high - low if attempt == 0 else smaller(stride, high // 2) * 2 + 1
+            low, stride = low + stride + 1, next_stride
         elif stride:
             stride //= 4
         else:
-            call(block.interpret, block, LEVELS, lane)
-            for n in range(block.watched_events):
-                if block.values[n] != block.levels[n * block.width + lane]:
-                    block.due = block.now
+            call(machine, LEVELS, lane)
+            for n in range(events.watched_count):
+                if machine.values[n] != lanes.levels[n * lanes.width + lane]:
+                    events.due = machine.now
                     return RUNNING
             low += 1
-    return UNDECIDABLE
+    return _UNDECIDABLE
 
 
 @jit
-def _execute(block: Block, lane: int) -> int:
-    size, base, stops = block.entry_size, lane * block.queue_size * block.entry_size, False
-    for _ in range(LONGEST_CASCADE + 2 * block.events):
-        block.effort += 1 + block.watched_events + block.queued[lane]
-        status = _read_triggers(block, lane, base)
+def _execute(events: Events, lane: int) -> int:
+    events.changed, events.culprit, stops = False, -1, False
+    for _ in range(_LONGEST_CASCADE + 2 * events.count):
+        events.effort += 1 + events.watched_count + events.queued[lane]
+        status = _read_triggers(events, lane)
         if status != RUNNING:
             return status
-        n = _next_entry(block, lane, base)
+        n = _next_entry(events, lane)
         if n < 0:
             return STOPPED if stops else RUNNING
-        at = base + n * size
-        event = block.culprit = int(block.queue[at + 1])
-        stops |= block.event_flags[event] & layout.STOPS != 0
-        if not block.event_flags[event] & layout.VALUES_AT_TRIGGER:
-            _take_values(block, lane, event, at)
-        if not _assign(block, lane, event, at):
-            return BAD_ASSIGNMENT
-        _remove(block, lane, base, n)
-    return ENDLESS
+        at = _place(events, lane, n)
+        event = events.culprit = integer(events.queue[at + EVENT])
+        stops |= events.flags[event] & STOPS != 0
+        if not events.flags[event] & VALUES_AT_TRIGGER:
+            _take_values(events, lane, event, at)
+        if not _assign(events, lane, event, at):
+            return _BAD_ASSIGNMENT
+        _remove(events, lane, n)
+    return _ENDLESS
 
 
 @jit
-def _read_triggers(block: Block, lane: int, base: int) -> int:
+def _place(events: Events, lane: int, n: int) -> int:
+    """Where a lane's n-th entry starts in the queue."""
+    return (lane * events.queue_size + n) * events.entry_size
+
+
+@jit
+def _run(events: Events, lane: int, event: int, program: int) -> float:
+    """Returns the first of its values."""
+    call(events.interpreter, events.first_program + PROGRAMS * event + program, lane)
+    return events.interpreter.values[0]
+
+
+@jit
+def _read_triggers(events: Events, lane: int) -> int:
     """Queue each event that is triggered, in the order of the file. Withdraw those that fell and do not persist."""
-    stale = True
-    for n in range(block.watched_events):
-        event, queued_before = block.watched_event[n], block.queued[lane]
-        status = _enqueue_scheduled(block, lane, base, event)
+    lanes, stale = events.lanes, True
+    for n in range(events.watched_count):
+        event, queued_before = events.watched[n], events.queued[lane]
+        status = _enqueue_scheduled(events, lane, event)
         if status != RUNNING:
             return status
-        if stale or block.queued[lane] > queued_before:  # other programs have overwritten the levels
-            call(block.interpret, block, LEVELS, lane)
-        level, before = block.values[n], block.levels[n * block.width + lane]
-        block.levels[n * block.width + lane] = level
+        if stale or events.queued[lane] > queued_before:  # other programs have overwritten the levels
+            call(events.interpreter, LEVELS, lane)
+        level, before = events.interpreter.values[n], lanes.levels[n * lanes.width + lane]
+        lanes.levels[n * lanes.width + lane] = level
         stale = level > before
         if level > before:
-            status = _enqueue(block, lane, base, event)
+            status = _enqueue(events, lane, event)
             if status != RUNNING:
                 return status
-        elif level < before and not block.event_flags[event] & layout.PERSISTENT:
-            for queued in range(block.queued[lane] - 1, -1, -1):
-                if block.queue[base + queued * block.entry_size + 1] == event:
-                    _remove(block, lane, base, queued)
-    return _enqueue_scheduled(block, lane, base, block.events)
+        elif level < before and not events.flags[event] & PERSISTENT:
+            for queued in range(events.queued[lane] - 1, -1, -1):
+                if events.queue[_place(events, lane, queued) + EVENT] == event:
+                    _remove(events, lane, queued)
+    return _enqueue_scheduled(events, lane, events.count)
 
 
 @jit
-def _enqueue_scheduled(block: Block, lane: int, base: int, before: int) -> int:
+def _enqueue_scheduled(events: Events, lane: int, before: int) -> int:
     """Those that are due, and that stand before this event in the file."""
     status = RUNNING
     while status == RUNNING:
-        event = take_due(block, lane, before)
+        event = take_due(events.schedule, lane, before)
         if event < 0:
             break
-        status = _enqueue(block, lane, base, event)
+        status = _enqueue(events, lane, event)
     return status
 
 
 @jit
-def _enqueue(block: Block, lane: int, base: int, event: int) -> int:
-    block.culprit = event
-    call(block.interpret, block, DELAY + 3 * event, lane)
-    if not block.values[0] >= 0:
-        return BAD_DELAY
-    if block.queued[lane] == block.queue_size:
-        return TOO_MANY if block.delayed else ENDLESS
-    at = base + block.queued[lane] * block.entry_size
-    block.queued[lane] += 1
-    block.queue[at], block.queue[at + 1] = _after(block.now, block.values[0]), event
-    _take_values(block, lane, event, at)
+def _enqueue(events: Events, lane: int, event: int) -> int:
+    events.culprit = event
+    delay = _run(events, lane, event, DELAY)
+    if not delay >= 0:
+        return _BAD_DELAY
+    if events.queued[lane] == events.queue_size:
+        return _TOO_MANY if events.any_delayed else _ENDLESS
+    at = _place(events, lane, events.queued[lane])
+    events.queued[lane] += 1
+    events.queue[at + DUE], events.queue[at + EVENT] = _after(events.lanes.time[lane], delay), event
+    _take_values(events, lane, event, at)
     return RUNNING
 
 
@@ -159,20 +218,22 @@ def _after(now: float, delay: float) -> float:
 
 
 @jit
-def _next_entry(block: Block, lane: int, base: int) -> int:
+def _next_entry(events: Events, lane: int) -> int:
     """The entry to run now, or -1. Equal priorities are drawn by lot; events with none go last, in order."""
-    best, highest, ties, block.queue_due[lane] = -1, -inf, 0, next_time(block, lane)
-    for n in range(block.queued[lane]):
-        due, event = block.queue[base + n * block.entry_size], int(block.queue[base + n * block.entry_size + 1])
-        if due > block.now:
-            block.queue_due[lane] = smaller(block.queue_due[lane], due)
-        elif block.event_flags[event] & layout.RANKED:
-            call(block.interpret, block, PRIORITY + 3 * event, lane)
-            if block.values[0] > highest or not ties:
-                best, highest, ties = n, block.values[0], 1
-            elif block.values[0] == highest:
+    lanes, best, highest, ties = events.lanes, -1, -inf, 0
+    lanes.event_due[lane] = next_time(events.schedule, lane)
+    for n in range(events.queued[lane]):
+        at = _place(events, lane, n)
+        due, event = events.queue[at + DUE], integer(events.queue[at + EVENT])
+        if due > lanes.time[lane]:
+            lanes.event_due[lane] = smaller(lanes.event_due[lane], due)
+        elif events.flags[event] & RANKED:
+            priority = _run(events, lane, event, PRIORITY)
+            if priority > highest or not ties:
+                best, highest, ties = n, priority, 1
+            elif priority == highest:
                 ties += 1
-                if draw_in_lane(block, FIRING, lane) * 2.0**-32 * ties < 1:
+                if draw_in_lane(lanes, FIRING, lane) * 2.0**-32 * ties < 1:
                     best = n
         elif best < 0:
             best = n
@@ -180,32 +241,33 @@ def _next_entry(block: Block, lane: int, base: int) -> int:
 
 
 @jit
-def _take_values(block: Block, lane: int, event: int, at: int) -> None:
-    call(block.interpret, block, VALUES + 3 * event, lane)
-    for n in range(block.target_start[event + 1] - block.target_start[event]):
-        block.queue[at + 2 + n] = block.values[n]
+def _take_values(events: Events, lane: int, event: int, at: int) -> None:
+    _run(events, lane, event, VALUES)
+    for n in range(events.target_start[event + 1] - events.target_start[event]):
+        events.queue[at + FIRST_VALUE + n] = events.interpreter.values[n]
 
 
 @jit
-def _assign(block: Block, lane: int, event: int, at: int) -> bool:
-    for n in range(block.target_start[event + 1] - block.target_start[event]):
-        target, value = block.target[block.target_start[event] + n], block.queue[at + 2 + n]
+def _assign(events: Events, lane: int, event: int, at: int) -> bool:
+    lanes, machine = events.lanes, events.interpreter
+    for n in range(events.target_start[event + 1] - events.target_start[event]):
+        target, value = events.target[events.target_start[event] + n], events.queue[at + FIRST_VALUE + n]
         if target < 0:
             if not abs(value) < inf:
                 return False
-            block.parameters[lane * block.parameter_count - 1 - target] = value
+            machine.parameters[lane * machine.parameter_count - 1 - target] = value
         else:
             count = floor(value + 0.5) if value < 2.0**52 else value
-            if not (0 <= count <= block.count_limit and abs(value - count) <= 1e-9 * (count > 0) + 1e-15 * count):
+            if not (0 <= count <= lanes.count_limit and abs(value - count) <= 1e-9 * (count > 0) + 1e-15 * count):
                 return False
-            block.counts[target * block.width + lane] = count
-    call(block.interpret, block, REFRESH, lane)
-    block.rebuild, block.changed = 1, 1
+            lanes.counts[target * lanes.width + lane] = count
+    call(machine, REFRESH, lane)
+    lanes.jumped = events.changed = True
     return True
 
 
 @jit
-def _remove(block: Block, lane: int, base: int, n: int) -> None:
-    block.queued[lane] -= 1
-    for at in range(base + n * block.entry_size, base + block.queued[lane] * block.entry_size):
-        block.queue[at] = block.queue[at + block.entry_size]
+def _remove(events: Events, lane: int, n: int) -> None:
+    events.queued[lane] -= 1
+    for at in range(_place(events, lane, n), _place(events, lane, events.queued[lane])):
+        events.queue[at] = events.queue[at + events.entry_size]

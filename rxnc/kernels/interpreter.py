@@ -1,86 +1,98 @@
 """Runs one program for one lane. The n-th instruction leaves its result in the n-th register."""
 
-# ruff: noqa: E701 (the table of operations reads best at one line each)
 from __future__ import annotations
 
-from typing import Any
+from functools import partial
 
-from numba import uint32
+from rxnc.ir.operations import OPERATIONS
+from rxnc.ir.precision import ARITHMETICS, FP16, Arithmetic
+from rxnc.kernels.lanes import Lanes
+from rxnc.kernels.records import Indices, Reals, Unit, jit
+from rxnc.numerics import rounding
+from rxnc.numerics.operations import HELPERS
+from rxnc.numerics.values import F64, I32, Value, traced
+from rxnc.numerics.vectors import double, single, switch
 
-from rxnc.kernels.casting import cast
-from rxnc.numerics import operations as op
-from rxnc.numerics.elementary import cos, exp, power, sin
-from rxnc.numerics.instants import instant
-from rxnc.numerics.layout import INSTRUCTION
-from rxnc.numerics.layout import Code as C
-from rxnc.numerics.rounding import noise
-from rxnc.numerics.vectors import double, jit, single
+# Programs that every network has.
+PREPARE, REFRESH, OBSERVE, LEVELS, WATCH, FIRST_FREE_PROGRAM = range(6)
+
+# An instruction is its code, three operands, whether its result is held in fp32, and the index of its noise.
+INSTRUCTION = 6
+# The codes: the graph's leaves, two stores, and then each of COMPUTED.
+LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "now", "until")
+NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, NOW, UNTIL, OUTPUT, KEEP, FIRST_COMPUTED = range(len(LEAVES) + 3)
+_ROUNDINGS = [
+    (arithmetic, ranged)
+    for arithmetic in ARITHMETICS.values()
+    for ranged in (False, True)
+    if arithmetic.format.bits < 64 and (arithmetic.format == FP16 or not ranged)
+]
+COMPUTED = (*HELPERS, *_ROUNDINGS)
+
+
+class Interpreter(Unit):
+    lanes: Lanes
+    code: Indices = Indices()
+    program_start: Indices = Indices()
+    literals: Reals = Reals()
+    registers: Reals = Reals()
+
+    # What a program reads, beside the lanes.
+    parameter_count: int
+    parameters: Reals  # by (lane, parameter)
+    reach: Reals = Reals()  # the most that each count may become
+    now: float = 0.0
+    until: float = 0.0
+    word: int = 0  # for stochastic rounding
+
+    values: Reals = Reals()  # what it gives
 
 
 @jit
-def entry(block: Any, program: int, lane: int) -> int:
-    r, width, first = block.registers, block.width, block.program_start[program]
-    for n in range(block.program_start[program + 1] - first):
+def interpret(machine: Interpreter, program: int, lane: int) -> int:
+    lanes, registers, words = machine.lanes, machine.registers, machine.code
+    first = machine.program_start[program]
+    for n in range(machine.program_start[program + 1] - first):
         at = (first + n) * INSTRUCTION
-        code, i, j, k = block.code[at], block.code[at + 1], block.code[at + 2], block.code[at + 3]
-        x = 0.0
-        if code < C.output:
-            if code == C.number:
-                x = block.literals[i]
-            elif code == C.parameter:
-                x = block.parameters[lane * block.parameter_count + i]
-            elif code == C.count:
-                x = block.counts[i * width + lane] - j
-            elif code == C.reach:
-                x = block.reach[i]
-            elif code == C.constant:
-                x = block.constants[i * width + lane]
-            elif code == C.level:
-                x = block.levels[i * width + lane]
-            else:
-                x = block.now if code == C.now else block.until
-        elif code == C.output:
-            block.values[j] = r[i]
-        elif code == C.keep:
-            block.constants[j * width + lane] = r[i]
-        elif code == C.round:
-            x = cast(r[i], block.code[at + 4], noise(uint32(block.word), block.code[at + 5]), r[j])
+        code, i, j = words[at], words[at + 1], words[at + 2]
+        value = 0.0
+        if code >= FIRST_COMPUTED:
+            operands = registers[i], registers[j], registers[words[at + 3]]
+            value = _computed(code - FIRST_COMPUTED, operands, machine.word, words[at + 5])
+            if words[at + 4]:
+                value = double(single(value))
+        elif code == COUNT:
+            value = lanes.counts[i * lanes.width + lane] - j
+        elif code == CONSTANT:
+            value = lanes.constants[i * lanes.width + lane]
+        elif code == OUTPUT:
+            machine.values[j] = registers[i]
+        elif code == KEEP:
+            lanes.constants[j * lanes.width + lane] = registers[i]
+        elif code == NUMBER:
+            value = machine.literals[i]
+        elif code == PARAMETER:
+            value = machine.parameters[lane * machine.parameter_count + i]
+        elif code == REACH:
+            value = machine.reach[i]
+        elif code == LEVEL:
+            value = lanes.levels[i * lanes.width + lane]
         else:
-            x = _apply(code, r[i], r[j], r[k])
-            x = double(single(x)) if block.code[at + 4] else x
-        r[n] = x
+            value = machine.now if code == NOW else machine.until
+        registers[n] = value
     return 0
 
 
-@jit
-def _apply(code: int, a: float, b: float, c: float) -> float:
-    # fmt: off
-    if code == C.add: return a + b
-    if code == C.sub: return a - b
-    if code == C.mul: return a * b
-    if code == C.div: return a / b
-    if code == C.pow: return power(a, b)
-    if code == C.square: return a * a
-    if code == C.neg: return -a
-    if code == C.abs: return abs(a)
-    if code == C.min: return op.minimum(a, b)
-    if code == C.max: return op.maximum(a, b)
-    if code == C.floor: return op.floor(a)
-    if code == C.ceil: return op.ceil(a)
-    if code == C.exp: return exp(a)
-    if code == C.log: return op.log(a)
-    if code == C.log10: return op.log10(a)
-    if code == C.sqrt: return op.sqrt(a)
-    if code == C.sin: return sin(a)
-    if code == C.cos: return cos(a)
-    if code == C.lt: return op.less(a, b)
-    if code == C.le: return op.at_most(a, b)
-    if code == C.eq: return op.equal(a, b)
-    if code == C.ne: return op.unequal(a, b)
-    if code == C.choose: return op.choose(a, b, c)
-    if code == C.guard: return op.guard(a, b)
-    if code == C.poison: return op.poison(a)
-    if code == C.copysign: return op.copysign(a, b)
-    if code == C.instant: return instant(a, b)
-    # fmt: on
-    return a
+@traced
+def _computed(index: Value, operands: tuple[Value, ...], word: Value, noise_index: Value) -> Value:
+    def operation(name: str) -> Value:
+        return HELPERS[name](*operands[: OPERATIONS[name].arity or 2]).to(F64)
+
+    def rounded(arithmetic: Arithmetic, ranged: bool) -> Value:
+        args = [operands[0], arithmetic.format.stored_bits]
+        if arithmetic.stochastic:
+            args.append(rounding.noise(word.to(I32), noise_index))
+        return rounding.helper(arithmetic, ranged)(*args)
+
+    cases = [partial(operation, name) for name in HELPERS] + [partial(rounded, *kind) for kind in _ROUNDINGS]
+    return switch(index, cases)

@@ -8,57 +8,68 @@ from __future__ import annotations
 
 from math import inf
 
-from rxnc.numerics.block import Block
-from rxnc.numerics.instants import instant
-from rxnc.numerics.layout import AT_START, PERIODIC, STRICT
-from rxnc.numerics.operations import floor
+from rxnc.kernels.lanes import Lanes
+from rxnc.kernels.records import Indices, Reals, Record, jit
+from rxnc.numerics.operations import floor, instant
 from rxnc.numerics.stepping import above
-from rxnc.numerics.vectors import jit
+
+# An event's flags.
+AT_START, PERSISTENT, VALUES_AT_TRIGGER, STOPS, RANKED, PERIODIC, STRICT = (1 << bit for bit in range(7))
+
+
+class Schedule(Record):
+    lanes: Lanes
+    size: int
+    event: Indices  # the scheduled ones
+    flags: Indices  # of every event
+    time_row: Indices  # of every event: the constant that is its time or its period
+    heap_time: Reals  # by (lane, place)
+    heap_event: Indices
 
 
 @jit
-def fill_schedule(block: Block, lane: int) -> None:
-    base = lane * block.scheduled
-    for n in range(block.scheduled):
-        event = block.scheduled_event[n]
-        block.heap_time[base + n], block.heap_event[base + n] = _first_time(block, lane, event), event
-    for n in range(block.scheduled // 2 - 1, -1, -1):
-        _sink(block, base, n)
+def fill_schedule(schedule: Schedule, lane: int) -> None:
+    base = lane * schedule.size
+    for n in range(schedule.size):
+        event = schedule.event[n]
+        schedule.heap_time[base + n], schedule.heap_event[base + n] = _first_time(schedule, lane, event), event
+    for n in range(schedule.size // 2 - 1, -1, -1):
+        _sink(schedule, base, n)
 
 
 @jit
-def next_time(block: Block, lane: int) -> float:
-    return block.heap_time[lane * block.scheduled] if block.scheduled else inf
+def next_time(schedule: Schedule, lane: int) -> float:
+    return schedule.heap_time[lane * schedule.size] if schedule.size else inf
 
 
 @jit
-def take_due(block: Block, lane: int, before: int) -> int:
+def take_due(schedule: Schedule, lane: int, before: int) -> int:
     """The next event that is triggered by now, if its number is below `before`; or else -1."""
-    base = lane * block.scheduled
-    if next_time(block, lane) > block.now or block.heap_event[base] >= before:
+    base, now = lane * schedule.size, schedule.lanes.time[lane]
+    if next_time(schedule, lane) > now or schedule.heap_event[base] >= before:
         return -1
-    event = block.heap_event[base]
-    periodic = block.event_flags[event] & PERIODIC
-    block.heap_time[base] = _next_multiple(_constant(block, lane, event), block.now) if periodic else inf
-    _sink(block, base, 0)
+    event = schedule.heap_event[base]
+    periodic = schedule.flags[event] & PERIODIC
+    schedule.heap_time[base] = _next_multiple(_constant(schedule, lane, event), now) if periodic else inf
+    _sink(schedule, base, 0)
     return event
 
 
 @jit
-def _constant(block: Block, lane: int, event: int) -> float:
-    return block.constants[block.time_row[event] * block.width + lane]
+def _constant(schedule: Schedule, lane: int, event: int) -> float:
+    return schedule.lanes.constants[schedule.time_row[event] * schedule.lanes.width + lane]
 
 
 @jit
-def _first_time(block: Block, lane: int, event: int) -> float:
-    flags, time = block.event_flags[event], _constant(block, lane, event)
+def _first_time(schedule: Schedule, lane: int, event: int) -> float:
+    flags, time, now = schedule.flags[event], _constant(schedule, lane, event), schedule.lanes.time[lane]
     if flags & PERIODIC:
-        return _next_multiple(time, block.now)
+        return _next_multiple(time, now)
     if flags & STRICT and 0 <= time < inf:
         time = above(time)
-    if time > block.now:
+    if time > now:
         return time
-    return 0.0 if flags & AT_START and time <= block.now == 0 else inf
+    return 0.0 if flags & AT_START and time <= now == 0 else inf
 
 
 @jit
@@ -72,14 +83,14 @@ def _next_multiple(period: float, after: float) -> float:
 
 
 @jit
-def _sink(block: Block, base: int, n: int) -> None:
-    times, events = block.heap_time, block.heap_event
-    while 2 * n + 1 < block.scheduled:
+def _sink(schedule: Schedule, base: int, n: int) -> None:
+    times, events = schedule.heap_time, schedule.heap_event
+    while 2 * n + 1 < schedule.size:
         child = 2 * n + 1
-        if child + 1 < block.scheduled and _earlier(block, base + child + 1, base + child):
+        if child + 1 < schedule.size and _earlier(schedule, base + child + 1, base + child):
             child += 1
         upper, lower = base + n, base + child
-        if not _earlier(block, lower, upper):
+        if not _earlier(schedule, lower, upper):
             return
         times[upper], times[lower] = times[lower], times[upper]
         events[upper], events[lower] = events[lower], events[upper]
@@ -87,7 +98,7 @@ def _sink(block: Block, base: int, n: int) -> None:
 
 
 @jit
-def _earlier(block: Block, a: int, b: int) -> bool:
-    if block.heap_time[a] == block.heap_time[b]:
-        return block.heap_event[a] < block.heap_event[b]
-    return block.heap_time[a] < block.heap_time[b]
+def _earlier(schedule: Schedule, a: int, b: int) -> bool:
+    if schedule.heap_time[a] == schedule.heap_time[b]:
+        return schedule.heap_event[a] < schedule.heap_event[b]
+    return schedule.heap_time[a] < schedule.heap_time[b]

@@ -31,7 +31,7 @@ from rxnc.ir import (
 from rxnc.ir.checks import checked, names_in, names_read, never_present, require_constant
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.network import Side
-from rxnc.ir.settings import checked_setting
+from rxnc.ir.settings import checked_positive, checked_whole
 from rxnc.language.printing import both_spellings
 from rxnc.language.syntax import PLAIN_DASHES, parse_line
 from rxnc.language.text import numbered_lines
@@ -130,7 +130,7 @@ class _Reader:
             number, span = evaluate(value, {"pi": math.pi}), value.span
             if isinstance(value, Number) and span and (digits := span.text[span.column - 1 :][: span.length]).isdigit():
                 number = int(digits.lstrip("0") or 0)  # a seed may need all 64 bits
-            self.run[key] = checked_setting(key, number, span)
+            self.run[key] = (checked_positive if key == "t_end" else checked_whole)(key, number, span)
 
     def read_reaction(self, label: Any, left: Tree, arrow: Token, right: Tree, rates: Any, form: Token | None) -> None:
         reactants, products, values = self._side(left), self._side(right), rates.children

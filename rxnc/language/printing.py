@@ -10,14 +10,9 @@ from dataclasses import asdict, replace
 
 from rxnc.ir import Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
 from rxnc.ir.network import Side
+from rxnc.ir.operations import OPERATIONS, Binding
 
 KEYWORDS = ("species", "param", "let", "observe", "precision", "run", "when", "every", "stop")
-_INFIX = {
-    "or": (" or ", 1), "and": (" and ", 2), "lt": (" < ", 4), "le": (" <= ", 4), "gt": (" > ", 4),
-    "ge": (" >= ", 4), "eq": (" == ", 4), "ne": (" != ", 4), "add": (" + ", 5), "sub": (" - ", 5),
-    "mul": (" * ", 6), "div": (" / ", 6), "pow": ("^", 8),
-}  # fmt: skip
-_NOT, _COMPARISON, _SUM, _SIGN, _ATOM = 3, 4, 5, 7, 9
 _LINE = 100
 
 
@@ -32,30 +27,30 @@ def show_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0").replace("e-0", "e-").replace("e+", "e")
 
 
-def show_expr(expr: Expr, at_least: int = 0) -> str:
+def show_expr(expr: Expr, at_least: int = Binding.NONE) -> str:
     """In brackets if it binds less tightly than `at_least`."""
     text, binding = _shown(expr)
     return f"({text})" if binding < at_least else text
 
 
-def _shown(expr: Expr) -> tuple[str, int]:
+def _shown(expr: Expr) -> tuple[str, Binding]:
     if isinstance(expr, Number):
-        return show_number(expr.value), _SIGN if math.copysign(1, expr.value) < 0 else _ATOM
+        return show_number(expr.value), Binding.SIGN if math.copysign(1, expr.value) < 0 else Binding.ATOM
     if isinstance(expr, Name | Time):
-        return "t" if isinstance(expr, Time) else show_name(expr.name), _ATOM
-    if expr.op == "neg":
-        return f"-{show_expr(expr.args[0], _SIGN)}", _SIGN
-    if expr.op == "not":
-        return f"not {show_expr(expr.args[0], _NOT)}", _NOT
-    if expr.op not in _INFIX:
-        return f"{expr.op}({', '.join(map(show_expr, expr.args))})", _ATOM
-    sign, binding = _INFIX[expr.op]
-    parts = [show_expr(expr.args[0], binding + (expr.op == "pow" or binding == _COMPARISON))]
-    for arg in expr.args[1:]:
+        return "t" if isinstance(expr, Time) else show_name(expr.name), Binding.ATOM
+    symbol, binding = OPERATIONS[expr.op].symbol, OPERATIONS[expr.op].binding
+    first, *others = expr.args
+    if not symbol:
+        return f"{expr.op}({', '.join(map(show_expr, expr.args))})", binding
+    if not others:
+        return symbol + show_expr(first, binding), binding
+    chains = binding not in (Binding.POWER, Binding.COMPARISON)
+    parts = [show_expr(first, binding if chains else binding + 1)]
+    for arg in others:
         if expr.op == "add" and isinstance(arg, Op) and arg.op == "neg":
-            parts.append(f" - {show_expr(arg.args[0], _SUM + 1)}")
+            parts.append(f" - {show_expr(arg.args[0], binding + 1)}")
         else:
-            parts.append(sign + show_expr(arg, binding + 1))
+            parts.append(symbol + show_expr(arg, binding + 1))
     return "".join(parts), binding
 
 

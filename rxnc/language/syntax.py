@@ -15,21 +15,28 @@ from lark.parsers.lalr_interactive_parser import InteractiveParser
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Expr, Name, Number, Op, Time
-from rxnc.ir.expr import ARITY
+from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS
 from rxnc.language.printing import KEYWORDS
 from rxnc.resources import folder
 
-FUNCTIONS = ("if", "exp", "log", "log10", "sqrt", "abs", "min", "max", "floor", "ceil", "sin", "cos", "hill")
 PLAIN_DASHES = str.maketrans("−–—‑", "----")
-_BINARY = {
-    "<": "lt", "<=": "le", "≤": "le", ">": "gt", ">=": "ge", "≥": "ge", "==": "eq", "!=": "ne", "≠": "ne",
-    "^": "pow", "**": "pow",
-}  # fmt: skip
+_BINARY = {operation.symbol.strip(): name for name, operation in OPERATIONS.items() if operation.arity == 2}
+_BINARY |= {"≤": "le", "≥": "ge", "≠": "ne", "**": "pow"}
 _EXPECTED = {
-    "NAME": "a name", "NUMBER": "a number", "ARROW": "an arrow", "SEMICOLON": "';' and the rate", "EQUAL": "'='",
-    "COLON": "':'", "RPAR": "')'", "WHEN": "'when'", "FORMAT": "a format such as fp32", "REST": "a precision",
-    "SCALE": "an operator", "PLUS": "'+'", "COMMA": "','",
-}  # fmt: skip
+    "NAME": "a name",
+    "NUMBER": "a number",
+    "ARROW": "an arrow",
+    "SEMICOLON": "';' and the rate",
+    "EQUAL": "'='",
+    "COLON": "':'",
+    "RPAR": "')'",
+    "WHEN": "'when'",
+    "FORMAT": "a format such as fp32",
+    "REST": "a precision",
+    "SCALE": "an operator",
+    "PLUS": "'+'",
+    "COMMA": "','",
+}
 _lock = threading.Lock()
 
 
@@ -66,15 +73,13 @@ class _Builder(Transformer):
 
     def call(self, parts: list[Any]) -> Expr:
         function, args, span = str(parts[0]), tuple(parts[1:]), self.span(parts[0])
-        if function not in FUNCTIONS:
-            hint = "did you mean 'log'?" if function == "ln" else did_you_mean(function, FUNCTIONS)
-            raise InputError(
-                f"unknown function '{function}'", span, hint or f"the functions are {', '.join(FUNCTIONS)}"
-            )
-        if len(args) != (ARITY[function] or max(2, len(args))):
-            raise InputError(
-                f"'{function}' is given {len(args)} arguments", span, f"it takes {ARITY[function] or '2 or more'}"
-            )
+        if function not in FUNCTION_NAMES:
+            hint = "did you mean 'log'?" if function == "ln" else did_you_mean(function, FUNCTION_NAMES)
+            hint = hint or f"the functions are {', '.join(FUNCTION_NAMES)}"
+            raise InputError(f"unknown function '{function}'", span, hint)
+        arity = OPERATIONS[function].arity
+        if len(args) != (arity or max(2, len(args))):
+            raise InputError(f"'{function}' is given {len(args)} arguments", span, f"it takes {arity or '2 or more'}")
         return Op(function, args, span)
 
     def unary(self, parts: list[Any]) -> Expr:

@@ -6,15 +6,18 @@ The first three are Taylor series on a reduced argument, within 2 ulp, and have 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from rxnc.numerics.values import F64, I32, Value
-from rxnc.numerics.vectors import fma, lane_bits, larger, smaller, traced, where
+from rxnc.numerics.values import F64, I32, Value, traced
+from rxnc.numerics.vectors import fma, larger, smaller, unless, where
 
 _ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that number in the low bits
 # Each constant as a sum of floats, the later ones holding what the first cannot.
 _LN2 = (math.log(2), 2.3190468138462996e-17)
 _HALF_PI = (math.pi / 2, 6.123233995736766e-17, -1.4973849048591698e-33)
+# The series after their first terms, in the square of the argument.
+_SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8, 0, -1)]
+_COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(8, 0, -1)]
 
 
 def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
@@ -33,17 +36,6 @@ def _reduced(x: Value, period: Sequence[float]) -> tuple[Value, Value]:
     return shifted.recast(), x
 
 
-def _unless(easy: Value, value: Value, general: Callable[[], Value]) -> Value:
-    """`value` in the easy lanes. The general way is taken only if some lane needs it."""
-    builder, before = value.builder, value.builder.block
-    with builder.if_then((lane_bits(~easy) != 0).llvm):
-        patched, inside = where(easy, value, general()), builder.block
-    merged = builder.phi(value.llvm.type)
-    merged.add_incoming(value.llvm, before)
-    merged.add_incoming(patched.llvm, inside)
-    return Value(builder, merged)
-
-
 @traced
 def exp(argument: Value) -> Value:
     twos, rest = _reduced(smaller(710.0, larger(-746.0, argument.to(F64))), _LN2)
@@ -56,15 +48,18 @@ def exp(argument: Value) -> Value:
 def _wave(argument: Value, name: str) -> Value:
     x = argument.to(F64)
     quarters, rest = _reduced(x, _HALF_PI)
-    quarters, square = quarters + (name == "cos"), rest * rest
-    odd, even = ([(-1) ** n / math.factorial(2 * n + first) for n in range(8, 0, -1)] for first in (1, 0))
-    sine, cosine = fma(rest * square, polynomial(square, odd), rest), fma(square, polynomial(square, even), 1.0)
+    if name == "cos":
+        quarters = quarters + 1
+    square = rest * rest
+    sine = fma(rest * square, polynomial(square, _SINE), rest)
+    cosine = fma(square, polynomial(square, _COSINE), 1.0)
     value = where((quarters & 1) != 0, cosine, sine)
     value = where((quarters & 2) != 0, -value, value)
-    return _unless(abs(x) < 2.0**40, value, lambda: x.intrinsic(name)).to(argument.element)
+    return unless(abs(x) < 2.0**40, value, lambda: x.intrinsic(name)).to(argument.element)
 
 
-sin, cos = traced(lambda x: _wave(x, "sin")), traced(lambda x: _wave(x, "cos"))
+sin = traced(lambda x: _wave(x, "sin"))
+cos = traced(lambda x: _wave(x, "cos"))
 
 
 @traced
@@ -75,4 +70,4 @@ def power(base: Value, exponent: Value) -> Value:
     digits, value, factor = where(easy, n, 0).to(I32), x.like(1), x
     for digit in (1, 2, 4, 8):
         value, factor = where((digits & digit) != 0, value * factor, value), factor * factor
-    return _unless(easy, value, lambda: x.intrinsic("pow", n)).to(base.element)
+    return unless(easy, value, lambda: x.intrinsic("pow", n)).to(base.element)

@@ -1,31 +1,47 @@
-"""The operations of an expression graph that Python has no operator for. A condition is 1 or 0."""
+"""The helpers that the table in `ir.operations` names. A condition is 1 or 0."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+import operator
+from functools import cache
 
-from rxnc.numerics.values import F64, Value
-from rxnc.numerics.vectors import traced, where
+from rxnc.ir.instants import snapped
+from rxnc.ir.operations import OPERATIONS
+from rxnc.numerics import elementary, vectors
+from rxnc.numerics.values import Traced, Value, traced
+from rxnc.numerics.vectors import where
+
+plus = traced(operator.add)
+minus = traced(operator.sub)
+times = traced(operator.mul)
+over = traced(operator.truediv)
+negated = traced(operator.neg)
+absolute = traced(abs)
+exp, sin, cos, power = elementary.exp, elementary.sin, elementary.cos, elementary.power
+single, double = vectors.single, vectors.double
 
 
-def _exact(name: str) -> Callable[..., Any]:
+def _instruction(name: str) -> Traced:
     return traced(lambda x, *others: x.intrinsic(name, *others))
 
 
-def _in_fp64(name: str) -> Callable[..., Any]:
-    return traced(lambda x: x.to(F64).intrinsic(name).to(x.element))
+floor = _instruction("floor")
+ceil = _instruction("ceil")
+sqrt = _instruction("sqrt")
+copysign = _instruction("copysign")
+minimum = _instruction("minimum")  # NaN if either is
+maximum = _instruction("maximum")
 
-
-floor, ceil, sqrt, copysign = (_exact(name) for name in ("floor", "ceil", "sqrt", "copysign"))
-minimum, maximum = _exact("minimum"), _exact("maximum")  # NaN if either is
-log, log10 = _in_fp64("log"), _in_fp64("log10")
 less = traced(lambda a, b: where(a < b, a.like(1), 0))
 at_most = traced(lambda a, b: where(a <= b, a.like(1), 0))
 equal = traced(lambda a, b: where(a == b, a.like(1), 0))
 unequal = traced(lambda a, b: where(a != b, a.like(1), 0))
-choose = traced(lambda condition, a, b: where(condition != 0, a, b))
+
+
+@traced
+def choose(condition: Value, yes: Value, no: Value) -> Value:
+    return where(condition != 0, yes, no)
 
 
 @traced
@@ -43,3 +59,21 @@ def poison(propensity: Value) -> Value:
 @traced
 def square(x: Value) -> Value:
     return x * x
+
+
+@traced
+def instant(time: Value, size: Value | None = None) -> Value:
+    return snapped(time, abs(time if size is None else size), where, lambda x: x.intrinsic("rint"))
+
+
+@cache
+def from_c_library(name: str) -> Traced:
+    return traced(lambda x, *others: x.library(name, *others))
+
+
+# By the name of each operation that kernels compute.
+HELPERS: dict[str, Traced] = {
+    name: globals()[operation.helper] if operation.helper else from_c_library(name)
+    for name, operation in OPERATIONS.items()
+    if operation.in_kernels and not operation.expansion
+}

@@ -7,13 +7,16 @@ DETAIL gives the further bits that fp64 needs. ROUNDING feeds stochastic roundin
 from __future__ import annotations
 
 import math
-from typing import Any
 
+from llvmlite import ir
+
+from rxnc.ir.precision import FP32, FP64
 from rxnc.numerics.elementary import polynomial
-from rxnc.numerics.values import F32, I32, I64, Value
-from rxnc.numerics.vectors import fma, smaller, traced
+from rxnc.numerics.values import F32, I32, I64, Operand, Value, traced
+from rxnc.numerics.vectors import fma, smaller
 
-FIRING, DETAIL, ROUNDING = 0, 4, 8  # the first row of each in a block's `streams`
+FIRING, DETAIL, ROUNDING = 0, 4, 8  # the first row of each, among a lane's words
+STREAM_WORDS = 12
 Stream = tuple[Value, Value, Value, Value]
 
 
@@ -25,7 +28,7 @@ def _mix(x: Value) -> Value:
 
 
 @traced
-def seeded(seed: Value, trajectory: Value, row: Any) -> Stream:
+def seeded(seed: Value, trajectory: Value, row: Operand) -> Stream:
     """A stream's start. It is one-to-one in (seed, trajectory), so no two trajectories share a stream."""
     key = _mix(seed + (seed.like(row) + 1) * 0x9E3779B97F4A7C15)
     low = _mix(key ^ _mix(trajectory + 1))
@@ -67,7 +70,7 @@ def _joined(top: Value, bottom: Value) -> Value:
         return (top.to(I64) << 32) | bottom.to(I64)
     # One shuffle instead of two extensions, a shift and an or. Every CPU that Numba serves is little-endian.
     order = [lane + half * top.width for lane in range(top.width) for half in (0, 1)]
-    mask = type(top.llvm.type)(I32, len(order))(order)
+    mask = ir.VectorType(I32, len(order))(order)
     woven = top.builder.shuffle_vector(bottom.llvm, top.llvm, mask)
     return Value(top.builder, top.builder.bitcast(woven, top.shaped(I64)))
 
@@ -75,18 +78,31 @@ def _joined(top: Value, bottom: Value) -> Value:
 # Chebyshev fits, highest power first, for 1 + f in [sqrt(1/2), sqrt(2)].
 # fp32: (f - log(1 + f)) / f^2, in f. fp64: (log(1 + f) - 2 s) / s^3, in s^2, where s = f / (2 + f).
 _LOG32 = (
-    -0.0878726549, 0.14159647, -0.148347868, 0.165884885, -0.199720497, 0.250011477, -0.333336706, 0.499999971,
-)  # fmt: skip
+    -0.0878726549,
+    0.14159647,
+    -0.148347868,
+    0.165884885,
+    -0.199720497,
+    0.250011477,
+    -0.333336706,
+    0.499999971,
+)
 _LOG64 = (
-    0.14616449685043403, 0.15331721600556042, 0.18182889125261723, 0.2222221113479508,
-    0.28571428625975487, 0.39999999999899505, 0.666666666666667,
-)  # fmt: skip
+    0.14616449685043403,
+    0.15331721600556042,
+    0.18182889125261723,
+    0.2222221113479508,
+    0.28571428625975487,
+    0.39999999999899505,
+    0.666666666666667,
+)
 
 
 @traced
 def minus_log(u: Value) -> Value:
     """-ln(u) for a normal u in (0, 1), within 3 ulp, and with the same bits on every CPU."""
-    stored, bias = (23, 127) if u.size == 32 else (52, 1023)
+    form = FP32 if u.size == 32 else FP64
+    stored, bias = form.stored_bits, form.bias
     root = u.like(math.sqrt(0.5)).recast()
     shifted = u.recast() + (u.like(1.0).recast() - root)
     f = ((shifted & ((1 << stored) - 1)) + root).recast() - 1.0

@@ -2,24 +2,26 @@
 
 A format is named by its stored bits. `nearest` and `stochastic` round the significand alone, which is all that bf16
 needs in fp32, and all that a format needs whose scale follows the value. The `_within` pair also keeps the format's
-range, subnormals and overflow included, for x >= 0 and -inf. That range starts at `floor`, the smallest normal number.
+range, subnormals and overflow included, for x >= 0 and -inf.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from rxnc.ir import precision
-from rxnc.numerics.values import I64, Value
-from rxnc.numerics.vectors import fma, larger, traced, where
+from rxnc.numerics.values import I64, Operand, Traced, Value, traced
+from rxnc.numerics.vectors import fma, larger, where
 
-FP32, FP16, BF16 = precision.FP32.stored_bits, precision.FP16.stored_bits, precision.BF16.stored_bits
+FP64 = precision.FP64.stored_bits
+FP32 = precision.FP32.stored_bits
+FP16 = precision.FP16.stored_bits
+BF16 = precision.BF16.stored_bits
 _FORMATS = {FP16: precision.FP16, BF16: precision.BF16}
 
 
 def _dropped(x: Value, bits: int) -> int:
-    return (23 if x.size == 32 else 52) - bits
+    return (FP32 if x.size == 32 else FP64) - bits
 
 
 @traced
@@ -43,28 +45,35 @@ def stochastic(x: Value, bits: int, word: Value) -> Value:
 
 
 @traced
-def nearest_within(x: Value, bits: int, floor: Any) -> Value:
-    form, floor = _FORMATS[bits], x.like(floor)
-    binade = larger((x.recast() & x.like(-math.inf).recast()).recast(), floor)
+def nearest_within(x: Value, bits: int) -> Value:
+    form = _FORMATS[bits]
+    binade = larger((x.recast() & x.like(-math.inf).recast()).recast(), form.smallest_normal)
     # Adding a number whose last bit is the format's quantum makes the hardware round to that quantum.
     shift = 1.5 * 2.0 ** _dropped(x, bits)
     rounded = fma(binade, -shift, fma(binade, shift, x))
     halfway_to_infinity = form.largest / (2 - 2.0**-bits) * (2 - 2.0 ** -(bits + 1))
-    return where(x >= floor * (halfway_to_infinity / form.smallest_normal), math.inf, rounded)
+    return where(x >= halfway_to_infinity, math.inf, rounded)
 
 
 @traced
-def stochastic_within(x: Value, bits: int, word: Value, floor: Any) -> Value:
-    form, floor = _FORMATS[bits], x.like(floor)
+def stochastic_within(x: Value, bits: int, word: Value) -> Value:
+    floor, largest = _FORMATS[bits].smallest_normal, _FORMATS[bits].largest
     # Subnormals have the spacing of the first binade, so they are lifted into it and rounded there.
     subnormal = x < floor
     rounded = stochastic(where(subnormal, x + floor, x), bits, word)
     rounded = where(subnormal, rounded - floor, rounded)
-    return where(rounded > floor * (form.largest / form.smallest_normal), math.inf, rounded)
+    return where(rounded > largest, math.inf, rounded)
+
+
+def helper(arithmetic: precision.Arithmetic, ranged: bool) -> Traced:
+    """One of the four above. It takes x and the stored bits, and then a word if it is stochastic."""
+    if arithmetic.stochastic:
+        return stochastic_within if ranged else stochastic
+    return nearest_within if ranged else nearest
 
 
 @traced
-def noise(word: Value, index: Any) -> Value:
+def noise(word: Value, index: Operand) -> Value:
     """The random bits of a step's index-th rounding: its one rounding word, times an odd multiplier.
 
     Each product is exactly uniform, and the multipliers are scattered so that a few are jointly uniform too.

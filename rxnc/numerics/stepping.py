@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
+from rxnc import limits
+from rxnc.ir.precision import FP64
 from rxnc.numerics.rounding import stochastic
-from rxnc.numerics.values import F32, F64, I32, I64, Value
-from rxnc.numerics.vectors import fma, larger, smaller, traced, where
+from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, traced
+from rxnc.numerics.vectors import fma, larger, least, smaller, where
 
 
 @traced
@@ -41,6 +42,18 @@ def add(count: Value, *changes: tuple[Value, int]) -> Value:
 
 
 @traced
+def updated(fires: Value, new: tuple[Value, ...], old: tuple[Value, ...]) -> tuple[Value, ...]:
+    """The new counts in the lanes that fire, and the old in the others."""
+    return tuple(where(fires, after, before) for after, before in zip(new, old, strict=True))
+
+
+@traced
+def step_limit(live: Value, allowed: Value, budget: Value) -> Value:
+    """How many steps every live lane may take, with one of the budget left over."""
+    return least(where(live, smaller(allowed, budget - 1), budget - 1)).to(I64)
+
+
+@traced
 def chosen(target: Value, sums: tuple[Value, ...]) -> Value:
     """The index of the first sum above the target, or of the first that is not finite."""
     total = abs(sums[-1])
@@ -49,7 +62,7 @@ def chosen(target: Value, sums: tuple[Value, ...]) -> Value:
 
 
 @traced
-def bracket(word: Value, total: Value, doubt: Value) -> tuple[Value, Value]:
+def bracket(word: Value, total: Value, doubt: Operand) -> tuple[Value, Value]:
     """(u - doubt) total and (u + doubt) total in fp32, where the word holds the leading bits of u."""
     low = fma((word >> 1).to(F32), 2.0**-31, -doubt) * total
     return low, fma(total, doubt * 2, low)
@@ -80,16 +93,16 @@ def between_ticks(later: Value, arrival: Value, bits: int, word: Value, time: Va
 
 
 @traced
-def event_is_near(time: Value, bits: int | Value, due: Value) -> Value:
+def event_is_near(time: Value, bits: Operand, due: Value) -> Value:
     """Whether it is due within two ticks of a clock that stores these bits."""
     code = time.recast()
     binade = (code & time.like(math.inf).recast()).recast()
-    two_ticks = binade * ((code.like(1024) - code.like(bits)) << 52).recast()
+    two_ticks = binade * ((FP64.bias + 1 - code.like(bits)) << FP64.stored_bits).recast()
     return time + two_ticks > due
 
 
 @traced
-def must_shrink(time: Value, window: Value, total: Value, lowest: Any) -> Value:
+def must_shrink(time: Value, window: Value, total: Value, lowest: Operand) -> Value:
     """Whether a window is too wide to use: its bound is not finite, or it may hide a negative rate.
 
     Interval arithmetic can suspect a rate that only touches zero, so that search ends at 2^-10 of the time.
@@ -101,5 +114,5 @@ def must_shrink(time: Value, window: Value, total: Value, lowest: Any) -> Value:
 @traced
 def next_window(time: Value, window: Value, too_wide: Value, too_narrow: Value) -> Value:
     """Halve it after a rejection and double it after an empty window, which balances the two wastes."""
-    doubled = smaller(larger(window * 2.0, larger(time * 2.0**-52, 1e-300)), 1e30)
+    doubled = smaller(larger(window * 2.0, larger(time * 2.0**-52, 1e-300)), limits.TIME)
     return where(too_wide, window * 0.5, where(too_narrow, doubled, window))

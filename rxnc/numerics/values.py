@@ -2,28 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 F32, F64, I32, I64, BIT = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64), ir.IntType(1)
 
 
-def _arithmetic(real: str, whole: str, swapped: bool = False) -> Callable[[Value, Any], Value]:
-    def apply(self: Value, other: Any) -> Value:
-        a, b = matched(other, self) if swapped else matched(self, other)
-        return Value(a.builder, getattr(a.builder, real if a.real else whole)(a.llvm, b.llvm))
+class Traced:
+    """A function of `Value`s that kernels may call. It is run once for each call site, and leaves its code there.
 
-    return apply
+    A literal integer reaches it as an `int`. A literal float may be a `float` or a `Value`.
+    """
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        self.function = function
+        self.name = function.__name__
+
+    # Kernels see plain numbers where helpers see `Value`s, so no one type fits both kinds of caller.
+    def __call__(self, *args: object) -> Any:
+        return self.function(*args)
 
 
-def _comparison(sign: str) -> Callable[[Value, Any], Any]:
-    def apply(self: Value, other: Any) -> Value:
-        a, b = matched(self, other)
-        real = a.builder.fcmp_unordered if sign == "!=" else a.builder.fcmp_ordered
-        return Value(a.builder, (real if a.real else a.builder.icmp_signed)(sign, a.llvm, b.llvm))
+traced = Traced
+
+
+def _arithmetic(real: str, whole: str, swapped: bool = False) -> Callable[[Value, Operand], Value]:
+    """An operator, from the names of LLVM's instructions for floats and for integers."""
+
+    def apply(self: Value, other: Operand) -> Value:
+        left, right = matched(other, self) if swapped else matched(self, other)
+        instruction = getattr(left.builder, real if left.real else whole)
+        return Value(left.builder, instruction(left.llvm, right.llvm))
 
     return apply
 
@@ -31,22 +42,58 @@ def _comparison(sign: str) -> Callable[[Value, Any], Any]:
 class Value:
     """A number or a vector in the function being built. Integers compare signed and shift unsigned."""
 
-    def __init__(self, builder: ir.IRBuilder, llvm: Any) -> None:
+    def __init__(self, builder: ir.IRBuilder, llvm: ir.Value) -> None:
         self.builder, self.llvm = builder, llvm
         self.width: int = getattr(llvm.type, "count", 0)  # 0 for a scalar
-        self.element = llvm.type.element if self.width else llvm.type
-        self.real = self.element in (F32, F64)
-        self.size: int = (32 if self.element == F32 else 64) if self.real else self.element.width
+        self.element: ir.Type = llvm.type.element if self.width else llvm.type
+        self.real = not isinstance(self.element, ir.IntType)
+        if self.real:
+            self.size = 32 if isinstance(self.element, ir.FloatType) else 64
+        else:
+            self.size = self.element.width
 
     __add__ = __radd__ = _arithmetic("fadd", "add")
     __mul__ = __rmul__ = _arithmetic("fmul", "mul")
-    __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", True)
-    __truediv__, __rtruediv__ = _arithmetic("fdiv", ""), _arithmetic("fdiv", "", True)
-    __and__, __or__, __xor__ = _arithmetic("", "and_"), _arithmetic("", "or_"), _arithmetic("", "xor")
-    __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "lshr")
-    __lt__, __le__, __gt__, __ge__ = (_comparison(sign) for sign in ("<", "<=", ">", ">="))
-    __eq__ = _comparison("==")
-    __ne__ = _comparison("!=")
+    __sub__ = _arithmetic("fsub", "sub")
+    __rsub__ = _arithmetic("fsub", "sub", swapped=True)
+    __truediv__ = _arithmetic("fdiv", "")
+    __rtruediv__ = _arithmetic("fdiv", "", swapped=True)
+    __and__ = _arithmetic("", "and_")
+    __or__ = _arithmetic("", "or_")
+    __xor__ = _arithmetic("", "xor")
+    __lshift__ = _arithmetic("", "shl")
+    __rshift__ = _arithmetic("", "lshr")
+
+    def _compared(self, sign: str, other: Operand) -> Value:
+        left, right = matched(self, other)
+        if not left.real:
+            compare = self.builder.icmp_signed
+        elif sign == "!=":
+            compare = self.builder.fcmp_unordered
+        else:
+            compare = self.builder.fcmp_ordered
+        return Value(self.builder, compare(sign, left.llvm, right.llvm))
+
+    def __lt__(self, other: Operand) -> Value:
+        return self._compared("<", other)
+
+    def __le__(self, other: Operand) -> Value:
+        return self._compared("<=", other)
+
+    def __gt__(self, other: Operand) -> Value:
+        return self._compared(">", other)
+
+    def __ge__(self, other: Operand) -> Value:
+        return self._compared(">=", other)
+
+    def __eq__(self, other: Operand) -> Value:  # type: ignore[override]
+        return self._compared("==", other)
+
+    def __ne__(self, other: Operand) -> Value:  # type: ignore[override]
+        return self._compared("!=", other)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a traced value is not known until the kernel runs; use `where`")
 
     def __invert__(self) -> Value:
         return self ^ -1
@@ -57,10 +104,10 @@ class Value:
     def __abs__(self) -> Value:
         return self.intrinsic("fabs")
 
-    def shaped(self, element: Any) -> Any:
+    def shaped(self, element: ir.Type) -> ir.Type:
         return ir.VectorType(element, self.width) if self.width else element
 
-    def like(self, other: Any) -> Value:
+    def like(self, other: Operand) -> Value:
         """A Python number or a scalar, in this value's type and in each of its lanes."""
         if not isinstance(other, Value):
             number = float(other) if self.real else int(other) % 2**self.size
@@ -71,35 +118,62 @@ class Value:
         first = self.builder.insert_element(ir.Constant(self.llvm.type, ir.Undefined), other.llvm, I32(0))
         return Value(self.builder, self.builder.shuffle_vector(first, first, self.shaped(I32)(None)))
 
-    def to(self, element: Any) -> Value:
+    def to(self, element: ir.Type) -> Value:
         """The same number in another type, to nearest. Integers widen without their sign."""
         if element == self.element:
             return self
-        if element in (F32, F64):
-            widen = "fpext" if element == F64 else "fptrunc"
-            how = widen if self.real else "uitofp" if self.size == 1 else "sitofp"
+        if isinstance(element, ir.IntType):
+            resize = self.builder.zext if element.width > self.size else self.builder.trunc
+            convert = self.builder.fptosi if self.real else resize
+        elif self.real:
+            convert = self.builder.fpext if element == F64 else self.builder.fptrunc
         else:
-            how = "fptosi" if self.real else "zext" if element.width > self.size else "trunc"
-        return Value(self.builder, getattr(self.builder, how)(self.llvm, self.shaped(element)))
+            convert = self.builder.uitofp if self.size == 1 else self.builder.sitofp
+        return Value(self.builder, convert(self.llvm, self.shaped(element)))
 
     def recast(self) -> Value:
         """A float's bits as an integer, or the reverse."""
-        element = ir.IntType(self.size) if self.real else F32 if self.size == 32 else F64
+        element = ir.IntType(self.size) if self.real else {32: F32, 64: F64}[self.size]
         return Value(self.builder, self.builder.bitcast(self.llvm, self.shaped(element)))
 
-    def intrinsic(self, name: str, *others: Any, returns: Any = None) -> Value:
+    def intrinsic(self, name: str, *others: Operand, returns: ir.Type | None = None) -> Value:
         """Call `llvm.NAME` on this value and others of its type."""
         args = [self.llvm, *(self.like(other).llvm for other in others)]
         suffix = (f"v{self.width}" if self.width else "") + ("f" if self.real else "i") + str(self.size)
-        signature = ir.FunctionType(returns or self.llvm.type, [arg.type for arg in args])
-        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.{suffix}")
-        return Value(self.builder, self.builder.call(function, args))
+        return Value(self.builder, self._call(f"llvm.{name}.{suffix}", returns or self.llvm.type, args))
+
+    def library(self, name: str, *others: Value) -> Value:
+        """Call the C library's function of this name: in fp64, and one lane at a time."""
+        args = [value.to(F64).llvm for value in (self, *others)]
+        if not self.width:
+            return Value(self.builder, self._call(name, F64, args)).to(self.element)
+        result = args[0]
+        for lane in map(I32, range(self.width)):
+            one = self._call(name, F64, [self.builder.extract_element(arg, lane) for arg in args])
+            result = self.builder.insert_element(result, one, lane)
+        return Value(self.builder, result).to(self.element)
+
+    def _call(self, name: str, returns: ir.Type, args: Sequence[ir.Value]) -> ir.Value:
+        """Of a pure function."""
+        function = self.builder.module.globals.get(name)
+        if function is None:
+            function = ir.Function(self.builder.module, ir.FunctionType(returns, [arg.type for arg in args]), name)
+            function.attributes.add("readnone")
+            function.attributes.add("nounwind")
+        return self.builder.call(function, args)
 
 
-def matched(a: Any, b: Any) -> tuple[Value, Value]:
+Operand = Value | float
+
+
+def matched(a: Operand, b: Operand) -> tuple[Value, Value]:
     """Both in one type: a vector's rather than a scalar's, and a scalar's rather than a Python number's."""
-    if not isinstance(a, Value) or (isinstance(b, Value) and b.width > a.width):
+    if not isinstance(a, Value):
+        assert isinstance(b, Value), "one of two operands must be traced"
         return b.like(a), b
-    if isinstance(b, Value) and a.width == b.width and a.element != b.element:
-        raise TypeError(f"{a.llvm.type} and {b.llvm.type} need an explicit conversion")
+    if isinstance(b, Value):
+        if b.width > a.width:
+            return b.like(a), b
+        if a.width == b.width and a.element != b.element:
+            raise TypeError(f"{a.llvm.type} and {b.llvm.type} need an explicit conversion")
     return a, a.like(b)

@@ -1,146 +1,28 @@
-"""Numba's type for an LLVM vector, and `traced`, which makes a function of `Value`s callable in a kernel.
-
-A traced function is inlined where it is called, so it costs Numba no compilation of its own.
-"""
+"""Choices, conversions and reductions, for scalars and for vectors of any width."""
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils, config
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher, cpu_target
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import lower_builtin, models, register_model
 
-from rxnc.numerics.values import BIT, F32, F64, I32, I64, Value, matched
-
-_SCALARS = {F32: types.float32, F64: types.float64, I32: types.uint32, I64: types.int64, BIT: types.boolean}
-
-
-class Vector(types.Type):
-    def __init__(self, element: Any, width: int) -> None:
-        self.llvm = ir.VectorType(element, width)
-        super().__init__(f"{element}x{width}")
-
-
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, vector.llvm)
-
-
-class _Dispatcher(CPUDispatcher):
-    """Compiles under NUMBA_DISABLE_JIT too: a kernel cannot run as Python, and needs Numba's own built-ins jitted."""
-
-    def compile(self, sig: object) -> object:
-        with global_compiler_lock:
-            config.reload_config()  # now, or the compiler's own reload would undo the next line
-            disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
-            try:
-                return super().compile(sig)
-            finally:
-                config.DISABLE_JIT = disabled
-
-
-def jit(function: Callable[..., Any], **more: bool) -> Any:
-    """Numba's `njit`, for code that must run with neither Python nor Numba's runtime behind it."""
-    options = {"nopython": True, "error_model": "numpy", "_nrt": False, "no_rewrites": True}
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return _Dispatcher(function, targetoptions=options | wrappers | more)
-
-
-def exported(function: Callable[..., object]) -> CPUDispatcher:
-    """`njit(nogil=True)`, for a function that users call. It is compiled even under NUMBA_DISABLE_JIT."""
-    return _Dispatcher(function, targetoptions={"nopython": True, "nogil": True})
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """`jit`, for a function that LLVM must inline."""
-    return jit(function, forceinline=True)
-
-
-def _wrap(builder: ir.IRBuilder, kind: Any, llvm: Any) -> Any:
-    if isinstance(kind, types.IntegerLiteral):
-        return kind.literal_value
-    if isinstance(kind, types.BaseTuple):
-        parts = cgutils.unpack_tuple(builder, llvm, len(kind))
-        return tuple(_wrap(builder, k, part) for k, part in zip(kind, parts, strict=True))
-    return Value(builder, llvm)
-
-
-def _type_of(result: Any) -> Any:
-    if isinstance(result, tuple):
-        return types.Tuple([_type_of(part) for part in result])
-    return Vector(result.element, result.width) if result.width else _SCALARS[result.element]
-
-
-def _unwrap(context: Any, builder: ir.IRBuilder, result: Any) -> Any:
-    if isinstance(result, tuple):
-        return context.make_tuple(builder, _type_of(result), [_unwrap(context, builder, r) for r in result])
-    return result.llvm
-
-
-def _register(function: Any, shapes: list[tuple[Any, ...]], accepts: Callable[[Any], bool]) -> None:
-    @cache
-    def returns(kinds: tuple[Any, ...]) -> Any:
-        # The result's type is found by tracing the function once into a scratch module.
-        inputs = [cpu_target.target_context.get_value_type(kind) for kind in kinds]
-        scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), inputs), "scratch")
-        builder = ir.IRBuilder(scratch.append_basic_block())
-        return _type_of(function(*(_wrap(builder, *pair) for pair in zip(kinds, scratch.args, strict=True))))
-
-    class Template(AbstractTemplate):
-        key, prefer_literal = function, True
-
-        def generic(self, args: Any, keywords: Any) -> Any:
-            return signature(returns(tuple(args)), *args) if accepts(args) else None
-
-    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> Any:
-        values = (_wrap(builder, *pair) for pair in zip(sig.args, args, strict=True))
-        return _unwrap(context, builder, function(*values))
-
-    infer_global(function, types.Function(Template))
-    for shape in shapes:
-        lower_builtin(function, *shape)(lower)
-
-
-def traced(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Let kernels call `function`. A literal integer reaches it as an `int`, and all else as a `Value`."""
-    _register(function, [(types.VarArg(types.Any),)], lambda args: True)
-    return function
-
-
-def _any_vector(args: Any) -> bool:
-    return any(isinstance(arg, Vector) for arg in args)
-
-
-for _name in ("add", "sub", "mul", "truediv", "and_", "or_", "lt", "le", "gt", "ge", "eq", "ne"):
-    _pairs = [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)]
-    _register(getattr(operator, _name), list(_pairs), _any_vector)
-for _unary in (operator.neg, operator.invert, abs):
-    _register(_unary, [(Vector,)], _any_vector)
+from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, matched, traced
 
 
 @traced
-def where(mask: Value, yes: Any, no: Any) -> Value:
-    a, b = matched(yes, no)
-    return Value(mask.builder, mask.builder.select(mask.llvm, a.llvm, b.llvm))
+def where(mask: Value, yes: Operand, no: Operand) -> Value:
+    yes, no = matched(yes, no)
+    return Value(mask.builder, mask.builder.select(mask.llvm, yes.llvm, no.llvm))
 
 
 @traced
-def smaller(a: Any, b: Any) -> Value:
+def smaller(a: Operand, b: Operand) -> Value:
     """The minimum in one instruction; `b` if either is NaN."""
     return where(a < b, a, b)
 
 
 @traced
-def larger(a: Any, b: Any) -> Value:
+def larger(a: Operand, b: Operand) -> Value:
     """The maximum in one instruction; `b` if either is NaN."""
     return where(a > b, a, b)
 
@@ -157,7 +39,14 @@ def double(x: Value) -> Value:
 
 @traced
 def whole(x: Value) -> Value:
+    """In 32 bits, and with no sign if it is a scalar."""
     return x.to(I32)
+
+
+@traced
+def integer(x: Value) -> Value:
+    """`int`, for which Numba would start a compilation of its own."""
+    return x.to(I64)
 
 
 @traced
@@ -166,7 +55,7 @@ def recast(x: Value) -> Value:
 
 
 @traced
-def filled(like: Value, number: Any) -> Value:
+def filled(like: Value, number: Operand) -> Value:
     return like.like(number)
 
 
@@ -179,11 +68,47 @@ def lane_bits(mask: Value) -> Value:
 
 
 @traced
+def first_lane(bits: Value) -> Value:
+    """Of those that `lane_bits` marked."""
+    return ((bits & (0 - bits)) - 1).intrinsic("ctpop")
+
+
+@traced
 def least(x: Value) -> Value:
     """The smallest of the lanes."""
     return x.intrinsic("vector.reduce.fmin", returns=x.element)
 
 
-def fma(a: Value, b: Any, c: Any) -> Value:
+def fma(a: Value, b: Operand, c: Operand) -> Value:
     """a b + c with one rounding on every CPU: where there is no such instruction, libm does it."""
     return a.intrinsic("fma", b, c)
+
+
+def unless(easy: Value, value: Value, general: Callable[[], Value]) -> Value:
+    """`value` in the easy lanes. The general way is taken only if some lane needs it."""
+    builder, before = value.builder, value.builder.block
+    with builder.if_then((lane_bits(~easy) != 0).llvm):
+        patched, inside = where(easy, value, general()), builder.block
+    merged = builder.phi(value.llvm.type)
+    merged.add_incoming(value.llvm, before)
+    merged.add_incoming(patched.llvm, inside)
+    return Value(builder, merged)
+
+
+def switch(index: Value, cases: Sequence[Callable[[], Value]]) -> Value:
+    """The value of the one case that a scalar index picks."""
+    builder = index.builder
+    blocks = [builder.append_basic_block() for _ in cases]
+    after = builder.append_basic_block()
+    jump = builder.switch(index.llvm, blocks[0])
+    results = []
+    for number, (block, case) in enumerate(zip(blocks, cases, strict=True)):
+        jump.add_case(index.element(number), block)
+        builder.position_at_end(block)
+        results.append((case().llvm, builder.block))
+        builder.branch(after)
+    builder.position_at_end(after)
+    merged = builder.phi(results[0][0].type)
+    for result, block in results:
+        merged.add_incoming(result, block)
+    return Value(builder, merged)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from rxnc.codegen.model import Scope
 from rxnc.errors import located
 from rxnc.ir import Network, Precision, Reaction
+from rxnc.kernels.audit import AVERAGE, EFFECTIVE, EXACT, NOT_READ, ROUNDED
 from rxnc.language.printing import show_reaction
-from rxnc.numerics.layout import AVERAGE, EFFECTIVE, EXACT, NOT_READ, ROUNDED
 from rxnc.runtime.readings import Readings, Schedule
 
 THRESHOLD = 0.05  # of a reaction's expected firings

@@ -6,20 +6,22 @@ import contextlib
 import hashlib
 import itertools
 import json
+import operator
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.errors import InputError, Span
-from rxnc.files import as_path, replacing
+from rxnc.files import PathLike, as_path, replacing
 from rxnc.ir.instants import instant
-from rxnc.runtime import archives
-from rxnc.runtime.plan import Batch, Plan
+from rxnc.results import archives
+from rxnc.results.batch import Batch
+from rxnc.results.samples import FORMAT_VERSION, Meta
+from rxnc.runtime.chunks import Part
+from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings
-from rxnc.runtime.summary import Moments
 from rxnc.version import __version__
 
 _RESUME = "the finished chunks are safe: make room, and run the same command again"
@@ -27,61 +29,62 @@ _RESUME = "the finished chunks are safe: make room, and run the same command aga
 
 Writer = dict[str, str | int]
 _FIRST_RELEASE: Writer = {"rxnc": "0.1.0", "format_version": 1}  # whose chunks do not say who wrote them
-_THIS_RELEASE: Writer = {"rxnc": __version__, "format_version": archives.FORMAT_VERSION}
+_THIS_RELEASE: Writer = {"rxnc": __version__, "format_version": FORMAT_VERSION}
 _AUDIT = "audit_"
 
 
-class Part(NamedTuple):
-    """What a run, or a chunk of one, gives."""
-
-    data: Batch | Moments
-    readings: Readings | None
-
-
 class Checkpoint:
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
+    def __init__(self, folder: PathLike) -> None:
         self.folder = as_path(folder)
+        self.seed: int | None = None  # an unseeded run resumes with the one that it drew
         self._manifest = self.folder / "checkpoint.json"
-        self._stored: dict[str, Any] | None = None
+        self._stored: dict[str, object] = {}
+        self._chunk = 0
         self._writers: dict[int, Writer] = {}  # of each chunk, by its start
         if os.path.isfile(self._manifest):
             with archives.reading(self._manifest):
                 stored = json.loads(self._manifest.read_bytes())
-                archives.check_version(stored, self._manifest)
-                self._stored = {**stored, "seed": int(stored["seed"]), "chunk": range(0, 1, stored["chunk"]).step}
+                archives.check_version(stored["format_version"], self._manifest)
+                self._stored, self.seed, self._chunk = stored, int(stored["seed"]), operator.index(stored["chunk"])
+                if self._chunk < 1:
+                    raise ValueError("its chunks have no size")
 
-    @property
-    def seed(self) -> int | None:
-        """An unseeded run resumes with the seed that it drew."""
-        return self._stored["seed"] if self._stored else None
-
-    def open(self, meta: dict[str, Any], plan: Plan, summary: bool, chunk: int) -> int:
+    def open(self, meta: Meta, plan: Plan, summary: bool, chunk: int) -> int:
         """Start the folder, or make sure that it holds this very run. Returns the size of its chunks."""
-        run = {key: meta[key] for key in ("network", "precision", "method", "seed", "epsilon", "max_firings")}
-        run |= {
-            "trajectories": [plan.trajectories, meta["repeats"]], "summary": summary,
-            "record": [list(plan.species), list(plan.observables)], "times": _digest(plan.times),
-            "parameters": _digest(plan.parameters), "initial_counts": _digest(plan.initial),
-        }  # fmt: skip
+        run: dict[str, object] = {
+            "network": meta["network"],
+            "precision": meta["precision"],
+            "method": meta["method"],
+            "seed": meta["seed"],
+            "epsilon": meta["epsilon"],
+            "max_firings": meta["max_firings"],
+            "trajectories": [plan.trajectories, meta["repeats"]],
+            "summary": summary,
+            "record": [list(plan.species), list(plan.observables)],
+            "times": _digest(plan.times),
+            "parameters": _digest(plan.parameters),
+            "initial_counts": _digest(plan.initial),
+        }
         if self._stored:
-            if self._stored["format_version"] == 1 and self._stored.get("times") == _first_release_digest(plan.times):
-                run["times"] = self._stored["times"]
-            if differing := [key.replace("_", " ") for key in run if self._stored.get(key) != run[key]]:
-                message = f"this checkpoint is of another run: it differs in {', '.join(differing)}"
-                raise InputError(
-                    message, Span(str(self.folder)), "repeat the first command exactly, or choose another folder"
-                )
-            for leftover in self.folder.glob(".chunk-*.part"):
-                leftover.unlink(missing_ok=True)
-            return int(self._stored["chunk"])
+            return self._resume(run, plan)
         if any(self.folder.glob("chunk-*.npz")):
-            raise InputError(
-                "the folder has chunks but no checkpoint.json", Span(str(self.folder)), "choose another folder"
-            )
+            message = "the folder has chunks but no checkpoint.json"
+            raise InputError(message, Span(str(self.folder)), "choose another folder")
         with replacing(self._manifest, "choose a folder that can be written") as part:
             self.folder.mkdir(parents=True, exist_ok=True)
-            part.write_text(json.dumps({"format_version": archives.FORMAT_VERSION, "chunk": chunk, **run}, indent=1))
+            part.write_text(json.dumps({"format_version": FORMAT_VERSION, "chunk": chunk, **run}, indent=1))
         return chunk
+
+    def _resume(self, run: dict[str, object], plan: Plan) -> int:
+        if self._stored["format_version"] == 1 and self._stored.get("times") == _first_release_digest(plan.times):
+            run["times"] = self._stored["times"]
+        if differing := [key.replace("_", " ") for key in run if self._stored.get(key) != run[key]]:
+            message = f"this checkpoint is of another run: it differs in {', '.join(differing)}"
+            hint = "repeat the first command exactly, or choose another folder"
+            raise InputError(message, Span(str(self.folder)), hint)
+        for leftover in self.folder.glob(".chunk-*.part"):
+            leftover.unlink(missing_ok=True)
+        return self._chunk
 
     def _file(self, start: int) -> Path:
         return self.folder / f"chunk-{start:012d}.npz"
@@ -126,5 +129,5 @@ def _first_release_digest(times: NDArray[np.float64]) -> str:
     return _digest(even if np.array_equal(instant(even[:-1]), times[:-1]) else times)
 
 
-def _digest(array: Any) -> str:
+def _digest(array: NDArray[np.generic]) -> str:
     return hashlib.sha256(array.tobytes()).hexdigest()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from rxnc.numerics.layout import EXACT, NOT_READ
+from rxnc.kernels.audit import EXACT, NOT_READ
 from rxnc.runtime.audit import Audit
 from rxnc.runtime.readings import Readings
 

@@ -10,11 +10,10 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from rxnc.compiler import build
 from rxnc.errors import InputError, RxncError, RxncWarning, import_extra
+from rxnc.runtime.chunks import Chunk, Part
 from rxnc.runtime.engine import Engine
 from rxnc.version import SOURCE_DIGEST, __version__
 
@@ -30,8 +29,11 @@ Answer = TypeVar("Answer")
 
 
 @contextlib.contextmanager
-def connected(client: Any) -> Iterator[Any]:
+def connected(client: Client | str | None) -> Iterator[Client | None]:
     """The caller's own client as it is, or a new one for an address."""
+    if client is None:
+        yield None
+        return
     distributed = import_extra("distributed", "dask", "running on a cluster")
     if isinstance(client, distributed.Client):
         if client.status in ("closed", "closing"):
@@ -70,9 +72,9 @@ def _remote_functions() -> tuple[Callable[[], Code], Callable[[Code, bytes, byte
 
         if installed() != wanted:
             return get_worker().address, installed(), None
-        from rxnc.runtime.cluster import _run_chunk
+        from rxnc.runtime.worker import run_chunk
 
-        return get_worker().address, wanted, _run_chunk(recipe, chunk)
+        return get_worker().address, wanted, run_chunk(recipe, chunk)
 
     return installed, run_if_same
 
@@ -85,24 +87,6 @@ def _require_same_code(worker: str, code: Code) -> None:
         raise InputError(f"the worker {worker} has {has}, and this is rxnc {__version__}", hint=hint)
     if digest != SOURCE_DIGEST:
         raise InputError(f"the worker {worker} has other code under the same version, rxnc {version}", hint=hint)
-
-
-@lru_cache(8)
-def _engine(recipe: bytes) -> Engine:
-    return build(*pickle.loads(recipe))
-
-
-def _run_chunk(recipe: bytes, chunk: bytes) -> Any:
-    import distributed
-
-    worker = distributed.get_worker()
-    task = worker.state.tasks[worker.get_current_task()]
-
-    def watch(done: int) -> None:
-        if task.state == "cancelled":
-            raise RxncError("the run was cancelled")
-
-    return pickle.loads(chunk).run(_engine(recipe), 1, watch)
 
 
 def _while_open(client: Client, call: Callable[[], Answer]) -> Answer:
@@ -122,7 +106,7 @@ def _while_open(client: Client, call: Callable[[], Answer]) -> Answer:
     return answer.result()
 
 
-def run_chunks(client: Client, engine: Engine, chunks: Iterable[Any]) -> Generator[Any, None, None]:
+def run_chunks(client: Client, engine: Engine, chunks: Iterable[Chunk]) -> Generator[Part, None, None]:
     """Their results in order. A few for each of the cluster's threads are under way, so memory is bounded."""
     from distributed import KilledWorker
 
@@ -130,7 +114,7 @@ def run_chunks(client: Client, engine: Engine, chunks: Iterable[Any]) -> Generat
     pending: deque[Future] = deque()
     try:
         _check_workers(client, installed)
-        recipe = client.submit(bytes, pickle.dumps((engine.network, engine.precision, engine.method)))
+        recipe = client.submit(bytes, pickle.dumps((engine.network, engine.precision, engine.method.name)))
         code, window = (__version__, SOURCE_DIGEST), 0
         for n, chunk in enumerate(chunks):
             if n % 4 == 0:
@@ -162,7 +146,7 @@ def _check_workers(client: Client, installed: Callable[[], Code]) -> None:
         )
 
 
-def _first(client: Client, pending: deque[Future]) -> object:
+def _first(client: Client, pending: deque[Future]) -> Part:
     worker, code, result = _while_open(client, pending[0].result)
     _require_same_code(worker, code)
     _release(pending.popleft())

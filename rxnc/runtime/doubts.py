@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from rxnc.results.batch import Tally
 from rxnc.runtime.audit import Audit
 from rxnc.runtime.clock_audit import clock_warnings
 from rxnc.runtime.engine import Engine
-from rxnc.runtime.failures import Tally
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings, Schedule, full_schedule, most_to_read
 
@@ -76,7 +76,7 @@ def _second_look(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points:
         max_firings=longest if plan.max_firings is None else min(plan.max_firings, longest),
     )
     schedule = full_schedule(len(rows), float(plan.times[-1]))
-    _, readings = engine.run_audited(again, schedule, 0, len(rows))
+    _, readings = engine.run(again, schedule, 0, len(rows))
     assert readings
     return replace(audit, schedule=schedule, swept=swept, repeats=repeats).judged(readings)[0]
 

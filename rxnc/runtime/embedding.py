@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
-import ctypes
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rxnc import limits
 from rxnc.errors import InputError
-from rxnc.numerics.instants import instant
-from rxnc.numerics.layout import FIRST_ARRAY, SLOT
-from rxnc.numerics.vectors import exported
-from rxnc.runtime.blocks import ALIGNMENT
+from rxnc.jit.blocks import WORD, Template
+from rxnc.jit.numba_units import exported
+from rxnc.kernels.job import Job
+from rxnc.kernels.memory import ALIGNMENT
+from rxnc.kernels.records import Longs, layout
+from rxnc.numerics.operations import instant
 from rxnc.runtime.engine import NARROW, Engine
 
-_Driver = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_int64] * 5)
-_alive: list[Any] = []  # code that a user compiled points into these for as long as the process lives
-_JOB = (
-    "seed", "first", "last", "first_row", "parameter_stride", "count_stride", "ticket", "times", "given_parameters",
-    "given_counts", "out_counts", "out_status", "out_firings", "out_stalls", "out_ended_at", "out_culprit",
-)  # fmt: skip
+_alive: list[tuple[list[Template], Job]] = []  # code that a user compiled points into these for as long as it lives
+_SLICE = 1 << 20  # steps
+_LATEST = limits.TIME
+
+
+def _slots(*names: str) -> tuple[int, ...]:
+    return tuple(layout(Job)[name].slot for name in names)
+
+
+_SEED, _FIRST, _LAST, _FIRST_ROW, _TICKET = _slots("seed", "first", "last", "first_row", "ticket")
+_START_TIME, _TIMES, _PARAMETERS, _PARAMETER_STRIDE = _slots("start_time", "times", "parameters", "parameter_stride")
+_INITIAL, _COUNTS, _STATUS = _slots("initial", "out_counts", "out_status")
+_UNREAD = _slots("out_firings", "out_stalls", "out_ended_at", "out_culprit")
 
 
 def _refuse_hidden_state(engine: Engine) -> None:
@@ -30,44 +40,48 @@ def _refuse_hidden_state(engine: Engine) -> None:
             raise InputError(message, event.span, "do that between calls in your own loop, or use simulate")
 
 
-def advancer(engine: Engine) -> Any:
+def advancer(engine: Engine) -> Callable[..., int]:
     _refuse_hidden_state(engine)
-    species, parameters, limit = len(engine.network.species), len(engine.network.parameters), engine.count_limit
-    shared = {
-        "repeats": 1, "max_firings": np.inf, "epsilon": 0.03, "samples": 1, "kept_species": species,
-        "keep_species": np.arange(species),
-    }  # fmt: skip
-    templates = [engine.template(narrow=False), engine.template(narrow=True)]
-    _alive.append((templates, shared))
-    blocks = np.array([template.filled(shared) for template in templates])
-    sizes = np.array([template.size // 8 for template in templates])
-    driver, fields = _Driver(templates[0].driver), blocks.shape[1]
-    slots, start_time = np.array([SLOT[name] for name in _JOB]), SLOT["start_time"]
+    species, parameters = len(engine.network.species), len(engine.network.parameters)
+    limit = engine.program.count_limit
+    constant = Job(samples=1, initial_stride=species, species_count=species, species=Longs(np.arange(species)))
+    templates = [engine.compiled.template(narrow) for narrow in (False, True)]
+    _alive.append((templates, constant))
+    words = np.array([template.filled([constant]) for template in templates])
+    sizes = np.array([template.size // WORD for template in templates])
+    relative, drive, job = templates[0].relative, templates[0].call, templates[0].slot(Job, "seed") - _SEED
 
     @exported
-    def advance(states: Any, params: Any, t0: float, t1: float, seed: int, first: int = 0) -> int:
+    def advance(
+        states: NDArray[np.int64], params: NDArray[np.float64], t0: float, t1: float, seed: int, first: int = 0
+    ) -> int:
         """Advance each row of `states` from t0 to t1, in place, and return how many failed.
 
         `params` is one row, or one for each state. Row i draws from the stream of (seed, first + i). A row
         that fails becomes -1.
         """
         rows, given = np.atleast_2d(states), np.atleast_2d(params)
-        n, own = len(rows), len(given)
-        if rows.shape[1] != species or given.shape[1] != parameters or own not in (1, n):
+        count, own = len(rows), len(given)
+        if rows.shape[1] != species or given.shape[1] != parameters or own not in (1, count):
             raise ValueError("advance needs states (n, species), and params (parameters,) or (n, parameters)")
-        if not 0 <= t0 <= t1 <= 1e30:
+        if not 0 <= t0 <= t1 <= _LATEST:
             raise ValueError("advance needs 0 <= t0 <= t1")
-        # One allocation: the block, three words, the inputs and outputs, and the driver's own arrays.
-        kind, at_params = int(n <= NARROW), fields + 3
+
+        # One allocation holds the block, and after it all that the job points to.
+        narrow = int(count <= NARROW)
+        at_ticket = sizes[narrow]
+        at_end, at_params = at_ticket + 1, at_ticket + 2
         at_counts = at_params + given.size
         at_status = at_counts + rows.size
-        at_arrays = at_status + 2 * n
-        memory = np.zeros(at_arrays + sizes[kind] + ALIGNMENT // 8, np.int64)
-        reals, base = memory.view(np.float64), np.int64(memory.ctypes.data)
-        arrays = (base + 8 * at_arrays + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
-        for slot in range(fields):
-            memory[slot] = blocks[kind, slot] + (arrays if slot >= FIRST_ARRAY else 0)
-        for i in range(n):
+        at_unread = at_status + count
+        allocated = np.zeros(at_unread + count + ALIGNMENT // WORD, np.int64)
+        skipped = -np.int64(allocated.ctypes.data) % ALIGNMENT
+        base, memory = np.int64(allocated.ctypes.data) + skipped, allocated[skipped // WORD :]
+        reals = memory.view(np.float64)
+        for slot in range(len(relative)):
+            memory[slot] = words[narrow, slot] + base * relative[slot]
+
+        for i in range(count):
             for j in range(species):
                 if not (0 <= rows[i, j] <= limit and rows[i, j] == np.int64(rows[i, j])):
                     raise ValueError("advance needs whole counts, 0 or more; a row of -1 has failed before")
@@ -75,20 +89,24 @@ def advancer(engine: Engine) -> Any:
         for i in range(own):
             for j in range(parameters):
                 reals[at_params + i * parameters + j] = given[i, j]
-        reals[start_time], reals[fields + 1] = instant(t0 + 0.0), instant(t1 + 0.0)
-        start, unused, counts = np.int64(first), base + 8 * (at_status + n), base + 8 * at_counts
-        job = (
-            np.int64(seed), start, start + n, start, parameters * (own > 1), species, base + 8 * fields,
-            base + 8 * (fields + 1), base + 8 * at_params, counts, counts, base + 8 * at_status,
-            unused, unused, unused, unused,
-        )  # fmt: skip
-        for k in range(len(job)):
-            memory[slots[k]] = job[k]
-        memory[fields + 2] = 1
-        while memory[fields + 2]:
-            driver(base + 8 * (fields + 2), 0, base, 1 << 20, 0)
+        reals[job + _START_TIME], reals[at_end] = instant(t0 + 0.0), instant(t1 + 0.0)
+
+        memory[job + _SEED] = np.int64(seed)
+        memory[job + _FIRST] = memory[job + _FIRST_ROW] = np.int64(first)
+        memory[job + _LAST] = np.int64(first) + count
+        memory[job + _TICKET] = base + WORD * at_ticket
+        memory[job + _TIMES] = base + WORD * at_end
+        memory[job + _PARAMETERS] = base + WORD * at_params
+        memory[job + _PARAMETER_STRIDE] = parameters if own > 1 else 0
+        memory[job + _INITIAL] = memory[job + _COUNTS] = base + WORD * at_counts
+        memory[job + _STATUS] = base + WORD * at_status
+        for slot in _UNREAD:
+            memory[job + slot] = base + WORD * at_unread
+        while drive(base, _SLICE, 0):
+            pass
+
         failed, status = 0, memory[at_status:].view(np.int8)
-        for i in range(n):
+        for i in range(count):
             failed += status[i] != 0
             for j in range(species):
                 rows[i, j] = memory[at_counts + i * species + j]

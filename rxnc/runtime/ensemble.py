@@ -4,59 +4,39 @@ from __future__ import annotations
 
 import contextlib
 import sys
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
-from rxnc.runtime import memory
-from rxnc.runtime.checkpoint import Checkpoint, Part
+from rxnc.results.batch import Batch
+from rxnc.results.histograms import BINS
+from rxnc.results.moments import Moments
+from rxnc.results.samples import Meta
+from rxnc.runtime import cluster, memory
+from rxnc.runtime.checkpoint import Checkpoint
+from rxnc.runtime.chunks import Chunk, Part, after, batch_size, chunk_size
 from rxnc.runtime.engine import Engine
-from rxnc.runtime.histograms import BINS
-from rxnc.runtime.plan import Batch, Plan
+from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings
-from rxnc.runtime.summary import Moments
+from rxnc.runtime.threads import Progress
 
-Progress = Callable[[int], None]
-_LEAST = 128  # trajectories; fewer would leave lanes idle
-_CHUNK_CELLS, _SUMMARY_CHUNK = 2**21, 2**18
-_BATCH_CELLS = 2**18  # of samples that a summary holds at once
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @dataclass(frozen=True)
-class Chunk:
-    plan: Plan
-    start: int
-    stop: int
-    summary: bool
-    repeats: int | None  # in a sweep
+class Executor:
+    """Where and how a run is done. None of this changes a trajectory."""
 
-    def run(self, engine: Engine, threads: int, progress: Progress) -> Part:
-        plan, each, schedule = self.plan, self.repeats or self.plan.trajectories, engine.schedule(self.plan)
-        if not self.summary:
-            return Part(*engine.run_audited(plan, schedule, self.start, self.stop, threads, progress))
-        moments = Moments.none(plan, self.start // each, (self.stop - 1) // each + 1)
-        size, found = _fitting(plan, _BATCH_CELLS), []
-        for start in range(self.start, self.stop, size):
-            stop, reported = min(start + size, self.stop), _after(start - self.start, progress)
-            batch, readings = engine.run_audited(plan, schedule, start, stop, threads, reported)
-            moments.absorb(Moments.of(batch, start, self.repeats))
-            found.append(readings)
-            progress(stop - self.start)
-        return Part(moments, Readings.joined(found))
+    threads: int
+    checkpoint: Checkpoint | None
+    client: Client | None
+    progress: Progress
 
-
-def _after(done: int, progress: Progress) -> Progress:
-    return lambda more: progress(done + more)
-
-
-def _fitting(plan: Plan, cells: int) -> int:
-    return max(_LEAST, cells // (4 + len(plan.times) * plan.names) // 64 * 64)
-
-
-def chunk_size(plan: Plan, summary: bool) -> int:
-    """A 64th of the run, within bounds. It depends on the plan alone, so sums are always taken in one order."""
-    largest = _SUMMARY_CHUNK if summary else _fitting(plan, _CHUNK_CELLS)
-    return max(_LEAST, min(plan.trajectories // 64, largest) // 64 * 64)
+    def compute(self, engine: Engine, chunks: Iterable[Chunk]) -> Generator[Part, None, None]:
+        if self.client:
+            return cluster.run_chunks(self.client, engine, chunks)
+        return (chunk.run(engine, self.threads, after(chunk.start, self.progress)) for chunk in chunks)
 
 
 @contextlib.contextmanager
@@ -72,47 +52,51 @@ def progress_bar(total: int, wanted: bool) -> Iterator[Progress]:
         yield lambda done: bar.update(done - bar.n)
 
 
-def run(
-    engine: Engine, plan: Plan, meta: dict[str, Any], summary: bool, threads: int,
-    checkpoint: Checkpoint | None, client: Any, progress: Progress,
-) -> Part:  # fmt: skip
-    count, times, names = plan.trajectories, len(plan.times), plan.names
-    size, points = chunk_size(plan, summary), count // (meta["repeats"] or count)
-    if summary:
-        cells = 3 * points + 5 * min(_fitting(plan, _BATCH_CELLS), count) + (0 if meta["repeats"] else 4 * BINS)
-        memory.require(8 * times * names * cells, "sample fewer --points, or --record fewer names")
-    else:
-        memory.require(count * (8 * times * names + 32))
-    if not (summary or checkpoint or client):
-        return Part(*engine.run_audited(plan, engine.schedule(plan), 0, count, threads, progress))
+def run(engine: Engine, plan: Plan, meta: Meta, summary: bool, executor: Executor) -> Part:
+    count, repeats, checkpoint = plan.trajectories, meta["repeats"], executor.checkpoint
+    _require_memory(plan, summary, repeats)
+    if not (summary or checkpoint or executor.client):
+        return Part(*engine.run(plan, engine.schedule(plan), 0, count, executor.threads, executor.progress))
 
-    size = checkpoint.open(meta, plan, summary, size) if checkpoint else size
-    whole: Any = Moments.none(plan, 0, points) if summary else Batch.empty(count, plan)
+    size = chunk_size(plan, summary)
+    if checkpoint:
+        size = checkpoint.open(meta, plan, summary, size)
+    whole = plan.empty_moments(0, count // (repeats or count)) if summary else plan.empty_batch(count)
 
     def chunk(start: int) -> Chunk:
         stop = min(start + size, count)
-        return Chunk(plan.chunk(start, stop), start, stop, summary, meta["repeats"])
-
-    def compute(chunks: Iterable[Chunk]) -> Generator[Part, None, None]:
-        if client:
-            from rxnc.runtime.cluster import run_chunks
-
-            return run_chunks(client, engine, chunks)
-        return (c.run(engine, threads, _after(c.start, progress)) for c in chunks)
+        return Chunk(plan.chunk(start, stop), start, stop, summary, repeats)
 
     starts, found = range(0, count, size), []
     stored = {start for start in starts if checkpoint.has(start)} if checkpoint else set()
-    with contextlib.closing(compute(chunk(start) for start in starts if start not in stored)) as fresh:
+    missing = (chunk(start) for start in starts if start not in stored)
+    with contextlib.closing(executor.compute(engine, missing)) as fresh:
         for start in starts:
             part = checkpoint.read(start) if checkpoint and start in stored else None
             if part is None:
-                part = next(compute([chunk(start)]) if start in stored else fresh)
+                part = next(executor.compute(engine, [chunk(start)]) if start in stored else fresh)
                 if checkpoint:
                     checkpoint.write(start, part)
-            if summary:
-                whole.absorb(part.data)
-            else:
-                whole.put(start, part.data)
+            _add(whole, start, part.data)
             found.append(part.readings)
-            progress(min(start + size, count))
+            executor.progress(min(start + size, count))
     return Part(whole, Readings.joined(found))
+
+
+def _add(whole: Batch | Moments, start: int, part: Batch | Moments) -> None:
+    if isinstance(whole, Batch):
+        assert isinstance(part, Batch)
+        whole.put(start, part)
+    else:
+        assert isinstance(part, Moments)
+        whole.absorb(part)
+
+
+def _require_memory(plan: Plan, summary: bool, repeats: int | None) -> None:
+    count, cells = plan.trajectories, len(plan.times) * plan.names
+    if not summary:
+        memory.require(count * (8 * cells + 32))
+        return
+    points, bins = (count // repeats, 0) if repeats else (1, BINS)
+    copies = 3 * points + 5 * min(batch_size(plan), count) + 4 * bins
+    memory.require(8 * cells * copies, "sample fewer --points, or --record fewer names")

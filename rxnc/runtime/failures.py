@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
-import numpy as np
-
 from rxnc.errors import located
 from rxnc.ir import Network, Precision
 from rxnc.ir.precision import DOUBLE
 from rxnc.language.printing import show_event, show_reaction
-from rxnc.numerics.status import Status
-from rxnc.runtime.plan import Batch
+from rxnc.results.batch import Failure, Tally
+from rxnc.status import Status
 
 _ADVICE = {
     Status.INFINITE_PROPENSITY: (
@@ -50,72 +46,25 @@ _ADVICE = {
 }
 
 
-@dataclass
-class Tally:
-    """What is kept of every trajectory, even in a summary."""
-
-    trajectories: int = 0
-    firings: int = 0
-    stalls: int = 0
-    # For each status that occurred: [status, how many, the first trajectory, its time, its culprit].
-    failures: list[list[float]] = field(default_factory=list)
-
-    @staticmethod
-    def of(batch: Batch, start: int) -> Tally:
-        tally = Tally(len(batch.status), int(batch.firings.sum()), int(batch.stalls.sum()))
-        if batch.status.any():
-            for code, first, count in zip(*np.unique(batch.status, return_index=True, return_counts=True), strict=True):
-                if code:
-                    tally.failures.append(
-                        [
-                            int(code),
-                            int(count),
-                            int(start + first),
-                            float(batch.ended_at[first]),
-                            int(batch.culprit[first]),
-                        ]
-                    )
-        return tally
-
-    @property
-    def failed(self) -> int:
-        return int(sum(failure[1] for failure in self.failures))
-
-    def absorb(self, later: Tally) -> None:
-        self.trajectories += later.trajectories
-        self.firings += later.firings
-        self.stalls += later.stalls
-        for failure in later.failures:
-            if known := next((f for f in self.failures if f[0] == failure[0]), None):
-                known[1] += failure[1]
-            else:
-                self.failures.append(list(failure))
-
-
 def explain(tally: Tally, network: Network, precision: Precision) -> str:
-    lines = [f"{tally.failed:,} of {tally.trajectories:,} trajectories failed"]
-    for code, count, first, time, culprit in tally.failures:
-        status, span, name, narrow = (
-            Status(int(code)),
-            None,
-            "a reaction",
-            precision.sum != DOUBLE or precision.propensity != DOUBLE,
-        )
-        if culprit >= 0 and status < Status.ENDLESS_CASCADE:
-            reaction = network.reactions[int(culprit)]
-            span, name, narrow = (
-                reaction.span,
-                f"'{show_reaction(reaction)[:200]}'",
-                narrow or bool(reaction.arithmetic),
-            )
-        elif culprit >= 0:
-            span, name = network.events[int(culprit)].span, f"'{show_event(network.events[int(culprit)])[:200]}'"
-        what, remedy = _ADVICE[status]
-        if status <= Status.NEGATIVE_PROPENSITY and narrow:
-            remedy += f". If fp64 runs, then it or its sum is beyond {precision}: widen it with '@ fp32' or '@ fp64'"
-        if status == Status.CLOCK_STALLED and precision.clock != DOUBLE:
-            remedy = f"the waits are too short for a {precision.clock} clock: use a mixed mode, or stochastic rounding"
-        lines.append(
-            located(f"at t = {time:.6g}, {what.format(name)} (trajectory {first}; {count:,} in all)", span, remedy)
-        )
-    return "\n".join(lines)
+    lines = [_explained(failure, network, precision) for failure in tally.failures]
+    return "\n".join([f"{tally.failed:,} of {tally.trajectories:,} trajectories failed", *lines])
+
+
+def _explained(failure: Failure, network: Network, precision: Precision) -> str:
+    status, span, name = Status(failure.status), None, "a reaction"
+    narrow = precision.sum != DOUBLE or precision.propensity != DOUBLE
+    if failure.culprit >= 0 and status < Status.ENDLESS_CASCADE:
+        reaction = network.reactions[failure.culprit]
+        span, name = reaction.span, f"'{show_reaction(reaction)[:200]}'"
+        narrow = narrow or bool(reaction.arithmetic)
+    elif failure.culprit >= 0:
+        event = network.events[failure.culprit]
+        span, name = event.span, f"'{show_event(event)[:200]}'"
+    what, remedy = _ADVICE[status]
+    if status <= Status.NEGATIVE_PROPENSITY and narrow:
+        remedy += f". If fp64 runs, then it or its sum is beyond {precision}: widen it with '@ fp32' or '@ fp64'"
+    if status == Status.CLOCK_STALLED and precision.clock != DOUBLE:
+        remedy = f"the waits are too short for a {precision.clock} clock: use a mixed mode, or stochastic rounding"
+    where = f"trajectory {failure.first}; {failure.trajectories:,} in all"
+    return located(f"at t = {failure.time:.6g}, {what.format(name)} ({where})", span, remedy)

@@ -1,4 +1,4 @@
-"""What the engine is asked to run, and the arrays that it gives back."""
+"""What the engine is asked to run."""
 
 from __future__ import annotations
 
@@ -6,6 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+
+from rxnc.kernels.job import DEFAULT_EPSILON
+from rxnc.results.batch import Batch
+from rxnc.results.moments import Moments
 
 
 @dataclass(frozen=True)
@@ -25,13 +29,19 @@ class Plan:
     observables: tuple[int, ...]  # and into its observables
     repeats: int = 1
     max_firings: int | None = None
-    epsilon: float = 0.03  # tau-leaping's bound on the relative change of a propensity
+    epsilon: float = DEFAULT_EPSILON  # an approximate method's bound on the relative change of a propensity
     first_row: int = 0
     varied: bool = False  # whether the rows differ, in the whole run
 
     @property
     def names(self) -> int:
         return len(self.species) + len(self.observables)
+
+    def empty_batch(self, size: int) -> Batch:
+        return Batch.empty(size, len(self.times), len(self.species), len(self.observables))
+
+    def empty_moments(self, first_point: int, last_point: int) -> Moments:
+        return Moments.none(first_point, last_point, len(self.times), self.names)
 
     def chunk(self, start: int, stop: int) -> Plan:
         """The same plan, with only the rows that these trajectories take."""
@@ -40,28 +50,3 @@ class Plan:
         parameters = self.parameters[rows] if len(self.parameters) > 1 else self.parameters
         initial = self.initial[rows] if len(self.initial) > 1 else self.initial
         return replace(self, parameters=parameters, initial=initial, first_row=first)
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Consecutive trajectories. After a failure, counts are -1 and observables NaN."""
-
-    counts: NDArray[np.int64]  # (trajectory, time, recorded species)
-    observables: NDArray[np.float64]  # (trajectory, time, recorded observable)
-    status: NDArray[np.int8]
-    firings: NDArray[np.int64]
-    stalls: NDArray[np.int64]  # firings in which the clock stood still
-    ended_at: NDArray[np.float64]  # when it failed or met a `stop when`; NaN if neither
-    culprit: NDArray[np.int32]  # the reaction or event that its status blames, or -1
-
-    @staticmethod
-    def empty(size: int, plan: Plan) -> Batch:
-        return Batch(
-            np.empty((size, len(plan.times), len(plan.species)), np.int64),
-            np.empty((size, len(plan.times), len(plan.observables))),
-            *(np.empty(size, kind) for kind in ("i1", "i8", "i8", "f8", "i4")),
-        )
-
-    def put(self, start: int, part: Batch) -> None:
-        for name, array in vars(part).items():
-            getattr(self, name)[start : start + len(array)] = array

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from rxnc.codegen.model import Scope
 from rxnc.ir import Arithmetic
-from rxnc.numerics.layout import NOT_READ, READINGS
+from rxnc.kernels.audit import NOT_READ, READINGS
 from rxnc.runtime.plan import Plan
 
 _POINTS, _FEWEST_POINTS = 48, 8  # readings of one trajectory

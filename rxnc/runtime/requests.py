@@ -6,74 +6,92 @@ import math
 import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Network
 from rxnc.ir.instants import instant
-from rxnc.ir.settings import checked_setting
+from rxnc.ir.settings import checked_positive, checked_whole
 from rxnc.ir.values import Given, starting_values
+from rxnc.results.samples import Columns
 from rxnc.runtime.plan import Plan
 
 DEFAULT_TRAJECTORIES, DEFAULT_POINTS = 1000, 101
 _MOST_SWEEP_POINTS = 10**7
 
 
+class Settings(TypedDict, total=False):
+    """The arguments that decide what is simulated, after the first three."""
+
+    times: ArrayLike | None
+    seed: int | None
+    params: Given
+    initial: Given
+    record: Iterable[str] | None
+    max_firings: int | None
+    epsilon: float | None
+
+
+class AllSettings(Settings, total=False):
+    t_end: float | None
+    trajectories: int | None
+    points: int | None
+
+
 @dataclass
 class Request:
-    """The arguments that decide what is simulated. None leaves one to the file's `run` line."""
+    """None leaves a setting to the file's `run` line."""
 
     t_end: float | None = None
     trajectories: int | None = None
     points: int | None = None
-    times: Any = None
+    times: ArrayLike | None = None
     seed: int | None = None
     params: Given = None
     initial: Given = None
     record: Iterable[str] | None = None
     max_firings: int | None = None
     epsilon: float | None = None
-    swept: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # one value for each point of a sweep
+    swept: Columns = field(default_factory=dict)  # one value for each point of a sweep
 
-    def setting(self, network: Network, key: str, default: Any = None) -> Any:
+    def whole(self, network: Network, key: str) -> int | None:
         value = getattr(self, key)
-        value = getattr(network.run, key, None) if value is None else checked_setting(key, value)
-        return default if value is None else value
+        return getattr(network.run, key) if value is None else checked_whole(key, value)
 
     def sample_times(self, network: Network) -> NDArray[np.float64]:
         if self.times is not None:
             if self.t_end is not None or self.points is not None:
                 raise InputError("times cannot be given with t_end or points", hint="keep one or the other")
             return checked_times(self.times)
-        t_end = self.setting(network, "t_end")
+        t_end = network.run.t_end if self.t_end is None else checked_positive("t_end", self.t_end)
         if t_end is None:
             raise InputError(
                 "no end time is given",
                 Span(network.name),
                 "give --t-end (t_end= in Python), or add a line: run t_end = 100",
             )
-        return _even_times(t_end, self.setting(network, "points", DEFAULT_POINTS))
+        return _even_times(t_end, self.whole(network, "points") or DEFAULT_POINTS)
 
-    def given(self) -> tuple[dict[str, Any], dict[str, NDArray[np.float64]]]:
+    def given(self) -> tuple[dict[str, float], Columns]:
         """The values that are set for all trajectories, and those that vary."""
         values = {**(self.params or {}), **(self.initial or {})}
-        fixed = {name: float(value) for name, value in values.items() if not np.ndim(value)}
+        fixed = {name: float(np.float64(value)) for name, value in values.items() if not np.ndim(value)}
         return fixed, {name: np.array(v, float) for name, v in values.items() if name not in fixed} | self.swept
 
     def plan(self, network: Network, count_limit: int, exact: bool) -> Plan:
         parameters, initial = starting_values(network, self.params, self.initial, count_limit)
         fixed, varied = self.given()
         rows, repeats = len(next(iter(varied.values()), ())), 1
-        trajectories = self.setting(network, "trajectories", DEFAULT_TRAJECTORIES)
+        trajectories = self.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
         if self.swept:
             if len(varied) > len(self.swept) or fixed.keys() & self.swept.keys():
                 raise InputError("a sweep sets each other name to one number", hint="do not both set and vary a name")
             parameters, initial = starting_values(network, *split_values(network, fixed | varied), count_limit)
-            repeats, trajectories = trajectories, checked_setting("trajectories", trajectories * rows)
+            repeats, trajectories = trajectories, checked_whole("trajectories", trajectories * rows)
         elif varied:
             if self.trajectories is not None and trajectories != rows:
                 message = f"'{next(iter(varied))}' has {rows:,} values for {trajectories:,} trajectories"
@@ -81,12 +99,22 @@ class Request:
             trajectories = rows
         if self.epsilon is not None and exact:
             raise InputError("epsilon belongs to tau-leaping", hint="choose the method tau, or leave it out")
-        seed = self.setting(network, "seed")
+        seed = self.whole(network, "seed")
+        times = self.sample_times(network)
+        species, observables = self._recorded(network)
         return Plan(
-            self.sample_times(network), trajectories, secrets.randbits(48) if seed is None else seed, parameters,
-            initial, *self._recorded(network), repeats,
-            self.setting(network, "max_firings"), self.setting(network, "epsilon", Plan.epsilon), varied=bool(varied),
-        )  # fmt: skip
+            times=times,
+            trajectories=trajectories,
+            seed=secrets.randbits(48) if seed is None else seed,
+            parameters=parameters,
+            initial=initial,
+            species=species,
+            observables=observables,
+            repeats=repeats,
+            max_firings=self.whole(network, "max_firings"),
+            epsilon=Plan.epsilon if self.epsilon is None else checked_positive("epsilon", self.epsilon),
+            varied=bool(varied),
+        )
 
     def _recorded(self, network: Network) -> tuple[tuple[int, ...], tuple[int, ...]]:
         if self.record is None:
@@ -99,9 +127,8 @@ class Request:
             if name not in species and name not in observables:
                 hint = did_you_mean(name, [*observables, *species]) or "record species, or names on an 'observe' line"
                 raise InputError(f"there is no species or observable '{name}' to record", hint=hint)
-        return tuple(species[n] for n in names if n in species), tuple(
-            observables[n] for n in names if n in observables
-        )
+        kept_species = tuple(species[name] for name in names if name in species)
+        return kept_species, tuple(observables[name] for name in names if name in observables)
 
 
 def _even_times(t_end: float, points: int) -> NDArray[np.float64]:
@@ -113,7 +140,7 @@ def _even_times(t_end: float, points: int) -> NDArray[np.float64]:
     return times
 
 
-def checked_times(times: Any) -> NDArray[np.float64]:
+def checked_times(times: ArrayLike) -> NDArray[np.float64]:
     try:
         array = np.array(times, float, ndmin=1)
     except (TypeError, ValueError, OverflowError):
@@ -127,7 +154,7 @@ def checked_times(times: Any) -> NDArray[np.float64]:
     return array + 0.0  # no negative zero
 
 
-def split_values(network: Network, values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def split_values(network: Network, values: Mapping[str, ArrayLike]) -> tuple[Given, Given]:
     """The parameters, and the starting counts."""
     species, parameters = {s.name for s in network.species}, {p.name for p in network.parameters}
     for name in values.keys() - species - parameters:
@@ -136,7 +163,7 @@ def split_values(network: Network, values: Mapping[str, Any]) -> tuple[dict[str,
     return {n: v for n, v in values.items() if n in parameters}, {n: v for n, v in values.items() if n in species}
 
 
-def sweep_points(vary: Mapping[str, Any], grid: bool) -> dict[str, NDArray[np.float64]]:
+def sweep_points(vary: Mapping[str, ArrayLike], grid: bool) -> Columns:
     """Every combination, the last name changing fastest; or without `grid`, the columns as they are."""
     try:
         columns = {name: np.array(values, float, ndmin=1) for name, values in dict(vary).items()}

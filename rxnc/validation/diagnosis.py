@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from rxnc import limits
+from rxnc.codegen.methods import choose
 from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.precision import DOUBLE, MODES, SINGLE
 from rxnc.language.printing import show_reaction
@@ -38,14 +38,11 @@ def _diagnosed(trials: Trials, candidate: Candidate) -> Diagnosis:
     outcome, network = trials.outcome(candidate), trials.network
     request = Request(1, params=trials.options.get("params"), initial=trials.options.get("initial"))
     counts = trials.pilot_states()
-    states = counts[
-        np.random.default_rng(0).permutation(len(counts))[
-            : max(8, min(_STATES, 10**6 // max(1, len(network.reactions))))
-        ]
-    ]
+    affordable = max(8, min(_STATES, 10**6 // max(1, len(network.reactions))))
+    states = counts[np.random.default_rng(0).permutation(len(counts))[:affordable]]
     found = findings(network, candidate.precision, outcome, request.plan(network, limits.COUNT, True), states)
     attempts: dict[Candidate, Finding | None] = {}
-    for cure, finding in _attempts(network, candidate, found, trials.method == "tau"):
+    for cure, finding in _attempts(network, candidate, found, not choose(network, trials.method).exact):
         attempts.setdefault(cure, finding)
     ordered = [cure for cure in attempts if cure != candidate]
     for cure in ordered[: _MOST_TRIALS - 2] + ordered[_MOST_TRIALS - 2 :][-2:]:
@@ -69,17 +66,14 @@ def _cured(report: Report) -> bool:
 def _wider(arithmetic: Arithmetic, cause: str, role: str) -> list[Arithmetic]:
     """From the smallest change to the largest."""
     helps = arithmetic.emulated and not arithmetic.stochastic and cause not in ("overflow", "underflow", "cancellation")
-    full = [SINGLE] * (arithmetic.emulated and role != "clock") + [DOUBLE] * (
-        role == "clock" or not arithmetic.emulated
-    )
-    return [Arithmetic(arithmetic.format, stochastic=True)] * helps + full
+    full = SINGLE if arithmetic.emulated and role != "clock" else DOUBLE
+    return [Arithmetic(arithmetic.format, stochastic=True), full] if helps else [full]
 
 
 def _changed(candidate: Candidate, finding: Finding, arithmetic: Arithmetic) -> Candidate:
     if finding.reaction is not None:
         return replace(candidate, overrides=tuple((dict(candidate.overrides) | {finding.reaction: arithmetic}).items()))
-    change: dict[str, Any] = {finding.role: arithmetic}
-    return replace(candidate, precision=replace(candidate.precision, **change))
+    return replace(candidate, precision=candidate.precision.with_role(finding.role, arithmetic))
 
 
 def _attempts(
@@ -100,13 +94,8 @@ def _attempts(
         together = _changed(together, finding, steps[-1])
     yield together, first
     if first and first.role == "propensity" and precision.propensity.emulated:
-        yield (
-            replace(
-                failed,
-                precision=replace(precision, propensity=Arithmetic(precision.propensity.format, True), published=False),
-            ),
-            first,
-        )
+        stochastic = Arithmetic(precision.propensity.format, stochastic=True)
+        yield replace(failed, precision=replace(precision, propensity=stochastic, published=False)), first
     annotated = [j for j, reaction in enumerate(network.reactions) if reaction.arithmetic]
     if precision.propensity.emulated:
         yield replace(failed, precision=MODES[f"mixed-{precision.propensity.format.name}-sr"]), first
@@ -116,9 +105,11 @@ def _attempts(
 
 def _annotation(trials: Trials, failed: Candidate, cure: Candidate) -> str:
     reactions = trials.annotated(cure).reactions
-    lines = [f"precision {cure.precision}"] * (cure.precision != failed.precision)
+    lines = [f"precision {cure.precision}"] if cure.precision != failed.precision else []
     lines += [show_reaction(reactions[j]) for j, _ in cure.overrides]
-    return "  and  ".join(lines + [f"--epsilon {cure.epsilon}"] * (cure.epsilon != failed.epsilon))
+    if cure.epsilon != failed.epsilon:
+        lines.append(f"--epsilon {cure.epsilon}")
+    return "  and  ".join(lines)
 
 
 def _described(network: Network, finding: Finding | None, remedy: str, verdict: str) -> Diagnosis:
@@ -127,7 +118,7 @@ def _described(network: Network, finding: Finding | None, remedy: str, verdict: 
     where = f"the {finding.role}"
     if finding.reaction is not None:
         reaction = network.reactions[finding.reaction]
-        where += f" of '{show_reaction(reaction)}'" + (
-            f" ({reaction.span.file}:{reaction.span.line})" if reaction.span else ""
-        )
+        where += f" of '{show_reaction(reaction)}'"
+        if reaction.span:
+            where += f" ({reaction.span.file}:{reaction.span.line})"
     return Diagnosis(finding.cause, where, finding.evidence, remedy, verdict)

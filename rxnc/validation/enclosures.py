@@ -7,19 +7,17 @@ expression is undefined throughout.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.ir import Expr, Name, Number, Time
-from rxnc.ir.evaluate import FUNCTIONS
-from rxnc.ir.expr import ARITY, expanded_hill
+from rxnc.ir.operations import OPERATIONS, Shape, apply
 from rxnc.validation.reach import Unsolvable
 
 Vector = NDArray[np.float64]
 Range = tuple[Vector, Vector]  # one object twice for what does not move
-_RISING = ("add", "min", "max", "exp", "floor", "ceil", "instant")
 
 
 def point(value: float | Vector) -> Range:
@@ -34,42 +32,45 @@ def enclose(expr: Expr, names: Mapping[str, Range], time: Range) -> Range:
         return names[expr.name]
     if isinstance(expr, Time):
         return time
-    if expr.op == "hill":
-        return enclose(expanded_hill(*expr.args), names, time)
-    op, args = expr.op, [enclose(arg, names, time) for arg in expr.args]
+    operation = OPERATIONS[expr.op]
+    if operation.expansion:
+        return enclose(operation.expansion(*expr.args), names, time)
+    args = [enclose(arg, names, time) for arg in expr.args]
     with np.errstate(all="ignore"):
-        return reduce(lambda a, b: _applied(op, a, b), args) if ARITY[op] is None else _applied(op, *args)
+        return reduce(partial(_applied, expr.op), args) if operation.arity is None else _applied(expr.op, *args)
+
+
+def _at(op: str, *args: Vector) -> Vector:
+    return np.asarray(apply(op, *args))
 
 
 def _applied(op: str, *args: Range) -> Range:
     if all(low is high for low, high in args):
-        return point(FUNCTIONS[op](*(low for low, _ in args)))
+        return point(_at(op, *(low for low, _ in args)))
     low, high = _ends(op, *args)
     return _unless(np.isnan(low) != np.isnan(high), (low, high))
 
 
 def _ends(op: str, *args: Range) -> Range:
-    function, (low, high) = FUNCTIONS[op], args[0]
-    if op in _RISING:
+    function, shape, (low, high) = partial(_at, op), OPERATIONS[op].shape, args[0]
+    if shape in (Shape.RISING, Shape.RISING_FROM_ZERO):
         return function(*(arg[0] for arg in args)), function(*(arg[1] for arg in args))
-    if op in ("sqrt", "log", "log10"):
-        return function(low), function(high)
-    if op in ("sub", "lt", "le", "gt", "ge"):
-        return _hull([function(low, args[1][1]), function(high, args[1][0])])
-    if op in ("neg", "abs"):
+    if shape in (Shape.FALLING, Shape.VALLEY):
         return _hull([function(x) for x in (low, high, np.clip(0, low, high))])
-    if op in ("mul", "div", "pow"):
-        return _corners(op, *args)
-    if op in ("sin", "cos"):
+    if shape is Shape.WAVE:
         return _wave(op, args[0])
+    if shape is Shape.LOGIC:
+        truths = [_truth(arg) for arg in args]
+        return _hull([function(*(truth[end] for truth in truths)) for end in (0, 1)])
     if op in ("eq", "ne"):
         surely = (low == args[1][1]) & (high == args[1][0])
         perhaps = (low <= args[1][1]) & (high >= args[1][0])
         ends = (surely, perhaps) if op == "eq" else (~perhaps, ~surely)
         return ends[0].astype(float), ends[1].astype(float)
-    if op in ("and", "or", "not"):
-        truths = [_truth(arg) for arg in args]
-        return _hull([function(*(truth[end] for truth in truths)) for end in (0, 1)])
+    if op == "sub" or shape is Shape.COMPARISON:
+        return _hull([function(low, args[1][1]), function(high, args[1][0])])
+    if op in ("mul", "div", "pow"):
+        return _corners(op, *args)
     if op == "if":
         return _hull([function(test, yes, no) for test in _truth(args[0]) for yes, no in zip(*args[1:], strict=True)])
     raise Unsolvable(f"the master equation takes no '{op}' of the time")
@@ -92,7 +93,7 @@ def _reaches_zero_from_below(x: Range) -> NDArray[np.bool_]:
 
 
 def _corners(op: str, a: Range, b: Range) -> Range:
-    hull = _hull([FUNCTIONS[op](x, y) for x in (*a, np.clip(0, *a)) for y in b])
+    hull = _hull([_at(op, x, y) for x in (*a, np.clip(0, *a)) for y in b])
     if op == "div":
         return _unless(_reaches_zero_from_below(b), hull)
     if op == "pow":
@@ -105,5 +106,5 @@ def _wave(op: str, x: Range) -> Range:
         return np.ceil((x[0] - angle) / (2 * np.pi)) <= (x[1] - angle) / (2 * np.pi)
 
     crest = np.pi / 2 if op == "sin" else 0.0
-    low, high = _hull([FUNCTIONS[op](end) for end in x])
+    low, high = _hull([_at(op, end) for end in x])
     return np.where(reaches(crest + np.pi), -1, low), np.where(reaches(crest), 1, high)

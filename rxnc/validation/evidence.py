@@ -8,17 +8,18 @@ from itertools import takewhile
 import numpy as np
 from numpy.typing import NDArray
 
-from rxnc.codegen import sparse
+from rxnc.codegen.methods import METHODS
 from rxnc.codegen.model import Model
+from rxnc.compiler import Compiled
 from rxnc.ir import Arithmetic, Expr, Name, Network, Op, Precision, Time
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import walk
 from rxnc.ir.precision import DOUBLE, FP16, SINGLE
+from rxnc.kernels.interpreter import OBSERVE
 from rxnc.language.printing import show_expr, show_reaction
-from rxnc.numerics.layout import OBSERVE
-from rxnc.numerics.status import Status
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.plan import Plan
+from rxnc.status import Status
 from rxnc.validation.trials import Outcome
 
 Matrix = NDArray[np.float64]  # (state, reaction)
@@ -53,12 +54,13 @@ def _propensities(
         replace(r, arithmetic=Arithmetic((r.arithmetic or precision.propensity).format)) for r in network.reactions
     )
     twin = replace(network, reactions=reactions, events=())
-    model = Model(replace(twin, reactions=()), Precision(published=precision.published))
+    model = Model(replace(twin, reactions=()), Precision(published=precision.published), vector_bits=0)
     outputs = [*map(model.graph.propensity, reactions), *map(model.casts.propensity, reactions)]
     model.assembler.programs[OBSERVE] = outputs
-    engine = Engine(twin, precision, "sparse", True, model.finish(sparse.generate(model, 0)))
+    method = METHODS["sparse"]
+    engine = Engine(Compiled(twin, precision, method, model.program(method.build)))
     probe = replace(plan, times=np.zeros(1), initial=states, species=(), observables=tuple(range(len(outputs))))
-    exact, rounded = np.split(engine.run(probe, 0, len(states)).observables[:, 0], 2, axis=1)
+    exact, rounded = np.split(engine.run(probe, None, 0, len(states))[0].observables[:, 0], 2, axis=1)
     return np.nan_to_num(exact, posinf=0), rounded
 
 
@@ -94,17 +96,10 @@ def _clock(precision: Precision, outcome: Outcome) -> list[Finding]:
             f"the {clock} clock is unbiased, but moves in coarse jumps: it stood still in {share:.1%} of the firings"
         )
         return [Finding("noisy clock", "clock", None, evidence, share / 10)]
-    never = f", and {outcome.report.failed:,} trajectories never reached the end" * bool(outcome.failure)
-    return [
-        Finding(
-            "stalled clock", "clock", None, f"the {clock} clock stood still in {share:.1%} of the firings{never}", share
-        )
-    ]
-
-
-def _nearest(x: Matrix, bits: int) -> Matrix:
-    fraction, exponent = np.frexp(x)
-    return np.ldexp(np.rint(fraction * 2.0 ** (bits + 1)), exponent - bits - 1)
+    evidence = f"the {clock} clock stood still in {share:.1%} of the firings"
+    if outcome.failure:
+        evidence += f", and {outcome.report.failed:,} trajectories never reached the end"
+    return [Finding("stalled clock", "clock", None, evidence, share)]
 
 
 def _sums(network: Network, precision: Precision, exact: Matrix) -> list[Finding]:
@@ -114,7 +109,7 @@ def _sums(network: Network, precision: Precision, exact: Matrix) -> list[Finding
         return []
     running, kept = np.zeros(len(exact)), np.zeros(exact.shape[1])
     for j, column in enumerate(exact.T):
-        before, running = running, _nearest(running + column, role.format.stored_bits)
+        before, running = running, role.format.nearest(running + column)
         kept[j] = (running - before).sum()
     lost = np.nan_to_num(abs(kept / exact.sum(0) - 1))
     j, total = int(lost.argmax()), exact.sum()
@@ -142,37 +137,28 @@ def _reactions(network: Network, precision: Precision, plan: Plan, exact: Matrix
             found.append(Finding("underflow", "propensity", j, evidence, vanished[j]))
         elif own != DOUBLE and bias[j] and (precision.published or not own.stochastic):
             evidence = f"rounding to nearest in {own.format.name} moves its mean propensity by {bias[j]:+.2%}"
-            found.append(
-                Finding(
-                    "rounded constant",
-                    "propensity",
-                    j,
-                    evidence + _worst_constant(reaction.rate, values, own, precision.published),
-                    abs(bias[j]),
-                )
-            )
+            evidence += _worst_constant(reaction.rate, values, own, precision.published)
+            found.append(Finding("rounded constant", "propensity", j, evidence, abs(bias[j])))
     return found
 
 
 def _worst_constant(rate: Expr, values: dict[str, float], own: Arithmetic, published: bool) -> str:
     """Which of the rate's constants moves the most when it is cast."""
-
-    def constants(expr: Expr) -> list[Expr]:
-        steady = not any(isinstance(x, Time) or (isinstance(x, Name) and x.name not in values) for x in walk(expr))
-        if not isinstance(expr, Op) or (steady and not published):
-            return [expr] * steady
-        lead = (
-            len(list(takewhile(lambda arg: constants(arg) == [arg], expr.args)))
-            if expr.op == "mul" and not published
-            else 0
-        )
-        return [Op("mul", expr.args[:lead])] if lead > 1 else [c for arg in expr.args for c in constants(arg)]
-
-    sizes = {show_expr(c): float(evaluate(c, values)) for c in constants(rate)}
-    casts = {text: float(_nearest(np.array(x), own.format.stored_bits)) for text, x in sizes.items() if x}
+    sizes = {show_expr(c): float(evaluate(c, values)) for c in _constants(rate, values, published)}
+    casts = {text: float(own.format.nearest(x)) for text, x in sizes.items() if x}
     worst = max(casts, key=lambda text: abs(casts[text] / sizes[text] - 1), default=None)
-    return (
-        f"; {worst} is {sizes[worst]:.6g}, and becomes {casts[worst]:.6g}"
-        if worst and casts[worst] != sizes[worst]
-        else ""
-    )
+    if worst is None or casts[worst] == sizes[worst]:
+        return ""
+    return f"; {worst} is {sizes[worst]:.6g}, and becomes {casts[worst]:.6g}"
+
+
+def _constants(expr: Expr, values: dict[str, float], published: bool) -> list[Expr]:
+    """The parts of a rate, as it is written, that are cast whole."""
+    steady = not any(isinstance(x, Time) or (isinstance(x, Name) and x.name not in values) for x in walk(expr))
+    if not isinstance(expr, Op) or (steady and not published):
+        return [expr] if steady else []
+    if expr.op == "mul" and not published:
+        leading = tuple(takewhile(lambda arg: _constants(arg, values, published) == [arg], expr.args))
+        if len(leading) > 1:
+            return [Op("mul", leading)]
+    return [constant for arg in expr.args for constant in _constants(arg, values, published)]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
+STOP_SHARE, STOP_TIME = "share stopped", "stopped_at"  # the time is that of the trajectories that stopped
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rxnc.ir import Network
+from rxnc.ir.checks import require_network
 from rxnc.ir.instants import sample_instants
-from rxnc.ir.settings import checked_setting
+from rxnc.ir.settings import checked_whole
 from rxnc.ir.values import Given, starting_values
-from rxnc.runtime.kernel import require_network
+from rxnc.results.samples import position
 from rxnc.runtime.requests import checked_times
-from rxnc.runtime.result import position
 from rxnc.validation.enclosures import Vector
 from rxnc.validation.projection import Projection
 from rxnc.validation.reach import Budget, Unsolvable
@@ -87,10 +87,10 @@ class Solution:
         self.error += course.solver_error
         return course.stops
 
-    def mean(self, name: str) -> Any:
+    def mean(self, name: str) -> float | Vector:
         return self._each(name, lambda x, p: np.average(x, weights=p))
 
-    def variance(self, name: str) -> Any:
+    def variance(self, name: str) -> float | Vector:
         return self._each(name, lambda x, p: np.average((x - np.average(x, weights=p)) ** 2, weights=p))
 
     def _each(self, name: str, statistic: Callable[[Vector, Vector], float]) -> float | Vector:
@@ -107,11 +107,11 @@ def _merged(values: Vector, masses: Vector) -> tuple[Vector, Vector]:
 
 
 def exact(
-    network: Network, t: Any, *, params: Given = None, initial: Given = None, max_states: int = MOST_STATES
+    network: Network, t: ArrayLike, *, params: Given = None, initial: Given = None, max_states: int = MOST_STATES
 ) -> Solution:
     """Solve the master equation at a time, or at several. Raises `InputError` where that is out of reach."""
     require_network(network)
-    budget, asked = Budget(checked_setting("max_states", max_states)), checked_times(t)
+    budget, asked = Budget(checked_whole("max_states", max_states)), checked_times(t)
     parameters, counts = starting_values(network, params, initial)
     if len(parameters) > 1 or len(counts) > 1:
         raise Unsolvable("the master equation takes one number for each name", hint="solve it once for each")

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rxnc.files import as_path
-from rxnc.runtime.display import printable
-from rxnc.runtime.plots import PANELS, panels
-from rxnc.validation.marginals import Marginal
-from rxnc.validation.reports import STOP_SHARE
+from rxnc.files import PathLike, as_path
+from rxnc.results.display import printable
+from rxnc.results.plots import PANELS, panels
+from rxnc.validation.marginals import STOP_SHARE, Marginal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _BINS = 60
 
 
-def plot(title: str, ends: dict[str, dict[str, Marginal]], verdicts: dict[str, str], path: Any) -> None:
+def plot(title: str, ends: dict[str, dict[str, Marginal]], verdicts: dict[str, str], path: PathLike) -> None:
     names = list(dict.fromkeys(name for marginals in ends.values() for name in marginals))[-PANELS:]
     labels = {key: f"{key}: {verdicts[key]}" if key in verdicts else key for key in ends}
     with panels(as_path(path), max(1, len(names)), f"{title}, at the last sample time") as axes:
@@ -36,7 +38,7 @@ def plot(title: str, ends: dict[str, dict[str, Marginal]], verdicts: dict[str, s
             axes[0].text(0.5, 0.5, "the trajectories failed", horizontalalignment="center")
 
 
-def _draw_shares(ax: Any, marginals: Mapping[str, Marginal | None]) -> None:
+def _draw_shares(ax: Axes, marginals: Mapping[str, Marginal | None]) -> None:
     """As bars, on which the share of a rare stop can be seen."""
     for n, (label, m) in enumerate(marginals.items()):
         if m:
@@ -44,7 +46,7 @@ def _draw_shares(ax: Any, marginals: Mapping[str, Marginal | None]) -> None:
     ax.set_xticks([])
 
 
-def draw(ax: Any, marginals: Mapping[str, Marginal | None]) -> None:
+def draw(ax: Axes, marginals: Mapping[str, Marginal | None]) -> None:
     """The first is filled in grey. One that is missing keeps its colour from the others."""
     finite = {label: part for label, m in marginals.items() if m and (part := m.parts()[0])}
     if not finite:
@@ -59,6 +61,9 @@ def draw(ax: Any, marginals: Mapping[str, Marginal | None]) -> None:
         edges = np.linspace(low, max(high, low + 1e-9 * (abs(low) + 1)), _BINS + 1)
     for label, m in finite.items():
         n = list(marginals).index(label)
-        style = {"fill": True, "color": "0.8"} if n == 0 else {"color": f"C{n - 1}", "linewidth": 1.2}
-        ax.stairs(np.histogram(m.values, edges, weights=m.weights)[0], edges, label=label, **style)
+        heights = np.histogram(m.values, edges, weights=m.weights)[0]
+        if n == 0:
+            ax.stairs(heights, edges, label=label, fill=True, color="0.8")
+        else:
+            ax.stairs(heights, edges, label=label, color=f"C{n - 1}", linewidth=1.2)
     ax.set_ylabel("probability")

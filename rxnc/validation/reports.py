@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
-from rxnc.runtime.display import printable, table
+from rxnc.files import PathLike
+from rxnc.results.display import printable, table
 from rxnc.validation.marginals import Marginal
+from rxnc.validation.plots import plot
 from rxnc.validation.rare import Rarity
 from rxnc.validation.statistics import ALPHA, Comparison
 
-STOP_SHARE, STOP_TIME = "share stopped", "stopped_at"  # the time is that of the trajectories that stopped
+_HEADER = ("precision", "verdict", "error", "at least", "at most", "where")
 _MOST_NAMED = 5
 
 
@@ -85,16 +86,14 @@ class Validation:
     def recommended(self) -> str | None:
         return next((r.precision for r in self if r.recommended), None)
 
-    def to_json(self) -> list[dict[str, Any]]:
+    def to_json(self) -> list[dict[str, object]]:
         return [
             {"precision": r.precision, "verdict": r.verdict, "error": r.error, "false_alarm_rate": ALPHA} | asdict(r)
             for r in self
         ]
 
-    def plot(self, path: Any) -> None:
+    def plot(self, path: PathLike) -> None:
         """Draw the distributions at the last time over each other."""
-        from rxnc.validation.plots import plot
-
         plot(self.name, self._ends, {r.precision: r.verdict for r in self}, path)
 
     def __repr__(self) -> str:
@@ -105,35 +104,23 @@ class Validation:
             f"against {first.reference}; tolerance {first.tolerance:.3g} of its deviation; "
             f"false alarms {ALPHA:.0%} at most",
             "",
-            table(
-                ["precision", "verdict", "error", "at least", "at most", "where", *["speed"] * self.choosing],
-                [self._row(r) for r in self],
-            ),
+            table([*_HEADER, "speed"] if self.choosing else _HEADER, [self._row(r) for r in self]),
         ]
         if len(self) == 1 and first.comparisons:
             lines += ["", _details(first)]
-        notes = [note for r in self for note in _notes(r)] + [self._advice()] * self.choosing
-        return "\n".join([*lines, *[""] * bool(notes), *notes])
+        notes = [note for r in self for note in _notes(r)]
+        if self.choosing:
+            notes.append(self._advice())
+        return "\n".join([*lines, "", *notes] if notes else lines)
 
     def _row(self, r: Report) -> list[str]:
-        speed = [f"{r.speedup:.2f}x" if r.speedup else "-"] * self.choosing
-        if (c := r.worst) is None:
-            return [
-                r.precision,
-                r.verdict,
-                "-",
-                "-",
-                "-",
-                f"{r.failed:,} of {r.trajectories:,} trajectories failed",
-                *speed,
-            ]
-        return [
-            r.precision,
-            _qualified(r),
-            *(f"{x:.3f}" for x in (c.error, *c.error_interval)),
-            c.where,
-            *speed,
-        ]
+        if worst := r.worst:
+            row = [r.precision, _qualified(r), *(f"{x:.3f}" for x in (worst.error, *worst.error_interval)), worst.where]
+        else:
+            row = [r.precision, r.verdict, "-", "-", "-", f"{r.failed:,} of {r.trajectories:,} trajectories failed"]
+        if self.choosing:
+            row.append(f"{r.speedup:.2f}x" if r.speedup else "-")
+        return row
 
     def _advice(self) -> str:
         best = next((r for r in self if r.recommended), None)
@@ -153,7 +140,7 @@ class Validation:
 
 def _details(report: Report) -> str:
     end = report.comparisons[-1].time
-    rows = [
+    rows: list[list[str | float]] = [
         [
             c.name,
             c.mean,

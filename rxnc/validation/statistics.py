@@ -80,20 +80,32 @@ def compare(name: str, time: float, tested: Marginal, reference: Marginal, compa
     hidden = (gaps.min() if gaps.size else 0) * math.sqrt(3 / tested.size)
     deviation = max(math.sqrt(reference.variance), hidden, 0 if whole else 1e-9 * abs(grid).max())
     doubt = min(0.5, _ONE_SIDED * math.sqrt(reference.variance_noise) / (2 * deviation**2)) if deviation else 0
-    shares = (
-        (distance / deviation, low / (deviation * (1 + doubt)), high / (deviation * (1 - doubt)))
-        if deviation
-        else (0.0, 0.0, 0.0)
-    )
+    error, error_interval = 0.0, (0.0, 0.0)
+    if deviation:
+        error = float(distance / deviation)
+        error_interval = float(low / (deviation * (1 + doubt))), float(high / (deviation * (1 - doubt)))
+    mean_noise = tested.variance / tested.size + reference.variance / reference.size
+    variance_noise = tested.variance_noise + reference.variance_noise
     return Comparison(
-        name, time, tested.mean, reference.mean,
-        _interval(shift, tested.variance / tested.size + reference.variance / reference.size),
-        tested.variance, reference.variance,
-        _interval(tested.variance - reference.variance, tested.variance_noise + reference.variance_noise),
-        ks, float(stats.kstwobign.sf(ks / noise)), chi_squared(p, q, tested.size, reference.size),
-        distance, floor, (low, high), float(deviation), float(shares[0]), (float(shares[1]), float(shares[2])),
+        name=name,
+        time=time,
+        mean=tested.mean,
+        reference_mean=reference.mean,
+        mean_difference_interval=_interval(shift, mean_noise),
+        variance=tested.variance,
+        reference_variance=reference.variance,
+        variance_difference_interval=_interval(tested.variance - reference.variance, variance_noise),
+        ks=ks,
+        ks_p_value=float(stats.kstwobign.sf(ks / noise)),
+        p_value=chi_squared(p, q, tested.size, reference.size),
+        wasserstein=distance,
+        noise_floor=floor,
+        wasserstein_interval=(low, high),
+        deviation=float(deviation),
+        error=error,
+        error_interval=error_interval,
         rare=rarity(tested, reference, each),
-    )  # fmt: skip
+    )
 
 
 def _interval(centre: float, variance: float) -> tuple[float, float]:

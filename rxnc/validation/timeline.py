@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from rxnc.ir import Expr, Name, Network, Number, Op, Time
 from rxnc.ir.expr import walk
+from rxnc.ir.operations import OPERATIONS
 from rxnc.validation.enclosures import Range, Vector, enclose, point
 from rxnc.validation.reach import Budget, Unsolvable
 
 MOST_INSTANTS = 20_000
-_STEPPED = ("lt", "le", "gt", "ge", "eq", "ne", "floor", "ceil")
+_STEPPED = {name for name, operation in OPERATIONS.items() if operation.stepped}
 _MOST_SPANS, _PARTS, _HALVINGS = 100_000, 16, 50
 _SWING = 1 / 8  # the share of its whole range that a curve may cover between two knots
 

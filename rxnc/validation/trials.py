@@ -7,7 +7,7 @@ import time
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from rxnc.errors import InputError, RxncWarning
 from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.precision import DOUBLE
-from rxnc.runtime.kernel import Kernel
-from rxnc.runtime.result import Result
-from rxnc.validation.marginals import Marginal, Vector
+from rxnc.results.result import Result
+from rxnc.runtime.kernel import AllOptions, Kernel
+from rxnc.validation.marginals import STOP_SHARE, STOP_TIME, Marginal, Vector
 from rxnc.validation.master import MOST_STATES, Solution, exact
 from rxnc.validation.reach import Unsolvable
-from rxnc.validation.reports import STOP_SHARE, STOP_TIME, Report
+from rxnc.validation.reports import Report
 from rxnc.validation.statistics import Comparison, adjust, compare, judge
 
 Marginals = dict[tuple[int, str], Marginal]  # by sample and name
@@ -67,7 +67,7 @@ def exact_marginals(solution: Solution, names: tuple[str, ...], stops: bool) -> 
     return found
 
 
-def compare_all(tested: Marginals, reference: Marginals, times: Any) -> list[Comparison]:
+def compare_all(tested: Marginals, reference: Marginals, times: Vector) -> list[Comparison]:
     pairs = []
     for (n, name), own in tested.items():
         other = reference.get((n, name))
@@ -93,26 +93,25 @@ def compare_all(tested: Marginals, reference: Marginals, times: Any) -> list[Com
 class Trials:
     """`options` are those of `Kernel.simulate`, with the trajectories, the times and the seed settled."""
 
-    def __init__(
-        self, network: Network, method: str, tolerance: float, reference: str, options: dict[str, Any]
-    ) -> None:
+    def __init__(self, network: Network, method: str, tolerance: float, reference: str, options: AllOptions) -> None:
         self.network, self.method, self.tolerance, self.options = network, method, tolerance, options
         plain = replace(network, reactions=tuple(replace(r, arithmetic=None) for r in network.reactions))
         self._fp64 = Kernel(plain, Precision())
         self._stops = any(event.stops for event in network.events)
         self._outcomes: dict[Candidate, Outcome] = {}
-        self._small = {"trajectories": min(_PILOT, options["trajectories"]), "client": None, "progress": False}
+        self._seed = options["seed"] or 0
+        self._small = AllOptions(trajectories=min(_PILOT, options["trajectories"] or 1), client=None, progress=False)
         self.pilot = self._run(self._fp64, **self._small)
         self.reference_name, self.reference, self.broken = "fp64", Marginals(), self.pilot.meta.get("failures", "")
         if not self.broken and (reference == "fp64" or not self._solve(required=reference == "exact")):
-            result = self._run(self._fp64, seed=options["seed"] ^ _OTHER_SEED)
+            result = self._run(self._fp64, seed=self._seed ^ _OTHER_SEED)
             self.reference, self.broken = marginals(result, self._stops), result.meta.get("failures", "")
 
-    def _run(self, kernel: Kernel, **changes: Any) -> Result:
+    def _run(self, kernel: Kernel, **changes: Unpack[AllOptions]) -> Result:
         """The run's own warnings are left to the report. Any other goes on to the caller."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RxncWarning)
-            result = kernel.simulate(**self.options | changes, on_failure="keep")
+            result = kernel.simulate(**self.options | changes | AllOptions(on_failure="keep"))
         for warning in caught:
             if str(warning.message) not in result.meta["warnings"]:
                 warnings.warn(warning.message, stacklevel=2)
@@ -132,7 +131,7 @@ class Trials:
 
     def pilot_states(self) -> NDArray[np.int64]:
         """States that fp64 visits, as (state, species)."""
-        counts = self._run(self._fp64, **self._small, record=None).counts
+        counts = self._run(self._fp64, **self._small | AllOptions(record=None)).counts
         return counts.reshape(-1, counts.shape[2])
 
     def ends(self, all_times: Marginals) -> dict[str, Marginal]:
@@ -152,10 +151,11 @@ class Trials:
 
     def outcome(self, candidate: Candidate) -> Outcome:
         if candidate not in self._outcomes:
-            kernel, clock, limits = self.kernel(candidate), candidate.precision.clock, {"epsilon": candidate.epsilon}
+            kernel, clock = self.kernel(candidate), candidate.precision.clock
+            limits = AllOptions(epsilon=candidate.epsilon)
             if clock != DOUBLE and not clock.stochastic and not self.options.get("max_firings"):
                 limits["max_firings"] = _PATIENCE * int(self.pilot.firings.max()) + 10**5  # such a clock may crawl
-            result = self._run(kernel, **self._small, **limits)
+            result = self._run(kernel, **self._small | limits)
             outcome = self._judged(kernel, result)
             costly = result.firings.sum() > 3 * self.pilot.firings.sum()
             if not (self.broken or result.status.any() or (costly and outcome.report.verdict == "fail")):
@@ -166,13 +166,20 @@ class Trials:
     def _judged(self, kernel: Kernel, result: Result) -> Outcome:
         size, failed = len(result.status), np.flatnonzero(result.status)
         report = Report(
-            kernel.precision, "fail", kernel.method, self.reference_name, size, self.options["seed"], self.tolerance,
-            len(failed), float(result.stalls.sum() / max(1, result.firings.sum())),
-        )  # fmt: skip
+            precision=kernel.precision,
+            verdict="fail",
+            method=kernel.method,
+            reference=self.reference_name,
+            trajectories=size,
+            seed=self._seed,
+            tolerance=self.tolerance,
+            failed=len(failed),
+            stalled_share=float(result.stalls.sum() / max(1, result.firings.sum())),
+        )
         report.warnings = [text for text in result.meta["warnings"] if text not in self.network.warnings]
         if failed.size:
             status, _, _, _, culprit = result.meta["statuses"][0]
-            return Outcome(report, {}, (status, culprit, result.meta["failures"]))
+            return Outcome(report, {}, (int(status), int(culprit), result.meta["failures"]))
         own = marginals(result, self._stops)
         if not self.broken:
             report.comparisons = compare_all(own, self.reference, result.time)
@@ -188,7 +195,7 @@ class Trials:
         timings = []
         for _ in range(3):
             began = time.perf_counter()
-            self._run(kernel, **self._small | {"trajectories": size}, threads=1, epsilon=candidate.epsilon)
+            self._run(kernel, **self._small | AllOptions(trajectories=size, threads=1, epsilon=candidate.epsilon))
             timings.append(time.perf_counter() - began)
         return min(timings)
 

@@ -2,28 +2,40 @@
 
 from __future__ import annotations
 
-import contextlib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
 from rxnc import limits
-from rxnc.codegen.methods import METHODS, choose
+from rxnc.codegen.methods import choose
 from rxnc.errors import InputError
 from rxnc.ir import MODES, Network, Precision
-from rxnc.ir.settings import checked_setting
-from rxnc.runtime.kernel import require_network
-from rxnc.runtime.requests import Request
+from rxnc.ir.checks import require_network
+from rxnc.ir.settings import checked_positive
+from rxnc.runtime.cluster import connected
+from rxnc.runtime.kernel import AllOptions
+from rxnc.runtime.requests import AllSettings, Request
 from rxnc.validation.diagnosis import diagnose
 from rxnc.validation.reports import Validation
 from rxnc.validation.trials import Candidate, Trials
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 DEFAULT_TRAJECTORIES, DEFAULT_POINTS = 50_000, 11
 
 
 def validate(
-    network: Network, precision: str | None = None, *, tolerance: float = 0.05, reference: str = "auto",
-    method: str = "auto", threads: int | None = None, client: Any = None, progress: bool = False, **settings: Any,
-) -> Validation:  # fmt: skip
+    network: Network,
+    precision: str | None = None,
+    *,
+    tolerance: float = 0.05,
+    reference: str = "auto",
+    method: str = "auto",
+    threads: int | None = None,
+    client: Client | str | None = None,
+    progress: bool = False,
+    **settings: Unpack[AllSettings],
+) -> Validation:
     """Say whether a precision gives the distribution of fp64, to within `tolerance` of its deviation.
 
     `precision` may also be "all", or "auto" for the fastest that passes. `settings` are those of
@@ -32,42 +44,44 @@ def validate(
     require_network(network)
     if reference not in ("auto", "exact", "fp64"):
         raise InputError(f"unknown reference '{reference}'", hint="the choices are auto, exact and fp64")
-    exact, request = METHODS[choose(network, method)].exact, Request(**settings)
+    exact, request = choose(network, method).exact, Request(**settings)
     if precision is None:
         annotated = network.precision != Precision() or any(r.arithmetic for r in network.reactions)
         precision = str(network.precision) if annotated or not exact else "all"
     precisions = list(MODES.values()) if precision in ("all", "auto") else [Precision.parse(precision)]
     candidates = [Candidate(p, epsilon=request.epsilon) for p in precisions]
-    options = _settled(network, request, exact) | {"threads": threads, "progress": progress}
-    with contextlib.ExitStack() as stack:
-        if client is not None:
-            from rxnc.runtime.cluster import connected
-
-            options["client"] = stack.enter_context(connected(client))
-        trials = Trials(network, method, checked_setting("tolerance", tolerance), reference, options)
+    options = _settled(network, request, exact)
+    with connected(client) as connection:
+        options |= AllOptions(threads=threads, progress=progress, client=connection)
+        trials = Trials(network, method, checked_positive("tolerance", tolerance), reference, options)
         outcomes = [trials.outcome(candidate) for candidate in candidates]
         if precision == "auto" and not trials.broken:
             _recommend(trials, candidates)
         for candidate, outcome in zip(candidates, outcomes, strict=True):
-            if outcome.report.verdict == "fail" and (
-                precision != "auto" or (trials.broken and candidate == candidates[0])
-            ):
+            explained = precision != "auto" or (trials.broken and candidate == candidates[0])
+            if outcome.report.verdict == "fail" and explained:
                 outcome.report.diagnosis = diagnose(trials, candidate)
-    ends = {f"reference: {trials.reference_name}": trials.ends(trials.reference)} | {
-        o.report.precision: o.ends for o in outcomes
-    }
+    ends = {f"reference: {trials.reference_name}": trials.ends(trials.reference)}
+    ends |= {outcome.report.precision: outcome.ends for outcome in outcomes}
     return Validation(Path(network.name).stem, [o.report for o in outcomes], precision == "auto", ends)
 
 
-def _settled(network: Network, request: Request, exact: bool) -> dict[str, Any]:
-    request.trajectories = request.setting(network, "trajectories", DEFAULT_TRAJECTORIES)
+def _settled(network: Network, request: Request, exact: bool) -> AllOptions:
+    request.trajectories = request.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
     if request.times is None:
-        request.points = request.setting(network, "points", DEFAULT_POINTS)
+        request.points = request.whole(network, "points") or DEFAULT_POINTS
     plan = request.plan(network, limits.COUNT, exact)
     if request.given()[1]:
         raise InputError("validation takes one number for each name", hint="validate each set of values by itself")
-    kept = {key: getattr(request, key) for key in ("trajectories", "params", "initial", "record")}
-    return kept | {"times": plan.times, "seed": plan.seed, "max_firings": plan.max_firings}
+    return AllOptions(
+        trajectories=request.trajectories,
+        params=request.params,
+        initial=request.initial,
+        record=request.record,
+        times=plan.times,
+        seed=plan.seed,
+        max_firings=plan.max_firings,
+    )
 
 
 def _recommend(trials: Trials, candidates: list[Candidate]) -> None:

@@ -8,7 +8,7 @@ from scipy import stats
 import rxnc
 from rxnc.codegen.methods import METHODS
 from rxnc.ir import MODES
-from rxnc.numerics.status import Status
+from rxnc.status import Status
 from tests.support import EXACT_METHODS, SOUND_MODES, check, ends, follows, has_mean, kernel, parse
 
 every_method = pytest.mark.parametrize("method", METHODS)

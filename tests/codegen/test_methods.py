@@ -10,7 +10,7 @@ import rxnc
 from rxnc.codegen.methods import CROSSOVER, METHODS
 from rxnc.formats import examples
 from rxnc.ir import MODES
-from rxnc.numerics.status import Status
+from rxnc.status import Status
 from tests.support import ALPHA, EXACT_METHODS, SOUND_MODES, check, ends, follows, has_mean, kernel, parse, same
 
 every_method = pytest.mark.parametrize("method", METHODS)

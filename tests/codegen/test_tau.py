@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import rxnc
-from rxnc.numerics.status import Status
 from rxnc.runtime import threads
+from rxnc.status import Status
 from tests.support import SOUND_MODES, check, ends, follows, has_mean, kernel, parse, same
 
 

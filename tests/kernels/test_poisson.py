@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from rxnc.numerics.layout import FIELDS, SLOT
 from scipy import stats
 
-from rxnc.numerics.layout import FIELDS, SLOT
 from rxnc.runtime import blocks, native
 from tests.support import ALPHA, check, fit
 

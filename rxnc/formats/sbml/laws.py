@@ -12,6 +12,7 @@ from rxnc.errors import InputError
 from rxnc.ir import Expr, Name, Number, Op, Reaction
 from rxnc.ir.checks import names_read
 from rxnc.ir.expr import product, walk
+from rxnc.ir.operations import OPERATIONS, Sign
 
 
 def channels(net: Reaction, reversible: bool, species: Collection[str], lets: Mapping[str, Expr]) -> list[Reaction]:
@@ -35,7 +36,7 @@ def _can_subtract(expr: Expr) -> bool:
     """Whether the form alone leaves room for a negative value."""
     if not isinstance(expr, Op):
         return isinstance(expr, Number) and expr.value < 0
-    if expr.op in ("sub", "neg", "sin", "cos", "log", "log10"):
+    if OPERATIONS[expr.op].sign is Sign.ANY:
         return not (expr.op == "log" and isinstance(expr.args[0], Number) and expr.args[0].value >= 1)
     signed = {"if": expr.args[1:], "pow": expr.args[:1], "exp": (), "abs": (), "sqrt": ()}.get(expr.op, expr.args)
     return (all if expr.op == "max" else any)(_can_subtract(arg) for arg in signed)

@@ -6,31 +6,24 @@ import math
 from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import pairwise
-from typing import Any
 
 from rxnc import limits
 from rxnc.errors import InputError, Span
-from rxnc.formats.sbml.document import libsbml
+from rxnc.formats.sbml.document import Element, libsbml
 from rxnc.ir import Expr, Name, Number, Op, Time
-from rxnc.ir.expr import ARITY, expanded_hill
+from rxnc.ir.operations import OPERATIONS, Shape
 
-_COMPARISONS = {"lt": "LT", "le": "LEQ", "gt": "GT", "ge": "GEQ", "eq": "EQ", "ne": "NEQ"}
-_LOGIC = ("and", "or", "not")
-_TYPES = {
-    op: getattr(libsbml, f"AST_{name}")
-    for op, name in {
-        "add": "PLUS", "mul": "TIMES", "sub": "MINUS", "div": "DIVIDE", "pow": "FUNCTION_POWER",
-        "log": "FUNCTION_LN", "ceil": "FUNCTION_CEILING",
-        **{op: f"FUNCTION_{op.upper()}" for op in ("exp", "abs", "floor", "sin", "cos", "min", "max")},
-        **{op: f"RELATIONAL_{name}" for op, name in _COMPARISONS.items()},
-        **{op: f"LOGICAL_{op.upper()}" for op in _LOGIC},
-    }.items()
-}  # fmt: skip
+_COMPARISONS = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.COMPARISON}
+_LOGIC = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.LOGIC}
+_TYPES = {name: getattr(libsbml, f"AST_{op.mathml}") for name, op in OPERATIONS.items() if op.mathml}
 _OPS = {kind: op for op, kind in _TYPES.items()} | {libsbml.AST_POWER: "pow"}
 _CONSTANTS = {
-    libsbml.AST_CONSTANT_E: math.e, libsbml.AST_CONSTANT_PI: math.pi, libsbml.AST_CONSTANT_TRUE: 1.0,
-    libsbml.AST_CONSTANT_FALSE: 0.0, libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
-}  # fmt: skip
+    libsbml.AST_CONSTANT_E: math.e,
+    libsbml.AST_CONSTANT_PI: math.pi,
+    libsbml.AST_CONSTANT_TRUE: 1.0,
+    libsbml.AST_CONSTANT_FALSE: 0.0,
+    libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
+}
 _ZERO: Expr = Number(0)
 _ONE, _TWO = Number(1), Number(2)
 
@@ -71,12 +64,12 @@ _DERIVED: dict[int, tuple[int, Callable[..., Expr]]] = {
 class MathReader:
     """Expands function definitions as it reads. `symbol` says what an id stands for."""
 
-    def __init__(self, functions: Mapping[str, Any], symbol: Callable[[str, Span], Expr], allowance: int) -> None:
+    def __init__(self, functions: Mapping[str, Element], symbol: Callable[[str, Span], Expr], allowance: int) -> None:
         self._functions, self._symbol = functions, symbol
         self._allowance, self._spent, self._span = allowance + 10 * limits.EXPANSION, 0, Span("")
         self.called: set[str] = set()
 
-    def read(self, node: Any, span: Span, local: Mapping[str, Expr] | None = None) -> Expr:
+    def read(self, node: Element, span: Span, local: Mapping[str, Expr] | None = None) -> Expr:
         if node is None:
             raise InputError("the formula is missing", span, "give this element its <math>")
         self._allowance, self._spent, self._span = self._allowance - self._spent, 0, span
@@ -97,7 +90,7 @@ class MathReader:
                 "name shared parts with rules",
             )
 
-    def _read(self, node: Any, bound: Mapping[str, tuple[Expr, int]], depth: int) -> Expr:
+    def _read(self, node: Element, bound: Mapping[str, tuple[Expr, int]], depth: int) -> Expr:
         kind, name = node.getType(), node.getName()
         self._spend(1, depth)
         if node.isNumber() or kind in _CONSTANTS:
@@ -124,7 +117,7 @@ class MathReader:
             self._spend(4 * sum(size for _, size in args), depth)
         return self._applied(node, [arg for arg, _ in args])
 
-    def _applied(self, node: Any, args: list[Expr]) -> Expr:
+    def _applied(self, node: Element, args: list[Expr]) -> Expr:
         kind, op = node.getType(), _OPS.get(node.getType(), "")
         if kind == libsbml.AST_FUNCTION_PIECEWISE and args:
             value = args[-1] if len(args) % 2 else Number(math.nan)
@@ -139,9 +132,9 @@ class MathReader:
             return _op("neg", *args)
         if op in _COMPARISONS and len(args) > 2:
             return _op("and", *(_op(op, *pair) for pair in pairwise(args)))
-        if op and ARITY[op] is None and len(args) < 2:
+        if op and OPERATIONS[op].arity is None and len(args) < 2:
             return args[0] if args else _ONE if op in ("mul", "and") else _ZERO
-        if op and ARITY[op] in (None, len(args)):
+        if op and OPERATIONS[op].arity in (None, len(args)):
             return Op(op, tuple(args), self._span)
         special = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
         name = special.get(kind) or node.getName() or op or "lambda"
@@ -152,7 +145,7 @@ class MathReader:
         )
 
 
-def _number(node: Any) -> float:
+def _number(node: Element) -> float:
     if node.getType() == libsbml.AST_REAL_E and "e" not in repr(node.getMantissa()):
         return (
             float(f"{node.getMantissa()!r}e{node.getExponent()}")
@@ -162,9 +155,9 @@ def _number(node: Any) -> float:
     return float(node.getValue())
 
 
-def _operands(node: Any) -> list[Any]:
+def _operands(node: Element) -> list[Element]:
     """libSBML nests a long sum or product to the left. This lays it flat."""
-    kind, later = node.getType(), list[Any]()
+    kind, later = node.getType(), list[Element]()
     while (
         kind in (libsbml.AST_PLUS, libsbml.AST_TIMES)
         and node.getNumChildren() == 2
@@ -175,7 +168,7 @@ def _operands(node: Any) -> list[Any]:
     return [*map(node.getChild, range(node.getNumChildren())), *reversed(later)]
 
 
-def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Any:
+def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Element:
     """SBML keeps numbers and truths apart, so each is converted where the other is wanted."""
     if truth != (isinstance(expr, Op) and expr.op in (*_COMPARISONS, *_LOGIC)):
         return to_mathml(_op("ne", expr, _ZERO) if truth else _op("if", expr, _ONE, _ZERO), ids, truth)
@@ -189,8 +182,8 @@ def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Any:
             node.setName(ids[expr.name] if isinstance(expr, Name) else "time")
         return node
     op, args = expr.op, expr.args
-    if op == "hill":
-        return to_mathml(expanded_hill(*args), ids)
+    if expansion := OPERATIONS[op].expansion:
+        return to_mathml(expansion(*args), ids)
     kind, args = {
         "if": (libsbml.AST_FUNCTION_PIECEWISE, (*args[1::-1], *args[2:])),
         "neg": (libsbml.AST_MINUS, args),

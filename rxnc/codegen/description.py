@@ -1,0 +1,50 @@
+"""A network as rxnc understood it, for a modeller to check."""
+
+from __future__ import annotations
+
+import math
+
+from rxnc.codegen.constants import Constant, constants
+from rxnc.ir import Network, Precision
+from rxnc.ir.values import starting_values
+from rxnc.language.printing import show_event, show_expr, show_name, show_number, show_reaction, whole_propensity
+
+
+def describe(network: Network, precision: str | None = None) -> str:
+    """Its parts and propensities. With a precision, or one in the file, also its constants as they are held."""
+    chosen = network.precision if precision is None else Precision.parse(precision)
+    parameters, counts = (rows[0] for rows in starting_values(network))
+    reactions = [show_reaction(reaction) for reaction in network.reactions]
+    width = min(50, max(map(len, reactions), default=0))
+    sections = {
+        "species": [f"{show_name(s.name)} = {n}" for s, n in zip(network.species, counts, strict=True)],
+        "parameters": [
+            f"{show_name(p.name)} = {show_number(x)}" for p, x in zip(network.parameters, parameters, strict=True)
+        ],
+        "definitions": [f"{show_name(d.name)} = {show_expr(d.value)}" for d in network.definitions],
+        "observables": [show_name(name) for name in network.observables],
+        "reactions": [
+            f"{text:{width}}   propensity {show_expr(whole_propensity(reaction))}"
+            for text, reaction in zip(reactions, network.reactions, strict=True)
+        ],
+        "events": [show_event(event) for event in network.events],
+    }
+    if precision or chosen != Precision() or any(reaction.arithmetic for reaction in network.reactions):
+        sections["constants"] = [_shown(constant) for constant in constants(network, chosen)]
+    lines = [f"{network.name}: {len(counts):,} species, {len(reactions):,} reactions, precision {chosen}"]
+    for title, items in sections.items():
+        if items:
+            lines += [title, *(f"  {item}" for item in items)]
+    return "\n".join(lines)
+
+
+def _shown(constant: Constant) -> str:
+    text, (low, high) = show_expr(constant.expr), constant.held
+    if text != show_number(constant.exact):
+        text += f" = {show_number(constant.exact)}"
+    if low == high == constant.exact:
+        return f"{text} is exact in {constant.arithmetic}"
+    if low < high:
+        return f"{text} is {low:.9g} or {high:.9g} in {constant.arithmetic}, afresh at each step"
+    error = f", off by {100 * (low / constant.exact - 1):+.2g}%" if math.isfinite(low) and constant.exact else ""
+    return f"{text} is {low:.9g} in {constant.arithmetic}{error}"

@@ -1,0 +1,146 @@
+"""The parts of a step that every network has: counts, propensities, random streams and the clock."""
+
+from __future__ import annotations
+
+import itertools
+
+from rxnc.analysis.graph import NOISE, TIME, Cast, Node
+from rxnc.codegen.direct.names import comment
+from rxnc.codegen.direct.printer import Output, Printer, rounded
+from rxnc.codegen.direct.skeleton import Slots
+from rxnc.codegen.model import Model
+from rxnc.ir import Arithmetic
+from rxnc.ir.precision import DOUBLE, FP16, SINGLE
+from rxnc.kernels.direct.state import SUM_NOISE
+from rxnc.language.printing import show_reaction
+
+
+def as_tuple(names: list[str]) -> str:
+    return ", ".join(names) + ("," if len(names) == 1 else "")
+
+
+class Step:
+    """What the features know of one network's step."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.precision = model, model.precision
+        self.whole_counts = self.precision.sum != DOUBLE  # then they are 32-bit integers, to share fp32's lanes
+        self.printer = Printer(model, self.whole_counts)
+        reactions = model.network.reactions
+        self.exact = [model.graph.propensity(reaction) for reaction in reactions]
+        self.timed = [j for j, node in enumerate(self.exact) if node.reads & TIME]
+        nothing = model.graph("single" if self.whole_counts else "double", model.graph.number(0))
+        self.propensities = [self._propensity(j) for j in range(len(reactions))] or [nothing]
+        labels = [reaction.label or str(j) for j, reaction in enumerate(reactions)] or ["none"]
+        self.terms = [self.printer.names.new("a", label) for label in labels]
+        self.sums = [self.printer.names.new("c", label) for label in labels]
+        self._noise = itertools.count(SUM_NOISE)
+
+    def _propensity(self, j: int) -> Node:
+        reaction, casts = self.model.network.reactions[j], self.model.casts
+        if self.exact[j].reads & TIME:
+            return casts.bound(self.model.intervals(self.exact[j])[1], reaction)
+        return casts.propensity(reaction)
+
+    def in_sums(self, value: str, to_nearest: bool = False) -> str:
+        """`value`, rounded as the sums are."""
+        role = Arithmetic(self.precision.sum.format) if to_nearest else self.precision.sum
+        if not role.emulated:
+            return value
+        return rounded(value, Cast(role, next(self._noise), self.model.casts.keeps_fp16_range(role)))
+
+    def variate(self, name: str, wide: bool = False) -> str:
+        """The line that draws it: in the format that holds the sums, or in fp64."""
+        if self.whole_counts and not wide:
+            return f"{name}, firing = uniform32(firing)"
+        return f"{name}, firing, detail = uniform64(firing, detail)"
+
+
+def counts(step: Step, slots: Slots) -> None:
+    names, changes = step.printer.counts, [*step.model.net_changes, {}]
+    slots.counts = as_tuple(names or ["nothing"])
+    if not names:
+        slots.load.append("nothing = time")
+    for i, (name, species) in enumerate(zip(names, step.model.network.species, strict=True)):
+        load = f"whole(lanes.counts[{i}])" if step.whole_counts else f"lanes.counts[{i}]"
+        slots.load.append(f"{name} = {load}" + ("" if name == f"n_{species.name}" else comment(species.name)))
+        if not any(i in change for change in changes):
+            continue
+        *earlier, last = (own.get(i, 0) - following.get(i, 0) for own, following in itertools.pairwise(changes))
+        start = f"{name} {'+' if last > 0 else '-'} {abs(last)}" if last else name
+        amends = [f"({running} > target, {n})" for running, n in zip(step.sums, earlier, strict=False) if n]
+        value = f"add({', '.join([start, *amends])})" if amends else start
+        if step.precision.published and step.precision.sum.emulated:  # such a selection can overdraw
+            value = f"larger({value}, 0)"
+        slots.firing.append(f"{name} = {value}")
+        slots.store.append(
+            f"lanes.counts[{i}] = double({name})" if step.whole_counts else f"lanes.counts[{i}] = {name}"
+        )
+
+
+def stream(slots: Slots, name: str) -> None:
+    slots.load.append(f"{name} = load_stream(lanes.streams, {name.upper()})")
+    slots.store.append(f"store_stream(lanes.streams, {name.upper()}, {name})")
+
+
+def propensities(step: Step, slots: Slots, wide_sums: bool) -> None:
+    notes = [show_reaction(reaction) for reaction in step.model.written.reactions] or ["no reactions"]
+    slots.propensities += step.printer.lines(list(map(Output, step.terms, step.propensities, notes)))
+    terms = [f"double({term})" for term in step.terms] if wide_sums else step.terms
+    slots.propensities.append(f"{step.sums[0]} = {terms[0]}")
+    for (before, running), term in zip(itertools.pairwise(step.sums), terms[1:], strict=True):
+        slots.propensities.append(f"{running} = {step.in_sums(f'{before} + {term}')}")
+    slots.propensities.append(f"total = single({step.sums[-1]})" if wide_sums else f"total = {step.sums[-1]}")
+    slots.sums = as_tuple(step.sums)
+
+
+def rounding_words(step: Step, slots: Slots) -> None:
+    """One random word for a stochastic clock, and one for all the other roundings of a step."""
+    noisy = step.precision.sum.stochastic or any(node.reads & NOISE for node in step.propensities)
+    if noisy or step.precision.clock.stochastic:
+        stream(slots, "rounding")
+    if noisy:
+        slots.draw.append("word, rounding = draw(rounding)")
+        slots.propose.append("direct.rounding_word[0] = word")
+    if step.precision.clock.stochastic:
+        slots.draw.append("tick, rounding = draw(rounding)")
+
+
+def wait(step: Step, slots: Slots) -> None:
+    role, variate = step.precision.sum, "u1"
+    if step.precision.published and role.emulated:
+        tiniest = role.format.smallest_subnormal if role.format == FP16 else role.format.smallest_normal
+        below_one = 1 - 2.0 ** -(role.format.stored_bits + 1)
+        variate = f"smaller(larger({step.in_sums('u1', to_nearest=True)}, {tiniest!r}), {below_one!r})"
+    exponential = step.in_sums(f"minus_log({variate})")
+    span = step.in_sums(f"{exponential} / {'absolute(total)' if step.timed else 'total'}")
+    slots.wait.append(f"arrival = time + double({span})" if step.whole_counts else f"arrival = time + {span}")
+
+
+def fp64_clock(slots: Slots) -> None:
+    """Its stalls are rare, and are left to the driver."""
+    slots.wait.append("later = arrival")
+    slots.quiet.insert(0, "(later > time)")
+    slots.store.append("lanes.still[0] = where(time > lanes.time[0], 0.0, lanes.still[0])")
+
+
+def rounded_clock(step: Step, slots: Slots) -> None:
+    clock = step.precision.clock
+    if clock == SINGLE:
+        later = "double(single(arrival))"
+    else:
+        later = rounded("arrival", Cast(clock, ranged=not step.model.casts.is_scaled(clock)), "tick")
+    if step.timed or step.model.network.events:  # then the time can lie between two ticks
+        if clock.stochastic:
+            later = f"between_ticks({later}, arrival, {clock.format.name.upper()}, tick, time, lanes.event_due[0])"
+        else:
+            later = f"larger(time, {later})"
+    slots.wait.append(f"later = {later}")
+    slots.quiet.insert(0, "(total > 0.0) & (total < inf)")
+    slots.load += ["still = whole(lanes.still[0])", "stalls = filled(still, 0)"]
+    slots.tally += [
+        "stood = (later == time) & fires",
+        "stalls = add(stalls, (stood, 1))",
+        "still = add(where((later > time) & ~held, 0, still), (stood, 1))",
+    ]
+    slots.store += ["lanes.stalls[0] = lanes.stalls[0] + double(stalls)", "lanes.still[0] = double(still)"]

@@ -1,0 +1,97 @@
+"""Fills the skeleton for one network, and builds the records around it."""
+
+from __future__ import annotations
+
+import hashlib
+
+from rxnc import limits
+from rxnc.codegen.audit import plan_audit
+from rxnc.codegen.casts import rounding
+from rxnc.codegen.direct import core, features
+from rxnc.codegen.direct.core import Step
+from rxnc.codegen.direct.selection import Selection, selection_for
+from rxnc.codegen.direct.skeleton import Slots
+from rxnc.codegen.model import Model, Scope, Stepper
+from rxnc.ir import Arithmetic
+from rxnc.kernels.direct.audit import DirectAuditor, Shares, apply_shares, audit_direct
+from rxnc.kernels.direct.selection import Selector, select_exactly
+from rxnc.kernels.direct.state import Direct
+from rxnc.kernels.records import Generated, Unit
+
+
+def build(model: Model) -> Stepper:
+    step = Step(model)
+    selection = selection_for(step)
+    direct = Direct(entry=_generated(_filled(step, selection)), lanes=model.lanes)
+    return Stepper(
+        direct,
+        _audit(model, direct, coarse=step.whole_counts and not selection.exact),
+        width=_width(model),
+        count_limit=limits.NARROW_COUNT if step.whole_counts else limits.COUNT,
+        decide=_selector(step, direct) if selection.leaves_undecided else Unit(entry=None),
+    )
+
+
+def _filled(step: Step, selection: Selection) -> Slots:
+    slots = Slots(str(step.precision))
+    core.counts(step, slots)
+    core.stream(slots, "firing")
+    if step.timed or not step.whole_counts:
+        core.stream(slots, "detail")
+    slots.draw.append(step.variate("u1"))
+    selection.draw(slots)
+    core.rounding_words(step, slots)
+    core.propensities(step, slots, selection.wide_sums)
+    core.wait(step, slots)
+    if step.precision.clock.format.bits == 64:
+        core.fp64_clock(slots)
+    else:
+        core.rounded_clock(step, slots)
+    selection.select(slots)
+    if step.timed:
+        features.thinning(step, slots)
+    if step.model.events.levels:
+        features.watching(step, slots)
+    slots.load += step.printer.loads
+    return slots
+
+
+def _generated(slots: Slots) -> Generated:
+    """Comments hold the user's numbers, which change no code."""
+    code = "\n".join(line.partition("#")[0] for line in slots.source(digest="").splitlines())
+    digest = hashlib.sha256(code.encode()).hexdigest()[:32]
+    return Generated(slots.source(digest), digest)
+
+
+def _width(model: Model) -> int:
+    """Two registers side by side, so that one works while the other waits, until spills cost more than that."""
+    role = model.precision.sum
+    most_interleaved = 8 if model.vector_bits == 512 and not role.emulated else 64
+    registers = 2 if len(model.network.reactions) <= most_interleaved else 1
+    return registers * model.vector_bits // max(32, role.format.bits)
+
+
+def _selector(step: Step, direct: Direct) -> Selector:
+    return Selector(
+        entry=select_exactly,
+        direct=direct,
+        interpreter=step.model.interpreter,
+        reactions=len(step.propensities),
+        program=step.model.assembler.add(step.propensities),
+    )
+
+
+def _audit(model: Model, direct: Direct, coarse: bool) -> tuple[DirectAuditor, Scope] | None:
+    planned = plan_audit(model, range(len(model.network.reactions)))
+    if planned is None:
+        return None
+    audit, scope = planned
+    sums = model.rounding(model.precision.sum)
+    shares = Shares(
+        entry=apply_shares if coarse else None,
+        audit=audit,
+        sums=sums,
+        variate=rounding(Arithmetic(model.precision.sum.format), sums.ranged),
+        published=model.precision.published,
+    )
+    return DirectAuditor(entry=audit_direct, audit=audit, direct=direct, shares=shares), scope

@@ -1,0 +1,119 @@
+"""The one printer from nodes to kernel source."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rxnc.analysis.graph import Cast, Node, cone
+from rxnc.codegen.direct.names import Names, comment
+from rxnc.codegen.model import Model
+from rxnc.ir.operations import OPERATIONS, Binding
+from rxnc.numerics import rounding
+
+_LONGEST = 400  # characters of an expression before it gets a name; Python's parser has limits
+_DEEPEST_COMMENT = 8
+_INFIX = (Binding.SUM, Binding.PRODUCT)  # the operators that mean in Python what they do in a model
+
+
+class Text(NamedTuple):
+    source: str
+    binding: Binding = Binding.ATOM
+
+    def bracketed(self, at_least: int) -> str:
+        return f"({self.source})" if self.binding < at_least else self.source
+
+
+class Output(NamedTuple):
+    variable: str
+    node: Node
+    note: str = ""
+
+
+def rounded(value: str, cast: Cast, word: str = "") -> str:
+    """Source that rounds `value`. A stochastic rounding takes this word, or else its own share of the step's."""
+    args = [value, cast.arithmetic.format.name.upper()]
+    if cast.arithmetic.stochastic:
+        args.append(word or f"noise(word, {cast.noise})")
+    return f"{rounding.helper(cast.arithmetic, cast.ranged).name}({', '.join(args)})"
+
+
+def applied(node: Node, args: Sequence[Text]) -> Text:
+    if node.cast:
+        return Text(rounded(args[0].source, node.cast))
+    operation = OPERATIONS[node.op]
+    if operation.binding in _INFIX:
+        left, right = args[0].bracketed(operation.binding), args[1].bracketed(operation.binding + 1)
+        return Text(left + operation.symbol + right, operation.binding)
+    return Text(f"{operation.helper or node.op}({', '.join(arg.source for arg in args)})")
+
+
+class Printer:
+    """Counts start with n_, constants with k_, and values that are used twice with v_."""
+
+    def __init__(self, model: Model, whole_counts: bool) -> None:
+        self._model, self._whole_counts = model, whole_counts
+        self.names = Names()
+        self.counts = [self.names.new("n", species.name) for species in model.network.species]
+        self.loads: list[str] = []  # of the constants, before the loop
+        self._constants: dict[Node, str] = {}
+        self._shared = 0
+
+    def lines(self, outputs: Sequence[Output], now: str = "time", until: str = "until") -> list[str]:
+        """One line for each output, after any that it shares with others."""
+        roots = [output.node for output in outputs]
+        uses = Counter(arg for node in cone(roots, lambda n: not n.reads) if node.reads for arg in node.args)
+        uses.update(roots)
+        texts: dict[Node, Text] = {}
+        lines = []
+        for variable, root, note in outputs:
+            for node in cone([root], lambda n: n in texts or not n.reads):
+                if node in texts:
+                    continue
+                text = Text({"now": now, "until": until}[node.op]) if node.op in ("now", "until") else None
+                text = text or self._text(node, texts)
+                compound = node.reads and any(arg.args for arg in node.args)
+                if compound and (uses[node] > 1 or len(text.source) > _LONGEST):
+                    self._shared += 1
+                    lines.append(f"v_{self._shared} = {text.source}")
+                    text = Text(f"v_{self._shared}")
+                texts[node] = text
+            lines.append(f"{variable} = {texts[root].source}" + (comment(note) if note else ""))
+        return lines
+
+    def _text(self, node: Node, texts: dict[Node, Text]) -> Text:
+        if not node.reads:
+            return Text(self._constant(node))
+        if node.op == "level":
+            return Text(f"lanes.levels[{node.index}]")
+        if node.op == "count":
+            return Text(f"double({self._count(node).source})") if self._whole_counts else self._count(node)
+        args = [texts[arg] for arg in node.args]
+        if node.op in ("single", "guard") and node.args[0].op == "count":  # they take a count as it is held
+            args[0] = self._count(node.args[0])
+        return applied(node, args)
+
+    def _count(self, node: Node) -> Text:
+        name = self.counts[node.index]
+        return Text(f"{name} - {node.taken}", Binding.SUM) if node.taken else Text(name)
+
+    def _constant(self, node: Node) -> str:
+        """It is named for its parameters and never for a number, so that a new value needs no new code."""
+        if node not in self._constants:
+            row, parameters = self._model.assembler.row(node), self._model.network.parameters
+            read = [parameters[leaf.index].name for leaf in cone([node]) if leaf.op == "parameter"]
+            name = self._constants[node] = self.names.new("k", "_".join(read[:3]) or str(row))
+            load = f"single(lanes.constants[{row}])" if node.single else f"lanes.constants[{row}]"
+            self.loads.append(f"{name} = {load}{comment(self._described(node, _DEEPEST_COMMENT).source)}")
+        return self._constants[node]
+
+    def _described(self, node: Node, depth: int) -> Text:
+        if node.op == "number":
+            return Text(f"{node.number:.9g}")
+        if node.op == "parameter":
+            return Text(self._model.network.parameters[node.index].name)
+        if depth == 0:
+            return Text("...")
+        args = [self._described(arg, depth - 1) for arg in node.args]
+        return args[0] if node.op == "single" else applied(node, args)

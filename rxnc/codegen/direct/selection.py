@@ -1,0 +1,79 @@
+"""The ways to pick a step's reaction. Each draws its variate and sets `target`."""
+
+from __future__ import annotations
+
+from rxnc.codegen.direct.core import Step
+from rxnc.codegen.direct.skeleton import Slots
+from rxnc.ir.precision import SINGLE
+
+_TARGET_ROUNDINGS = 5  # in `bracket`, and of the variate itself
+
+
+class Selection:
+    """The textbook's: a uniform share of the total."""
+
+    wide_sums = False  # whether they are kept in fp64, though the propensities are not
+    leaves_undecided = False  # whether it may need the driver to select in fp64
+    exact = False  # whether it mends what narrow sums would lose
+
+    def __init__(self, step: Step) -> None:
+        self.step = step
+
+    def draw(self, slots: Slots) -> None:
+        slots.draw.append(self.step.variate("u2", self.wide_sums))
+
+    def select(self, slots: Slots) -> None:
+        slots.select.append("target = u2 * total")
+
+
+class Bracketed(Selection):
+    """Sums in fp32 would swamp a rare reaction. So the target is bracketed, and no sum may lie inside the bracket."""
+
+    leaves_undecided = exact = True
+
+    def draw(self, slots: Slots) -> None:
+        slots.draw.append("selector, firing = draw(firing)")
+
+    def select(self, slots: Slots) -> None:
+        roundings = len(self.step.sums) - 1 + _TARGET_ROUNDINGS
+        doubt = roundings * 2.0 ** -(SINGLE.format.stored_bits + 1)  # the most that they can move a share
+        slots.select += [
+            f"target, beyond = bracket(selector, total, {doubt!r})",
+            "decided = first_above(target, sums) > beyond",
+        ]
+        slots.quiet.append("decided")
+        slots.propose += [
+            "reaction = where(~decided & (total > 0.0) & (total < inf), UNDECIDED, reaction)",
+            "direct.selector[0] = selector",
+        ]
+
+
+class Widened(Selection):
+    """In place of a bracket, for a thinned step, which must know its reaction at once."""
+
+    wide_sums = exact = True
+
+    def select(self, slots: Slots) -> None:
+        slots.select.append(f"target = u2 * {self.step.sums[-1]}")
+
+
+class SixteenBit(Selection):
+    def select(self, slots: Slots) -> None:
+        slots.select.append("target = product_down(u2, total)")
+
+
+class Published(Selection):
+    """With 16-bit sums, the paper rounds the variate and the product, and lets an equal sum win."""
+
+    def select(self, slots: Slots) -> None:
+        variate = self.step.in_sums("u2", to_nearest=True)
+        slots.select.append(f"target = below({self.step.in_sums(f'{variate} * total')})")
+
+
+def selection_for(step: Step) -> Selection:
+    precision = step.precision
+    if precision.sum.emulated:
+        return Published(step) if precision.published else SixteenBit(step)
+    if precision.sum == SINGLE and not precision.published and len(step.sums) > 1:
+        return Widened(step) if step.timed else Bracketed(step)
+    return Selection(step)

@@ -1,0 +1,1 @@
+"""Source to cached machine code. Only this package knows Numba's private parts."""

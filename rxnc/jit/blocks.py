@@ -1,0 +1,111 @@
+"""Lays linked records out in memory, and calls into their machine code.
+
+A *block* is one thread's memory: every record as a row of words, and then the thread's own arrays. A *template* is
+the records' words, with offsets where a block will have addresses in itself.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxnc.kernels.memory import ALIGNMENT
+from rxnc.kernels.records import Array, Record, Unit, layout
+
+WORD = 8  # bytes
+Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)  # a call frees the GIL
+
+
+def address(array: NDArray[np.generic]) -> int:
+    """Four times quicker than `array.ctypes.data`, which matters in a tiny run. The array must be contiguous."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
+
+
+def _aligned(size: int) -> int:
+    return -(-size // ALIGNMENT) * ALIGNMENT
+
+
+def _linked(root: Record) -> list[Record]:
+    """Each record that the root leads to, once, with the root first."""
+    records = [root]
+    for record in records:
+        records += [
+            value
+            for value in dict.fromkeys(vars(record).values())
+            if isinstance(value, Record) and value not in records
+        ]
+    return records
+
+
+class Template:
+    def __init__(self, root: Unit, width: int, code_of: Callable[[Unit], int]) -> None:
+        """`code_of` gives the address of a unit's entry."""
+        self.width, self._records = width, _linked(root)
+        self._starts: dict[Record | type[Record], int] = {}  # in words; also by class, for the first of each
+        length = 0
+        for record in self._records:
+            self._starts[record] = length
+            self._starts.setdefault(type(record), length)
+            length += len(layout(type(record)))
+        self.words = np.zeros(length, np.int64)
+        self.relative = np.zeros(length, np.int64)  # 1 for each word that is an offset
+        self.size = _aligned(WORD * length)  # of a block, in bytes
+        for record in self._records:
+            self._lay_out(record, code_of)
+        self.entry = int(self.words[self.slot(type(root), "entry")])
+        self.call = Entry(self.entry)
+
+    def _lay_out(self, record: Record, code_of: Callable[[Unit], int]) -> None:
+        for name, field in layout(type(record)).items():
+            slot, value = self._starts[record] + field.slot, getattr(record, name)
+            if isinstance(record, Unit) and name == "entry":
+                self.words[slot] = code_of(record)
+            elif isinstance(value, Record):
+                self.words[slot], self.relative[slot] = WORD * self._starts[value], 1
+            elif isinstance(value, Array) and value.rows is not None:
+                self.words[slot], self.relative[slot] = self.size, 1
+                self.size += _aligned(value.rows * self.width * value.table.itemsize)
+            elif isinstance(value, Array):
+                self.words[slot] = address(value.table)
+            else:
+                self.words.view(np.float64 if field.kind is float else np.int64)[slot] = value
+
+    def slot(self, record: type[Record], name: str) -> int:
+        return self._starts[record] + layout(record)[name].slot
+
+    def filled(self, records: Iterable[Record]) -> NDArray[np.int64]:
+        """The words, with these records in place of those of their classes.
+
+        They hold only numbers and tables, and the caller keeps them alive.
+        """
+        words = self.words.copy()
+        whole, real = words.data, words.view(np.float64).data
+        for record in records:
+            start = self._starts[type(record)]
+            for name, field in layout(type(record)).items():
+                value = getattr(record, name)
+                if field.kind is float:
+                    real[start + field.slot] = value
+                else:
+                    whole[start + field.slot] = value if field.kind is int else address(value.table)
+        return words
+
+
+class Block:
+    def __init__(self, template: Template, words: NDArray[np.int64]) -> None:
+        self._template = template
+        memory = np.zeros((template.size + ALIGNMENT) // WORD, np.int64)
+        start = address(memory)
+        self._address = _aligned(start)
+        self._words = memory[(self._address - start) // WORD :]
+        self._words[: len(words)] = words + self._address * template.relative
+
+    def read(self, record: type[Record], name: str) -> int:
+        return int(self._words[self._template.slot(record, name)])
+
+    def call(self, first: int, second: int = 0) -> int:
+        """Enter the root's machine code."""
+        return int(self._template.call(self._address, first, second))

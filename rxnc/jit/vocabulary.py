@@ -1,0 +1,27 @@
+"""Every name that a generated stepper may use."""
+
+from __future__ import annotations
+
+import math
+
+from rxnc.ir.operations import OPERATIONS
+from rxnc.kernels import lanes, memory
+from rxnc.numerics import random, rounding, stepping, vectors
+from rxnc.numerics.operations import HELPERS
+from rxnc.numerics.values import Traced, traced
+
+VOCABULARY: dict[str, object] = {
+    "traced": traced,
+    "inf": math.inf,
+    "NO_FIRING": lanes.NO_FIRING,
+    "UNDECIDED": lanes.UNDECIDED,
+    **{name: getattr(random, name) for name in ("FIRING", "DETAIL", "ROUNDING")},
+    **{name: getattr(rounding, name) for name in ("FP32", "FP16", "BF16")},
+    **{OPERATIONS[name].helper or name: helper for name, helper in HELPERS.items()},
+    **{
+        name: helper
+        for module in (vectors, random, rounding, stepping, memory)
+        for name, helper in vars(module).items()
+        if isinstance(helper, Traced)
+    },
+}

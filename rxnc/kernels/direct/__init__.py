@@ -1,0 +1,1 @@
+"""What the generated Direct Method shares among all networks."""

@@ -1,0 +1,54 @@
+"""What one call asks of the driver, and where its output goes."""
+
+from __future__ import annotations
+
+import math
+
+from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record
+
+DEFAULT_EPSILON = 0.03
+
+
+class Job(Record):
+    seed: int = 0
+    first: int = 0  # trajectory
+    last: int = 0  # the one after the last
+    ticket: Longs = Longs()  # how many of them the threads have taken
+    max_firings: float = math.inf
+    epsilon: float = DEFAULT_EPSILON  # of an approximate method
+    start_time: float = 0.0
+    samples: int = 0
+    times: Reals = Reals()
+
+    # Trajectory i starts from row `i // repeats - first_row`. A stride of 0 gives one row to all.
+    repeats: int = 1
+    first_row: int = 0
+    parameters: Reals = Reals()
+    parameter_stride: int = 0
+    initial: Longs = Longs()
+    initial_stride: int = 0
+
+    # What to record.
+    species_count: int = 0
+    species: Longs = Longs()
+    observable_count: int = 0
+    observables: Longs = Longs()
+
+    # By trajectory, from `first` on.
+    out_counts: Longs = Longs()
+    out_observables: Reals = Reals()
+    out_status: Flags = Flags()
+    out_firings: Longs = Longs()
+    out_stalls: Longs = Longs()
+    out_ended_at: Reals = Reals()
+    out_culprit: Indices = Indices()
+
+
+class Trace(Record):
+    """Every change of one trajectory, if it has room for any."""
+
+    room: int = 0
+    length: int = 0  # above `room` if they did not fit
+    time: Reals = Reals()
+    reaction: Indices = Indices()
+    counts: Longs = Longs()

@@ -1,0 +1,67 @@
+"""What the driver and a stepper have in common: the lanes, and what a firing changes."""
+
+from __future__ import annotations
+
+from rxnc.kernels.memory import load_stream, store_stream
+from rxnc.kernels.records import Indices, Longs, Reals, Record, Words, inlined
+from rxnc.numerics.random import STREAM_WORDS, draw
+
+# In place of a proposal's reaction: time passes with no firing; or the stepper's `decide` must say which one fires.
+NO_FIRING, UNDECIDED = -1, -2
+
+
+class Lanes(Record):
+    """One trajectory in each. Row i of an array is at `i * width + lane`."""
+
+    width: int = 1
+    count_limit: float = 0.0
+    counts: Reals  # the row after the last species is always 1, and stands in for a missing reactant
+    constants: Reals = Reals()
+    levels: Reals  # of the triggers that are watched
+    streams: Words = Words.per_lane(STREAM_WORDS)
+
+    live: Reals = Reals.per_lane()
+    trajectory: Longs = Longs.per_lane()
+    time: Reals = Reals.per_lane()
+    firings: Reals = Reals.per_lane()
+    stalls: Reals = Reals.per_lane()  # firings in which the clock stood still
+    still: Reals = Reals.per_lane()  # how many of the latest ones did
+    window: Reals = Reals.per_lane()  # the span over which rates in time are bounded
+
+    # How far the stepper may go.
+    allowed: Reals = Reals.per_lane()  # in firings
+    event_due: Reals = Reals.per_lane()  # the next scheduled or delayed event
+    horizon: Reals = Reals.per_lane()  # that, or the next sample time
+    pause: Reals = Reals.per_lane()  # that, or the audit's next time; a pause changes no trajectory
+
+    # What the stepper proposes for each lane that it holds.
+    held: int = 0  # one bit for each lane
+    later: Reals = Reals.per_lane()
+    reaction: Reals = Reals.per_lane()
+    total: Reals = Reals.per_lane()
+    recheck: bool = False  # asks for the room left in the counts to be measured again
+
+    # News for a one-lane stepper that keeps state of its own. It clears each.
+    fresh: bool = False  # a trajectory has begun
+    jumped: bool = False  # the counts or the constants have changed, by more than a firing
+    just_fired: int = NO_FIRING
+
+
+class Changes(Record):
+    """What each firing does. Reaction j has the entries from `start[j]` up to `start[j + 1]`."""
+
+    species_count: int
+    reaction_count: int
+    start: Indices
+    species: Indices
+    amount: Reals
+    largest_gain: float
+
+
+@inlined
+def draw_in_lane(lanes: Lanes, stream: int, lane: int) -> int:
+    """The next word of one lane's stream."""
+    first = stream * lanes.width + lane
+    word, after = draw(load_stream(lanes.streams, first, lanes.width))
+    store_stream(lanes.streams, first, after, lanes.width)
+    return word

@@ -1,0 +1,211 @@
+"""Plans a leap: its span, its *box* of counts, and which reactions are *critical* and so fire one at a time.
+
+Anywhere in the box and the span, no trigger changes, no propensity is bad, and that of each leaping reaction
+is within about 2 epsilon of its start. The box limits all that is added to a count and all that is removed,
+not their difference, so it holds in whatever order the firings come. Everything here is in fp64, and is
+settled before the leap draws a variate.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+from rxnc.kernels.leap.state import Leap
+from rxnc.kernels.memory import call
+from rxnc.kernels.records import inlined, jit
+from rxnc.kernels.sparse.tabled import on_clock
+from rxnc.numerics.operations import floor, sqrt, square
+from rxnc.numerics.rounding import FP64
+from rxnc.numerics.vectors import larger, smaller
+
+FEWEST = 4  # firings of a leaping reaction that its species must have leeway for
+DEVIATIONS = 2.5  # between the expected firings and the side of the box; about one leap in 100 then meets it
+GROWTH = 1.25  # of the stride, after a span that the laws and triggers allowed
+
+
+@jit
+def plan(leap: Leap, time: float, total: float) -> float:
+    """The span of a leap, or 0 where exact steps are quicker. `total` is the sum of the propensities."""
+    lanes, tables, box = leap.tables.lanes, leap.tables, leap.box
+    _set_leeway(leap)
+    critical_total = _partition(leap, inf)
+    span = _fitted(leap, lanes.horizon[0] - time, total, total, lanes.allowed[0] - lanes.firings[0])
+    for i in range(tables.changes.species_count):
+        span = _fitted(leap, span, box.gain[i], box.gain_variance[i], box.leeway[i])
+        span = _fitted(leap, span, box.loss[i], box.loss_variance[i], box.leeway[i])
+        drift = abs(box.gain[i] - box.loss[i])
+        if box.order[i] and drift * span > leap.job.epsilon * lanes.counts[i]:  # its error adds up over leaps
+            span = leap.job.epsilon * lanes.counts[i] / drift
+    span = _for_clock(leap, time, span)
+    if not _pays(leap, span, total, critical_total):
+        return 0.0
+    return _search(leap, time, span, total) if tables.laws or tables.watches else span
+
+
+@inlined
+def _tolerance(leap: Leap) -> float:
+    """The share by which a propensity may move: epsilon for each half of the leap."""
+    return 2 * leap.job.epsilon
+
+
+@inlined
+def _pays(leap: Leap, span: float, total: float, critical_total: float) -> bool:
+    """Whether a leap, which the first critical firing ends, should hold more firings than it costs."""
+    return total * span >= leap.cost * (1 + critical_total * span)
+
+
+@inlined
+def _set_leeway(leap: Leap) -> None:
+    """The box that the slots allow. A scarce reactant gets no leeway, so all that changes it is critical."""
+    tables, box = leap.tables, leap.box
+    for i in range(tables.changes.species_count):
+        order, leeway = box.order[i], inf
+        if order:
+            leeway = floor(_tolerance(leap) * larger(tables.lanes.counts[i] - 1, 0.0) / order)
+        box.leeway[i] = box.may_gain[i] = box.may_lose[i] = leeway
+
+
+@jit
+def _partition(leap: Leap, span: float) -> float:
+    """Mark the critical reactions and return their total, and sum what the others add and remove.
+
+    A reaction that is rare in the span is critical too if it changes a followed species. So as the span
+    shrinks the box closes on a scarce species, whatever reads it.
+    """
+    changes, box, rates = leap.tables.changes, leap.box, leap.rates
+    for i in range(changes.species_count):
+        box.gain[i] = box.gain_variance[i] = box.loss[i] = box.loss_variance[i] = 0.0
+    critical_total, most = 0.0, square(1 + leap.job.epsilon)
+    for j in range(changes.reaction_count):
+        rate, critical = rates.start[j], False
+        for n in range(changes.start[j], changes.start[j + 1]):
+            i = changes.species[n]
+            if FEWEST * abs(changes.amount[n]) > box.leeway[i] or (box.followed[i] and rate * span < 1):
+                critical = True
+        leap.critical[j], rates.top[j] = critical, most * rate
+        if critical:
+            critical_total += rate
+            continue
+        for n in range(changes.start[j], changes.start[j + 1]):
+            i, change = changes.species[n], changes.amount[n]
+            if change > 0:
+                box.gain[i] += change * rate
+                box.gain_variance[i] += change * change * rate
+            else:
+                box.loss[i] -= change * rate
+                box.loss_variance[i] += change * change * rate
+    return critical_total
+
+
+@inlined
+def _needed(leap: Leap, span: float, mean: float, variance: float) -> float:
+    """The room that a flow seldom outgrows in this span, though its rate may rise."""
+    return (1 + leap.job.epsilon) * mean * span + DEVIATIONS * sqrt(variance * span)
+
+
+@inlined
+def _fitted(leap: Leap, span: float, mean: float, variance: float, room: float) -> float:
+    """The span, cut down to where `_needed` is the room."""
+    if _needed(leap, span, mean, variance) <= room:
+        return span
+    noise = DEVIATIONS * sqrt(variance)
+    return square(2 * room / (noise + sqrt(noise * noise + 4 * (1 + leap.job.epsilon) * mean * room)))
+
+
+@jit
+def _for_clock(leap: Leap, time: float, span: float) -> float:
+    """The span, cut down to one that a clock which rounds to nearest can tell. That may be 0."""
+    tables = leap.tables
+    if tables.clock.stochastic or span == tables.lanes.horizon[0] - time:
+        return span
+    if tables.clock.bits == FP64:
+        return (time + span) - time
+    told = on_clock(tables, time, time + span) - time
+    if told > span:
+        told = on_clock(tables, time, time + span / 2) - time
+    return told if told <= span else 0.0
+
+
+@jit
+def _search(leap: Leap, time: float, longest: float, total: float) -> float:
+    """Halve the span, and the box with it, until the laws and triggers allow them."""
+    lanes, changes, machine, box = leap.tables.lanes, leap.tables.changes, leap.tables.interpreter, leap.box
+    wanted = smaller(longest, larger(leap.stride, 2 * leap.cost / total))
+    while True:
+        span = _for_clock(leap, time, wanted)
+        if not _pays(leap, span, total, _partition(leap, span)):
+            leap.stride = 2 * wanted  # fewer reactions are rare in a longer span
+            return 0.0
+        for i in range(changes.species_count):
+            box.saved[i] = lanes.counts[i]
+        machine.now, machine.until = time, time + span
+        allowed = _box_is_safe(leap, span) and _laws_are_gentle(leap, span)
+        for i in range(changes.species_count):
+            lanes.counts[i] = box.saved[i]
+        if allowed:
+            leap.stride = larger(GROWTH * wanted, leap.stride)
+            return span
+        wanted = leap.stride = wanted / 2
+
+
+@jit
+def _box_is_safe(leap: Leap, span: float) -> bool:
+    """Close the box round what the followed species need, and bound the triggers and laws over it.
+
+    A law that may move too far is made critical if it is rare even at its most. That covers one that is zero
+    now and may be switched on.
+    """
+    machine, tables, box, rates = leap.tables.interpreter, leap.tables, leap.box, leap.rates
+    for i in range(tables.changes.species_count):
+        if box.followed[i]:
+            gain = floor(_needed(leap, span, box.gain[i], box.gain_variance[i]))
+            loss = floor(_needed(leap, span, box.loss[i], box.loss_variance[i]))
+            box.may_gain[i] = smaller(gain, box.leeway[i])
+            box.may_lose[i] = smaller(loss, smaller(box.leeway[i], box.saved[i]))
+            tables.lanes.counts[i], machine.reach[i] = box.saved[i] - box.may_lose[i], box.saved[i] + box.may_gain[i]
+    call(machine, box.watch_program, 0)
+    if machine.values[0] != 0:
+        return False
+    call(machine, box.bounds_program, 0)
+    factor = 1 + _tolerance(leap)
+    for law in range(tables.laws):
+        j, low, high = tables.law_reaction[law], machine.values[2 * law], machine.values[2 * law + 1]
+        rates.top[j] = high
+        if not (high <= factor * rates.start[j] <= factor * factor * low):
+            if not (low >= 0 and high * span <= 1):
+                return False
+            leap.critical[j] = True
+    return True
+
+
+@inlined
+def _likely_moves(leap: Leap, i: int, span: float) -> tuple[float, float]:
+    """How far down and how far up a count is likely to get, with its gains and losses offsetting each other."""
+    box = leap.box
+    drift = (box.gain[i] - box.loss[i]) * span
+    noise = DEVIATIONS * sqrt((box.gain_variance[i] + box.loss_variance[i]) * span)
+    return larger(-drift, 0.0) + noise, larger(drift, 0.0) + noise
+
+
+@jit
+def _laws_are_gentle(leap: Leap, span: float) -> bool:
+    """Whether the doubt in each leaping law's firings is small beside the moves of the counts that they change.
+
+    A step of 1% passes the box's test, yet it can pin a count whose gains and losses nearly cancel.
+    """
+    changes, machine, tables, box = leap.tables.changes, leap.tables.interpreter, leap.tables, leap.box
+    for i in range(changes.species_count):
+        if box.followed[i]:
+            down, up = _likely_moves(leap, i, span)
+            tables.lanes.counts[i] = box.saved[i] - floor(smaller(down, box.may_lose[i]))
+            machine.reach[i] = box.saved[i] + floor(smaller(up, box.may_gain[i]))
+    call(machine, box.bounds_program, 0)
+    for law in range(tables.laws):
+        j, doubt = tables.law_reaction[law], (machine.values[2 * law + 1] - machine.values[2 * law]) * span
+        if leap.critical[j]:
+            continue
+        for n in range(changes.start[j], changes.start[j + 1]):
+            down, up = _likely_moves(leap, changes.species[n], span)
+            if not doubt * abs(changes.amount[n]) <= leap.job.epsilon / 2 * (down + up):
+                return False
+    return True

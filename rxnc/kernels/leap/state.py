@@ -1,0 +1,61 @@
+"""Tau-leaping's record."""
+
+from __future__ import annotations
+
+from rxnc.kernels.job import Job
+from rxnc.kernels.records import Flags, Reals, Record, Unit
+from rxnc.kernels.sparse.stepper import Sparse
+from rxnc.kernels.sparse.tabled import Tables
+
+
+class Rates(Record):
+    """Of each reaction, in the leap that is under way."""
+
+    rounded: Reals  # at its start, in the chosen precision
+    start: Reals  # the same in fp64
+    later: Reals  # in fp64, further into it
+    top: Reals  # a bound over its box
+    any_rounded: bool  # whether any propensity is below fp64
+    to_nearest: Flags
+    law_program: int  # gives the laws in fp64
+
+
+class Box(Record):
+    """Of each species, in the leap that is under way."""
+
+    order: Reals  # the highest of the slots that read it, or 0
+    followed: Flags  # whether a law or a trigger reads it
+    leeway: Reals  # how far the slots let it move
+    saved: Reals  # the count, while the lane's counts and the interpreter's `reach` hold the box
+
+    # What is left of the box: how much may still be added, and how much removed.
+    may_gain: Reals
+    may_lose: Reals
+
+    # The mean and variance, in a unit of time, of what the leaping reactions add and remove.
+    gain: Reals
+    gain_variance: Reals
+    loss: Reals
+    loss_variance: Reals
+
+    # Programs in fp64: the laws' bounds over the box, and whether it holds a surprise.
+    bounds_program: int
+    watch_program: int
+
+
+class Leap(Unit):
+    job: Job
+    tables: Tables
+    exact: Sparse  # steps where a leap would not pay
+    rates: Rates
+    box: Box
+    cost: int  # the exact firings that take as long as one leap
+
+    # By reaction.
+    critical: Flags
+    drawn: Reals  # firings that are not yet applied
+    undecided: Reals  # firings among which the box is left
+
+    exact_left: int = 0  # steps before the next attempt to leap
+    exact_run: int = 0  # how many there were after the last attempt, if it failed
+    stride: float = 0.0  # the span to try first on the laws and triggers

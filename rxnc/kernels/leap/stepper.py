@@ -1,0 +1,137 @@
+"""The tau-leaping stepper, for one lane.
+
+A leap lasts for its planned span, or until a critical reaction may fire, or until a firing leaves its box.
+It is taken in two halves by Anderson and Mattingly's trapezoidal rule, whose error in means and variances is
+of second order. Critical reactions are thinned: they are proposed at a bound on their propensity, and fire by
+its value at that instant. No leap is ever thrown away, and where one would not pay the sparse method steps.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+from rxnc.kernels.lanes import NO_FIRING
+from rxnc.kernels.leap.firing import fire_if_inside, fire_until_outside
+from rxnc.kernels.leap.plan import plan
+from rxnc.kernels.leap.rates import evaluate, rounding, starting_rates
+from rxnc.kernels.leap.state import Leap
+from rxnc.kernels.memory import call
+from rxnc.kernels.records import jit
+from rxnc.kernels.sparse.tabled import fire, may_go_on, on_clock, propose, stirs
+from rxnc.kernels.variates import poisson, variate
+from rxnc.numerics.random import minus_log
+from rxnc.numerics.vectors import larger, smaller
+
+# Exact steps after an attempt to leap has failed, in leaps' worth of time. They double with each further failure.
+SHORTEST_RUN, LONGEST_RUN = 4, 64
+
+
+@jit
+def step_leaping(leap: Leap, budget: int, _: int) -> int:
+    lanes = leap.tables.lanes
+    spent, lanes.held = 0, 0
+    if lanes.fresh:
+        lanes.fresh, leap.exact_run, leap.stride = False, 0, 0.0
+        leap.exact_left = leap.cost  # so that a trajectory of a few firings never pays for a plan
+    while spent < budget and not lanes.held:
+        if leap.exact_left:
+            steps = call(leap.exact, smaller(leap.exact_left, budget - spent), 0)
+            leap.exact_left -= steps
+            spent += steps
+        elif lanes.time[0] >= lanes.horizon[0]:
+            propose(lanes, lanes.time[0], NO_FIRING, 0.0)
+        else:
+            spent += leap.cost
+            if _leap(leap):
+                leap.exact_run = 0
+            else:
+                _fall_back(leap)
+    return spent + 1
+
+
+@jit
+def _fall_back(leap: Leap) -> None:
+    lanes = leap.tables.lanes
+    run = larger(2 * leap.exact_run, SHORTEST_RUN * leap.cost)
+    leap.exact_left = leap.exact_run = smaller(run, LONGEST_RUN * leap.cost)
+    if lanes.firings[0] + 1 == lanes.firings[0]:  # single firings no longer count, so cannot use up the allowance
+        lanes.recheck = True
+        propose(lanes, lanes.time[0], NO_FIRING, 0.0)
+
+
+@jit
+def _leap(leap: Leap) -> bool:
+    """Take one leap, or return False and leave it to exact steps. They also meet events and report bad rates."""
+    lanes, tables, rates = leap.tables.lanes, leap.tables, leap.rates
+    time, firings = lanes.time[0], lanes.firings[0]
+    if tables.watches and stirs(tables, time, time):
+        return False
+    total = starting_rates(leap, time)
+    span = plan(leap, time, total) if 0 < total < inf else 0.0
+    if not span > 0:
+        return False
+    wait, candidate = _next_candidate(leap, span)
+    elapsed, last = _fire_halves(leap, time, wait)
+    if last < 0 and candidate >= 0:
+        evaluate(leap, rates.later, time + elapsed)
+        if variate(lanes.streams) * rates.top[candidate] < rates.later[candidate]:
+            last = candidate
+    _accept(leap, time, elapsed, lanes.firings[0] - firings, last)
+    return True
+
+
+@jit
+def _next_candidate(leap: Leap, span: float) -> tuple[float, int]:
+    """The wait until a critical reaction is proposed, and which; or the span and -1."""
+    lanes, changes, rates = leap.tables.lanes, leap.tables.changes, leap.rates
+    total = 0.0
+    for j in range(changes.reaction_count):
+        if leap.critical[j]:
+            total += rates.top[j] * rounding(leap, j)
+    wait = minus_log(variate(lanes.streams)) / total if total else inf
+    if wait >= span:
+        return span, -1
+    chosen, rest = -1, variate(lanes.streams) * total
+    for j in range(changes.reaction_count):
+        if leap.critical[j] and rest >= 0:
+            chosen, rest = j, rest - rates.top[j] * rounding(leap, j)
+    return wait, chosen
+
+
+@jit
+def _fire_halves(leap: Leap, time: float, span: float) -> tuple[float, int]:
+    """Fire the leaping reactions. Returns how long that lasted, and a reaction that then leaves the box, or -1."""
+    tables, rates = leap.tables, leap.rates
+    half = span / 2
+    for second in range(2):
+        if second:
+            evaluate(leap, rates.later, time + half)
+        for j in range(tables.changes.reaction_count):
+            rate = 2 * rates.later[j] - rates.start[j] if second else rates.start[j]
+            leap.drawn[j] = 0.0 if leap.critical[j] else poisson(tables.lanes.streams, rate * rounding(leap, j) * half)
+        if not fire_if_inside(leap):
+            share, last = fire_until_outside(leap)
+            return (1 + share if second else share) * half, last
+    return span, -1
+
+
+@jit
+def _accept(leap: Leap, time: float, elapsed: float, fired: float, last: int) -> None:
+    """End a leap that began at `time`: move the clock, and fire its `last` reaction unless that is -1."""
+    lanes, tables = leap.tables.lanes, leap.tables
+    later = time + elapsed
+    if elapsed == lanes.horizon[0] - time:
+        later = lanes.horizon[0]
+    elif not tables.clock.stochastic:
+        later = on_clock(tables, time, later)
+    if later == time:
+        lanes.stalls[0] += fired
+    lanes.jumped = True
+    quiet = may_go_on(lanes, time, later)
+    # A clock that rounds to nearest may pass the span that the triggers were bounded over.
+    if not quiet or (tables.watches and later > time + elapsed and stirs(tables, time, later)):
+        propose(lanes, later, last, 1.0)
+        return
+    lanes.time[0], lanes.still[0] = later, 0.0
+    if last >= 0:
+        fire(tables, last, 1.0)

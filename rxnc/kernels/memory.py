@@ -1,0 +1,104 @@
+"""Records and arrays as traced code sees them, and the helpers that need more than a load or a store."""
+
+from __future__ import annotations
+
+import numpy as np
+from llvmlite import ir
+
+from rxnc.kernels.records import Array, Record, layout
+from rxnc.numerics.random import Stream
+from rxnc.numerics.values import F32, F64, I64, Operand, Value, traced
+
+POINTER = ir.PointerType(ir.IntType(8))
+ENTRY = ir.FunctionType(I64, [POINTER, I64, I64])  # of every unit, in C's convention
+ALIGNMENT = 64  # bytes, of a thread's own arrays
+
+
+def element_of(dtype: type[np.generic]) -> ir.Type:
+    size = 8 * np.dtype(dtype).itemsize
+    return {32: F32, 64: F64}[size] if issubclass(dtype, np.floating) else ir.IntType(size)
+
+
+class Rows:
+    """An array. With a width, its i-th item is a vector: row i, in every lane."""
+
+    def __init__(self, builder: ir.IRBuilder, pointer: ir.Value, element: ir.Type, width: int) -> None:
+        self.builder, self.pointer = builder, pointer
+        self.row = ir.VectorType(element, width) if width else element
+        self._alignment = 4 if width else None
+        if width:
+            # LLVM spills vectors to a stack that is aligned to 16 bytes only. Whether they then straddle cache lines
+            # is chance, and costs up to a quarter of the speed.
+            builder.function.attributes.alignstack = ALIGNMENT
+            builder.function.attributes.add("nounwind")  # llvmlite prints the alignment only beside another attribute
+
+    def address(self, index: Value | int) -> ir.Value:
+        rows = self.builder.bitcast(self.pointer, ir.PointerType(self.row))
+        return self.builder.gep(rows, [index.llvm if isinstance(index, Value) else I64(index)])
+
+    def __getitem__(self, index: Value | int) -> Value:
+        return Value(self.builder, self.builder.load(self.address(index), align=self._alignment))
+
+    def __setitem__(self, index: Value | int, value: Value) -> None:
+        self.builder.store(value.llvm, self.address(index), align=self._alignment)
+
+
+class View:
+    """A record. Its fields are attributes."""
+
+    _builder: ir.IRBuilder
+    _pointer: ir.Value
+    _record: type[Record]
+    _width: int
+
+    def __init__(self, builder: ir.IRBuilder, pointer: ir.Value, record: type[Record], width: int) -> None:
+        vars(self).update(_builder=builder, _pointer=pointer, _record=record, _width=width)
+
+    def __getattr__(self, name: str) -> Value | Rows | View:
+        field = layout(self._record)[name]
+        if not issubclass(field.kind, Array | Record):
+            return self._fields(F64 if field.kind is float else I64)[field.slot]
+        pointer = self._builder.load(self._fields(POINTER).address(field.slot))
+        pointer.set_metadata("invariant.load", self._builder.module.add_metadata([]))  # no store can move it
+        if issubclass(field.kind, Record):
+            return View(self._builder, pointer, field.kind, self._width)
+        return Rows(self._builder, pointer, element_of(field.kind.dtype), self._width)
+
+    def __setattr__(self, name: str, value: Value) -> None:
+        field = layout(self._record)[name]
+        self._fields(F64 if field.kind is float else I64)[field.slot] = value
+
+    def _fields(self, element: ir.Type) -> Rows:
+        return Rows(self._builder, self._pointer, element, 0)
+
+
+def pointer_of(place: Rows | View) -> ir.Value:
+    return place.pointer if isinstance(place, Rows) else place._pointer
+
+
+@traced
+def call(unit: View, first: Operand, second: Operand) -> Value:
+    """Enter a unit's machine code."""
+    entry = unit.entry
+    assert isinstance(entry, Value)
+    function = entry.builder.inttoptr(entry.llvm, ir.PointerType(ENTRY))
+    args = [pointer_of(unit), entry.like(first).llvm, entry.like(second).llvm]
+    return Value(entry.builder, entry.builder.call(function, args))
+
+
+@traced
+def take_ticket(counter: Rows) -> Value:
+    """Add one to a counter that threads share, and return what it was."""
+    return Value(counter.builder, counter.builder.atomic_rmw("add", counter.address(0), I64(1), "monotonic"))
+
+
+@traced
+def load_stream(words: Rows, first: Value | int, stride: Value | int = 1) -> Stream:
+    a, b, c, d = (words[first + stride * n] for n in range(4))
+    return a, b, c, d
+
+
+@traced
+def store_stream(words: Rows, first: Value | int, stream: Stream, stride: Value | int = 1) -> None:
+    for n, word in enumerate(stream):
+        words[first + stride * n] = word

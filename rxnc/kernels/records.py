@@ -1,0 +1,128 @@
+"""How code that serves every network is declared: its functions, and the records that they read and write.
+
+A record is a dataclass. Python fills one in, `jit.linking` lays it out as a row of 8-byte fields, and machine code
+then sees it under the same names. A field is an `int`, a `bool`, a `float`, an array, another record, or `Code`.
+Nothing here needs Numba, so a run that finds its code in the cache never imports it.
+"""
+
+from __future__ import annotations
+
+import functools
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, ClassVar, Generic, Self, TypeVar, dataclass_transform
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Item = TypeVar("Item", int, float)
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+class Jitted:
+    """A function that Numba compiles when a kernel calls it. Its `int`, `bool` and `float` arguments have 64 bits."""
+
+    def __init__(self, function: Callable[..., object], inline: bool) -> None:
+        self.function, self.inline = function, inline
+
+    def __repr__(self) -> str:
+        return f"{self.function.__module__}.{self.function.__qualname__}"
+
+
+def jit(function: Function) -> Function:
+    return typing.cast(Function, Jitted(function, inline=False))
+
+
+def inlined(function: Function) -> Function:
+    """`jit`, for a function that LLVM must inline."""
+    return typing.cast(Function, Jitted(function, inline=True))
+
+
+@dataclass(frozen=True)
+class Generated:
+    """Source that was written for one network. Its function `step` works on all lanes at once."""
+
+    source: str
+    digest: str  # of all but its comments
+
+
+# The entry of a unit: (record, int, int) -> int. Machine code sees an address, which is 0 for None.
+Code = Callable[..., int] | Generated | None
+
+
+class Array(Generic[Item]):
+    """A table that all threads share. The array that is given is used as it is, if its type and order are right."""
+
+    dtype: ClassVar[type[np.generic]]
+    __slots__ = ("rows", "table")
+
+    def __init__(self, table: ArrayLike = ()) -> None:
+        self.table = np.ascontiguousarray(table, self.dtype)
+        self.rows: int | None = None
+
+    @classmethod
+    def per_lane(cls, rows: int = 1) -> Self:
+        """Zeros that belong to one thread: this many for each of its lanes. Each field gets its own."""
+        array = cls()
+        array.rows = rows
+        return array
+
+    if TYPE_CHECKING:
+
+        def __getitem__(self, index: int) -> Item: ...
+        def __setitem__(self, index: int, value: Item) -> None: ...
+
+
+class Reals(Array[float]):
+    dtype = np.float64
+
+
+class Singles(Array[float]):
+    dtype = np.float32
+
+
+class Longs(Array[int]):
+    dtype = np.int64
+
+
+class Indices(Array[int]):
+    dtype = np.int32
+
+
+class Words(Array[int]):
+    dtype = np.uint32
+
+
+class Halves(Array[int]):
+    dtype = np.uint16
+
+
+class Flags(Array[int]):
+    dtype = np.int8
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Record:
+    """Each subclass is a dataclass with keyword arguments. Its fields follow those of its base."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(cls, kw_only=True, eq=False, repr=False)
+
+
+class Unit(Record):
+    """A record with machine code of its own, which `memory.call` enters."""
+
+    entry: Code
+
+
+@dataclass(frozen=True)
+class Field:
+    slot: int
+    kind: type  # `Unit.entry` counts as an int
+
+
+@functools.cache
+def layout(record: type[Record]) -> dict[str, Field]:
+    kinds = typing.get_type_hints(record) | {"entry": int}
+    return {field.name: Field(slot, kinds[field.name]) for slot, field in enumerate(fields(record))}  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""The sparse exact method, and the tables that it runs from."""

@@ -1,0 +1,1 @@
+"""Results and summaries, their files, plots and displays. Nothing here knows of kernels."""

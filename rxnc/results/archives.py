@@ -1,0 +1,113 @@
+"""Results, summaries and chunks as named arrays: the stored format. docs/results.md describes it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rxnc.errors import InputError, Span
+from rxnc.results.batch import Failure, Tally
+from rxnc.results.histograms import BINS, Histograms
+from rxnc.results.moments import Moments
+from rxnc.results.samples import FORMAT_VERSION, Output, Samples, Statistics
+
+Arrays = Mapping[str, np.ndarray]
+Packed = dict[str, ArrayLike]
+_BY_TRAJECTORY = {"status": "i", "firings": "i", "stalls": "i", "ended_at": "f"}
+
+
+def check_version(version: object, path: Path) -> None:
+    if version not in range(1, FORMAT_VERSION + 1):
+        message = f"it has format version {version}, and this rxnc reads up to {FORMAT_VERSION}"
+        raise InputError(message, Span(str(path)), "upgrade rxnc")
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Whatever a damaged file makes a library raise becomes one clear error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError("no such file", Span(str(path)), "check the path") from None
+    except Exception as error:
+        message = f"this is not a result of rxnc, or it is damaged ({type(error).__name__}: {str(error)[:100]})"
+        raise InputError(message, Span(str(path)), "give a file that rxnc wrote, or run it again") from None
+
+
+def read_npz(path: Path) -> dict[str, np.ndarray]:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def write_npz(path: Path, arrays: Mapping[str, ArrayLike]) -> None:
+    with path.open("wb") as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def pack_moments(moments: Moments) -> Packed:
+    arrays = {key: getattr(moments, key) for key in ("first", "size", "mean", "squares")}
+    histograms = {f"histogram_{k}": v for k, v in vars(moments.histograms).items()} if moments.histograms else {}
+    return arrays | histograms | {"tally": json.dumps(asdict(moments.tally))}
+
+
+def unpack_moments(arrays: Arrays) -> Moments:
+    parts = [arrays[f"histogram_{f.name}"] for f in fields(Histograms)] if "histogram_bins" in arrays else []
+    tally = Tally(**json.loads(str(arrays["tally"])))
+    tally.failures = [Failure(*failure) for failure in tally.failures]
+    return Moments(
+        int(arrays["first"]),
+        arrays["size"],
+        arrays["mean"],
+        arrays["squares"],
+        Histograms(*parts) if parts else None,
+        tally,
+    )
+
+
+def pack(output: Output) -> Packed:
+    arrays: Packed = {
+        "meta": json.dumps({**output.meta, "format_version": FORMAT_VERSION}),
+        "time": output.time,
+        "varied": np.array(list(output.varied), str),
+        "varied_values": np.array(list(output.varied.values()), float, ndmin=2),
+    }
+    if isinstance(output, Statistics):
+        return arrays | pack_moments(output._moments) | {"names": np.array(output.names, str)}
+    arrays |= {"species": np.array(output.species, str), "observables": np.array(output.observables, str)}
+    return arrays | {key: getattr(output, key) for key in ("counts", "observed", *_BY_TRAJECTORY)}
+
+
+def unpack(arrays: Arrays, path: Path) -> Output:
+    meta = json.loads(str(arrays["meta"]))
+    check_version(meta["format_version"], path)
+
+    def take(key: str, kind: str, *shape: int) -> np.ndarray:
+        if arrays[key].shape != shape or arrays[key].dtype.kind != kind:
+            raise ValueError(f"'{key}' has the wrong shape or type")
+        return arrays[key]
+
+    def names(key: str) -> tuple[str, ...]:
+        return tuple(map(str, arrays[key]))
+
+    time = take("time", "f", max(1, arrays["time"].size))
+    varied = dict(zip(names("varied"), arrays["varied_values"], strict=False))
+    if "counts" not in arrays:
+        shape = (arrays["size"].size, time.size, len(names("names")))
+        for key in ("mean", "squares"):
+            take(key, "f", *shape)
+        if not meta.get("repeats"):
+            take("histogram_bins", "i", *shape[1:], BINS)
+        return Statistics(time, names("names"), unpack_moments(arrays), meta, varied)
+    count, species, observables = arrays["status"].size, names("species"), names("observables")
+    counts = take("counts", "i", count, time.size, len(species))
+    observed = take("observed", "f", count, time.size, len(observables))
+    status, firings, stalls, ended_at = (take(key, kind, count) for key, kind in _BY_TRAJECTORY.items())
+    return Samples(time, species, counts, observables, observed, status, firings, stalls, ended_at, meta, varied)

@@ -1,0 +1,83 @@
+"""Trajectories as a run gives them, and what is counted of them all."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive trajectories. After a failure, counts are -1 and observables NaN."""
+
+    counts: NDArray[np.int64]  # (trajectory, time, recorded species)
+    observables: NDArray[np.float64]  # (trajectory, time, recorded observable)
+    status: NDArray[np.int8]
+    firings: NDArray[np.int64]
+    stalls: NDArray[np.int64]  # firings in which the clock stood still
+    ended_at: NDArray[np.float64]  # when it failed or met a `stop when`; NaN if neither
+    culprit: NDArray[np.int32]  # the reaction or event that its status blames, or -1
+
+    @staticmethod
+    def empty(size: int, times: int, species: int, observables: int) -> Batch:
+        return Batch(
+            counts=np.empty((size, times, species), np.int64),
+            observables=np.empty((size, times, observables)),
+            status=np.empty(size, np.int8),
+            firings=np.empty(size, np.int64),
+            stalls=np.empty(size, np.int64),
+            ended_at=np.empty(size),
+            culprit=np.empty(size, np.int32),
+        )
+
+    def put(self, start: int, part: Batch) -> None:
+        for name, array in vars(part).items():
+            getattr(self, name)[start : start + len(array)] = array
+
+
+class Failure(NamedTuple):
+    """The trajectories that ended with one status. It is stored as a list."""
+
+    status: int
+    trajectories: int
+    first: int
+    time: float  # of the first
+    culprit: int
+
+
+@dataclass
+class Tally:
+    """What is kept of every trajectory, even in a summary."""
+
+    trajectories: int = 0
+    firings: int = 0
+    stalls: int = 0
+    failures: list[Failure] = field(default_factory=list)
+
+    @staticmethod
+    def of(batch: Batch, start: int) -> Tally:
+        tally = Tally(len(batch.status), int(batch.firings.sum()), int(batch.stalls.sum()))
+        if not batch.status.any():
+            return tally
+        for status, first, count in zip(*np.unique(batch.status, return_index=True, return_counts=True), strict=True):
+            if status:
+                time, culprit = float(batch.ended_at[first]), int(batch.culprit[first])
+                tally.failures.append(Failure(int(status), int(count), int(start + first), time, culprit))
+        return tally
+
+    @property
+    def failed(self) -> int:
+        return sum(Failure(*failure).trajectories for failure in self.failures)
+
+    def absorb(self, later: Tally) -> None:
+        self.trajectories += later.trajectories
+        self.firings += later.firings
+        self.stalls += later.stalls
+        by_status = {failure.status: failure for failure in self.failures}
+        for failure in later.failures:
+            known = by_status.get(failure.status, failure._replace(trajectories=0))
+            by_status[failure.status] = known._replace(trajectories=known.trajectories + failure.trajectories)
+        self.failures = list(by_status.values())

@@ -1,0 +1,141 @@
+"""Results as xarray datasets and pandas frames."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rxnc.errors import import_extra
+from rxnc.results.samples import FORMAT_VERSION, Output, Samples, Statistics
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import Dataset
+
+HIDDEN = "rxnc"  # the NetCDF group that holds what the labelled variables do not
+_BY_TRAJECTORY = ("status", "firings", "stalls", "ended_at")
+_OURS = ("trajectory", "time", "point", "name", *_BY_TRAJECTORY)
+_STATISTICS = ("mean", "variance", "trajectories")
+
+Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # dimensions and values, by label
+
+
+def _allowed(name: str) -> str:
+    label = "".join(c if c.isprintable() and c != "/" else "_" for c in name).strip()
+    return label if label[:1].isalnum() or label.startswith("_") else f"_{label}"
+
+
+def labels_in_turn(names: Iterable[str], taken: Iterable[str] = _OURS) -> list[str]:
+    """Names that NetCDF allows, and that clash with none of ours or of each other. The first to ask is served."""
+    used, chosen = {*taken, HIDDEN}, []
+    for label in map(_allowed, names):
+        while label in used:
+            label += "_"
+        used.add(label)
+        chosen.append(label)
+    return chosen
+
+
+def labels(names: Iterable[str], taken: Iterable[str] = _OURS) -> list[str]:
+    """As `labels_in_turn`, but a name that needs no change is never given to another: `time_` is not `time`."""
+    given, reserved = list(names), {*taken, HIDDEN}
+    order = sorted(range(len(given)), key=lambda n: given[n] in reserved or _allowed(given[n]) != given[n])
+    chosen = dict(zip(order, labels_in_turn((given[n] for n in order), reserved), strict=True))
+    return [chosen[n] for n in range(len(given))]
+
+
+def varied_names(output: Output) -> list[str]:
+    """A varied starting count is set apart from the species itself."""
+    recorded = set(output.names)
+    return [f"{name}(0)" if name in recorded else name for name in output.varied]
+
+
+def output_labels(output: Output) -> tuple[list[str], list[str]]:
+    """Of the names, and of what was varied."""
+    taken = (*_OURS, *_STATISTICS) if isinstance(output, Statistics) else _OURS
+    chosen = labels([*output.names, *varied_names(output)], taken)
+    return chosen[: len(output.names)], chosen[len(output.names) :]
+
+
+def _ensemble(result: Samples) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    """The dimensions and the shape over which its trajectories lie."""
+    if repeats := result.meta.get("repeats"):
+        return ("point", "trajectory"), (len(result.status) // repeats, repeats)
+    return ("trajectory",), (len(result.status),)
+
+
+def _statistics(summary: Statistics) -> dict[str, np.ndarray]:
+    """By (point, time, name), or by (time, name). All are taken as one name, since each look-up searches the names."""
+    moments = summary._moments
+    column = (len(moments.size), -1, 1)
+    moments = replace(moments, mean=moments.mean.reshape(column), squares=moments.squares.reshape(column))
+    joined = replace(summary, names=("all",), _moments=moments)
+    both = {"mean": joined.mean("all"), "variance": joined.variance("all")}
+    return {key: v.reshape(*v.shape[:-1], len(summary.time), len(summary.names)) for key, v in both.items()}
+
+
+def _own_dataset(output: Output, data: Variables, coords: Variables) -> Dataset:
+    """With the variables that every result, or every summary, has."""
+    xarray = import_extra("xarray", "xarray", "a labelled result")
+    coords = {"time": (("time",), output.time)} | coords
+    own: Variables = {}
+    if isinstance(output, Statistics):
+        outer = ("point",) if output.meta.get("repeats") else ()
+        coords["name"] = (("name",), np.array(output.names, str))
+        own = {key: ((*outer, "time", "name"), values) for key, values in _statistics(output).items()}
+        own["trajectories"] = (outer, output._moments.size if outer else output._moments.size[0])
+    else:
+        dims, shape = _ensemble(output)
+        own = {key: (dims, getattr(output, key).reshape(shape)) for key in _BY_TRAJECTORY}
+    return xarray.Dataset(own | data, coords, {"meta": json.dumps({**output.meta, "format_version": FORMAT_VERSION})})
+
+
+def _varied_over(output: Output) -> str:
+    return "point" if output.meta.get("repeats") else "trajectory"
+
+
+def dataset(output: Output) -> Dataset:
+    """A variable for each name, and a coordinate for each that was varied."""
+    named, varied = output_labels(output)
+    coords: Variables = {
+        label: ((_varied_over(output),), values) for label, values in zip(varied, output.varied.values(), strict=True)
+    }
+    data: Variables = {}
+    if isinstance(output, Samples):
+        dims, shape = _ensemble(output)
+        columns = [*np.moveaxis(output.counts, 2, 0), *np.moveaxis(output.observed, 2, 0)]
+        for label, column in zip(named, columns, strict=True):
+            data[label] = ((*dims, "time"), column.reshape(*shape, len(output.time)))
+    return _own_dataset(output, data, coords)
+
+
+def stacked_dataset(output: Output) -> Dataset:
+    """A few variables however many names there are: the names are coordinates, as they were written."""
+    data: Variables = {}
+    coords: Variables = {}
+    if output.varied:
+        coords["varied"] = (("varied",), np.array(list(output.varied), str))
+        data["varied_values"] = (("varied", _varied_over(output)), np.array(list(output.varied.values())))
+    if isinstance(output, Samples):
+        dims, shape = _ensemble(output)
+        for key, dim in (("counts", "species"), ("observed", "observables")):
+            if names := getattr(output, dim):
+                coords[dim] = ((dim,), np.array(names, str))
+                data[key] = ((*dims, "time", dim), getattr(output, key).reshape(*shape, len(output.time), len(names)))
+    return _own_dataset(output, data, coords)
+
+
+def frame(output: Output) -> DataFrame:
+    """One row for each trajectory and time, as in a CSV. What a failed trajectory never reached is NaN."""
+    data = dataset(output)
+    if isinstance(output, Samples):
+        data = data.drop_vars(_BY_TRAJECTORY)
+        if output.status.any():
+            species = output_labels(output)[0][: len(output.species)]
+            data.update(data[species].where(data[species] >= 0))
+    order = [dim for dim in ("point", "trajectory", "time", "name") if dim in data.dims]
+    return data.to_dataframe(order).reset_index()

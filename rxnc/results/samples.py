@@ -1,0 +1,157 @@
+"""What a result, a summary and a path hold. `result` adds their files and displays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxnc.errors import InputError, did_you_mean
+from rxnc.results.moments import Moments
+
+FORMAT_VERSION = 2
+Columns = dict[str, NDArray[np.float64]]
+
+
+class Meta(TypedDict, total=False):
+    """How it was made. One that was read from a CSV has `repeats` at most."""
+
+    format_version: int
+    rxnc: str
+    name: str
+    network: str
+    precision: str
+    method: str
+    exact: bool
+    seed: int
+    set: dict[str, float]
+    repeats: int | None  # of each point, in a sweep
+    max_firings: int | None
+    epsilon: float | None
+    versions: list[dict[str, str | int]]
+    warnings: list[str]
+    statuses: list[list[float]]  # each is a `Failure`
+    failures: str
+
+
+class UnknownName(InputError, KeyError):
+    """A `KeyError` too, since it comes from `result[name]`."""
+
+
+def position(name: str, names: tuple[str, ...]) -> int:
+    if name not in names:
+        hint = did_you_mean(str(name), names) or f"it holds {', '.join(names[:20])}"
+        raise UnknownName(f"the result has no '{name}'", hint=hint)
+    return names.index(name)
+
+
+class _Described:
+    meta: Meta
+
+    @property
+    def seed(self) -> int | None:
+        return self.meta.get("seed")
+
+    @property
+    def exact(self) -> bool:
+        """False for tau-leaping."""
+        return bool(self.meta.get("exact", True))
+
+
+@dataclass(eq=False, repr=False)
+class Samples(_Described):
+    time: NDArray[np.float64]
+    species: tuple[str, ...]
+    counts: NDArray[np.int64]  # (trajectory, time, species)
+    observables: tuple[str, ...]
+    observed: NDArray[np.float64]  # (trajectory, time, observable)
+    status: NDArray[np.int8]  # 0 is fine
+    firings: NDArray[np.int64]
+    stalls: NDArray[np.int64]  # firings in which the clock stood still
+    ended_at: NDArray[np.float64]  # when it stopped or failed; NaN if neither
+    meta: Meta
+    varied: Columns = field(default_factory=dict)  # by trajectory, or by point of a sweep
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        at = position(name, self.names)
+        return self.counts[:, :, at] if at < len(self.species) else self.observed[:, :, at - len(self.species)]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.species + self.observables
+
+    @property
+    def stopped_at(self) -> NDArray[np.float64]:
+        """When each trajectory met a `stop when`; NaN if it never did."""
+        return np.where(self.status == 0, self.ended_at, np.nan)
+
+
+@dataclass(eq=False, repr=False)
+class Statistics(_Described):
+    time: NDArray[np.float64]
+    names: tuple[str, ...]
+    _moments: Moments
+    meta: Meta
+    varied: Columns = field(default_factory=dict)  # by point of a sweep
+
+    @property
+    def trajectories(self) -> int:
+        return self._moments.tally.trajectories
+
+    @property
+    def failed(self) -> int:
+        return self._moments.tally.failed
+
+    @property
+    def firings(self) -> int:
+        return self._moments.tally.firings
+
+    def mean(self, name: str) -> NDArray[np.float64]:
+        """By time; or in a sweep, by (point, time)."""
+        return self._where(self._moments.mean[:, :, position(name, self.names)], 0)
+
+    def variance(self, name: str) -> NDArray[np.float64]:
+        """The unbiased estimate, shaped as `mean` is."""
+        squares = self._moments.squares[:, :, position(name, self.names)]
+        return self._where(squares / (self._moments.size[:, None] - 1).clip(1), 1)
+
+    def _where(self, values: NDArray[np.float64], more_than: int) -> NDArray[np.float64]:
+        known = np.where(self._moments.size[:, None] > more_than, values, np.nan)
+        return known if self.meta.get("repeats") else known[0]
+
+    def histogram(self, name: str, sample: int = -1) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Counts and edges, as `numpy.histogram` gives them, at the sample time with this index."""
+        all_of, cell = self._moments.histograms, (sample, position(name, self.names))
+        if all_of is None:
+            raise InputError("a sweep's summary has no histograms", hint="summarize one point by itself")
+        counts = np.trim_zeros(all_of.bins[cell], "b")
+        return counts, (all_of.first[cell] + np.arange(len(counts) + 1)) * all_of.width[cell]
+
+
+Output = Samples | Statistics
+
+
+def sizes(output: Output) -> tuple[int, int]:
+    """Its trajectories, and how many of them failed."""
+    if isinstance(output, Samples):
+        return len(output.status), int(np.count_nonzero(output.status))
+    return output.trajectories, output.failed
+
+
+@dataclass(eq=False)
+class Path:
+    """One trajectory, change by change. Row 0 is the start; `reaction` is -1 there and after events."""
+
+    time: NDArray[np.float64]
+    reaction: NDArray[np.int32]
+    counts: NDArray[np.int64]  # (row, species)
+    species: tuple[str, ...]
+    seed: int
+
+    def __getitem__(self, name: str) -> NDArray[np.int64]:
+        return self.counts[:, position(name, self.species)]

@@ -1,0 +1,31 @@
+"""Runs the stepper of an emitted file, as Numba compiles it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from rxnc.compiler import Compiled
+from rxnc.errors import InputError
+from rxnc.ir import Network
+from rxnc.jit import numba_units, units
+from rxnc.kernels.records import Generated, Unit
+from rxnc.runtime.engine import Engine
+from rxnc.runtime.kernel import Kernel
+
+
+def kernel_around(step: Callable[..., int], network: Network, precision: str, digest: str) -> Kernel:
+    """A stepper knows where one network's counts and constants are, so any other network is refused."""
+    kernel = Kernel(network, precision, "direct")
+    own = kernel._engine.compiled
+    stepper = own.program.driver.stepper
+    if not (isinstance(stepper.entry, Generated) and stepper.entry.digest == digest):
+        message = f"this file was emitted for another network than '{network.name}', or by another version of rxnc"
+        raise InputError(message, hint="emit it again with 'rxnc compile --emit'")
+
+    def address_of(unit: Unit, width: int) -> int:
+        if unit is stepper:
+            return numba_units.address_of(step, type(unit), width)
+        return units.address_of(unit, width)
+
+    kernel._engine = Engine(Compiled(own.network, own.precision, own.method, own.program, address_of))
+    return kernel

@@ -1,0 +1,30 @@
+"""What runs on a worker of a Dask cluster."""
+
+from __future__ import annotations
+
+import pickle
+from functools import lru_cache
+
+import distributed
+
+from rxnc.compiler import build
+from rxnc.errors import RxncError
+from rxnc.runtime.chunks import Chunk, Part
+from rxnc.runtime.engine import Engine
+
+
+@lru_cache(8)
+def _engine(recipe: bytes) -> Engine:
+    return Engine(build(*pickle.loads(recipe)))
+
+
+def run_chunk(recipe: bytes, pickled: bytes) -> Part:
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def watch(done: int) -> None:
+        if task.state == "cancelled":
+            raise RxncError("the run was cancelled")
+
+    chunk: Chunk = pickle.loads(pickled)
+    return chunk.run(_engine(recipe), 1, watch)
