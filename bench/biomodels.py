@@ -8,31 +8,33 @@ channel, so the model with reversible laws reaches the peers through our export,
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import rxnc
 from bench import peers
-from bench.common import DATA, figure, require_data, show
+from bench.common import DATA, Row, figure, require_data, show
 from rxnc.language.printing import unparse
 
 ENDS = {10: 300, 12: 30, 26: 20, 35: 3, 87: 600, 91: 0.05, 188: 4000, 462: 2e6}
 TRAJECTORIES, CAP = 300, 40
 
 
-def row(label: str, network: rxnc.Network, path: Path, end: float) -> list[Any]:
+def row(label: str, network: rxnc.Network, path: Path, end: float) -> Row:
     result = rxnc.compile(network).simulate(end, 10 * TRAJECTORIES, 2, seed=1)
     ours, cells = {name: result[name][:, -1] for name in result.species}, []
     for make in (peers.roadrunner_peer, peers.copasi_peer):
         theirs = peers.capped(partial(lambda make: make(path)(end, TRAJECTORIES), make), CAP)
-        cells.append(
-            f"{figure((found := peers.disagreement(ours, theirs))[0])} ({found[1]})" if theirs else f"capped at {CAP} s"
-        )
+        if theirs:
+            p_value, name = peers.disagreement(ours, theirs)
+            cells.append(f"{figure(p_value)} ({name})")
+        else:
+            cells.append(f"capped at {CAP} s")
     return [label, end, result.firings.mean(), *cells]
 
 
-def rows() -> Any:
+def rows() -> Iterator[Row]:
     for number, end in ENDS.items():
         path = DATA / "biomodels" / f"BIOMD{number:010}.xml"
         network = rxnc.load(path, omega=1 if number in (10, 26) else None)

@@ -11,7 +11,7 @@ import numpy as np
 
 from bench.common import timed
 from bench.scalar_c import built
-from rxnc.codegen.model import compressed
+from rxnc.codegen.rows import joined, starts
 from rxnc.ir import Network
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.values import starting_values
@@ -36,14 +36,17 @@ def candidate_rate(network: Network, function: str, end: float) -> float:
         partners[pair[1]].append(j)
         for i in set(pair):
             users[i].append(j)
-    starts, changes = compressed([[(index[s], n) for s, n in r.change().items()] for r in reactions])
+    changes = [{index[name]: n for name, n in r.change().items()} for r in reactions]
     whole = [
         a,
         b,
-        starts,
-        *np.transpose(changes),
-        *compressed(users),
-        *compressed(partners),
+        starts(changes).table,
+        joined(changes).table,
+        joined(change.values() for change in changes).table,
+        starts(users).table,
+        joined(users).table,
+        starts(partners).table,
+        joined(partners).table,
         np.searchsorted(a, np.arange(one + 2)),
     ]
     rates = [evaluate(r.rate, values) / math.prod(math.factorial(n) for _, n in r.reactants) for r in reactions]

@@ -7,13 +7,12 @@ The clock rate is measured, by timing a chain of dependent additions.
 from __future__ import annotations
 
 import re
-from typing import Any
-
-from rxnc.numerics.block import unit_signature
 
 import rxnc
 from bench.common import SPEED_NETWORKS, best, machine, rate, show, sized
 from bench.scalar_c import built
+from rxnc.jit import tracer
+from rxnc.jit.machine import optimised, target
 
 PIPES = 4
 
@@ -28,15 +27,14 @@ def gigahertz() -> float:
 
 def loop_of(kernel: rxnc.Kernel) -> list[str]:
     """The vector instructions of the longest loop."""
-    program, namespace = kernel._engine.program, dict[str, Any]()
-    exec(program.source, namespace)
-    namespace["step"].compile(signature := unit_signature(program.width))
-    lines = [line.strip() for line in namespace["step"].inspect_asm(signature.args).splitlines()]
+    program = kernel._engine.program
+    module = optimised([tracer.trace(program.source, type(program.driver.stepper), program.width)])
+    lines = [line.strip() for line in target().emit_assembly(module).splitlines()]
     labels = {line[:-1]: n for n, line in enumerate(lines) if line.startswith(".LBB")}
     loops = [
-        lines[labels[target] : n]
+        lines[labels[line.split()[-1]] : n]
         for n, line in enumerate(lines)
-        if line.startswith("j") and labels.get(target := line.split()[-1], n) < n
+        if line.startswith("j") and labels.get(line.split()[-1], n) < n
     ]
     return [line for line in max(loops, key=len) if line.startswith(("v", "k"))]
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 import rxnc
 from rxnc.codegen.methods import METHODS
 from rxnc.ir import MODES
+from rxnc.runtime.kernel import Options
 
 PRECISIONS = (
     *MODES,
@@ -61,7 +62,8 @@ NETWORKS = {
         when B > 50: k = k - 0.6
     """,
 }
-RUN = {"t_end": 3, "points": 7, "seed": 5, "max_firings": 20_000, "on_failure": "keep"}
+RUN = Options(seed=5, max_firings=20_000, on_failure="keep")
+END, POINTS = 3, 7
 
 
 def digest(*parts: ArrayLike) -> str:
@@ -74,12 +76,12 @@ def of_result(result: rxnc.Result) -> str:
 
 
 def hashes(kernel: rxnc.Kernel, everything: bool) -> Iterator[str]:
-    yield of_result(kernel.simulate(trajectories=70, threads=1, **RUN))  # type: ignore[arg-type]
+    yield of_result(kernel.simulate(END, 70, POINTS, **(RUN | Options(threads=1))))
     if not everything:
         return
-    yield of_result(kernel.simulate(trajectories=1, **RUN))  # type: ignore[arg-type]
-    yield of_result(kernel.sweep({"k": [0.5, 1.1]}, trajectories=20, **RUN))  # type: ignore[arg-type]
-    yield digest(kernel.summarize(trajectories=300, **RUN).mean("A"))  # type: ignore[arg-type]
+    yield of_result(kernel.simulate(END, 1, POINTS, **RUN))
+    yield of_result(kernel.sweep({"k": [0.5, 1.1]}, t_end=END, trajectories=20, points=POINTS, **RUN))
+    yield digest(kernel.summarize(END, 300, POINTS, **RUN).mean("A"))
     if METHODS[kernel.method].exact:
         path = kernel.path(0.5, seed=2, trajectory=3)
         yield digest(path.time, path.reaction, path.counts)

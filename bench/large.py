@@ -7,62 +7,57 @@ import subprocess
 import sys
 import warnings
 from functools import partial
-from typing import Any
 
 import rxnc
 from bench import peers
 from bench.candidates import CANDIDATES, candidate_rate
-from bench.common import DATA, machine, rate, require_data, show, sized, timed
+from bench.common import DATA, Row, machine, rate, require_data, show, sized, timed
+from rxnc.ir import MODES
 
 ENDS = {"multistate": 20, "multisite2": 5, "egfr_net": 2, "BCR": 0.02, "fceri_gamma2": 100}
+PRECISIONS = ("fp64", "fp32", "mixed-fp16-sr", "mixed-bf16-rtn")
 CAP = 30  # seconds that a peer may take
 
 
 def speeds(networks: dict[str, rxnc.Network]) -> None:
-    rows, study, narrow = [], [], []
-    for name, network in networks.items():
-        end, kernel = ENDS[name], rxnc.compile(network)
-        count = sized(network, 3e7 if kernel.method == "direct" else 6e6, t_end=end)
-        own, firings = rate(kernel, count, t_end=end), kernel.simulate(end, count, 2, seed=1).firings.mean() / 1e6
-        found = [peers.seconds_each(partial(peers.bngsim_peer, DATA / "bionetgen" / f"{name}.net"), end, CAP)]
-        both = [
-            peers.seconds_each(partial(peers.rebop_peer, network, sparse), end, CAP)
-            for sparse in (True, False)[: 1 + (name == "multistate")]
-        ]
-        found.append(min(filter(None, both), key=lambda pair: pair[1], default=None))
-        cells = [
-            cell
-            for f in found
-            for cell in ((firings / f[1], own * f[1] / firings) if f else (f"capped at {CAP} s", ""))
-        ]
-        rows.append([name, len(network.reactions), end, kernel.method, own, *cells])
-        count = sized(network, 6e6, t_end=end)
-        kernels = [rxnc.compile(network, p, "sparse") for p in ("fp64", "fp32", "mixed-fp16-sr", "mixed-bf16-rtn")]
-        rates = [rate(k, count, t_end=end) for k in kernels]
-        study.append(
-            [
-                name,
-                rates[0],
-                *(peers.capped(partial(candidate_rate, network, f, end), 20) or "capped at 20 s" for f in CANDIDATES),
-            ]
-        )
-        narrow.append(
-            [
-                name,
-                *(
-                    f"{r:.3g} ({k._engine.program.rows['table'] * 8 / 1000:.3g} kB)"
-                    for r, k in zip(rates, kernels, strict=True)
-                ),
-            ]
-        )
     header = ["network", "reactions", "end", "method", "rxnc", "bngsim", "ratio", "rebop", "ratio"]
-    show("Millions of firings a second, on one core", header, rows)
-    show("Sparse algorithms", ["network", "rxnc's sparse", *CANDIDATES.values()], study)
-    show(
-        "The sparse method by precision, with the size of its table",
-        ["network", *(k.precision for k in kernels)],
-        narrow,
-    )
+    show("Millions of firings a second, on one core", header, (beside_peers(*item) for item in networks.items()))
+    header = ["network", "rxnc's sparse", *CANDIDATES.values()]
+    show("Sparse algorithms", header, (beside_candidates(*item) for item in networks.items()))
+    title = "The sparse method by precision, with the size of its table"
+    show(title, ["network", *PRECISIONS], (by_precision(*item) for item in networks.items()))
+
+
+def beside_peers(name: str, network: rxnc.Network) -> Row:
+    end, kernel = ENDS[name], rxnc.compile(network)
+    count = sized(network, 3e7 if kernel.method == "direct" else 6e6, end)
+    own, firings = rate(kernel, count, t_end=end), kernel.simulate(end, count, 2, seed=1).firings.mean() / 1e6
+    bngsim = [partial(peers.bngsim_peer, DATA / "bionetgen" / f"{name}.net")]
+    rebop = [partial(peers.rebop_peer, network, sparse=True)]
+    if name == "multistate":  # small enough for its dense solver
+        rebop.append(partial(peers.rebop_peer, network, sparse=False))
+    row: list[str | float] = [name, len(network.reactions), end, kernel.method, own]
+    for solvers in (bngsim, rebop):
+        seconds = [found[1] for make in solvers if (found := peers.seconds_each(make, end, CAP))]
+        row += [firings / min(seconds), own * min(seconds) / firings] if seconds else [f"capped at {CAP} s", ""]
+    return row
+
+
+def sparse_rate(name: str, network: rxnc.Network, precision: str) -> float:
+    return rate(rxnc.compile(network, precision, "sparse"), sized(network, 6e6, ENDS[name]), t_end=ENDS[name])
+
+
+def beside_candidates(name: str, network: rxnc.Network) -> Row:
+    rates = [peers.capped(partial(candidate_rate, network, function, ENDS[name]), 20) for function in CANDIDATES]
+    return [name, sparse_rate(name, network, "fp64"), *(each or "capped at 20 s" for each in rates)]
+
+
+def by_precision(name: str, network: rxnc.Network) -> Row:
+    def cell(precision: str) -> str:
+        kilobytes = len(network.reactions) * MODES[precision].propensity.format.bits / 8000
+        return f"{sparse_rate(name, network, precision):.3g} ({kilobytes:.3g} kB)"
+
+    return [name, *map(cell, PRECISIONS)]
 
 
 def agreement(networks: dict[str, rxnc.Network]) -> None:
@@ -115,9 +110,7 @@ def loading() -> None:
         "print([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
     )
     seconds, peak = timed(lambda: subprocess.check_output([sys.executable, "-c", code]))
-    rows: list[list[Any]] = [
-        [f"fceri_gamma2, from the file to the first firing (peak {int(peak) / 1000:.0f} MB)", seconds]
-    ]
+    rows: list[Row] = [[f"fceri_gamma2, from the file to the first firing (peak {int(peak) / 1000:.0f} MB)", seconds]]
     rows.append(["fceri_gamma2, load alone", timed(lambda: rxnc.load(DATA / "bionetgen" / "fceri_gamma2.net"))[0]])
     rows += [
         [f"parsing a .rxn of {n:,} reactions", timed(partial(rxnc.parse, random_network(n)))[0]]

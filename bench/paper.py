@@ -8,9 +8,9 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 import rxnc
@@ -19,8 +19,11 @@ from bench.paper_figures import PAPER, SPECIES
 from rxnc.ir import MODES
 from rxnc.language.printing import unparse
 from rxnc.results.plots import panels
+from rxnc.runtime.kernel import Options
 from rxnc.validation.plots import draw
 from rxnc.validation.statistics import Marginal
+
+Sample = NDArray[np.int64] | NDArray[np.float64]
 
 PUBLISHED = ", casts = published"
 CAP = 3_000_000  # firings, for a clock that rounds to nearest
@@ -40,19 +43,19 @@ class Size:
 def run(name: str, precision: str, count: int, seed: int = 1, **changes: float) -> rxnc.Result:
     """Where a pilot shows a million firings each, a 25th of the trajectories are run."""
     kernel, end = rxnc.compile(rxnc.load(name), precision), changes.pop("end", None)
-    options: dict[str, Any] = {"points": 2, "seed": seed, "params": changes, "on_failure": "keep"}
+    options = Options(seed=seed, params=changes, on_failure="keep")
     if "rtn" in precision and "uniform" in precision:
         options["max_firings"] = CAP
-        if kernel.simulate(end, 16, **options).firings.mean() > 5e5:
+        if kernel.simulate(end, 16, 2, **options).firings.mean() > 5e5:
             count = max(16, count // 25)
-    return kernel.simulate(end, count, **options)
+    return kernel.simulate(end, count, 2, **options)
 
 
-def ends(name: str, result: rxnc.Result) -> Any:
+def ends(name: str, result: rxnc.Result) -> Sample:
     return result[SPECIES[name]][result.status == 0, -1]
 
 
-def frozen(name: str, precision: str, count: int, **changes: float) -> Any:
+def frozen(name: str, precision: str, count: int, **changes: float) -> Sample:
     """The last states if each trajectory is stopped at a million firings, as the paper caps its own."""
     network, end = rxnc.load(name), changes.pop("end", None)
     reactions = tuple(replace(r, products=(*r.products, ("fired", 1))) for r in network.reactions)
@@ -72,7 +75,9 @@ def cell(name: str, precision: str, count: int, theirs: float | None = None, **c
     differs = theirs is not None and abs(values.mean() - theirs) > 3 * values.std() * math.sqrt(
         1 / len(values) + 1 / count
     )
-    text = f"{values.mean():.4g} ± {error:g} [{figure(distance)}]" + f", {stalled:.1%} stall" * bool(stalled)
+    text = f"{values.mean():.4g} ± {error:g} [{figure(distance)}]"
+    if stalled:
+        text += f", {stalled:.1%} stall"
     return f"**{text}**" if differs else text
 
 
@@ -136,7 +141,7 @@ def sweeps(size: Size) -> None:
     show("The repressilator's horizon", ["end", *modes], rows)
 
 
-def dwell_times(size: Size) -> dict[str, Any]:
+def dwell_times(size: Size) -> dict[str, NDArray[np.float64]]:
     """The first three stays in On of each trajectory that ends them, so that the horizon cuts few short."""
     found = {}
     for mode in ("fp64", "mixed-fp16-sr", *UNIFORM):
@@ -171,7 +176,7 @@ def throughput(size: Size) -> None:
     )
 
 
-def plots(folder: Path, size: Size, stays: dict[str, Any]) -> None:
+def plots(folder: Path, size: Size, stays: dict[str, NDArray[np.float64]]) -> None:
     shown = {"birth_death": "uniform-bf16", "schlogl": "mixed-bf16", "telegraph": "uniform-fp16"}
     with panels(folder / "paper.png", 4, "Distributions at the end time, and the telegraph's stays in On") as axes:
         for ax, (name, mode) in zip(axes, shown.items(), strict=False):

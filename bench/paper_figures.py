@@ -1,9 +1,14 @@
 """The figures of Kimpson, Flegg and Flegg: the W1 distance to fp64, and the mean where they give it."""
 
 SPECIES = {
-    "birth_death": "X", "schlogl": "X", "schlogl_rescaled": "X", "telegraph": "M", "telegraph_stress": "M",
-    "dimer": "A", "repressilator": "PA",
-}  # fmt: skip
+    "birth_death": "X",
+    "schlogl": "X",
+    "schlogl_rescaled": "X",
+    "telegraph": "M",
+    "telegraph_stress": "M",
+    "dimer": "A",
+    "repressilator": "PA",
+}
 
 PAPER: dict[str, dict[str, tuple[str, float | None]]] = {
     "birth_death": {

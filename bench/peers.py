@@ -9,22 +9,24 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bench.common import Outcome
 from rxnc.formats import save
 from rxnc.ir import Network
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.values import starting_values
 
-Peer = Callable[[float, int], dict[str, Any]]  # (end time, trajectories) -> samples
+Samples = Mapping[str, NDArray[np.float64] | NDArray[np.int64]]  # by name
+Peer = Callable[[float, int], Samples]  # takes an end time, and how many trajectories
 
 
 def _repeated(once: Callable[[float, int], dict[str, float]]) -> Peer:
-    def run(end: float, trajectories: int) -> dict[str, Any]:
+    def run(end: float, trajectories: int) -> Samples:
         ends = [once(end, seed) for seed in range(1, trajectories + 1)]
         return {name: np.array([state[name] for state in ends]) for name in ends[0]}
 
@@ -92,9 +94,16 @@ def copasi_peer(path: Path) -> Peer:
 
     def once(end: float, seed: int) -> dict[str, float]:
         frame = basico.run_time_course(
-            model=model, duration=end, intervals=1, automatic=False, method="directMethod", max_steps=2**31 - 1,
-            use_seed=True, seed=seed, use_sbml_id=True,
-        )  # fmt: skip
+            model=model,
+            duration=end,
+            intervals=1,
+            automatic=False,
+            method="directMethod",
+            max_steps=2**31 - 1,
+            use_seed=True,
+            seed=seed,
+            use_sbml_id=True,
+        )
         return dict(frame.iloc[-1])
 
     return _repeated(once)
@@ -109,7 +118,7 @@ def gillespy2_peer(path: Path) -> Peer:
         species.mode = "discrete"
     solver = gillespy2.SSACSolver(model=model)
 
-    def run(end: float, trajectories: int) -> dict[str, Any]:
+    def run(end: float, trajectories: int) -> Samples:
         solver.model.timespan(np.array([0.0, end]))
         results = solver.run(number_of_trajectories=trajectories, seed=1)
         return {name: np.array([r[name][-1] for r in results]) for name in model.listOfSpecies}
@@ -117,7 +126,7 @@ def gillespy2_peer(path: Path) -> Peer:
     return run
 
 
-def capped(work: Callable[[], Any], seconds: float) -> Any:
+def capped(work: Callable[[], Outcome], seconds: float) -> Outcome | None:
     """What `work` returns, in a process of its own; or None if it is not done in time."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(False)
@@ -154,7 +163,7 @@ def seconds_each(make: Callable[[], Peer], end: float, cap: float = 60) -> tuple
     return capped(work, cap)
 
 
-def disagreement(ours: dict[str, Any], theirs: dict[str, Any]) -> tuple[float, str]:
+def disagreement(ours: Samples, theirs: Samples) -> tuple[float, str]:
     """The smallest p-value of Welch's test over the names, times their number; and which name has it."""
     from scipy import stats
 

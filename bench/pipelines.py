@@ -6,21 +6,21 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 import rxnc
-from bench.common import best, machine, rate, show, sized, timed
+from bench.common import Row, best, machine, rate, show, sized, timed
 from bench.loopback import cluster
 
 
-def calls(kernel: rxnc.Kernel) -> list[list[Any]]:
+def calls(kernel: rxnc.Kernel) -> list[Row]:
     advance, (states, params) = kernel.advance, kernel.arrays(1)
 
     @numba.njit
-    def many(states: Any, params: Any) -> None:
+    def many(states: NDArray[np.int64], params: NDArray[np.float64]) -> None:
         for seed in range(100_000):
             advance(states, params, 0.0, 0.1, seed)
 
@@ -31,21 +31,20 @@ def calls(kernel: rxnc.Kernel) -> list[list[Any]]:
     ]
 
 
-def sweep(kernel: rxnc.Kernel) -> list[list[Any]]:
-    rows, vary = [], {"kf": np.geomspace(5e-4, 2e-3, 100), "kr": np.geomspace(0.05, 0.2, 100)}
-    for each in (1, 10):
-        options: dict[str, Any] = {"trajectories": each, "points": 2, "threads": 1, "seed": 1}
-        swept = kernel.sweep(vary, **options).firings.sum() / best(lambda: kernel.sweep(vary, **options), 5) / 1e6  # noqa: B023
-        rows.append(
-            [
-                f"a sweep of 10,000 points, {each} at each",
-                f"{swept / rate(kernel, 10_000 * each, 5):.0%} of a plain ensemble's firings a second",
-            ]
-        )
-    return rows
+def sweep(kernel: rxnc.Kernel) -> list[Row]:
+    vary = {"kf": np.geomspace(5e-4, 2e-3, 100), "kr": np.geomspace(0.05, 0.2, 100)}
+
+    def row(each: int) -> Row:
+        def run() -> rxnc.Result:
+            return kernel.sweep(vary, trajectories=each, points=2, threads=1, seed=1)
+
+        share = run().firings.sum() / best(run, 5) / 1e6 / rate(kernel, 10_000 * each, 5)
+        return [f"a sweep of 10,000 points, {each} at each", f"{share:.0%} of a plain ensemble's firings a second"]
+
+    return [row(1), row(10)]
 
 
-def memory() -> list[list[Any]]:
+def memory() -> list[Row]:
     def peak(count: int) -> str:
         code = (
             f"import rxnc; rxnc.compile(rxnc.load('dimer')).summarize(4, {count}, 11);"
@@ -56,7 +55,7 @@ def memory() -> list[list[Any]]:
     return [[f"peak memory of a summary of {count:,} trajectories", peak(count)] for count in (10**5, 10**6, 10**7)]
 
 
-def files() -> list[list[str]]:
+def files() -> list[Row]:
     network = rxnc.parse("\n".join(f"0 -> S{n} ; 1" for n in range(1281)))
     result = rxnc.compile(network).simulate(1, 100, 11, seed=1)
 
@@ -72,7 +71,7 @@ def files() -> list[list[str]]:
     return [["saving and loading 1,281 names", f"{netcdf:.2f} s as `.nc`, and {npz:.2f} s as `.npz`"]]
 
 
-def dask() -> list[list[Any]]:
+def dask() -> list[Row]:
     kernel = rxnc.compile(rxnc.load("vilar"))
     count = sized(kernel.network, 60e6 * rate(kernel, 256, threads=2))
     local, expected = timed(lambda: kernel.simulate(None, count, 2, seed=1, threads=2))

@@ -18,7 +18,7 @@ from unittest import mock
 
 import rxnc
 from bench.common import ROOT, SPEED_NETWORKS, geometric_mean, machine, show, sized, timed
-from bench.speed import CAPPED
+from bench.speed import CAP
 from rxnc.ir import MODES
 from rxnc.runtime.engine import Engine
 
@@ -60,7 +60,7 @@ def beside_released(today: Timer, released: Timer) -> None:
 
     def row(mode: str) -> list[str | float]:
         if MODES[mode].clock.emulated and not MODES[mode].clock.stochastic:
-            ratios = [ratio(name, mode, "auto", trajectories=256, **CAPPED) for name in sizes]
+            ratios = [ratio(name, mode, "auto", trajectories=256, max_firings=CAP) for name in sizes]
         else:
             ratios = [ratio(name, mode, trajectories=size) for name, size in sizes.items()]
         return [mode, *ratios, geometric_mean(ratios)]

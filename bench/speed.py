@@ -18,7 +18,7 @@ from rxnc.language.printing import unparse
 
 FIRINGS = 1.5e8
 # A clock that rounds to nearest never reaches the end of some networks, so those two modes are capped.
-CAPPED = {"max_firings": 100_000}
+CAP = 100_000
 
 
 def c_rate(network: rxnc.Network, trajectories: int) -> float:
@@ -31,9 +31,9 @@ def ensembles(networks: dict[str, rxnc.Network]) -> None:
     c = [c_rate(network, sizes[name] // 10) for name, network in networks.items()]
     rows = [["scalar C", *c, 1]]
     for mode, precision in MODES.items():
-        capped = CAPPED if precision.clock.emulated and not precision.clock.stochastic else {}
+        cap = CAP if precision.clock.emulated and not precision.clock.stochastic else None
         rates = [
-            rate(rxnc.compile(n, mode), min(sizes[name], 1024) if capped else sizes[name], 3, **capped)
+            rate(rxnc.compile(n, mode), min(sizes[name], 1024) if cap else sizes[name], max_firings=cap)
             for name, n in networks.items()
         ]
         rows.append([mode, *rates, geometric_mean(a / b for a, b in zip(rates, c, strict=True))])
@@ -45,9 +45,10 @@ def ensembles(networks: dict[str, rxnc.Network]) -> None:
 def costs(vilar: rxnc.Network) -> None:
     kernel, text = rxnc.compile(vilar), unparse(vilar)
     features = {
-        "an event on counts": "when A > 1000000: A = 0", "an event every hour": "param k = 0\nevery 1: k = k + 1",
+        "an event on counts": "when A > 1000000: A = 0",
+        "an event every hour": "param k = 0\nevery 1: k = k + 1",
         "a rate that reads t": "0 -> MR ; 0.01 * (1 + sin(t))",
-    }  # fmt: skip
+    }
     cases = {
         "two threads": partial(rate, kernel, 512, threads=2),
         "101 sample times": partial(rate, kernel, 512, points=101),
@@ -66,10 +67,12 @@ def others(vilar: rxnc.Network) -> None:
     kernel, path = rxnc.compile(vilar), peers.exported(vilar)
     own, firings = rate(kernel, 256), kernel.simulate(200, 256, 2, seed=1).firings.mean() / 1e6
     makers = {
-        "rebop": partial(peers.rebop_peer, vilar), "GillesPy2, C solver": partial(peers.gillespy2_peer, path),
-        "libRoadRunner": partial(peers.roadrunner_peer, path), "COPASI": partial(peers.copasi_peer, path),
+        "rebop": partial(peers.rebop_peer, vilar),
+        "GillesPy2, C solver": partial(peers.gillespy2_peer, path),
+        "libRoadRunner": partial(peers.roadrunner_peer, path),
+        "COPASI": partial(peers.copasi_peer, path),
         "bngsim": partial(peers.bngsim_peer, path),
-    }  # fmt: skip
+    }
     rows = [["rxnc, fp64", own, 1, "below"]]
     for name, make in makers.items():
         found = peers.seconds_each(make, 200)

@@ -7,7 +7,11 @@ import importlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rxnc.results.result import Result, Summary
+    from rxnc.results.samples import Path
 
 _SHOWN = 100  # characters of a source line that a message quotes
 
@@ -63,7 +67,7 @@ class InputError(RxncError, ValueError):
 class SimulationError(RxncError):
     """Trajectories failed. `result` holds all of them, failed or not. The command line exits with 1."""
 
-    def __init__(self, message: str, result: Any = None) -> None:
+    def __init__(self, message: str, result: Result | Summary | Path | None = None) -> None:
         super().__init__(message, result)
         self.message, self.result = message, result
 

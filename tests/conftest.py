@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import rxnc.jit.numba_types  # noqa: F401  (lets a test call a traced helper from `numba.njit`)
+
 pytest_plugins = ["tests.time_limits"]
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from rxnc.ir import Arithmetic, Name, Number
-from rxnc.ir.evaluate import FUNCTIONS
+from rxnc.ir.operations import apply
 from rxnc.numerics.elementary import exp
 from rxnc.numerics.random import minus_log
 
@@ -95,7 +95,7 @@ class Reference:
     def function(op, args):
         if op == "exp":
             return type(args[0])(kernel_exp(float(args[0])))
-        return args[0] * args[0] if op == "square" else FUNCTIONS[op](*args)
+        return apply(op, *args)
 
     def propensity(self, reaction, counts, word):
         own, tree, noise, done = (

@@ -46,5 +46,9 @@ def _shown(constant: Constant) -> str:
         return f"{text} is exact in {constant.arithmetic}"
     if low < high:
         return f"{text} is {low:.9g} or {high:.9g} in {constant.arithmetic}, afresh at each step"
-    error = f", off by {100 * (low / constant.exact - 1):+.2g}%" if math.isfinite(low) and constant.exact else ""
-    return f"{text} is {low:.9g} in {constant.arithmetic}{error}"
+    text += f" is {low:.9g} in {constant.arithmetic}"
+    if math.isfinite(low):
+        return f"{text}, off by {100 * (low / constant.exact - 1):+.2g}%" if constant.exact else text
+    if abs(constant.exact) <= constant.arithmetic.format.largest:
+        return f"{text}, because a part of it is out of range"
+    return text

@@ -16,7 +16,7 @@ from rxnc.ir.checks import checked, names_read, require_shallow
 from rxnc.ir.expr import product
 from rxnc.ir.values import is_whole
 from rxnc.language.printing import whole_propensity
-from rxnc.language.syntax import PLAIN_DASHES, parse_line
+from rxnc.language.syntax import PLAIN_DASHES, parse_expression
 from rxnc.language.text import numbered_lines
 
 _READ = ("parameters", "species", "functions", "reactions", "groups")
@@ -109,7 +109,7 @@ class _Reader:
         text = " ".join(words).removeprefix("=")
         if text not in self.parsed:
             try:
-                expr = parse_line(replace(span, text=_TOKEN.sub(_respelled, text)), "expr")
+                expr = parse_expression(replace(span, text=_TOKEN.sub(_respelled, text)))
                 require_shallow(expr)
             except InputError as error:
                 raise InputError(error.message, span, error.hint) from None

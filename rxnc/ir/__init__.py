@@ -5,6 +5,21 @@ from rxnc.ir.network import Assignment, Definition, Event, Network, Parameter, R
 from rxnc.ir.precision import MODES, Arithmetic, Format, Precision
 
 __all__ = [
-    "MODES", "Arithmetic", "Assignment", "Definition", "Event", "Expr", "Format", "Name", "Network", "Number",
-    "Op", "Parameter", "Precision", "Reaction", "Run", "Species", "Time",
-]  # fmt: skip
+    "MODES",
+    "Arithmetic",
+    "Assignment",
+    "Definition",
+    "Event",
+    "Expr",
+    "Format",
+    "Name",
+    "Network",
+    "Number",
+    "Op",
+    "Parameter",
+    "Precision",
+    "Reaction",
+    "Run",
+    "Species",
+    "Time",
+]

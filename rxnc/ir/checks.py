@@ -6,17 +6,18 @@ import graphlib
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir.expr import Expr, Name, Number, Op, Time, substitute, walk
-from rxnc.ir.network import Definition, Event, Network, Parameter, Reaction
+from rxnc.ir.network import Definition, Event, Network, Parameter, Reaction, Species
 from rxnc.ir.values import starting_values
 
 Named = TypeVar("Named", Parameter, Definition)
+Part = TypeVar("Part")
 
 
 def require_network(network: object) -> None:
@@ -112,13 +113,14 @@ def never_present(network: Network) -> set[str]:
             present.add(name)
             for j in waiting.pop(name, ()):
                 lacking[j] -= 1
-                ready += [j] * (not lacking[j])
+                if not lacking[j]:
+                    ready.append(j)
     return {s.name for s in network.species} - present
 
 
 def _kinds(network: Network) -> dict[str, str]:
     kinds: dict[str, str] = {}
-    groups: dict[str, Iterable[Any]] = {
+    groups: dict[str, Iterable[Species | Parameter | Definition]] = {
         "species": network.species,
         "parameter": network.parameters,
         "'let'": network.definitions,
@@ -131,14 +133,16 @@ def _kinds(network: Network) -> dict[str, str]:
     return kinds
 
 
-def _replaced(item: Any, names: Mapping[str, Expr]) -> Any:
+def _replaced(item: Part, names: Mapping[str, Expr]) -> Part:
+    """Any part of a network, with these expressions in place of their names."""
+    new: object = item
     if isinstance(item, Name | Op):
-        return substitute(item, names)
-    if isinstance(item, tuple):
-        return tuple(_replaced(part, names) for part in item)
-    if isinstance(item, Span) or not hasattr(item, "__dataclass_fields__"):
-        return item
-    return replace(item, **{key: _replaced(getattr(item, key), names) for key in item.__dataclass_fields__})
+        new = substitute(item, names)
+    elif isinstance(item, tuple):
+        new = tuple(_replaced(part, names) for part in item)
+    elif is_dataclass(item) and not isinstance(item, Span | type):
+        new = replace(item, **{field.name: _replaced(getattr(item, field.name), names) for field in fields(item)})
+    return cast(Part, new)
 
 
 def _require_parameters(expr: Expr, kinds: Mapping[str, str], what: str) -> None:

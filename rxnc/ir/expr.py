@@ -71,5 +71,5 @@ def nearest_whole(expr: Expr) -> Expr:
 
 
 def expanded_hill(x: Expr, half: Expr, steepness: Expr) -> Expr:
-    """x^n / (K^n + x^n) as 1 / (1 + (K/x)^n), in which the power overflows only when the result is too small to hold."""
+    """x^n / (K^n + x^n) as 1 / (1 + (K/x)^n), whose power overflows only when the result is too small to hold."""
     return Op("div", (Number(1), Op("add", (Number(1), Op("pow", (Op("div", (half, x)), steepness))))))

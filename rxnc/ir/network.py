@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 from rxnc.errors import Span
 from rxnc.ir.expr import Expr
@@ -97,7 +97,7 @@ class Run:
     max_firings: int | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Network:
     """A checked network. Parameters and definitions each come after those that they read."""
 
@@ -123,6 +123,11 @@ class Network:
         for event in self.events:
             yield from (e for e in (event.trigger, event.period, event.delay, event.priority) if e is not None)
             yield from (assignment.value for assignment in event.assignments)
+
+    def __setstate__(self, state: list[object] | dict[str, object]) -> None:
+        if isinstance(state, list):  # a pickle of the first release, which had fewer fields
+            state = {each.name: value for each, value in zip(fields(self), state, strict=False)}
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.species)} species, {len(self.reactions)} reactions>"

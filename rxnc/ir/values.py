@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,16 +12,18 @@ from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean, located
 from rxnc.ir.evaluate import evaluate, with_definitions
 from rxnc.ir.expr import nearest_whole
-from rxnc.ir.network import Network
+from rxnc.ir.network import Network, Parameter, Species
+from rxnc.ir.operations import Numbers
 
-Given = Mapping[str, Any] | None
+Given = Mapping[str, ArrayLike] | None
+Table = NDArray[np.float64]  # by (row, name)
 
 
-def is_whole(x: Any) -> Any:
+def is_whole(x: Numbers) -> NDArray[np.bool_]:
     """0.29 * 100 misses 29 by a rounding error, and is whole. An amount of 1e-12 is not."""
     nearest = np.rint(x)
     with np.errstate(invalid="ignore"):
-        return abs(x - nearest) <= 1e-9 * (nearest != 0) + 1e-15 * abs(nearest)
+        return np.asarray(abs(x - nearest) <= 1e-9 * (nearest != 0) + 1e-15 * abs(nearest))
 
 
 def rounding_matters(x: ArrayLike) -> NDArray[np.bool_]:
@@ -44,7 +45,7 @@ def starting_values(
         raise InputError(
             f"the arrays have different lengths: {sorted(lengths)}", hint="give one value for each trajectory"
         )
-    values: dict[str, Any] = {}
+    values: dict[str, Numbers] = {}
     for p in network.parameters:
         values[p.name] = given[p.name] if p.name in given else evaluate(p.value, values)
     parameters = _table(list(values.values()))
@@ -59,9 +60,10 @@ def starting_values(
     ):
         _check(network, parameters, counts, given, count_limit)
     for event in network.events:
-        if event.period is not None and not np.all(
-            ((period := evaluate(event.period, values)) > 0) & (period < np.inf)
-        ):
+        if event.period is None:
+            continue
+        period = evaluate(event.period, values)
+        if not np.all((period > 0) & (period < np.inf)):
             raise InputError("the period is not above 0", event.period.span or event.span, "give a positive time")
     return parameters, np.rint(counts).astype(np.int64)
 
@@ -96,8 +98,10 @@ def rounding_warnings(network: Network, params: Given, initial: Given) -> list[s
     return found
 
 
-def _check(network: Network, parameters: NDArray, counts: NDArray, given: Mapping[str, Any], count_limit: int) -> None:
-    def refuse(bad: NDArray, table: NDArray, items: Any, what: str, hint: str) -> None:
+def _check(network: Network, parameters: Table, counts: Table, given: Collection[str], count_limit: int) -> None:
+    def refuse(
+        bad: NDArray[np.bool_], table: Table, items: Sequence[Parameter | Species], what: str, hint: str
+    ) -> None:
         if bad.any():
             row, column = np.argwhere(bad)[0]
             item, where = items[column], f" in row {row}" if len(table) > 1 else ""
@@ -108,17 +112,19 @@ def _check(network: Network, parameters: NDArray, counts: NDArray, given: Mappin
     whole = np.rint(counts)
     bad = ~(is_whole(counts) & (whole >= 0))
     refuse(bad, counts, network.species, "the starting count of", "a count is a whole number, 0 or more")
-    hint = f"the limit is {count_limit:,}" + " in this precision; use fp64" * (count_limit < limits.COUNT)
+    hint = f"the limit is {count_limit:,}"
+    if count_limit < limits.COUNT:
+        hint += " in this precision; use fp64"
     refuse(whole > count_limit, counts, network.species, "the starting count of", hint)
 
 
-def _table(columns: list[Any]) -> NDArray[np.float64]:
+def _table(columns: list[Numbers]) -> Table:
     if any(isinstance(column, np.ndarray) for column in columns):
         return np.stack(np.broadcast_arrays(*columns), axis=1).astype(float)
     return np.array([columns], float)
 
 
-def _given(network: Network, given: Given, argument: str) -> dict[str, Any]:
+def _given(network: Network, given: Given, argument: str) -> dict[str, Numbers]:
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -127,7 +133,8 @@ def _given(network: Network, given: Given, argument: str) -> dict[str, Any]:
     kind, elsewhere = "parameter", "initial"
     if argument == "initial":
         own, other, kind, elsewhere = [*other, *network.levels], own, "species", "params"
-    known, values = set(own), {}
+    known = set(own)
+    values: dict[str, Numbers] = {}
     for name, value in given.items():
         if name not in known:
             hint = f"set it with {elsewhere}=" if name in other else did_you_mean(str(name), own)

@@ -1,13 +1,12 @@
 """How code that serves every network is declared: its functions, and the records that they read and write.
 
-A record is a dataclass. Python fills one in, `jit.linking` lays it out as a row of 8-byte fields, and machine code
+A record is a dataclass. Python fills one in, `jit.blocks` lays it out as a row of 8-byte fields, and machine code
 then sees it under the same names. A field is an `int`, a `bool`, a `float`, an array, another record, or `Code`.
 Nothing here needs Numba, so a run that finds its code in the cache never imports it.
 """
 
 from __future__ import annotations
 
-import functools
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -122,7 +121,12 @@ class Field:
     kind: type  # `Unit.entry` counts as an int
 
 
-@functools.cache
+_layouts: dict[type[Record], dict[str, Field]] = {}
+
+
 def layout(record: type[Record]) -> dict[str, Field]:
-    kinds = typing.get_type_hints(record) | {"entry": int}
-    return {field.name: Field(slot, kinds[field.name]) for slot, field in enumerate(fields(record))}  # type: ignore[arg-type]
+    if record not in _layouts:
+        kinds = typing.get_type_hints(record) | {"entry": int}
+        names = [field.name for field in fields(record)]  # type: ignore[arg-type]
+        _layouts[record] = {name: Field(slot, kinds[name]) for slot, name in enumerate(names)}
+    return _layouts[record]

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import re
 import warnings
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import TypeVar, cast
 
 from lark import Token, Tree
 
@@ -33,13 +34,16 @@ from rxnc.ir.evaluate import evaluate
 from rxnc.ir.network import Side
 from rxnc.ir.settings import checked_positive, checked_whole
 from rxnc.language.printing import both_spellings
-from rxnc.language.syntax import PLAIN_DASHES, parse_line
+from rxnc.language.syntax import PLAIN_DASHES, parse_expression, parse_tree
 from rxnc.language.text import numbered_lines
 
 _NOT_CODE = re.compile(r'"(?:[^"\\]|\\.)*"?|#.*')
 _BLANK = re.compile(r"[\s\u200b\ufeff\x1a]*(#.*)?")
 _ARROW = re.compile(r"[-−–—=]>|[→⟶⇌⇄↔⟷⇒⇔]")
 _EVENT_OPTIONS = ("priority", "persistent", "at_start", "values_at_trigger")
+
+Spelled = TypeVar("Spelled", Precision, Arithmetic)
+Binding = tuple[Name, Expr]
 
 
 @collector_paused()
@@ -54,14 +58,14 @@ def parse(text: str, name: str = "<text>") -> Network:
             reader.line = Span(
                 name, number, len(line) - len(line.lstrip()) + 1, len(line.partition("#")[0].strip()), line
             )
-            tree = parse_line(reader.line, start)
+            tree = parse_tree(reader.line, start)
             getattr(reader, f"read_{tree.data}")(*tree.children)
     return reader.network(name)
 
 
 def parse_constant(text: str, where: str) -> float:
     """A number on the command line, which may be an expression such as 2*20."""
-    expr = parse_line(Span(where, 0, 1, len(text), text), "expr")
+    expr = parse_expression(Span(where, 0, 1, len(text), text))
     require_constant(expr)
     return float(evaluate(expr, {"pi": math.pi}))
 
@@ -77,7 +81,7 @@ class _Reader:
         self.observed: list[Name] = []
         self.mentioned: dict[str, Span | None] = {}  # the names on the sides of reactions
         self.precision: Precision | None = None
-        self.run: dict[str, Any] = {}
+        self.run, self.settings = Run(), set[str]()
 
     def network(self, file: str) -> Network:
         declared = (
@@ -85,9 +89,15 @@ class _Reader:
         )
         implicit = [Species(n, Number(0), span) for n, span in self.mentioned.items() if n not in declared]
         network = Network(
-            (*self.species, *implicit), tuple(self.parameters), tuple(self.reactions), tuple(self.definitions),
-            (), tuple(self.events), self.precision or Precision(), Run(**self.run), file,
-        )  # fmt: skip
+            species=(*self.species, *implicit),
+            parameters=tuple(self.parameters),
+            reactions=tuple(self.reactions),
+            definitions=tuple(self.definitions),
+            events=tuple(self.events),
+            precision=self.precision or Precision(),
+            run=self.run,
+            name=file,
+        )
         network = checked(network, self.observed)
         _refuse_ambiguous_rates(network)
         absent = never_present(network)
@@ -100,8 +110,8 @@ class _Reader:
     def at(self, token: Token) -> Span:
         return replace(self.line, column=token.column or 1, length=len(token.rstrip()))
 
-    def read_species(self, *items: Any) -> None:
-        for name, value in (item.children for item in items):
+    def read_species(self, *items: Tree) -> None:
+        for name, value in _bindings(items):
             self.species.append(Species(name.name, value or Number(0), name.span))
 
     def read_parameters(self, *items: Tree) -> None:
@@ -118,22 +128,28 @@ class _Reader:
             raise InputError("the precision is set twice", self.line, "keep one line")
         self.precision = self._spelled(Precision, text)
 
-    def _spelled(self, kind: Any, text: Token) -> Any:
+    def _spelled(self, kind: type[Spelled], text: Token) -> Spelled:
         try:
             return kind.parse(text.translate(PLAIN_DASHES).replace("\x1a", ""))
         except InputError as error:
             raise InputError(error.message, self.at(text), error.hint) from None
 
     def read_run(self, *items: Tree) -> None:
-        for key, value in _options(items, [f.name for f in fields(Run)], self.run):
+        for key, value in _options(items, [f.name for f in fields(Run)], self.settings):
             require_constant(value)
             number, span = evaluate(value, {"pi": math.pi}), value.span
             if isinstance(value, Number) and span and (digits := span.text[span.column - 1 :][: span.length]).isdigit():
                 number = int(digits.lstrip("0") or 0)  # a seed may need all 64 bits
-            self.run[key] = (checked_positive if key == "t_end" else checked_whole)(key, number, span)
+            self.settings.add(key)
+            if key == "t_end":
+                self.run = replace(self.run, t_end=checked_positive(key, number, span))
+            else:
+                self.run = replace(self.run, **{key: checked_whole(key, number, span)})
 
-    def read_reaction(self, label: Any, left: Tree, arrow: Token, right: Tree, rates: Any, form: Token | None) -> None:
-        reactants, products, values = self._side(left), self._side(right), rates.children
+    def read_reaction(
+        self, label: Tree | None, left: Tree, arrow: Token, right: Tree, rates: Tree, form: Token | None
+    ) -> None:
+        reactants, products, values = self._side(left), self._side(right), cast(list[Expr], rates.children)
         both_ways = arrow[0] in "<⇌⇄↔⟷⇔"
         if len(values) != 1 + both_ways:
             wanted = "two rates, forward and back" if both_ways else "one rate"
@@ -151,35 +167,49 @@ class _Reader:
 
     def _side(self, side: Tree) -> Side:
         amounts: dict[str, int] = {}
-        terms: list[Any] = [term.children for term in side.children if isinstance(term, Tree)]
-        for digits, *named in terms:
+        terms = [term.children for term in side.children if isinstance(term, Tree)]
+        for term in terms:
+            digits, names = cast(Token, term[0]), cast(list[Name], term[1:])
             amount = float(digits or 1)
-            if not named and amount == 0 and len(terms) == 1:
+            if not names and amount == 0 and len(terms) == 1:
                 break
-            if not named:
-                raise InputError(
-                    "a number alone is not a species", self.at(digits), "write 2A for two of A, or 0 alone for nothing"
-                )
+            if not names:
+                hint = "write 2A for two of A, or 0 alone for nothing"
+                raise InputError("a number alone is not a species", self.at(digits), hint)
+            (species,) = names
             if not (1 <= amount <= limits.STOICHIOMETRY and amount == int(amount)):
                 hint = f"it must be a whole number from 1 to {limits.STOICHIOMETRY:,}"
-                raise InputError(f"'{named[0].name}' has the stoichiometry {digits[:20]}", self.at(digits), hint)
-            amounts[named[0].name] = amounts.get(named[0].name, 0) + int(amount)
-            self.mentioned.setdefault(named[0].name, named[0].span)
+                raise InputError(f"'{species.name}' has the stoichiometry {digits[:20]}", self.at(digits), hint)
+            amounts[species.name] = amounts.get(species.name, 0) + int(amount)
+            self.mentioned.setdefault(species.name, species.span)
         return tuple(amounts.items())
 
-    def read_event(self, label: Any, word: Token, cause: Expr, delay: Expr | None, options: Tree, body: Tree) -> None:
-        chosen: dict[str, Any] = {}
-        for key, value in _options(options.children, list(_EVENT_OPTIONS), chosen):
+    def read_event(
+        self, label: Tree | None, word: Token, cause: Expr, delay: Expr | None, options: Tree, body: Tree
+    ) -> None:
+        chosen: dict[str, Expr] = {}
+        for key, value in _options(options.children, _EVENT_OPTIONS, chosen):
             if key != "priority" and value not in (Name("true"), Name("false")):
                 raise InputError(f"'{key}' is a switch", value.span, "write true or false")
-            chosen[key] = value if key == "priority" else value == Name("true")
+            chosen[key] = value
         assignments = tuple(Assignment(name.name, value, name.span) for name, value in _bindings(body.children))
         if not assignments:
             raise InputError("the event assigns nothing", self.line, "write, say, when t >= 5: A = 100")
-        trigger, period = (cause, None) if word == "when" else (None, cause)
-        self.events.append(Event(trigger, assignments, period, delay, label=_label(label), span=self.line, **chosen))
+        event = Event(
+            trigger=cause if word == "when" else None,
+            assignments=assignments,
+            period=None if word == "when" else cause,
+            delay=delay,
+            priority=chosen.get("priority"),
+            at_start=chosen.get("at_start") != Name("false"),
+            persistent=chosen.get("persistent") != Name("false"),
+            values_at_trigger=chosen.get("values_at_trigger") != Name("false"),
+            label=_label(label),
+            span=self.line,
+        )
+        self.events.append(event)
 
-    def read_stop(self, label: Any, stop: Token, when: Token, trigger: Expr, delay: Expr | None) -> None:
+    def read_stop(self, label: Tree | None, stop: Token, when: Token, trigger: Expr, delay: Expr | None) -> None:
         self.events.append(Event(trigger, delay=delay, stops=True, label=_label(label), span=self.line))
 
 
@@ -195,15 +225,15 @@ def _refuse_ambiguous_rates(network: Network) -> None:
                     raise InputError(message, name.span, both_spellings(reaction))
 
 
-def _label(label: Any) -> str:
-    return label.children[0].name if label else ""
+def _label(label: Tree | None) -> str:
+    return cast(Name, label.children[0]).name if label else ""
 
 
-def _bindings(items: Any) -> list[tuple[Name, Expr]]:
-    return [tuple(item.children) for item in items]
+def _bindings(items: Iterable[Tree]) -> list[Binding]:
+    return [cast(Binding, tuple(item.children)) for item in items]
 
 
-def _options(items: Any, known: list[str], taken: dict[str, Any]) -> Any:
+def _options(items: Iterable[Tree], known: Sequence[str], taken: Container[str]) -> Iterator[tuple[str, Expr]]:
     for name, value in _bindings(items):
         if name.name not in known:
             hint = did_you_mean(name.name, known) or f"the settings are {', '.join(known)}"

@@ -59,7 +59,9 @@ def _side(side: Side) -> str:
 
 
 def show_reaction(reaction: Reaction, reverse: Reaction | None = None) -> str:
-    arrow = "<" * bool(reverse) + ("->" if reaction.mass_action else "=>")
+    arrow = "->" if reaction.mass_action else "=>"
+    if reverse:
+        arrow = f"<{arrow}"
     rates = ", ".join(show_expr(r.rate) for r in (reaction, reverse) if r)
     label = f"{show_name(reaction.label)}: " if reaction.label else ""
     form = f" @ {reaction.arithmetic}" if reaction.arithmetic else ""
@@ -96,15 +98,19 @@ def both_spellings(reaction: Reaction) -> str:
 def show_event(event: Event) -> str:
     cause = event.period or event.trigger
     assert cause is not None
-    text = f"{json.dumps(event.label) if event.label in KEYWORDS else show_name(event.label)}: " * bool(event.label)
-    text += f"{'stop when' if event.stops else 'every' if event.period else 'when'} {show_expr(cause)}"
-    text += f" after {show_expr(event.delay)}" if event.delay else ""
+    keyword = "every" if event.period else "when"
+    text = f"{'stop when' if event.stops else keyword} {show_expr(cause)}"
+    if event.label:
+        text = f"{json.dumps(event.label) if event.label in KEYWORDS else show_name(event.label)}: {text}"
+    if event.delay:
+        text += f" after {show_expr(event.delay)}"
     if event.stops:
         return text
-    text += f", priority = {show_expr(event.priority)}" if event.priority else ""
-    text += "".join(
-        f", {key} = false" for key in ("persistent", "at_start", "values_at_trigger") if not getattr(event, key)
-    )
+    if event.priority:
+        text += f", priority = {show_expr(event.priority)}"
+    for switch in ("persistent", "at_start", "values_at_trigger"):
+        if not getattr(event, switch):
+            text += f", {switch} = false"
     return f"{text}: " + ", ".join(f"{show_name(a.target)} = {show_expr(a.value)}" for a in event.assignments)
 
 
@@ -135,6 +141,7 @@ def unparse(network: Network) -> str:
         for key, n in asdict(network.run).items()
         if n is not None
     ]
+    precision = [] if network.precision == Precision() else [f"precision {network.precision}"]
     sections = [
         _listed("species", (f"{show_name(s.name)} = {show_expr(s.initial)}" for s in network.species))
         + _listed("param", (f"{show_name(p.name)} = {show_expr(p.value)}" for p in network.parameters)),
@@ -142,6 +149,6 @@ def unparse(network: Network) -> str:
         + _listed("observe", map(show_name, network.observables)),
         _reactions(network.reactions),
         [show_event(event) for event in network.events],
-        [f"precision {network.precision}"] * (network.precision != Precision()) + _listed("run", run),
+        precision + _listed("run", run),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"

@@ -7,9 +7,9 @@ import math
 import threading
 import unicodedata
 from functools import cache
-from typing import Any
+from typing import cast
 
-from lark import Lark, Token, Transformer, UnexpectedInput
+from lark import Lark, Token, Transformer, Tree, UnexpectedInput
 from lark.parsers.lalr_interactive_parser import InteractiveParser
 
 from rxnc import limits
@@ -38,6 +38,8 @@ _EXPECTED = {
     "COMMA": "','",
 }
 _lock = threading.Lock()
+
+Part = Token | Expr  # of a rule
 
 
 class _Builder(Transformer):
@@ -71,8 +73,9 @@ class _Builder(Transformer):
     def reference(self, parts: list[Token]) -> Expr:
         return Time(self.span(parts[0])) if parts[0] == "t" else self.name(parts)
 
-    def call(self, parts: list[Any]) -> Expr:
-        function, args, span = str(parts[0]), tuple(parts[1:]), self.span(parts[0])
+    def call(self, parts: list[Part]) -> Expr:
+        token, args = cast(Token, parts[0]), tuple(cast(list[Expr], parts[1:]))
+        function, span = str(token), self.span(token)
         if function not in FUNCTION_NAMES:
             hint = "did you mean 'log'?" if function == "ln" else did_you_mean(function, FUNCTION_NAMES)
             hint = hint or f"the functions are {', '.join(FUNCTION_NAMES)}"
@@ -82,22 +85,25 @@ class _Builder(Transformer):
             raise InputError(f"'{function}' is given {len(args)} arguments", span, f"it takes {arity or '2 or more'}")
         return Op(function, args, span)
 
-    def unary(self, parts: list[Any]) -> Expr:
-        sign, operand = parts
+    def unary(self, parts: list[Part]) -> Expr:
+        sign, operand = cast(tuple[Token, Expr], parts)
         return operand if sign == "+" else Op("not" if sign == "not" else "neg", (operand,), self.span(sign))
 
-    def binary(self, parts: list[Any]) -> Expr:
-        return Op(_BINARY[parts[1]], (parts[0], parts[2]), self.span(parts[1]))
+    def binary(self, parts: list[Part]) -> Expr:
+        left, sign, right = cast(tuple[Expr, Token, Expr], parts)
+        return Op(_BINARY[sign], (left, right), self.span(sign))
 
-    def terms(self, parts: list[Any]) -> Expr:
-        return Op("add", (parts[0], *(self.unary(parts[at : at + 2]) for at in range(1, len(parts), 2))), parts[0].span)
+    def terms(self, parts: list[Part]) -> Expr:
+        first, rest = _chain(parts)
+        return Op("add", (first, *(self.unary([sign, operand]) for sign, operand in rest)), first.span)
 
-    def factors(self, parts: list[Any]) -> Expr:
+    def factors(self, parts: list[Part]) -> Expr:
         def product(run: list[Expr]) -> Expr:
             return Op("mul", tuple(run), run[0].span) if len(run) > 1 else run[0]
 
-        run = [parts[0]]
-        for sign, operand in zip(parts[1::2], parts[2::2], strict=True):
+        first, rest = _chain(parts)
+        run = [first]
+        for sign, operand in rest:
             if sign == "/":
                 run = [Op("div", (product(run), operand), run[0].span)]
             else:
@@ -111,14 +117,28 @@ class _Builder(Transformer):
         return Op("and", tuple(parts), parts[0].span)
 
 
+def _chain(parts: list[Part]) -> tuple[Expr, list[tuple[Token, Expr]]]:
+    """The first operand, and each later one with the sign before it."""
+    signs, (first, *operands) = cast(list[Token], parts[1::2]), cast(list[Expr], parts[::2])
+    return first, list(zip(signs, operands, strict=True))
+
+
 @cache
 def _parser() -> tuple[Lark, _Builder]:
     builder, grammar = _Builder(), (folder("grammar") / "rxn.lark").read_text("utf-8")
     return Lark(grammar, parser="lalr", start=["reaction", "statement", "expr"], transformer=builder), builder
 
 
-def parse_line(line: Span, start: str) -> Any:
-    """The tree of a reaction or a statement, or an expression."""
+def parse_tree(line: Span, start: str) -> Tree:
+    """Of a reaction or a statement. Its expressions and names are ours already."""
+    return cast(Tree, _parse(line, start))
+
+
+def parse_expression(line: Span) -> Expr:
+    return cast(Expr, _parse(line, "expr"))
+
+
+def _parse(line: Span, start: str) -> object:
     with _lock:
         parser, builder = _parser()
         builder.line = line
@@ -149,7 +169,7 @@ def _feed_line(cursor: InteractiveParser, builder: _Builder) -> Token | None:
     return token
 
 
-def _explained(error: Any, options: set[str], line: Span, start: str) -> InputError:
+def _explained(error: UnexpectedInput, options: set[str], line: Span, start: str) -> InputError:
     token, code = getattr(error, "token", None), line.text.partition("#")[0].rstrip()
     ended = token is not None and token.type == "$END"
     column = len(code) + 1 if ended else error.column

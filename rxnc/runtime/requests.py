@@ -79,7 +79,7 @@ class Request:
     def given(self) -> tuple[dict[str, float], Columns]:
         """The values that are set for all trajectories, and those that vary."""
         values = {**(self.params or {}), **(self.initial or {})}
-        fixed = {name: float(np.float64(value)) for name, value in values.items() if not np.ndim(value)}
+        fixed = {name: float(np.asarray(value, float)) for name, value in values.items() if not np.ndim(value)}
         return fixed, {name: np.array(v, float) for name, v in values.items() if name not in fixed} | self.swept
 
     def plan(self, network: Network, count_limit: int, exact: bool) -> Plan:

@@ -14,6 +14,7 @@ from rxnc.ir import Event, Expr, Name, Network, Time
 from rxnc.ir.evaluate import evaluate, propensity, with_definitions
 from rxnc.ir.expr import walk
 from rxnc.ir.instants import instant, on_instants, periods
+from rxnc.ir.operations import Numbers
 from rxnc.ir.values import is_whole
 from rxnc.validation.enclosures import Vector
 from rxnc.validation.reach import Budget, Unsolvable
@@ -30,7 +31,7 @@ class _Waiting:
 
     index: int
     states: Mask
-    values: list[Vector]  # of its assignments, when it was triggered
+    values: list[Numbers]  # of its assignments, when it was triggered
 
 
 def _read_by(event: Event) -> list[Expr]:
@@ -89,10 +90,10 @@ class Chain:
         columns = {name: states[:, at] for name, at in self.columns.items()}
         return np.sort(list(self._timeline.knots((r.rate for r in self.network.reactions), columns, end, self.budget)))
 
-    def values(self, states: States, time: float | Vector) -> dict[str, Vector]:
+    def values(self, states: States, time: float | Vector) -> dict[str, Numbers]:
         return with_definitions(self.network, self.fixed | {n: states[..., at] for n, at in self.columns.items()}, time)
 
-    def _charged_values(self, states: States, time: float) -> dict[str, Vector]:
+    def _charged_values(self, states: States, time: float) -> dict[str, Numbers]:
         self.budget.spend(2e4 + self._size * (2000 + 2 * len(states)))
         return self.values(states, time)
 
@@ -151,7 +152,7 @@ class Chain:
             before = now
         raise Unsolvable("the events can cascade for ever")
 
-    def _turns(self, queue: list[_Waiting], values: dict[str, Vector], time: float) -> NDArray[np.intp]:
+    def _turns(self, queue: list[_Waiting], values: dict[str, Numbers], time: float) -> NDArray[np.intp]:
         """For each state, the place in the queue of the event that it runs next."""
         waits = np.array([waiting.states for waiting in queue])
         ranks = np.full(waits.shape, -np.inf)
@@ -167,7 +168,7 @@ class Chain:
             raise Unsolvable("the master equation takes no events of equal priority", event.span)
         return first.argmax(0)
 
-    def _run(self, waiting: _Waiting, chosen: Mask, states: States, values: dict[str, Vector], time: float) -> None:
+    def _run(self, waiting: _Waiting, chosen: Mask, states: States, values: dict[str, Numbers], time: float) -> None:
         event = self.network.events[waiting.index]
         for assignment, held in zip(event.assignments, waiting.values, strict=True):
             value = held if event.values_at_trigger else evaluate(assignment.value, values, time)

@@ -5,16 +5,13 @@ import pytest
 
 from rxnc.analysis.graph import Graph, cone
 from rxnc.analysis.intervals import Intervals
-from rxnc.ir.evaluate import FUNCTIONS
+from rxnc.ir.operations import OPERATIONS
 from tests.support import parse
 
 # As the kernels have them: NaN if either is, and -0 below +0.
-OPERATIONS = FUNCTIONS | {
+MEANINGS = {name: operation.meaning for name, operation in OPERATIONS.items()} | {
     "min": lambda a, b: np.where((a == b) & np.signbit(a), a, np.where(a == b, b, np.minimum(a, b))),
     "max": lambda a, b: np.where((a == b) & np.signbit(a), b, np.where(a == b, a, np.maximum(a, b))),
-    "square": np.square,
-    "copysign": np.copysign,
-    "choose": FUNCTIONS["if"],
 }
 FORMS = [
     *(f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "/", "<", ">=", "==", "!=")),
@@ -39,9 +36,9 @@ def computed(root, **leaves):
     values = {}
     for node in cone([root]):
         if node.args:
-            values[node] = OPERATIONS[node.op](*(values[arg] for arg in node.args))
+            values[node] = MEANINGS[node.op](*(values[arg] for arg in node.args))
         else:
-            values[node] = np.float64(node.detail) if node.op == "number" else leaves[node.op]
+            values[node] = np.float64(node.number) if node.op == "number" else leaves[node.op]
     return values[root]
 
 

@@ -4,15 +4,19 @@ import numpy as np
 import pytest
 
 import rxnc
-from rxnc.codegen import direct
+from rxnc.codegen.direct import selection
 from rxnc.ir import MODES, Precision
 from tests.reference import Reference
 from tests.support import cli, kernel, parse, same
 
 OVERRIDES = [
-    "mixed-fp16-sr, casts = published", "uniform-fp16-rtn, casts = published", "uniform-bf16-sr, casts = published",
-    "uniform-bf16-rtn, clock = bf16-sr", "fp64, propensity = bf16-sr", "fp32, sum = bf16-rtn, clock = fp32",
-]  # fmt: skip
+    "mixed-fp16-sr, casts = published",
+    "uniform-fp16-rtn, casts = published",
+    "uniform-bf16-sr, casts = published",
+    "uniform-bf16-rtn, clock = bf16-sr",
+    "fp64, propensity = bf16-sr",
+    "fp32, sum = bf16-rtn, clock = fp32",
+]
 LAWS = [
     "k * {0} / (2.7 + {1})",
     "k + 3.1 / (1.5 + ({0} / 7.7)^2)",
@@ -59,7 +63,7 @@ def test_each_step_equals_the_reference_bit_for_bit(seed, precision):
 def test_the_driver_selects_as_the_stepper_does(precision, monkeypatch):
     network = random_network(1, annotate=False)
     seldom_asked = rxnc.compile(network, precision, "direct").simulate(8, 70, 3, seed=1)
-    monkeypatch.setattr(direct, "_TARGET_ROUNDINGS", 2**20)  # so that most steps are left undecided
+    monkeypatch.setattr(selection, "_TARGET_ROUNDINGS", 2**20)  # so that most steps are left undecided
     same(seldom_asked, rxnc.compile(network, precision, "direct").simulate(8, 70, 3, seed=1))
 
 
@@ -71,11 +75,6 @@ def test_names_never_become_code(here):
     assert all("hacked" not in line.partition("#")[0] for line in source.splitlines())
     assert cli("simulate", "--t-end", 50).exit_code == 0
     assert not (here / "hacked").exists()
-
-
-def test_emitted_source_has_one_line_for_each_propensity_with_its_reaction(here):
-    cli("compile", "dimer", "--emit", ".")
-    assert "        a1 = k1 * x1  # D -> 2 A ; kr\n" in (here / "dimer_kernel.py").read_text()
 
 
 def test_a_plain_network_has_no_code_for_events_or_time():

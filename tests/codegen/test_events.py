@@ -133,9 +133,13 @@ def test_random_networks_with_events_agree_with_the_master_equation(method, seed
     rng = random.Random(seed)
     reactions = ["A -> B", "B -> A", "A + B -> 0", "2A -> B", "B -> 2A", "2B -> A"]
     events = [
-        "when A >= 7: A = 2, B = B + 1", "when t >= 0.8: k = 3", "every 0.7: B = floor(B / 2)", "stop when B == 7",
-        "when A == 0 and t > 0.5: A = 2", "when B > A: k = 0.5",
-    ]  # fmt: skip
+        "when A >= 7: A = 2, B = B + 1",
+        "when t >= 0.8: k = 3",
+        "every 0.7: B = floor(B / 2)",
+        "stop when B == 7",
+        "when A == 0 and t > 0.5: A = 2",
+        "when B > A: k = 0.5",
+    ]
     lines = [
         "species A = 3, B = 1",
         "param w = 1, k = 1",

@@ -1,13 +1,15 @@
 """Facts that hold in every method."""
 
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import rxnc
-from rxnc.codegen.methods import CROSSOVER, METHODS
+from rxnc.codegen.methods import METHODS
 from rxnc.formats import examples
 from rxnc.ir import MODES
 from rxnc.status import Status
@@ -140,11 +142,29 @@ def test_sparse_is_exact_where_ceilings_move_often(precision):
 )
 def test_the_sparse_table_is_stored_in_the_format(precision, words):
     text = "species X0 = 5\n" + "\n".join(f"X{n} -> X{n + 1} ; 1" for n in range(100))
-    assert kernel(text, precision, "sparse")._engine.program.rows["table"] == words
+    bounds = kernel(text, precision, "sparse")._engine.program.driver.stepper.bounds
+    tables = bounds.doubles, bounds.singles, bounds.halves
+    assert sum(array.rows * array.table.itemsize for array in tables) == 8 * words
+
+
+def test_the_manual_lists_each_method_as_its_record_has_it():
+    page = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
+    listed = dict(re.findall(r"(?m)^\| `(\w+)` \| (yes|no) \|", page))
+    assert listed == {name: "yes" if method.exact else "no" for name, method in METHODS.items()}
+    for method in METHODS.values():
+        if 0 < method.auto_up_to < math.inf:
+            assert f"`{method.name}` up to {method.auto_up_to:,}" in page
+
+
+@pytest.mark.parametrize("name", [name for name, method in METHODS.items() if method.largest < math.inf])
+def test_a_method_refuses_a_network_past_its_size(name):
+    text = "species A = 1\n" + "A -> A ; 1\n" * (METHODS[name].largest + 1)
+    with pytest.raises(rxnc.InputError, match=f"{METHODS[name].title} takes {METHODS[name].largest:,} reactions"):
+        kernel(text, method=name)
 
 
 def test_auto_goes_by_size_and_is_exact():
-    chain = ["species X0 = 5", *(f"X0 -> X{n % 9} ; 1" for n in range(CROSSOVER + 1))]
+    chain = ["species X0 = 5", *(f"X0 -> X{n % 9} ; 1" for n in range(METHODS["direct"].auto_up_to + 1))]
     assert [rxnc.Kernel(parse("\n".join(lines))).method for lines in (chain[:-1], chain)] == ["direct", "sparse"]
 
 
@@ -175,10 +195,12 @@ def test_precisions_share_their_firing_variates():
 @pytest.mark.parametrize(
     ("rate", "status", "words"),
     [
-        ("exp(B)", Status.INFINITE_PROPENSITY, "infinite"), ("sqrt(-B)", Status.NAN_PROPENSITY, "not a number"),
-        ("1e-9 * (999 - B)", Status.NEGATIVE_PROPENSITY, "negative"), ("-1", Status.NEGATIVE_PROPENSITY, "negative"),
+        ("exp(B)", Status.INFINITE_PROPENSITY, "infinite"),
+        ("sqrt(-B)", Status.NAN_PROPENSITY, "not a number"),
+        ("1e-9 * (999 - B)", Status.NEGATIVE_PROPENSITY, "negative"),
+        ("-1", Status.NEGATIVE_PROPENSITY, "negative"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_propensity_names_its_reaction_and_time(method, rate, status, words):
     compiled = kernel(f"species B = 1000\n0 -> C ; 5\nbad: 0 -> A ; {rate}\n0 -> C ; 5", method=method)
     with pytest.raises(

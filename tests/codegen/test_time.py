@@ -139,7 +139,7 @@ def test_the_stepper_and_its_constants_do_not_grow_with_the_timed_events():
 
     year = program(365)
     assert year._engine.program.source == program(2)._engine.program.source
-    assert year._engine.program.fields["watched_events"] == 0
+    assert year._engine.program.driver.events.watched_count == 0
     assert year.simulate(365, 50, 2)["A"][0, -1] == 365 * 366 / 2
 
 

@@ -113,9 +113,11 @@ def test_entities_are_never_expanded_and_a_cut_file_is_located(here):
     doctype = '<!DOCTYPE sbml [<!ENTITY e SYSTEM "secret">]>'
     for bad, words in [
         (text.replace("<sbml", f"{doctype}<sbml").replace('"5"', '"&e;"'), "m.xml:2: a DOCTYPE"),
-        (text[: len(text) // 2], "not well-formed"), ("", "not well-formed"), ("<html/>", "not SBML"),
+        (text[: len(text) // 2], "not well-formed"),
+        ("", "not well-formed"),
+        ("<html/>", "not SBML"),
         (text.replace("<model", "<a>" * 5000 + "<model"), "limit"),
-    ]:  # fmt: skip
+    ]:
         m.path.write_text(bad)
         result = cli("check", "m.xml")
         assert result.exit_code == 2

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rxnc.ir.instants import instant, periods
-from rxnc.numerics import instants
+from rxnc.numerics import operations
 
 
 @pytest.mark.parametrize("period", ["0.1", "0.3", "0.007", "1.1", "24.7", "3e-7", "1234.5678", "1/3", "1/7", "1/1440"])
@@ -38,6 +38,6 @@ def test_an_instant_is_near_keeps_the_order_and_is_the_same_in_a_kernel():
     assert (abs(found / times - 1) < 2e-15).all()
     np.testing.assert_array_equal(instant(found), found)
     times = np.concatenate([times, -times, [0, np.inf, -np.inf, np.nan, 5e-324]])
-    in_kernel = numba.njit(lambda xs: np.array([instants.instant(x) for x in xs]), error_model="numpy")
+    in_kernel = numba.njit(lambda xs: np.array([operations.instant(x) for x in xs]), error_model="numpy")
     np.testing.assert_array_equal(in_kernel(times), instant(times))
     np.testing.assert_array_equal(instant(times[-5:]), times[-5:])

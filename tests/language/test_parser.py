@@ -47,11 +47,21 @@ def test_spellings_mean_the_same(spellings):
 @pytest.mark.parametrize(
     ("text", "value"),
     [
-        ("-2^2", -4), ("2^-1", 0.5), ("2^3^2", 512), ("8/2/2", 2), ("8/2*2", 8), ("1-2-3", -4), ("1 < 2 and not 0", 1),
-        ("0 or 1 and 0", 0), ("if(1 >= 2, 5, 6)", 6), ("hill(2, 2, 3)", 0.5), ("max(1, 3, 2)", 3), ("cos(pi)", -1),
+        ("-2^2", -4),
+        ("2^-1", 0.5),
+        ("2^3^2", 512),
+        ("8/2/2", 2),
+        ("8/2*2", 8),
+        ("1-2-3", -4),
+        ("1 < 2 and not 0", 1),
+        ("0 or 1 and 0", 0),
+        ("if(1 >= 2, 5, 6)", 6),
+        ("hill(2, 2, 3)", 0.5),
+        ("max(1, 3, 2)", 3),
+        ("cos(pi)", -1),
         ("log10(1e3) + floor(1.5) + ceil(.5)", 5),
     ],
-)  # fmt: skip
+)
 def test_expressions_have_the_usual_values_in_python_and_in_kernels(text, value):
     network = parse(f"species A\nparam k = {text}\nlet x = {text}\nobserve x")
     assert starting_values(network)[0][0, 0] == value

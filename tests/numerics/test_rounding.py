@@ -7,8 +7,8 @@ from scipy import stats
 
 from rxnc.numerics.operations import copysign
 from rxnc.numerics.rounding import BF16, FP16, nearest, nearest_within, noise, stochastic, stochastic_within
-from rxnc.numerics.values import I32, Value
-from rxnc.numerics.vectors import double, single, traced
+from rxnc.numerics.values import I32, Value, traced
+from rxnc.numerics.vectors import double, single
 from tests.support import ALPHA
 
 TYPES = {"fp16": np.float16, "bf16": ml_dtypes.bfloat16}
@@ -40,11 +40,7 @@ def rounder(form, random, shape):
         for n in range(len(values)):
             x, word = enter(values[n]), enter(words[n])
             if half:
-                r = (
-                    stochastic_within(abs(x), FP16, word, 2.0**-14)
-                    if random
-                    else nearest_within(abs(x), FP16, 2.0**-14)
-                )
+                r = stochastic_within(abs(x), FP16, word) if random else nearest_within(abs(x), FP16)
                 out[n] = leave(copysign(r, x))
             else:
                 out[n] = leave(stochastic(x, BF16, word) if random else nearest(x, BF16))
@@ -106,11 +102,7 @@ def test_the_clock_is_unbiased_when_the_wait_is_a_billionth_of_the_time():
         while low < high:
             middle = (low + high) // 2
             x, word = start + wait, np.uint32(middle)
-            moved = (
-                stochastic_within(x, FP16, word, 2.0**-14)
-                if bits == FP16
-                else stochastic_within(x, BF16, word, 2.0**-126)
-            )
+            moved = stochastic_within(x, FP16, word) if bits == FP16 else stochastic_within(x, BF16, word)
             low, high = (low, middle) if moved > start else (middle + 1, high)
         return 1 - low / 2**32
 
@@ -122,12 +114,6 @@ def test_rounding_from_fp64_does_not_round_twice():
     just_over_a_tie = 1 + 2.0**-11 + 2.0**-40
     assert numba.njit(lambda x: nearest(x, FP16))(just_over_a_tie) == 1 + 2.0**-10
     assert numba.njit(lambda x: double(nearest(single(x), FP16)))(just_over_a_tie) == 1
-
-
-def test_a_floor_rescales_exactly():
-    run = numba.njit(lambda x, floor: nearest_within(x, FP16, floor))
-    for x in np.exp(np.random.default_rng(0).uniform(-20, 12, 1000)).astype(np.float32):
-        assert run(x * np.float32(2**30), 2.0**16) == run(x, 2.0**-14) * 2**30
 
 
 def test_the_noises_of_one_word_are_jointly_uniform():

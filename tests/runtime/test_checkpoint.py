@@ -4,7 +4,7 @@ import time
 import pytest
 
 import rxnc
-from rxnc.runtime import archives
+from rxnc.results import archives
 from tests.support import RXNC, cli, same
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import rxnc
 from rxnc.codegen.methods import METHODS
-from rxnc.runtime import native
+from rxnc.jit import machine
 from tests.support import kernel, same
 
 
@@ -20,9 +20,9 @@ def dimer():
 
 def test_new_values_need_no_compilation_and_leave_the_network_alone(dimer):
     before = dimer.simulate(5, 100, seed=1)
-    units = len(native._loaded)
+    units = len(machine._loaded)
     assert (dimer.simulate(5, 100, seed=1, params={"kf": 0.1}, initial={"A": 50}).counts != before.counts).any()
-    assert len(native._loaded) == units
+    assert len(machine._loaded) == units
     same(before, dimer.simulate(5, 100, seed=1))
 
 

@@ -3,13 +3,13 @@ import pytest
 
 from rxnc.ir import Name, Op
 from rxnc.ir.evaluate import evaluate
-from rxnc.ir.expr import ARITY
+from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS
 from rxnc.validation.enclosures import enclose, point
 
 
-@pytest.mark.parametrize("op", [op for op in ARITY if op != "instant"])
+@pytest.mark.parametrize("op", [name for name, op in OPERATIONS.items() if op.symbol or name in FUNCTION_NAMES])
 def test_each_operation_stays_within_its_enclosure(op):
-    rng, names = np.random.default_rng(0), "abc"[: ARITY[op] or 2]
+    rng, names = np.random.default_rng(0), "abc"[: OPERATIONS[op].arity or 2]
     ends = np.sort(rng.choice([-7, -2, -1, -0.5, 0, 0.25, 1, 2, 3, 6], (len(names), 2, 3000)), axis=1)
     expr = Op(op, tuple(map(Name, names)))
     low, high = enclose(expr, dict(zip(names, map(tuple, ends), strict=True)), point(0))

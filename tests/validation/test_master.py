@@ -12,10 +12,13 @@ from tests.support import check, kernel, parse
 @pytest.mark.parametrize(
     ("name", "species", "mean", "variance"),
     [
-        ("birth_death", "X", 20, 20), ("schlogl", "X", 316.14, 56_613), ("telegraph", "M", 10, 100.909),
-        ("telegraph_stress", "M", 0.45455, 2.3159), ("dimer", "A", 61.927, 34.183),
+        ("birth_death", "X", 20, 20),
+        ("schlogl", "X", 316.14, 56_613),
+        ("telegraph", "M", 10, 100.909),
+        ("telegraph_stress", "M", 0.45455, 2.3159),
+        ("dimer", "A", 61.927, 34.183),
     ],
-)  # fmt: skip
+)
 def test_the_published_exact_values(name, species, mean, variance):
     network = rxnc.load(name)
     solution = rxnc.exact(network, network.run.t_end)

@@ -25,7 +25,7 @@ _NUMBER_FORMS = {
 }
 
 
-def open_document(text: str, file: str) -> Any:
+def open_document(text: str, file: str) -> Element:
     # The text is decoded already, so whatever encoding it declares no longer holds.
     text = _DECLARATION.sub(lambda m: '<?xml version="1.0" encoding="UTF-8"?>' + "\n" * m.group().count("\n"), text)
     text = text.rstrip("\x1a")
@@ -44,31 +44,33 @@ def open_document(text: str, file: str) -> Any:
 
 
 def _screen(text: str, file: str) -> None:
-    parser, children = (
-        expat.ParserCreate(),
-        list[list[Any]](),
-    )  # each open tag, with the operands so far in it and above it
+    parser = expat.ParserCreate()
+    open_tags: list[tuple[str, int]] = []  # each with the operands so far in it and above it
 
     def refuse(message: str, hint: str) -> None:
         raise InputError(message, Span(file, parser.CurrentLineNumber), hint)
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        if not children and tag.rpartition(":")[2] != "sbml":
-            refuse(f"this is not SBML: it starts with <{tag[:40]}>", "give an SBML file")
-        for key, value in () if children else attributes.items():
-            if key.endswith(":required") and value.strip() in ("true", "1"):
-                refuse(
-                    f"the required package '{key.partition(':')[0]}' is not supported", "flatten the model to core SBML"
-                )
-        if children and children[-1][0].endswith(("apply", "piecewise")):
-            children[-1][1] += 1
-        if len(children) > _DEEPEST or (children and children[-1][1] > _MOST_OPERANDS):
-            refuse(
-                f"over the limit of {_DEEPEST:,} levels or {_MOST_OPERANDS:,} operands", "split the formula with rules"
-            )
-        children.append([tag, children[-1][1] if children else 0])
+        if not open_tags:
+            check_root(tag, attributes)
+        parent, operands = open_tags[-1] if open_tags else ("", 0)
+        if parent.endswith(("apply", "piecewise")):
+            operands += 1
+            open_tags[-1] = parent, operands
+        if len(open_tags) > _DEEPEST or operands > _MOST_OPERANDS:
+            message = f"over the limit of {_DEEPEST:,} levels or {_MOST_OPERANDS:,} operands"
+            refuse(message, "split the formula with rules")
+        open_tags.append((tag, operands))
 
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda tag: children.pop()
+    def check_root(tag: str, attributes: dict[str, str]) -> None:
+        if tag.rpartition(":")[2] != "sbml":
+            refuse(f"this is not SBML: it starts with <{tag[:40]}>", "give an SBML file")
+        for key, value in attributes.items():
+            if key.endswith(":required") and value.strip() in ("true", "1"):
+                package = key.partition(":")[0]
+                refuse(f"the required package '{package}' is not supported", "flatten the model to core SBML")
+
+    parser.StartElementHandler, parser.EndElementHandler = start, lambda tag: open_tags.pop()
     parser.StartDoctypeDeclHandler = lambda *declared: refuse(
         "a DOCTYPE is refused: XML entities and external references are never expanded", "SBML needs none, so remove it"
     )

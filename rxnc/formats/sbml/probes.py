@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rxnc.ir import Expr, Network
 from rxnc.ir.checks import names_read
 from rxnc.ir.evaluate import evaluate
+from rxnc.ir.operations import Numbers
 from rxnc.ir.values import starting_state
 
 _STATES = 256
@@ -37,7 +38,9 @@ class Probes:
     def __call__(self, expr: Expr, lacking: str | None = None) -> NDArray[np.float64]:
         """Its value at each state, or one value if they all share it. The species `lacking` is at 0."""
         read = names_read(expr, self._lets)
-        values = {name: np.zeros(1) if name == lacking else self._values[name] for name in read - self._lets.keys()}
+        values: dict[str, Numbers] = {
+            name: np.zeros(1) if name == lacking else self._values[name] for name in read - self._lets.keys()
+        }
         for name in sorted(read & self._lets.keys(), key=self._order.__getitem__):
             values[name] = evaluate(self._lets[name], values, self._time)
         return np.atleast_1d(evaluate(expr, values, self._time))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container
 
+from rxnc import limits
 from rxnc.errors import InputError, Span
 from rxnc.formats.notes import Notes
 from rxnc.formats.sbml.document import Element, Where
@@ -45,7 +46,7 @@ def stoichiometry(reference: Element, reaction: str, assigned: Container[str], s
     if reference.getId() in assigned or (formula is not None and not formula.isNumber()):
         raise InputError(f"the variable stoichiometry {what} is not supported", span, "give a fixed whole number")
     value = formula.getValue() if formula is not None else value / max(1, reference.getDenominator())
-    if not (0 <= value < 2**53 and value == int(value)):
+    if not (0 <= value <= limits.COUNT and value == int(value)):
         kind = "missing" if value != value else f"fractional or negative ({value:g})"
         raise InputError(f"the stoichiometry {what} is {kind}, which is not supported", span, "give a whole number")
     return int(value)

@@ -6,10 +6,9 @@ import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from rxnc.errors import InputError, RxncWarning
-from rxnc.formats.sbml.document import libsbml
+from rxnc.formats.sbml.document import Element, libsbml
 from rxnc.formats.sbml.mathml import to_mathml
 from rxnc.ir import Assignment, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
 from rxnc.ir.checks import names_in
@@ -29,14 +28,14 @@ def write_sbml(network: Network) -> str:
     return str(libsbml.writeSBMLToString(document))
 
 
-def _set(element: Any, **values: Any) -> Any:
+def _set(element: Element, **values: object) -> Element:
     for key, value in values.items():
         getattr(element, f"set{key}")(value)
     return element
 
 
 class _Writer:
-    def __init__(self, network: Network, model: Any) -> None:
+    def __init__(self, network: Network, model: Element) -> None:
         self.network, self.model, self.taken = network, model, dict[str, int]()
         names = [
             *(s.name for s in network.species),
@@ -57,12 +56,12 @@ class _Writer:
         self.taken[chosen] = 1
         return chosen
 
-    def named(self, element: Any, name: str, **values: Any) -> Any:
+    def named(self, element: Element, name: str, **values: object) -> Element:
         if self.ids[name] != name and name.isprintable():
             element.setName(name)
         return _set(element, Id=self.ids[name], **values)
 
-    def math(self, element: Any, expr: Expr, truth: bool = False, **values: Any) -> None:
+    def math(self, element: Element, expr: Expr, truth: bool = False, **values: object) -> None:
         _set(element, Math=to_mathml(expr, self.ids, truth), **values)
 
     def write(self) -> None:
@@ -73,9 +72,14 @@ class _Writer:
         assigned = {a.target for event in network.events for a in event.assignments}
         for s, count in zip(network.species, counts, strict=True):
             self.named(
-                model.createSpecies(), s.name, Compartment=cell, InitialAmount=float(count),
-                HasOnlySubstanceUnits=True, BoundaryCondition=False, Constant=False,
-            )  # fmt: skip
+                model.createSpecies(),
+                s.name,
+                Compartment=cell,
+                InitialAmount=float(count),
+                HasOnlySubstanceUnits=True,
+                BoundaryCondition=False,
+                Constant=False,
+            )
         for p, value in zip(network.parameters, parameters, strict=True):
             self.named(model.createParameter(), p.name, Value=value, Constant=p.name not in assigned)
         for name, start in [

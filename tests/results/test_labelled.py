@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 import rxnc
-from rxnc.runtime import archives, netcdf
+from rxnc.results import archives, netcdf
 from tests.support import kernel, same
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,5 +1,6 @@
 import csv
 import json
+import pickle
 import shutil
 import tracemalloc
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 import rxnc
-from rxnc.runtime import archives
+from rxnc.results import archives
 from tests.support import kernel, same
 
 STORED = Path(__file__).parent.parent / "stored"
@@ -144,6 +145,17 @@ def test_summaries_and_checkpoints_of_format_1_still_open(tmp_path):
         shutil.copytree(STORED / "1" / f"checkpoint-{kind}", tmp_path / kind)  # it lacks its second chunk
         output = run(trajectories=200, checkpoint=tmp_path / kind)
         np.testing.assert_allclose(output.mean("A") if kind == "summary" else output["A"].mean(0), summary.mean("A"))
+
+
+def test_pickles_of_the_first_release_still_open():
+    stored = pickle.loads((STORED / "1" / "objects.pickle").read_bytes())
+    network = rxnc.load(STORED / "1" / "network.rxn")
+    assert stored["network"] == network
+    same(stored["kernel"].simulate(), rxnc.compile(network).simulate())
+    same(stored["result"], rxnc.load_result(STORED / "1" / "result.npz"))
+    summary = rxnc.load_result(STORED / "1" / "summary.npz")
+    np.testing.assert_equal(archives.pack(stored["summary"]), archives.pack(summary))
+    assert stored["path"].counts[-1].tolist() == [94, 3]
 
 
 def test_a_later_format_is_refused_by_name(awkward, tmp_path):

@@ -1,31 +1,35 @@
+from __future__ import annotations
+
 import numpy as np
 import pytest
-from rxnc.numerics.layout import FIELDS, SLOT
 from scipy import stats
 
-from rxnc.runtime import blocks, native
+from rxnc.jit import units
+from rxnc.jit.blocks import Block, Template
+from rxnc.kernels.records import Reals, Unit, Words, jit
+from rxnc.kernels.variates import heads, poisson
 from tests.support import ALPHA, check, fit
 
-SOURCE = """
-from rxnc.kernels.poisson import {sampler}
-from rxnc.numerics.vectors import jit
+
+class Draws(Unit):
+    streams: Words
+    values: Reals
+
 
 @jit
-def step(block, count, _):
+def draw_each(state: Draws, count: int, is_poisson: int) -> int:
     for n in range(count):
-        block.values[n] = {sampler}(block, block.values[n])
+        argument = state.values[n]
+        state.values[n] = poisson(state.streams, argument) if is_poisson else heads(state.streams, argument)
     return 0
-"""
 
 
 def draws(sampler, argument, count=400_000):
-    values = np.full(count, float(argument))
     streams = np.random.default_rng(1).integers(2**32, size=12, dtype=np.uint32)
-    block, result = np.zeros(len(FIELDS), np.int64), np.zeros(1, np.int64)
-    block[SLOT["values"]], block[SLOT["streams"]] = blocks.address(values), blocks.address(streams)
-    unit = blocks._Unit(native.generated_unit(SOURCE.format(sampler=sampler), 0))
-    unit(blocks.address(result), None, blocks.address(block), count, 0)
-    return values
+    state = Draws(entry=draw_each, streams=Words(streams), values=Reals(np.full(count, float(argument))))
+    template = Template(state, 1, lambda unit: units.address_of(unit, 1))
+    Block(template, template.words).call(count, sampler == "poisson")
+    return state.values.table
 
 
 def follows_to_its_tails(law):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rxnc
-from rxnc.runtime import cache
+from rxnc.jit import cache
 from tests.support import RXNC, process
 
 SIMULATE = [*RXNC, "simulate", "dimer", "-n", "200", "--seed", "1"]

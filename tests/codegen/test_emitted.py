@@ -1,0 +1,62 @@
+"""The file that `rxnc compile --emit` writes is the kernel itself."""
+
+import importlib.util
+
+import pytest
+
+import rxnc
+from tests.support import cli, parse, same
+
+TEXT = """
+species A = 100, D
+param kf = 1e-3, kr = 0.1
+bind: 2A -> D ; kf
+part: D -> 2A ; kr
+"""
+FEATURES = "0 -> A ; 3 + sin(t)\nwhen D > 20: D = 0\nevery 2: A = A + 1"
+
+
+def emitted(folder, text, precision="fp64"):
+    (folder / "m.rxn").write_text(text)
+    assert cli("compile", folder / "m.rxn", "--precision", precision, "--emit", folder).exit_code == 0
+    return folder / "m_kernel.py"
+
+
+def imported(path):
+    spec = importlib.util.spec_from_file_location(path.stem, path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.mark.parametrize(("more", "precision"), [("", "fp64"), ("", "mixed-fp16-sr"), (FEATURES, "uniform-bf16-sr")])
+def test_numba_compiles_it_to_the_same_counts(tmp_path, more, precision):
+    module, network = imported(emitted(tmp_path, TEXT + more, precision)), parse(TEXT + more)
+    result = module.compile(network).simulate(10, 100, 5, seed=1)
+    same(result, rxnc.compile(network, precision).simulate(10, 100, 5, seed=1))
+    assert result.firings.min() > 10
+    assert module.step.signatures
+
+
+def test_an_edit_to_it_takes_effect(tmp_path):
+    path = emitted(tmp_path, TEXT)
+    path.write_text(path.read_text().replace("a_part = k_kr * n_D", "a_part = k_kr * n_D * 0.0"))
+    assert (imported(path).compile(parse(TEXT)).simulate(1e6, 40, 2, seed=1)["D"][:, -1] == 50).all()
+
+
+def test_it_refuses_another_network(tmp_path):
+    module = imported(emitted(tmp_path, TEXT))
+    with pytest.raises(rxnc.InputError, match="emitted for another network"):
+        module.compile(parse(TEXT + "A -> 0 ; 1"))
+
+
+def test_it_has_the_models_names_a_line_for_each_propensity_and_one_firing(tmp_path):
+    source = emitted(tmp_path, TEXT).read_text()
+    assert "        a_bind = k_kf * n_A * (n_A - 1)  # bind: 2 A -> D ; kf\n" in source
+    assert "        a_part = k_kr * n_D  # part: D -> 2 A ; kr\n" in source
+    assert source.count("n_D = add(") == 1
+
+
+def test_its_casts_are_in_view(tmp_path):
+    source = emitted(tmp_path, TEXT, "mixed-bf16-rtn").read_text()
+    assert "a_part = nearest(k_kr * nearest(single(n_D), BF16), BF16)  # part" in source

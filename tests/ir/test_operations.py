@@ -1,0 +1,63 @@
+"""Each operation that a model can spell is tested by being in the table."""
+
+import numpy as np
+import pytest
+
+import rxnc
+from rxnc.codegen.methods import METHODS
+from rxnc.ir import Name, Op
+from rxnc.ir.evaluate import evaluate
+from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS, Sign
+from rxnc.language.printing import show_expr
+from tests.support import parse
+
+SPELLED = [name for name, operation in OPERATIONS.items() if operation.symbol or name in FUNCTION_NAMES]
+VALUES = dict(zip("abc", np.random.default_rng(0).choice([-2.5, -1, 0, 0.3, 1, 2, 7], (3, 400)), strict=True))
+
+
+def applied(name):
+    return Op(name, tuple(map(Name, "abc"[: OPERATIONS[name].arity or 2])))
+
+
+def network_of(name):
+    return parse(f"species A\nparam a = 1, b = 1, c = 1\nlet f = {show_expr(applied(name))}\nobserve f")
+
+
+@pytest.mark.parametrize("name", SPELLED)
+def test_a_kernel_computes_its_meaning(name):
+    result = rxnc.compile(network_of(name), method="sparse").simulate(1, 400, 2, params=VALUES)
+    np.testing.assert_allclose(result["f"][:, -1], evaluate(applied(name), VALUES), rtol=1e-14)
+
+
+@pytest.mark.parametrize("name", SPELLED)
+def test_it_survives_a_trip_through_sbml(name, tmp_path):
+    rxnc.tools.save_network(network_of(name), tmp_path / "m.xml")
+    (back,) = rxnc.load(tmp_path / "m.xml").definitions
+    positive = {key: abs(values) + 0.5 * (name == "hill") for key, values in VALUES.items()}
+    np.testing.assert_allclose(evaluate(back.value, positive), evaluate(applied(name), positive), rtol=1e-14)
+
+
+@pytest.mark.parametrize("name", SPELLED)
+def test_it_is_never_negative_where_the_table_says_so(name):
+    rule, arity = OPERATIONS[name].sign, len(applied(name).args)
+    signs = np.array([VALUES[key] >= 0 for key in "abc"[:arity]])
+    promised = {
+        Sign.ANY: np.zeros(400, bool),
+        Sign.NEVER_NEGATIVE: np.ones(400, bool),
+        Sign.OF_ALL: signs.all(0),
+        Sign.OF_EITHER: signs.any(0),
+        Sign.OF_FIRST: signs[0],
+        Sign.OF_BRANCHES: signs[1:].all(0),
+    }[rule]
+    assert not (evaluate(applied(name), VALUES)[promised] < 0).any()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_rate_may_use_them_all(method):
+    """The rate is 1 only if each operation gives, from counts, what its meaning does."""
+    counts = {"a": 3.0, "b": 2.0, "c": 5.0}
+    agree = [f"abs(({show_expr(applied(n))}) - {float(evaluate(applied(n), counts))!r}) < 1e-12" for n in SPELLED]
+    network = parse(f"species a = 3, b = 2, c = 5, X = 1\nX => 0 ; if({' and '.join(agree)}, 1, 0)")
+    compiled = rxnc.compile(network, method=method)
+    assert (compiled.simulate(100, 20, 2, seed=1).firings == 1).all()
+    assert (compiled.simulate(100, 20, 2, seed=1, initial={"a": 4}).firings == 0).all()

@@ -1,0 +1,50 @@
+"""An untried Numba gives a clear error, and never a count."""
+
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from rxnc.jit.units import TESTED_NUMBA
+from tests.support import process
+
+SIMULATE = "from rxnc.cli import main; main(['simulate', 'dimer', '-n', '10'])"
+OTHER_NUMBAS = {
+    "it is too old": "import numba; numba.version_info = numba.version_info._replace(short=(0, 61))",
+    "ModuleNotFoundError": "import numba, sys; sys.modules['numba.core.ccallback'] = None",
+    # One that passes arguments in another order compiles without a complaint.
+    "a trial function gave": """
+from numba.core.callconv import CPUCallConv
+decode = CPUCallConv.decode_arguments
+def swapped(self, *args):
+    first, *rest = decode(self, *args)
+    return [first, *reversed(rest)]
+CPUCallConv.decode_arguments = swapped
+""",
+    "a compiled function has the type": """
+from numba.core.callconv import CPUCallConv
+from llvmlite import ir
+usual = CPUCallConv.get_function_type
+def longer(self, *args):
+    kind = usual(self, *args)
+    return ir.FunctionType(ir.IntType(64), kind.args)
+CPUCallConv.get_function_type = longer
+""",
+}
+
+
+@pytest.mark.parametrize("reason", OTHER_NUMBAS)
+def test_another_numba_is_refused_before_any_kernel_is_cached(reason, tmp_path):
+    run = process(sys.executable, "-c", f"{OTHER_NUMBAS[reason]}\n{SIMULATE}", RXNC_CACHE_DIR=str(tmp_path))
+    assert run.returncode != 0
+    assert f"cannot build rxnc's kernels ({reason}" in run.stderr
+    assert "pip install 'numba==" in run.stderr
+    assert "Traceback" not in run.stderr
+    assert not list(tmp_path.glob("*.kernel"))
+
+
+def test_the_package_asks_for_the_versions_that_are_tested():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    (_, first), (_, last) = TESTED_NUMBA
+    assert f"numba>=0.{first},<0.{last + 1}" in project["dependencies"]
