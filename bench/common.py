@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import platform
+import random
+import subprocess
+import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import TypeVar, Unpack
@@ -19,6 +23,7 @@ from rxnc.runtime.kernel import AllOptions
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT.parent / "shared" / "data"
+RELEASED = "6665ca8"
 # The paper's five models, and Vilar's.
 SPEED_NETWORKS = ("birth_death", "schlogl_rescaled", "telegraph", "dimer", "repressilator", "vilar")
 
@@ -29,6 +34,24 @@ Outcome = TypeVar("Outcome")
 def require_data() -> None:
     if not DATA.is_dir():
         raise SystemExit("this benchmark reads the public models in ../shared/data, which are absent")
+
+
+@contextlib.contextmanager
+def released_tree() -> Iterator[Path]:
+    """A temporary copy of the released commit, to put on a child's path."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASED], check=True, capture_output=True).stdout
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
+
+
+def exchanges(reactions: int) -> str:
+    """A random network of reversible exchanges, as text."""
+    rng, species = random.Random(0), max(4, reactions // 4)
+    lines = [f"species X{i} = 100" for i in range(species)]
+    for _ in range(reactions // 2):
+        lines.append("X{} + X{} <-> X{} + X{} ; 0.01, 0.01".format(*rng.sample(range(species), 4)))
+    return "\n".join(lines)
 
 
 def machine() -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import random
 import subprocess
 import sys
 import warnings
@@ -11,7 +10,7 @@ from functools import partial
 import rxnc
 from bench import peers
 from bench.candidates import CANDIDATES, candidate_rate
-from bench.common import DATA, Row, machine, rate, require_data, show, sized, timed
+from bench.common import DATA, Row, exchanges, machine, rate, require_data, show, sized, timed
 from rxnc.ir import MODES
 
 ENDS = {"multistate": 20, "multisite2": 5, "egfr_net": 2, "BCR": 0.02, "fceri_gamma2": 100}
@@ -77,18 +76,10 @@ def agreement(networks: dict[str, rxnc.Network]) -> None:
     show("Groups against bngsim", ["network", "end", "its trajectories", "groups", "corrected p", "at"], rows)
 
 
-def random_network(reactions: int) -> str:
-    rng, species = random.Random(0), max(4, reactions // 4)
-    lines = [f"species X{i} = 100" for i in range(species)]
-    for _ in range(reactions // 2):
-        lines.append("X{} + X{} <-> X{} + X{} ; 0.01, 0.01".format(*rng.sample(range(species), 4)))
-    return "\n".join(lines)
-
-
 def crossover() -> None:
     rows = []
     for reactions in (32, 64, 128, 256, 512):
-        network = rxnc.parse(random_network(reactions))
+        network = rxnc.parse(exchanges(reactions))
         seconds, direct = timed(partial(rxnc.compile, network, method="direct"))
         rows.append(
             [
@@ -113,8 +104,7 @@ def loading() -> None:
     rows: list[Row] = [[f"fceri_gamma2, from the file to the first firing (peak {int(peak) / 1000:.0f} MB)", seconds]]
     rows.append(["fceri_gamma2, load alone", timed(lambda: rxnc.load(DATA / "bionetgen" / "fceri_gamma2.net"))[0]])
     rows += [
-        [f"parsing a .rxn of {n:,} reactions", timed(partial(rxnc.parse, random_network(n)))[0]]
-        for n in (10_000, 100_000)
+        [f"parsing a .rxn of {n:,} reactions", timed(partial(rxnc.parse, exchanges(n)))[0]] for n in (10_000, 100_000)
     ]
     show("Loading", ["", "seconds"], rows)
 

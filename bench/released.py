@@ -9,7 +9,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -17,12 +16,11 @@ from pathlib import Path
 from unittest import mock
 
 import rxnc
-from bench.common import ROOT, SPEED_NETWORKS, geometric_mean, machine, show, sized, timed
+from bench.common import RELEASED, ROOT, SPEED_NETWORKS, geometric_mean, machine, released_tree, show, sized, timed
 from bench.speed import CAP
 from rxnc.ir import MODES
 from rxnc.runtime.engine import Engine
 
-RELEASED = "6665ca8"
 FIRINGS, ROUNDS = 2e7, 10
 PROCESSES = 5  # for each version, since the speed of one depends on where its stack happens to lie
 
@@ -102,11 +100,8 @@ def audit_cost() -> None:
 def main() -> None:
     warnings.simplefilter("ignore", rxnc.RxncWarning)
     print(machine())
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASED], check=True, capture_output=True).stdout
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        with timer(ROOT) as today, timer(Path(folder)) as released:
-            beside_released(today, released)
+    with released_tree() as tree, timer(ROOT) as today, timer(tree) as released:
+        beside_released(today, released)
     audit_cost()
 
 

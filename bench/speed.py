@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
-import tempfile
 import warnings
 from functools import partial
 
 import rxnc
 from bench import peers
-from bench.common import SPEED_NETWORKS, best, geometric_mean, machine, rate, show, sized, timed
+from bench.common import SPEED_NETWORKS, best, geometric_mean, machine, rate, show, sized
 from bench.scalar_c import ScalarC
 from rxnc.ir import MODES
 from rxnc.language.printing import unparse
@@ -86,39 +82,12 @@ def others(vilar: rxnc.Network) -> None:
     )
 
 
-def start_up() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-
-        def run(*words: str) -> None:
-            subprocess.run(
-                [sys.executable, "-m", "rxnc", *words],
-                env=os.environ | {"RXNC_CACHE_DIR": folder},
-                check=True,
-                capture_output=True,
-            )
-
-        rows = [
-            ["`rxnc compile vilar`, empty cache", timed(lambda: run("compile", "vilar"))[0]],
-            [
-                "the same in another precision",
-                timed(lambda: run("compile", "vilar", "--precision", "mixed-fp16-sr"))[0],
-            ],
-            [
-                "`rxnc simulate vilar -n 10 --t-end 1`, cached",
-                best(lambda: run("simulate", "vilar", "-n", "10", "--t-end", "1")),
-            ],
-            ["`rxnc --help`", best(lambda: run("--help"))],
-        ]
-    show("Start-up", ["", "seconds"], rows)
-
-
 def main() -> None:
     warnings.simplefilter("ignore", rxnc.RxncWarning)
     networks = {name: rxnc.load(name) for name in SPEED_NETWORKS}
     print(machine())
     ensembles(networks)
     costs(networks["vilar"])
-    start_up()
     others(networks["vilar"])
 
 
