@@ -23,7 +23,7 @@ def expected():
     return table(process(*SIMULATE).stdout)
 
 
-def test_eight_processes_survive_a_kill_and_then_a_damaged_entry(tmp_path, expected):
+def test_eight_processes_survive_a_kill_and_then_damaged_entries(tmp_path, expected):
     env = os.environ | {"RXNC_CACHE_DIR": str(tmp_path)}
     with subprocess.Popen(SIMULATE, env=env) as victim:
         while not list(tmp_path.glob("*.lock")):
@@ -32,11 +32,12 @@ def test_eight_processes_survive_a_kill_and_then_a_damaged_entry(tmp_path, expec
     children = [subprocess.Popen(SIMULATE, env=env, stdout=subprocess.PIPE, text=True) for _ in range(8)]
     assert len(expected) == 2
     assert [table(child.communicate()[0]) for child in children] == [expected] * 8
-    smallest = min(tmp_path.glob("*.kernel"), key=lambda path: path.stat().st_size)
-    whole = smallest.read_bytes()
-    smallest.write_bytes(whole[:-100] + bytes(100))
+    entries = list(tmp_path.glob("*.kernel"))
+    assert len(entries) > 2
+    for entry in entries:
+        entry.write_bytes(entry.read_bytes()[:-4] + b"junk")
     assert table(process(*SIMULATE, RXNC_CACHE_DIR=str(tmp_path)).stdout) == expected
-    assert smallest.read_bytes()[-100:] != bytes(100)
+    assert not [entry for entry in entries if entry.read_bytes().endswith(b"junk")]
 
 
 def test_an_unwritable_cache_costs_only_time(tmp_path, expected):

@@ -22,14 +22,20 @@ def swapped(self, *args):
     return [first, *reversed(rest)]
 CPUCallConv.decode_arguments = swapped
 """,
-    "a compiled function has the type": """
-from numba.core.callconv import CPUCallConv
+    "Unfamiliar: a compiled function has the type": """
 from llvmlite import ir
+from numba.core.callconv import CPUCallConv
 usual = CPUCallConv.get_function_type
 def longer(self, *args):
     kind = usual(self, *args)
-    return ir.FunctionType(ir.IntType(64), kind.args)
+    return ir.FunctionType(kind.return_type, [*kind.args, ir.IntType(64)])
 CPUCallConv.get_function_type = longer
+CPUCallConv.get_arguments = lambda self, function: function.args[2:-1]
+call = ir.IRBuilder.call
+def padded(self, function, args, *rest, **options):
+    extra = len(function.function_type.args) - len(args)
+    return call(self, function, [*args, *[ir.IntType(64)(0)] * extra], *rest, **options)
+ir.IRBuilder.call = padded
 """,
 }
 

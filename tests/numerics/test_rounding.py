@@ -5,7 +5,7 @@ import pytest
 from llvmlite import ir
 from scipy import stats
 
-from rxnc.numerics.operations import copysign
+from rxnc.numerics.operations import absolute, copysign
 from rxnc.numerics.rounding import BF16, FP16, nearest, nearest_within, noise, stochastic, stochastic_within
 from rxnc.numerics.values import I32, Value, traced
 from rxnc.numerics.vectors import double, single
@@ -40,7 +40,7 @@ def rounder(form, random, shape):
         for n in range(len(values)):
             x, word = enter(values[n]), enter(words[n])
             if half:
-                r = stochastic_within(abs(x), FP16, word) if random else nearest_within(abs(x), FP16)
+                r = stochastic_within(absolute(x), FP16, word) if random else nearest_within(absolute(x), FP16)
                 out[n] = leave(copysign(r, x))
             else:
                 out[n] = leave(stochastic(x, BF16, word) if random else nearest(x, BF16))
