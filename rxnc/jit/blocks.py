@@ -63,6 +63,8 @@ class Template:
             slot, value = self._starts[record] + field.slot, getattr(record, name)
             if isinstance(record, Unit) and name == "entry":
                 self.words[slot] = code_of(record)
+            elif not field.takes(value):  # machine code would misread it
+                raise TypeError(f"{type(record).__name__}.{name} is {field.kind.__name__}, not {type(value).__name__}")
             elif isinstance(value, Record):
                 self.words[slot], self.relative[slot] = WORD * self._starts[value], 1
             elif isinstance(value, Array) and value.rows is not None:

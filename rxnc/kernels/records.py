@@ -120,6 +120,11 @@ class Field:
     slot: int
     kind: type  # `Unit.entry` counts as an int
 
+    def takes(self, value: object) -> bool:
+        if issubclass(self.kind, Record | Array):
+            return isinstance(value, self.kind)
+        return not isinstance(value, Record | Array)
+
 
 _layouts: dict[type[Record], dict[str, Field]] = {}
 

@@ -2,12 +2,15 @@
 
 import sys
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from rxnc.jit.blocks import Template
 from rxnc.jit.units import TESTED_NUMBA
-from tests.support import process
+from rxnc.kernels.records import Indices, Reals
+from tests.support import kernel, process
 
 SIMULATE = "from rxnc.cli import main; main(['simulate', 'dimer', '-n', '10'])"
 OTHER_NUMBAS = {
@@ -54,3 +57,10 @@ def test_the_package_asks_for_the_versions_that_are_tested():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     (_, first), (_, last) = TESTED_NUMBA
     assert f"numba>=0.{first},<0.{last + 1}" in project["dependencies"]
+
+
+@pytest.mark.parametrize(("name", "value"), [("start", Reals([0])), ("amount", 1.0), ("species_count", Indices())])
+def test_a_field_of_the_wrong_kind_never_reaches_machine_code(name, value):
+    driver = kernel("0 -> A ; 1")._engine.program.driver
+    with pytest.raises(TypeError, match=f"Changes.{name} is"):
+        Template(replace(driver, changes=replace(driver.changes, **{name: value})), 1, lambda unit: 0)
