@@ -17,7 +17,7 @@ from rxnc.kernels.leap.rates import evaluate, rounding, starting_rates
 from rxnc.kernels.leap.state import Leap
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import jit
-from rxnc.kernels.sparse.tabled import fire, may_go_on, on_clock, propose, stirs
+from rxnc.kernels.sparse.tabled import end_step, on_clock, propose, stirs
 from rxnc.kernels.variates import poisson, variate
 from rxnc.numerics.random import minus_log
 from rxnc.numerics.vectors import larger, smaller
@@ -127,11 +127,5 @@ def _accept(leap: Leap, time: float, elapsed: float, fired: float, last: int) ->
     if later == time:
         lanes.stalls[0] += fired
     lanes.jumped = True
-    quiet = may_go_on(lanes, time, later)
     # A clock that rounds to nearest may pass the span that the triggers were bounded over.
-    if not quiet or (tables.watches and later > time + elapsed and stirs(tables, time, later)):
-        propose(lanes, later, last, 1.0)
-        return
-    lanes.time[0], lanes.still[0] = later, 0.0
-    if last >= 0:
-        fire(tables, last, 1.0)
+    end_step(tables, time, later, last, 1.0, later > time + elapsed)

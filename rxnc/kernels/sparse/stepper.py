@@ -17,14 +17,12 @@ from rxnc.kernels.sparse.tabled import (
     TRUE_RATE,
     UPPER_BOUND,
     Tables,
-    fire,
+    end_step,
     fresh_word,
-    may_go_on,
     on_clock,
     propose,
     run_law,
     slot_propensity,
-    stirs,
 )
 from rxnc.kernels.variates import variate
 from rxnc.numerics.operations import floor
@@ -71,12 +69,8 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
         elif total > 0:
             fired = _try_leaf(tables, bounds, leaf, rest)
 
-        if not may_go_on(lanes, time, later) or (tables.watches and stirs(tables, time, later)):
-            propose(lanes, later, fired, total)
+        if not end_step(tables, time, later, fired, total, True):
             return step + 1
-        lanes.time[0], lanes.still[0] = later, 0.0
-        if fired >= 0:
-            fire(tables, fired, 1.0)
     lanes.just_fired = fired
     return budget
 

@@ -121,9 +121,20 @@ def stirs(tables: Tables, now: float, until: float) -> bool:
 
 
 @inlined
-def may_go_on(lanes: Lanes, time: float, later: float) -> bool:
-    """Whether a step to `later` needs nothing of the driver, triggers aside."""
-    return time < later < lanes.pause[0] and lanes.firings[0] < lanes.allowed[0]
+def end_step(tables: Tables, time: float, later: float, reaction: int, total: float, watch: bool) -> bool:
+    """Move the clock and fire; or if that needs the driver, propose it and return False.
+
+    `watch` is false if the caller knows that no trigger changes before `later`.
+    """
+    lanes = tables.lanes
+    quiet = time < later < lanes.pause[0] and lanes.firings[0] < lanes.allowed[0]
+    if not quiet or (watch and tables.watches and stirs(tables, time, later)):
+        propose(lanes, later, reaction, total)
+        return False
+    lanes.time[0], lanes.still[0] = later, 0.0
+    if reaction >= 0:
+        fire(tables, reaction, 1.0)
+    return True
 
 
 @inlined
