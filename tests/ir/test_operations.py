@@ -33,8 +33,8 @@ def test_a_kernel_computes_its_meaning(name):
 def test_it_survives_a_trip_through_sbml(name, tmp_path):
     rxnc.tools.save_network(network_of(name), tmp_path / "m.xml")
     (back,) = rxnc.load(tmp_path / "m.xml").definitions
-    positive = {key: abs(values) + 0.5 * (name == "hill") for key, values in VALUES.items()}
-    np.testing.assert_allclose(evaluate(back.value, positive), evaluate(applied(name), positive), rtol=1e-14)
+    for values in (VALUES, {key: 1e-20 * each for key, each in VALUES.items()}):
+        np.testing.assert_allclose(evaluate(back.value, values), evaluate(applied(name), values), rtol=1e-14)
 
 
 @pytest.mark.parametrize("name", SPELLED)

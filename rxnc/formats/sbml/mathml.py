@@ -41,7 +41,7 @@ def _hyperbolic(sign: str) -> Callable[[Expr], Expr]:
     return lambda x: _op("div", _op(sign, _op("exp", x), _op("exp", _op("neg", x))), _TWO)
 
 
-# Functions that are written in terms of ours, each with its number of arguments.
+# Functions that are written in terms of ours, each with its number of arguments. The table of operations comes first.
 _DERIVED: dict[int, tuple[int, Callable[..., Expr]]] = {
     libsbml.AST_FUNCTION_ROOT: (2, lambda n, x: _op("sqrt", x) if n == _TWO else _op("pow", x, _op("div", _ONE, n))),
     libsbml.AST_FUNCTION_LOG: (
@@ -126,7 +126,7 @@ class MathReader:
             return value
         if kind == libsbml.AST_LOGICAL_XOR:
             return reduce(lambda a, b: _op("ne", a, _op("ne", b, _ZERO)), args, _ZERO)
-        if kind in _DERIVED and len(args) == _DERIVED[kind][0]:
+        if not op and kind in _DERIVED and len(args) == _DERIVED[kind][0]:
             return _DERIVED[kind][1](*args)
         if op == "sub" and len(args) == 1:
             return _op("neg", *args)
