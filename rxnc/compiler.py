@@ -21,7 +21,7 @@ from rxnc.kernels.records import Unit
 def build(network: Network, precision: Precision, method: str = "auto") -> Compiled:
     chosen = methods.choose(network, method)
     model = Model(network, precision, machine.vector_bits())
-    return Compiled(network, precision, chosen, model.program(chosen.build))
+    return Compiled(network, precision, chosen, model.program(chosen.stepper))
 
 
 @dataclass

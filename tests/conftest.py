@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import rxnc.jit.numba_types  # noqa: F401  (lets a test call a traced helper from `numba.njit`)
+from rxnc.codegen.methods import Unsupported
 
 pytest_plugins = ["tests.time_limits"]
 
@@ -11,6 +12,15 @@ ROOT = Path(__file__).resolve().parent.parent
 
 # Tests share one kernel cache, apart from the user's own.
 os.environ.setdefault("RXNC_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call():
+    """A test that loops over the methods skips a pairing that the method's record refuses."""
+    try:
+        return (yield)
+    except Unsupported as refusal:
+        pytest.skip(refusal.message)
 
 
 @pytest.fixture(scope="session")

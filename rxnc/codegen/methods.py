@@ -5,15 +5,35 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 
+from rxnc.analysis.graph import TIME
 from rxnc.codegen import sparse, tau
 from rxnc.codegen.direct import method as direct
 from rxnc.codegen.model import Model, Stepper
 from rxnc.errors import InputError, did_you_mean
 from rxnc.ir import Network
 from rxnc.ir.expr import walk
+from rxnc.ir.precision import DOUBLE
 
 _OPERATIONS = 16  # in expressions, that cost about as much to compile as one reaction
+
+
+class Feature(Enum):
+    """What the driver cannot do for a stepper. A method that ignored one would be silently wrong."""
+
+    RATES_IN_TIME = "rates that read the time"
+    ROUNDING = "precisions below fp64"
+
+    def is_in(self, model: Model) -> bool:
+        reactions, precision = model.network.reactions, model.precision
+        if self is Feature.RATES_IN_TIME:
+            return any(model.graph.propensity(reaction).reads & TIME for reaction in reactions)
+        return {precision.sum, precision.clock, *map(model.casts.arithmetic, reactions)} != {DOUBLE}
+
+
+class Unsupported(InputError):
+    """A method does not take a feature."""
 
 
 @dataclass(frozen=True)
@@ -21,18 +41,27 @@ class Method:
     name: str
     title: str  # as a message calls it
     build: Callable[[Model], Stepper]  # its state is the record that this fills in
+    takes: tuple[Feature, ...] = ()  # it refuses the others
     exact: bool = True  # otherwise it takes `epsilon`, and has no `path`
     largest: float = math.inf  # the size of network that it takes
     auto_up_to: float = 0  # `auto` is the first method for which the network is no larger
 
+    def stepper(self, model: Model) -> Stepper:
+        for feature in Feature:
+            if feature not in self.takes and feature.is_in(model):
+                others = " or ".join(name for name, method in METHODS.items() if feature in method.takes)
+                raise Unsupported(f"{self.title} does not take {feature.value}", hint=f"use the method {others}")
+        return self.build(model)
 
+
+_ALL = tuple(Feature)
 METHODS = {
     method.name: method
     for method in (
         # docs/methods.md has the measurements behind these sizes.
-        Method("direct", "the direct method", direct.build, largest=1000, auto_up_to=128),
-        Method("sparse", "the sparse method", sparse.build, auto_up_to=math.inf),
-        Method("tau", "tau-leaping", tau.build, exact=False),
+        Method("direct", "the direct method", direct.build, _ALL, largest=1000, auto_up_to=128),
+        Method("sparse", "the sparse method", sparse.build, _ALL, auto_up_to=math.inf),
+        Method("tau", "tau-leaping", tau.build, _ALL, exact=False),
     )
 }
 

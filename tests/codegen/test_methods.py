@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,11 @@ import pytest
 from scipy import stats
 
 import rxnc
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import METHODS, Feature, Unsupported
 from rxnc.formats import examples
 from rxnc.ir import MODES
 from rxnc.status import Status
-from tests.support import ALPHA, EXACT_METHODS, SOUND_MODES, check, ends, follows, has_mean, kernel, parse, same
+from tests.support import ALPHA, EXACT_METHODS, SOUND_MODES, check, cli, ends, follows, has_mean, kernel, parse, same
 
 every_method = pytest.mark.parametrize("method", METHODS)
 exact_methods = pytest.mark.parametrize("method", EXACT_METHODS)
@@ -147,13 +148,36 @@ def test_the_sparse_table_is_stored_in_the_format(precision, words):
     assert sum(array.rows * array.table.itemsize for array in tables) == 8 * words
 
 
-def test_the_manual_lists_each_method_as_its_record_has_it():
-    page = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
-    listed = dict(re.findall(r"(?m)^\| `(\w+)` \| (yes|no) \|", page))
-    assert listed == {name: "yes" if method.exact else "no" for name, method in METHODS.items()}
-    for method in METHODS.values():
-        if 0 < method.auto_up_to < math.inf:
-            assert f"`{method.name}` up to {method.auto_up_to:,}" in page
+@every_method
+def test_the_manual_and_the_help_list_a_method_as_its_record_has_it(method):
+    page, record = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(), METHODS[method]
+    rows = {name: rest for name, *rest in re.findall(r"(?m)^\| `(\w+)` \| (yes|no) \|(.*)", page)}
+    assert rows.keys() == METHODS.keys()
+    exact, about = rows[method]
+    assert exact == ("yes" if record.exact else "no")
+    refused = [feature for feature in Feature if feature not in record.takes]
+    assert [feature for feature in Feature if f"refuses {feature.value}" in about] == refused
+    assert not (refused and record.auto_up_to), "`auto` takes everything"
+    if 0 < record.auto_up_to < math.inf:
+        assert f"`{method}` up to {record.auto_up_to:,}" in page
+    assert re.search(rf"\b{method}\b", cli("simulate", "--help").output)
+
+
+@pytest.mark.parametrize(
+    ("text", "precision", "feature"),
+    [
+        ("let dose = 10 * t\n0 -> A ; dose", "fp64", Feature.RATES_IN_TIME),
+        ("0 -> A ; 1", "fp32", Feature.ROUNDING),
+        ("0 -> A ; 1", "fp64, clock = fp32", Feature.ROUNDING),
+        ("0 -> A ; 1 @ fp16-sr", "fp64", Feature.ROUNDING),
+    ],
+)
+def test_a_method_refuses_what_its_record_does_not_take(monkeypatch, text, precision, feature):
+    monkeypatch.setitem(METHODS, "tau", replace(METHODS["tau"], takes=()))
+    with pytest.raises(Unsupported, match=f"tau-leaping does not take {feature.value}") as refusal:
+        kernel(text, precision, "tau")
+    assert refusal.value.hint.startswith("use the method direct or sparse")
+    assert kernel("0 -> A ; 1\nwhen t > 2: A = 0", "fp64", "tau").method == "tau"
 
 
 @pytest.mark.parametrize("name", [name for name, method in METHODS.items() if method.largest < math.inf])

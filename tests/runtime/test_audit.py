@@ -150,7 +150,7 @@ def test_tau_is_audited_while_it_leaps():
     assert not kernel(text, "mixed-bf16-sr", "tau").simulate(5, 100, 2, seed=1)["A"].any()
 
 
-@pytest.mark.parametrize("method", ["direct", "sparse"])
+@pytest.mark.parametrize("method", EXACT_METHODS)
 @pytest.mark.parametrize(
     ("text", "words"),
     [

@@ -10,7 +10,7 @@ import pytest
 import rxnc
 from rxnc.codegen.methods import METHODS
 from rxnc.jit import machine
-from tests.support import kernel, same
+from tests.support import EXACT_METHODS, kernel, same
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +107,7 @@ def test_a_path_holds_every_firing_and_event_and_has_a_cap():
         compiled.path(1000, cap=3)
 
 
-@pytest.mark.parametrize("method", ["direct", "sparse"])
+@pytest.mark.parametrize("method", EXACT_METHODS)
 def test_jitted_code_advances_states_as_simulate_does(method):
     compiled = rxnc.compile(rxnc.load("dimer"), method=method)
     advance, rates = compiled.advance, np.geomspace(1e-4, 1, 50)
