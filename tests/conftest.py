@@ -19,8 +19,11 @@ def pytest_pyfunc_call():
     """A test that loops over the methods skips a pairing that the method's record refuses."""
     try:
         return (yield)
-    except Unsupported as refusal:
-        pytest.skip(refusal.message)
+    except (Unsupported, pytest.fail.Exception) as error:
+        refusal = error.__context__ or error  # `pytest.warns` fails on top of it
+        if isinstance(refusal, Unsupported):
+            pytest.skip(refusal.message)
+        raise
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ import pytest
 import rxnc
 from rxnc.codegen.methods import METHODS
 from rxnc.jit import cache
-from tests.support import RXNC, process
+from tests.support import RXNC, kernel, process
 
 SIMULATE = [*RXNC, "simulate", "dimer", "-n", "200", "--seed", "1"]
 
@@ -51,9 +51,10 @@ def test_an_unwritable_cache_costs_only_time(tmp_path, expected):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_cached_run_does_not_import_numba(method):
-    text = "0 -> A ; 50 * exp(sin(t))^1.5 * cos(0.1 * log10(A + 1) * log(A + 1))\\nwhen A > 500: A = 0"
+    text = "0 -> A ; 50 * exp(sin(t))^1.5 * cos(0.1 * log10(A + 1) * log(A + 1))\nwhen A > 500: A = 0"
+    kernel(text, method=method)  # a refusal skips the test
     code = f"""import rxnc, sys
-result = rxnc.compile(rxnc.parse('{text}'), method='{method}').simulate(9, 50, seed=1)
+result = rxnc.compile(rxnc.parse({text!r}), method='{method}').simulate(9, 50, seed=1)
 print(result.counts.sum(), 'numba' in sys.modules)"""
     first, second = (process(sys.executable, "-c", code).stdout.split() for _ in range(2))
     assert second == [first[0], "False"]
