@@ -1,6 +1,6 @@
 """Reads each kernel's loop from its assembly, and holds its speed against the vector units: python -m bench.cycles
 
-The bound is for AMD's Zen 4, which has four 256-bit vector pipes, so that a 512-bit instruction takes two.
+The bound is for AMD's Zen 3 and Zen 4, which have four 256-bit vector pipes. A 512-bit instruction takes two.
 The clock rate is measured, by timing a chain of dependent additions.
 """
 

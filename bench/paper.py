@@ -81,26 +81,20 @@ def cell(name: str, precision: str, count: int, theirs: float | None = None, **c
     return f"**{text}**" if differs else text
 
 
+def reported(distance: str, mean: float | None) -> str:
+    """The paper's figures, as `cell` writes ours."""
+    if distance and distance != "overflow":
+        distance = f"[{distance}]"
+    return distance if mean is None else f"{mean} {distance}".strip()
+
+
 def tables(size: Size) -> None:
     rows = []
     for name in SPECIES:
         for mode in MODES:
             distance, mean = PAPER[name].get(mode, ("", None))
-            theirs = " ".join(
-                [
-                    f"{mean}" * (mean is not None),
-                    distance if distance == "overflow" else f"[{distance}]" * (distance != ""),
-                ]
-            )
-            rows.append(
-                [
-                    name,
-                    mode,
-                    theirs.strip(),
-                    cell(name, mode + PUBLISHED, size.of(name), mean),
-                    cell(name, mode, size.of(name)),
-                ]
-            )
+            published, ours = cell(name, mode + PUBLISHED, size.of(name), mean), cell(name, mode, size.of(name))
+            rows.append([name, mode, reported(distance, mean), published, ours])
     show(
         "Mean ± its standard error [W1 to an independent fp64 run]",
         ["network", "mode", "the paper", "published casts", "our casts"],

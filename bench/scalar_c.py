@@ -48,9 +48,11 @@ class ScalarC:
         names |= {p.name: repr(value) for p, value in zip(network.parameters, parameters, strict=True)}
         sums, branches = [], []
         for j, reaction in enumerate(network.reactions):
-            sums.append(f"double c{j} = {f'c{j - 1} + ' * (j > 0)}{_c(whole_propensity(reaction), names)};")
+            before = f"c{j - 1} + " if j > 0 else ""
+            sums.append(f"double c{j} = {before}{_c(whole_propensity(reaction), names)};")
             changes = " ".join(f"{names[name]} += {n};" for name, n in reaction.change().items())
-            branches.append(f"if (target < c{j}) " * (j < len(network.reactions) - 1) + f"{{ {changes} }}")
+            test = f"if (target < c{j}) " if j < len(network.reactions) - 1 else ""
+            branches.append(f"{test}{{ {changes} }}")
         self._library = built(f"""
             int64_t run(int64_t trajectories, double end, double *sum) {{
                 int64_t firings = 0;
