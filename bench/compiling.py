@@ -12,7 +12,7 @@ from pathlib import Path
 
 from bench.common import RELEASED, ROOT, exchanges, machine, released_tree, show, timed
 
-ROUNDS = 3
+ROUNDS = 5
 VILAR = (ROOT / "networks" / "vilar.rxn").read_text()
 ENSEMBLE = ("simulate", "-n", "100", "--t-end", "1")  # large enough for the vector kernel, and over at once
 
@@ -26,6 +26,7 @@ class Version:
 
     def run(self, *words: str) -> float:
         env = os.environ | {"PYTHONPATH": str(self.tree), "RXNC_CACHE_DIR": str(self.folder / "cache")}
+        env.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         command = [sys.executable, "-P", "-m", "rxnc", *words]
         return timed(lambda: subprocess.run(command, env=env, cwd=self.folder, check=True, capture_output=True))[0]
 
