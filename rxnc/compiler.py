@@ -36,9 +36,10 @@ class Compiled:
     seconds: float = 0.0  # that this has taken
     _templates: dict[int, Template] = field(default_factory=dict)
 
-    def template(self, narrow: bool = False) -> Template:
-        """For all of the method's lanes, or for one."""
-        width = 1 if narrow else self.program.width
+    def is_loaded(self, width: int) -> bool:
+        return width in self._templates
+
+    def template(self, width: int) -> Template:
         if width not in self._templates:
             began = time.perf_counter()
             with collector_paused():

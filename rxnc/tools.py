@@ -45,8 +45,8 @@ __all__ = [
 
 def precompile(kernel: Kernel) -> None:
     """Fill the cache for ensembles of every size."""
-    for narrow in (False, True):
-        kernel._engine.compiled.template(narrow)
+    for width in (kernel._engine.program.width, 1):
+        kernel._engine.compiled.template(width)
 
 
 def source(kernel: Kernel) -> str:

@@ -43,7 +43,7 @@ def plan_audit(model: Model, suspects: Iterable[int]) -> tuple[Audit, Scope] | N
         size=len(audited),
         program=model.assembler.add([*exact, *rounded]),
         draws=draws,
-        unrounded=Flags.per_lane(len(audited)),
+        unrounded=Flags.scratch(len(audited)),
     )
     return audit, Scope(audited, driven, bool(delicate), draws)
 

@@ -71,8 +71,8 @@ class Assembler:
         interpreter.code = Indices([instruction for program in programs for instruction in program])
         interpreter.program_start = starts(programs)
         interpreter.literals = Reals(list(self._literals))
-        interpreter.registers = Reals.per_lane(max(map(len, programs)))
-        interpreter.values = Reals.per_lane(max(map(len, self.programs)))
+        interpreter.registers = Reals.scratch(max(map(len, programs)))
+        interpreter.values = Reals.scratch(max(map(len, self.programs)))
         interpreter.lanes.constants = Reals.per_lane(len(constants))
 
     def _assemble(self, outputs: dict[int, Node], store: int, hoisted: bool) -> list[Instruction]:

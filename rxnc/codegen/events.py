@@ -14,7 +14,7 @@ from rxnc.ir import Event
 from rxnc.kernels import schedule
 from rxnc.kernels.events import FIRST_VALUE, Events, handle_events
 from rxnc.kernels.interpreter import Interpreter
-from rxnc.kernels.records import Indices, Reals
+from rxnc.kernels.records import Indices, Order, Reals
 from rxnc.kernels.schedule import Schedule
 
 PENDING_EVENTS = 4096  # delayed events that one trajectory may have waiting
@@ -75,8 +75,8 @@ class EventTables:
                 event=Indices(list(self._times)),
                 flags=Indices(flags),
                 time_row=Indices(time_rows),
-                heap_time=Reals.per_lane(len(self._times)),
-                heap_event=Indices.per_lane(len(self._times)),
+                heap_time=Reals.per_lane(len(self._times), Order.BY_LANE),
+                heap_event=Indices.per_lane(len(self._times), Order.BY_LANE),
             ),
             count=len(events),
             flags=Indices(flags),
@@ -88,7 +88,7 @@ class EventTables:
             target=joined(targets),
             queue_size=queue_size,
             entry_size=entry_size,
-            queue=Reals.per_lane(queue_size * entry_size),
+            queue=Reals.per_lane(queue_size * entry_size, Order.BY_LANE),
         )
 
     def _add_programs(self, assembler: Assembler) -> int:

@@ -21,7 +21,7 @@ from rxnc.kernels.driver import Driver, drive
 from rxnc.kernels.interpreter import LEVELS, OBSERVE, WATCH, Interpreter, interpret
 from rxnc.kernels.job import Job, Trace
 from rxnc.kernels.lanes import Changes, Lanes
-from rxnc.kernels.records import Generated, Indices, Reals, Unit
+from rxnc.kernels.records import Generated, Indices, Order, Reals, Unit
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Model:
             entry=interpret,
             lanes=self.lanes,
             parameter_count=len(network.parameters),
-            parameters=Reals.per_lane(len(network.parameters)),
+            parameters=Reals.per_lane(len(network.parameters), Order.BY_LANE),
         )
         amounts = [amount for change in self.net_changes for amount in change.values()]
         self.changes = Changes(

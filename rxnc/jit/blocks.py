@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Iterable
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.kernels.memory import ALIGNMENT
-from rxnc.kernels.records import Array, Record, Unit, layout
+from rxnc.kernels.records import Array, Order, Record, Unit, layout
 
 WORD = 8  # bytes
 Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)  # a call frees the GIL
@@ -53,6 +54,7 @@ class Template:
         self.words = np.zeros(length, np.int64)
         self.relative = np.zeros(length, np.int64)  # 1 for each word that is an offset
         self.size = _aligned(WORD * length)  # of a block, in bytes
+        self.lane_arrays: dict[int, Array] = {}  # by slot, which is the same at every width
         for record in self._records:
             self._lay_out(record, code_of)
         self.entry = int(self.words[self.slot(type(root), "entry")])
@@ -67,13 +69,20 @@ class Template:
                 raise TypeError(f"{type(record).__name__}.{name} is {field.kind.__name__}, not {type(value).__name__}")
             elif isinstance(value, Record):
                 self.words[slot], self.relative[slot] = WORD * self._starts[value], 1
-            elif isinstance(value, Array) and value.rows is not None:
-                self.words[slot], self.relative[slot] = self.size, 1
-                self.size += _aligned(value.rows * self.width * value.table.itemsize)
+            elif isinstance(value, Array) and value.order:
+                self._reserve(slot, value)
             elif isinstance(value, Array):
                 self.words[slot] = address(value.table)
             else:
                 self.words.view(np.float64 if field.kind is float else np.int64)[slot] = value
+
+    def _reserve(self, slot: int, array: Array) -> None:
+        self.words[slot], self.relative[slot] = self.size, 1
+        items = array.items
+        if array.order is not Order.SCRATCH:
+            self.lane_arrays[slot] = array
+            items *= self.width
+        self.size += _aligned(items * array.table.itemsize)
 
     def slot(self, record: type[Record], name: str) -> int:
         return self._starts[record] + layout(record)[name].slot
@@ -98,7 +107,7 @@ class Template:
 
 class Block:
     def __init__(self, template: Template, words: NDArray[np.int64]) -> None:
-        self._template = template
+        self._template, self.width = template, template.width
         memory = np.zeros((template.size + ALIGNMENT) // WORD, np.int64)
         start = address(memory)
         self._address = _aligned(start)
@@ -107,6 +116,23 @@ class Block:
 
     def read(self, record: type[Record], name: str) -> int:
         return int(self._words[self._template.slot(record, name)])
+
+    def write(self, record: type[Record], name: str, value: int) -> None:
+        self._words[self._template.slot(record, name)] = value
+
+    def by_lane(self, record: type[Record], name: str) -> NDArray[np.generic]:
+        """One of its own arrays, as (lane, item)."""
+        return self._by_lane(self._template.slot(record, name))
+
+    def copy_lanes(self, source: Block, lanes: NDArray[np.intp]) -> None:
+        """Into its own first lanes, from a block of the same records at any width."""
+        for slot in self._template.lane_arrays:
+            self._by_lane(slot)[: len(lanes)] = source._by_lane(slot)[lanes]
+
+    def _by_lane(self, slot: int) -> NDArray[np.generic]:
+        array, offset = self._template.lane_arrays[slot], int(self._template.words[slot])
+        order: Literal["C", "F"] = "C" if array.order is Order.BY_LANE else "F"
+        return np.ndarray((self.width, array.items), array.dtype, self._words, offset, order=order)
 
     def call(self, first: int, second: int = 0) -> int:
         """Enter the root's machine code."""

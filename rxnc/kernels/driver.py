@@ -67,13 +67,13 @@ class Driver(Unit):
 
 
 @jit
-def drive(driver: Driver, budget: int, _: int) -> int:
-    """Take about `budget` steps, and return how many lanes are still running."""
+def drive(driver: Driver, budget: int, few: int) -> int:
+    """Take about `budget` steps, or fewer if only `few` lanes are left. Returns how many are still running."""
     if not driver.started:
         driver.started = True
         for lane in range(driver.lanes.width):
             _refill(driver, lane)
-    while driver.running and budget > 0:
+    while driver.running > few and budget > 0:
         budget -= call(driver.stepper, budget, 0)
         held = driver.lanes.held
         while held:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from enum import Enum, auto
 from typing import TYPE_CHECKING, ClassVar, Generic, Self, TypeVar, dataclass_transform
 
 import numpy as np
@@ -50,22 +51,35 @@ class Generated:
 Code = Callable[..., int] | Generated | None
 
 
+class Order(Enum):
+    """Where item i of a thread's own array is."""
+
+    IN_ROWS = auto()  # at `i * width + lane`
+    BY_LANE = auto()  # at `lane * items + i`
+    SCRATCH = auto()  # at i, for whichever lane is attended to
+
+
 class Array(Generic[Item]):
     """A table that all threads share. The array that is given is used as it is, if its type and order are right."""
 
     dtype: ClassVar[type[np.generic]]
-    __slots__ = ("rows", "table")
+    __slots__ = ("items", "order", "table")
 
-    def __init__(self, table: ArrayLike = ()) -> None:
-        self.table = np.ascontiguousarray(table, self.dtype)
-        self.rows: int | None = None
+    def __init__(self, table: ArrayLike = (), items: int = 0, order: Order | None = None) -> None:
+        self.table, self.items, self.order = np.ascontiguousarray(table, self.dtype), items, order
 
     @classmethod
-    def per_lane(cls, rows: int = 1) -> Self:
-        """Zeros that belong to one thread: this many for each of its lanes. Each field gets its own."""
-        array = cls()
-        array.rows = rows
-        return array
+    def per_lane(cls, items: int = 1, order: Order = Order.IN_ROWS) -> Self:
+        """Zeros that belong to one thread: this many for each of its lanes. Each field gets its own.
+
+        They go with a trajectory that moves to a block of another width, so they must hold all of its state.
+        """
+        return cls(items=items, order=order)
+
+    @classmethod
+    def scratch(cls, items: int) -> Self:
+        """Zeros that belong to one thread, and that its lanes share."""
+        return cls(items=items, order=Order.SCRATCH)
 
     if TYPE_CHECKING:
 

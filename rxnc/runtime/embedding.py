@@ -15,10 +15,11 @@ from rxnc.kernels.job import Job
 from rxnc.kernels.memory import ALIGNMENT
 from rxnc.kernels.records import Longs, layout
 from rxnc.numerics.operations import instant
-from rxnc.runtime.engine import NARROW, Engine
+from rxnc.runtime.engine import Engine
 
 _alive: list[tuple[list[Template], Job]] = []  # code that a user compiled points into these for as long as it lives
 _SLICE = 1 << 20  # steps
+_NARROW = 2  # with this many states or fewer, the one-lane kernel is faster than the widest
 _LATEST = limits.TIME
 
 
@@ -45,7 +46,7 @@ def advancer(engine: Engine) -> Callable[..., int]:
     species, parameters = len(engine.network.species), len(engine.network.parameters)
     limit = engine.program.count_limit
     constant = Job(samples=1, initial_stride=species, species_count=species, species=Longs(np.arange(species)))
-    templates = [engine.compiled.template(narrow) for narrow in (False, True)]
+    templates = [engine.compiled.template(width) for width in (engine.program.width, 1)]
     _alive.append((templates, constant))
     words = np.array([template.filled([constant]) for template in templates])
     sizes = np.array([template.size // WORD for template in templates])
@@ -68,7 +69,7 @@ def advancer(engine: Engine) -> Callable[..., int]:
             raise ValueError("advance needs 0 <= t0 <= t1")
 
         # One allocation holds the block, and after it all that the job points to.
-        narrow = int(count <= NARROW)
+        narrow = int(count <= _NARROW)
         at_ticket = sizes[narrow]
         at_end, at_params = at_ticket + 1, at_ticket + 2
         at_counts = at_params + given.size

@@ -10,17 +10,14 @@ from numpy.typing import NDArray
 
 from rxnc.compiler import Compiled
 from rxnc.ir.instants import reads_time, sample_instants
-from rxnc.jit.blocks import Block
 from rxnc.kernels.audit import AuditJob
 from rxnc.kernels.job import Job, Trace
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record
 from rxnc.results.batch import Batch
-from rxnc.runtime import threads
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings, Schedule, schedule_for
-from rxnc.runtime.threads import Progress
-
-NARROW = 2  # with this many trajectories for each thread or fewer, a one-lane kernel is faster
+from rxnc.runtime.threads import Crew, Progress
+from rxnc.runtime.widths import Widths
 
 
 class Changes(NamedTuple):
@@ -37,6 +34,7 @@ class Engine:
     def __init__(self, compiled: Compiled) -> None:
         self.compiled, self.program, self.method = compiled, compiled.program, compiled.method
         self.network, self.precision = compiled.network, compiled.precision
+        self._widths = Widths(compiled)
         self._timed = bool(self.network.events) or reads_time(self.network)  # then an ulp in a sample time can matter
 
     def schedule(self, plan: Plan) -> Schedule | None:
@@ -56,11 +54,9 @@ class Engine:
         progress: Progress | None = None,
     ) -> tuple[Batch, Readings | None]:
         """Trajectories `start` to `stop`, and the audit's readings of them."""
-        batch, template = plan.empty_batch(stop - start), self.compiled.template(stop - start <= NARROW * workers)
+        batch = plan.empty_batch(stop - start)
         readings, audit_job = self._audit_job(plan, schedule, start, stop)
-        records = [self._job(plan, start, batch), *audit_job]
-        words = template.filled(records)
-        threads.run(lambda: Block(template, words), min(workers, math.ceil((stop - start) / template.width)), progress)
+        Crew(self._widths, [self._job(plan, start, batch), *audit_job], workers, progress).run(stop - start)
         if readings:
             rows = readings.trajectories - start
             readings.stopped_at[:] = np.where(batch.status[rows], np.nan, batch.ended_at[rows])
@@ -68,14 +64,13 @@ class Engine:
 
     def path(self, plan: Plan, schedule: Schedule | None, trajectory: int, cap: int) -> Changes | None:
         """None if there are more than `cap` changes."""
-        batch, species, template = plan.empty_batch(1), len(self.network.species), self.compiled.template(narrow=True)
+        batch, species = plan.empty_batch(1), len(self.network.species)
         times, reactions, counts = np.empty(cap), np.empty(cap, np.int32), np.empty((cap, species), np.int64)
         readings, audit_job = self._audit_job(plan, schedule, trajectory, trajectory + 1)
         trace = Trace(room=cap, time=Reals(times), reaction=Indices(reactions), counts=Longs(counts))
-        records = [self._job(plan, trajectory, batch), trace, *audit_job]
-        block = Block(template, template.filled(records))
-        threads.run(lambda: block, 1)
-        length = block.read(Trace, "length")
+        crew = Crew(self._widths, [self._job(plan, trajectory, batch), trace, *audit_job], threads=1)
+        crew.run(1)
+        length = crew.total(Trace, "length")
         if length > cap:
             return None
         return Changes(times[:length].copy(), reactions[:length].copy(), counts[:length].copy(), batch, readings)

@@ -64,7 +64,7 @@ class AllOptions(AllSettings, Execution, total=False):
 def compile(network: Network, precision: str | None = None, method: str = "auto") -> Kernel:
     """Compile a network, or find it in the cache. The precision defaults to the file's, and that to fp64."""
     kernel = Kernel(network, precision, method)
-    kernel._engine.compiled.template()
+    kernel._engine.compiled.template(kernel._engine.program.width)
     return kernel
 
 

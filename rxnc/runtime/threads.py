@@ -1,57 +1,135 @@
-"""Runs blocks to their end in short slices, so that progress shows and Ctrl-C is heard."""
+"""Runs blocks to their end in short slices, so that progress shows and Ctrl-C is heard.
+
+Between slices, trajectories that no longer fill their lanes move to narrower blocks, and to threads that have no work.
+"""
 
 from __future__ import annotations
 
+import math
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from rxnc.jit.blocks import Block
 from rxnc.kernels.driver import Driver
+from rxnc.kernels.lanes import Lanes
+from rxnc.kernels.records import Record
+from rxnc.runtime.widths import Widths
 
 Progress = Callable[[int], None]  # is told how many trajectories have ended
 
 _FIRST_SLICE = 4096  # steps; a run that ends within them never pays for starting a thread
 _SLICE_SECONDS = 0.02
 _LONGEST_SLICE = 1 << 20
+_WORTH_MOVING = 0.002  # seconds in too wide a block; several times what a move takes
 
 
 def available() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _work(block: Block, carry_on: Callable[[], bool]) -> None:
-    steps = _FIRST_SLICE
-    while carry_on():
-        began = time.perf_counter()
-        if not block.call(steps):
+class Crew:
+    """The threads of one run. The calling thread is one of them."""
+
+    def __init__(self, widths: Widths, job: Sequence[Record], threads: int, progress: Progress | None = None) -> None:
+        self._widths, self._job, self._progress = widths, job, progress
+        self._spare = threads - 1  # that have no block
+        self._blocks: list[Block] = []
+        self._helpers: list[threading.Thread] = []
+        self._errors: list[BaseException] = []  # of the helpers
+        self._stopped = False
+        self._lock = threading.RLock()  # for all of these
+
+    def total(self, record: type[Record], name: str) -> int:
+        """Of one field, over all blocks."""
+        return sum(block.read(record, name) for block in self._blocks)
+
+    def run(self, trajectories: int) -> None:
+        width = self._widths.at_start(math.ceil(trajectories / (1 + self._spare)))
+        own = self._new_block(width)
+        if not own.call(_FIRST_SLICE):
             return
-        steps = min(2 * steps, _LONGEST_SLICE) if time.perf_counter() - began < _SLICE_SECONDS else max(steps // 2, 16)
+        try:
+            with self._lock:
+                for _ in range(min(self._spare, math.ceil(trajectories / width) - 1)):
+                    self._hand_out(self._new_block(width))
+            self._work(own, self._report)
+            for helper in self._helpers:  # one that is still at work may add to them
+                while helper.is_alive():
+                    self._report()
+                    helper.join(0.1)
+        finally:
+            self._stopped = True
+            for helper in self._helpers:  # they write into arrays that the caller is about to drop
+                if helper.ident:
+                    helper.join()
+        if self._errors:
+            raise self._errors[0]
+
+    def _report(self) -> None:
+        if self._progress:
+            self._progress(self.total(Driver, "finished"))
+
+    def _new_block(self, width: int) -> Block:
+        template = self._widths.compiled.template(width)
+        block = Block(template, template.filled(self._job))
+        self._blocks.append(block)
+        return block
+
+    def _hand_out(self, block: Block) -> None:
+        self._spare -= 1
+        helper = threading.Thread(target=self._help, args=(block,), daemon=True)
+        self._helpers.append(helper)
+        helper.start()
+
+    def _help(self, block: Block) -> None:
+        try:
+            self._work(block, lambda: None)
+        except BaseException as error:  # its trajectories are unfinished, so the caller must hear of it
+            self._errors.append(error)
+            self._stopped = True
+
+    def _work(self, block: Block, report: Callable[[], None]) -> None:
+        steps, running = _FIRST_SLICE, block.read(Driver, "running") or block.width
+        too_wide_for = 0.0  # seconds
+        while running and not self._stopped:
+            report()
+            too_wide = self._fitting(running) < block.width
+            few = 0 if too_wide else self._widths.below(block.width)
+            began = time.perf_counter()
+            running = block.call(steps, few)
+            seconds = time.perf_counter() - began
+            steps = _FIRST_SLICE if running <= few else _next_slice(steps, seconds)
+            if too_wide and running:
+                too_wide_for += seconds
+                with self._lock:
+                    width = self._fitting(running)
+                    if width < block.width and self._widths.miss(width, seconds) and too_wide_for >= _WORTH_MOVING:
+                        block, too_wide_for = self._narrowed(block, width), 0.0
+                        running = block.read(Driver, "running")
+        with self._lock:
+            self._spare += 1
+
+    def _fitting(self, running: int) -> int:
+        """The width for a block's trajectories, were the spare threads to share them."""
+        return self._widths.fitting(math.ceil(running / (1 + self._spare)))
+
+    def _narrowed(self, block: Block, width: int) -> Block:
+        """Move its trajectories to blocks of this width. Returns one, and hands out the others."""
+        live = np.flatnonzero(block.by_lane(Lanes, "live"))
+        narrower = []
+        for lanes in np.array_split(live, math.ceil(len(live) / width)):
+            narrower.append(self._new_block(width))
+            narrower[-1].copy_lanes(block, lanes)
+            narrower[-1].write(Driver, "started", True)
+            narrower[-1].write(Driver, "running", len(lanes))
+        for other in narrower[1:]:
+            self._hand_out(other)
+        return narrower[0]
 
 
-def run(new_block: Callable[[], Block], threads: int, progress: Progress | None = None) -> None:
-    """The calling thread is one of the workers."""
-    blocks, stop = [new_block()], threading.Event()
-    if not blocks[0].call(_FIRST_SLICE):
-        return
-    blocks += [new_block() for _ in range(threads - 1)]
-    workers = [threading.Thread(target=_work, args=(b, lambda: not stop.is_set()), daemon=True) for b in blocks[1:]]
-
-    def report() -> bool:
-        if progress:
-            progress(sum(block.read(Driver, "finished") for block in blocks))
-        return True
-
-    try:
-        for worker in workers:
-            worker.start()
-        _work(blocks[0], report)
-        for worker in workers:
-            while worker.is_alive() and report():
-                worker.join(0.1)
-    finally:
-        stop.set()
-        for worker in workers:  # they write into arrays that the caller is about to drop
-            if worker.ident:
-                worker.join()
+def _next_slice(steps: int, seconds: float) -> int:
+    return min(2 * steps, _LONGEST_SLICE) if seconds < _SLICE_SECONDS else max(steps // 2, 16)

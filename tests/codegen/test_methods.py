@@ -145,7 +145,7 @@ def test_the_sparse_table_is_stored_in_the_format(precision, words):
     text = "species X0 = 5\n" + "\n".join(f"X{n} -> X{n + 1} ; 1" for n in range(100))
     bounds = kernel(text, precision, "sparse")._engine.program.driver.stepper.bounds
     tables = bounds.doubles, bounds.singles, bounds.halves
-    assert sum(array.rows * array.table.itemsize for array in tables) == 8 * words
+    assert sum(array.items * array.table.itemsize for array in tables) == 8 * words
 
 
 @every_method
