@@ -44,7 +44,7 @@ __all__ = [
 
 
 def precompile(kernel: Kernel) -> None:
-    """Fill the cache for ensembles of every size."""
+    """Fill the cache with all that a run needs to start, whatever its size."""
     for width in (kernel._engine.program.width, 1):
         kernel._engine.compiled.template(width)
 

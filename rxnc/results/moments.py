@@ -1,8 +1,13 @@
-"""Statistics of an ensemble that take the same memory however many trajectories it has."""
+"""Statistics of an ensemble that take the same memory however many trajectories it has.
+
+Sums are taken along one binary tree over the trajectories' numbers. So they have the same bits however a run is cut, as
+long as each piece is a branch: a power of two of trajectories, `LEAF` or more, that starts at a multiple of its size.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +15,33 @@ from numpy.typing import NDArray
 from rxnc.results.batch import Batch, Tally
 from rxnc.results.histograms import Histograms
 
+LEAF = 16  # trajectories
 _FINEST = 2.0**-60  # bin of an observable; that of a species is 1
+
+Rows = slice | NDArray[np.intp]
+
+
+class _Sums(NamedTuple):
+    """Each row is of one set of trajectories."""
+
+    size: NDArray[np.int64]
+    mean: NDArray[np.float64]
+    squares: NDArray[np.float64]
+
+    def at(self, rows: Rows) -> _Sums:
+        return _Sums(self.size[rows], self.mean[rows], self.squares[rows])
+
+    def put(self, rows: Rows, new: _Sums) -> None:
+        self.size[rows], self.mean[rows], self.squares[rows] = new
+
+    def joined(self, other: _Sums) -> _Sums:
+        """By the pairwise update of Chan, Golub and LeVeque, which does not cancel."""
+        size = self.size + other.size
+        share = (other.size / size.clip(1))[:, None, None]
+        with np.errstate(all="ignore"):
+            gap = other.mean - self.mean
+            mean = self.mean + np.where(np.isinf(self.mean), other.mean, gap * share)
+            return _Sums(size, mean, self.squares + other.squares + gap * (share * self.size[:, None, None]) * gap)
 
 
 @dataclass
@@ -29,33 +60,85 @@ class Moments:
         """`repeats` is the number of trajectories at each point, if this is a sweep."""
         fine = batch.status == 0
         values = np.concatenate([batch.counts, batch.observables], axis=2, dtype=np.float64)
-        values[~fine] = 0
-        point = (start + np.arange(len(fine))) // repeats if repeats else np.zeros(len(fine), int)
-        starts = np.flatnonzero(np.diff(point, prepend=-1))
+        numbers = start + np.arange(len(fine))
+        point = numbers // repeats if repeats else np.zeros_like(numbers)
         finest = np.repeat([1.0, _FINEST], [batch.counts.shape[2], batch.observables.shape[2]])
         with np.errstate(all="ignore"):
             histograms = None if repeats else Histograms.of(values if fine.all() else values[fine], finest)
-            size = np.add.reduceat(fine.astype(np.int64), starts)
-            mean = np.add.reduceat(values, starts) / size.clip(1)[:, None, None]
-            values -= mean[point - point[0]] if repeats else mean
-            values[~fine] = 0
-            squares = np.add.reduceat(np.square(values, out=values), starts)
-        return Moments(int(point[0]), size, mean, squares, histograms, Tally.of(batch, start))
+            sums = _by_point(values, fine, point, numbers // LEAF)
+        return Moments(int(point[0]), *sums, histograms, Tally.of(batch, start))
 
     @staticmethod
     def none(first: int, last: int, times: int, names: int) -> Moments:
         mean, squares = np.zeros((2, last - first, times, names))
         return Moments(first, np.zeros(last - first, np.int64), mean, squares, None, Tally())
 
-    def absorb(self, part: Moments) -> None:
-        """By the pairwise update of Chan, Golub and LeVeque, which does not cancel."""
-        rows = slice(part.first - self.first, part.first - self.first + len(part.size))
-        share = (part.size / (self.size[rows] + part.size).clip(1))[:, None, None]
-        with np.errstate(all="ignore"):
-            gap = part.mean - self.mean[rows]
-            self.squares[rows] += part.squares + gap * gap * share * self.size[rows, None, None]
-            self.mean[rows] += gap * share
-            if part.histograms:
-                self.histograms = self.histograms.merged(part.histograms) if self.histograms else part.histograms
-        self.size[rows] += part.size
-        self.tally.absorb(part.tally)
+
+def _by_point(
+    values: NDArray[np.float64], fine: NDArray[np.bool_], point: NDArray[np.int64], leaf: NDArray[np.int64]
+) -> _Sums:
+    """First of each point's share of each leaf, and then up the tree. `values` is used up."""
+    starts = np.flatnonzero(np.diff(point + leaf, prepend=-1))
+    size = np.add.reduceat(fine.astype(np.int64), starts)
+    values[~fine] = 0
+    mean = np.add.reduceat(values, starts) / size.clip(1)[:, None, None]
+    values -= mean.repeat(np.diff(starts, append=len(values)), axis=0)
+    values[~fine] = 0
+    sums = _Sums(size, mean, np.add.reduceat(np.square(values, out=values), starts))
+
+    point, branch = point[starts], leaf[starts]
+    while len(point) > point[-1] - point[0] + 1:
+        branch //= 2
+        new = np.diff(point + branch, prepend=-1) > 0
+        kept, second = np.flatnonzero(new), np.flatnonzero(~new)
+        sums.put(second - 1, sums.at(second - 1).joined(sums.at(second)))
+        sums, point, branch = sums.at(kept), point[kept], branch[kept]
+    return sums
+
+
+class Collector:
+    """Fills in the moments of a span of trajectories from those of its pieces, which come in order."""
+
+    def __init__(self, empty: Moments) -> None:
+        self._whole, self._sums = empty, _Sums(empty.size, empty.mean, empty.squares)
+        self._row = 0  # of the latest point, which the next piece may go on with
+        self._branches: list[tuple[int, _Sums]] = []  # of that point: the first trajectory of each, and its sums
+
+    def add(self, start: int, piece: Moments) -> None:
+        whole, sums = self._whole, _Sums(piece.size, piece.mean, piece.squares)
+        first, last = piece.first - whole.first, piece.first - whole.first + len(piece.size) - 1
+        self._push(first, start, sums.at(slice(1)))
+        if last > first:
+            self._sums.put(slice(first + 1, last), sums.at(slice(1, -1)))
+            self._push(last, start, sums.at(slice(-1, None)))
+        if piece.histograms:
+            whole.histograms = whole.histograms.merged(piece.histograms) if whole.histograms else piece.histograms
+        whole.tally.absorb(piece.tally)
+
+    def finished(self) -> Moments:
+        self._close_point()
+        return self._whole
+
+    def _push(self, row: int, start: int, sums: _Sums) -> None:
+        """Two neighbours meet the lower in the tree, the smaller the power of two that divides their border."""
+        if row != self._row:
+            self._close_point()
+            self._row = row
+        while len(self._branches) > 1 and largest_branch(self._branches[-1][0]) < largest_branch(start):
+            self._join_last_two()
+        self._branches.append((start, sums))
+
+    def _close_point(self) -> None:
+        while len(self._branches) > 1:
+            self._join_last_two()
+        if self._branches:
+            self._sums.put(slice(self._row, self._row + 1), self._branches.pop()[1])
+
+    def _join_last_two(self) -> None:
+        (start, left), (_, right) = self._branches[-2:]
+        self._branches[-2:] = [(start, left.joined(right))]
+
+
+def largest_branch(start: int) -> int:
+    """In trajectories, of those that start at this one."""
+    return start & -start if start else 1 << 63

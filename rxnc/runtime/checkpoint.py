@@ -6,7 +6,6 @@ import contextlib
 import hashlib
 import itertools
 import json
-import operator
 import os
 from pathlib import Path
 
@@ -39,18 +38,15 @@ class Checkpoint:
         self.seed: int | None = None  # an unseeded run resumes with the one that it drew
         self._manifest = self.folder / "checkpoint.json"
         self._stored: dict[str, object] = {}
-        self._chunk = 0
         self._writers: dict[int, Writer] = {}  # of each chunk, by its start
         if os.path.isfile(self._manifest):
             with archives.reading(self._manifest):
                 stored = json.loads(self._manifest.read_bytes())
                 archives.check_version(stored["format_version"], self._manifest)
-                self._stored, self.seed, self._chunk = stored, int(stored["seed"]), operator.index(stored["chunk"])
-                if self._chunk < 1:
-                    raise ValueError("its chunks have no size")
+                self._stored, self.seed = stored, int(stored["seed"])
 
-    def open(self, meta: Meta, plan: Plan, summary: bool, chunk: int) -> int:
-        """Start the folder, or make sure that it holds this very run. Returns the size of its chunks."""
+    def open(self, meta: Meta, plan: Plan, summary: bool) -> None:
+        """Start the folder, or make sure that it holds this very run."""
         run: dict[str, object] = {
             "network": meta["network"],
             "precision": meta["precision"],
@@ -66,16 +62,16 @@ class Checkpoint:
             "initial_counts": _digest(plan.initial),
         }
         if self._stored:
-            return self._resume(run, plan)
+            self._resume(run, plan)
+            return
         if any(self.folder.glob("chunk-*.npz")):
             message = "the folder has chunks but no checkpoint.json"
             raise InputError(message, Span(str(self.folder)), "choose another folder")
         with replacing(self._manifest, "choose a folder that can be written") as part:
             self.folder.mkdir(parents=True, exist_ok=True)
-            part.write_text(json.dumps({"format_version": FORMAT_VERSION, "chunk": chunk, **run}, indent=1))
-        return chunk
+            part.write_text(json.dumps({"format_version": FORMAT_VERSION, **run}, indent=1))
 
-    def _resume(self, run: dict[str, object], plan: Plan) -> int:
+    def _resume(self, run: dict[str, object], plan: Plan) -> None:
         if self._stored["format_version"] == 1 and self._stored.get("times") == _first_release_digest(plan.times):
             run["times"] = self._stored["times"]
         if differing := [key.replace("_", " ") for key in run if self._stored.get(key) != run[key]]:
@@ -84,13 +80,13 @@ class Checkpoint:
             raise InputError(message, Span(str(self.folder)), hint)
         for leftover in self.folder.glob(".chunk-*.part"):
             leftover.unlink(missing_ok=True)
-        return self._chunk
 
     def _file(self, start: int) -> Path:
         return self.folder / f"chunk-{start:012d}.npz"
 
-    def has(self, start: int) -> bool:
-        return self._file(start).is_file()
+    def starts(self) -> set[int]:
+        """Of the chunks that it has."""
+        return {int(file.stem.removeprefix("chunk-")) for file in self.folder.glob(f"chunk-{'[0-9]' * 12}.npz")}
 
     def read(self, start: int) -> Part | None:
         """None if the chunk is damaged, which the archive's checksums show. It is then run again."""

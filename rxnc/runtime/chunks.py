@@ -1,4 +1,4 @@
-"""The pieces into which a run is cut, to be summarised, checkpointed or sent to a cluster."""
+"""The pieces into which a run is cut, to be summarised, checkpointed or sent to a cluster. No cut changes a result."""
 
 from __future__ import annotations
 
@@ -6,15 +6,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rxnc.results.batch import Batch
-from rxnc.results.moments import Moments
+from rxnc.results.moments import LEAF, Collector, Moments, largest_branch
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings
 from rxnc.runtime.threads import Progress
 
-_LEAST = 128  # trajectories; fewer would leave lanes idle
-_CHUNK_CELLS, _SUMMARY_CHUNK = 2**21, 2**18
-_BATCH_CELLS = 2**18  # of samples that a summary holds at once
+_FOR_EACH_THREAD = 64  # trajectories; fewer would leave lanes idle
+_CHUNK_CELLS, _SUMMARY_CHUNK = 2**21, 2**20
+_BATCH_CELLS, _MOST_BATCH_CELLS = 2**18, 2**23  # of samples that a summary holds at once; more only for more threads
+_LOCAL_CHUNKS = 64  # in a run, at least, so that a checkpoint loses little
+# On a cluster.
+_UNTIMED = 128  # trajectories in a chunk, at most, until the first is back
+_SHORTEST, _LONGEST = 0.5, 30.0  # seconds: a chunk has a cost of its own, and one that is lost is run again
+_TURNS = 3  # chunks for each thread in what is left, so that all end together
 
 
 class Part(NamedTuple):
@@ -22,6 +27,10 @@ class Part(NamedTuple):
 
     data: Batch | Moments
     readings: Readings | None
+
+    @property
+    def trajectories(self) -> int:
+        return len(self.data.status) if isinstance(self.data, Batch) else self.data.tally.trajectories
 
 
 @dataclass(frozen=True)
@@ -33,34 +42,70 @@ class Chunk:
     repeats: int | None  # in a sweep
 
     def run(self, engine: Engine, threads: int, progress: Progress) -> Part:
-        plan, each, schedule = self.plan, self.repeats or self.plan.trajectories, engine.schedule(self.plan)
+        plan, schedule = self.plan, engine.schedule(self.plan)
         if not self.summary:
             return Part(*engine.run(plan, schedule, self.start, self.stop, threads, progress))
-        moments = plan.empty_moments(self.start // each, (self.stop - 1) // each + 1)
-        size, found = batch_size(plan), []
+        moments, size, found = self.collector(), batch_size(plan, threads), []
         for start in range(self.start, self.stop, size):
             stop, reported = min(start + size, self.stop), after(start - self.start, progress)
             batch, readings = engine.run(plan, schedule, start, stop, threads, reported)
-            moments.absorb(Moments.of(batch, start, self.repeats))
+            moments.add(start, Moments.of(batch, start, self.repeats))
             found.append(readings)
             progress(stop - self.start)
-        return Part(moments, Readings.joined(found))
+        return Part(moments.finished(), Readings.joined(found))
+
+    def collector(self) -> Collector:
+        each = self.repeats or self.plan.trajectories
+        return Collector(self.plan.empty_moments(self.start // each, (self.stop - 1) // each + 1))
+
+
+class Cutter:
+    """Cuts chunks off the front of a span. Each is a branch of the tree in `results.moments`."""
+
+    def __init__(self, span: Chunk) -> None:
+        self._span, self._plan, self._start = span, span.plan, span.start
+        self._largest = _SUMMARY_CHUNK if span.summary else _fitting(span.plan, _CHUNK_CELLS)
+
+    @property
+    def left(self) -> int:
+        return self._span.stop - self._start
+
+    def for_threads(self, threads: int) -> Chunk:
+        """One that they all work on."""
+        share = min(self._plan.trajectories / _LOCAL_CHUNKS, self._largest)
+        return self._cut(max(share, _FOR_EACH_THREAD * max(2, threads)))
+
+    def for_cluster(self, threads: int, lanes: int, seconds_each: float | None) -> Chunk:
+        """One for one of its threads. `seconds_each` is what a trajectory has lately taken there."""
+        share = self.left / (_TURNS * max(1, threads))
+        if seconds_each is None:
+            wanted = min(share, _UNTIMED)
+        else:
+            wanted = min(max(share, _SHORTEST / seconds_each), _LONGEST / seconds_each)
+        return self._cut(max(min(wanted, self._largest), lanes))
+
+    def _cut(self, wanted: float) -> Chunk:
+        span, start = self._span, self._start
+        size = min(_power_of_two(max(wanted, LEAF if span.summary else 1)), largest_branch(start))
+        if span.stop < self._plan.trajectories:  # only the run's own end may cut a branch short
+            size = min(size, _power_of_two(self.left))
+        self._start = stop = min(start + size, span.stop)
+        return Chunk(self._plan.chunk(start, stop), start, stop, span.summary, span.repeats)
 
 
 def after(done: int, progress: Progress) -> Progress:
     return lambda more: progress(done + more)
 
 
-def batch_size(plan: Plan) -> int:
+def batch_size(plan: Plan, threads: int) -> int:
     """The trajectories that a summary holds at once."""
-    return _fitting(plan, _BATCH_CELLS)
-
-
-def chunk_size(plan: Plan, summary: bool) -> int:
-    """A 64th of the run, within bounds. It depends on the plan alone, so sums are always taken in one order."""
-    largest = _SUMMARY_CHUNK if summary else _fitting(plan, _CHUNK_CELLS)
-    return max(_LEAST, min(plan.trajectories // 64, largest) // 64 * 64)
+    for_threads = min(_FOR_EACH_THREAD * threads, _fitting(plan, _MOST_BATCH_CELLS))
+    return _power_of_two(max(_fitting(plan, _BATCH_CELLS), for_threads, 2 * _FOR_EACH_THREAD))
 
 
 def _fitting(plan: Plan, cells: int) -> int:
-    return max(_LEAST, cells // (4 + len(plan.times) * plan.names) // 64 * 64)
+    return cells // (4 + len(plan.times) * plan.names)
+
+
+def _power_of_two(at_most: float) -> int:
+    return 1 << (int(at_most).bit_length() - 1)

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
 import pickle
 import threading
+import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from typing import TYPE_CHECKING, TypeVar
 
 from rxnc.errors import InputError, RxncError, RxncWarning, import_extra
-from rxnc.runtime.chunks import Chunk, Part
+from rxnc.runtime.chunks import Cutter, Part
 from rxnc.runtime.engine import Engine
 from rxnc.version import SOURCE_DIGEST, __version__
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 _CONNECT_SECONDS = 5
 _WATCH_SECONDS = 0.2
+_RECOUNT_SECONDS = 1.0  # of the threads, since workers come and go
 _RUN_AGAIN = "run again; with --checkpoint, finished chunks are kept"
 
 Code = tuple[str | None, str | None]  # a worker's version of rxnc and the digest of its source, where it has them
@@ -106,8 +109,11 @@ def _while_open(client: Client, call: Callable[[], Answer]) -> Answer:
     return answer.result()
 
 
-def run_chunks(client: Client, engine: Engine, chunks: Iterable[Chunk]) -> Generator[Part, None, None]:
-    """Their results in order. A few for each of the cluster's threads are under way, so memory is bounded."""
+def run_chunks(client: Client, engine: Engine, cutter: Cutter) -> Generator[Part, None, None]:
+    """Their results in order. A few for each of the cluster's threads are under way, so memory is bounded.
+
+    Each is cut just before it is sent, for the threads that the cluster then has and the speed that they have shown.
+    """
     from distributed import KilledWorker
 
     installed, run_if_same = _remote_functions()
@@ -115,15 +121,18 @@ def run_chunks(client: Client, engine: Engine, chunks: Iterable[Chunk]) -> Gener
     try:
         _check_workers(client, installed)
         recipe = client.submit(bytes, pickle.dumps((engine.network, engine.precision, engine.method.name)))
-        code, window = (__version__, SOURCE_DIGEST), 0
-        for n, chunk in enumerate(chunks):
-            if n % 4 == 0:
-                window = 4 + 3 * sum(_while_open(client, client.nthreads).values())
-            pending.append(client.submit(run_if_same, code, recipe, pickle.dumps(chunk), pure=False, priority=-n))
-            while len(pending) > window:
-                yield _first(client, pending)
-        while pending:
-            yield _first(client, pending)
+        code, threads, counted_at = (__version__, SOURCE_DIGEST), 0, -math.inf
+        seconds_each: float | None = None
+        while cutter.left or pending:
+            if time.monotonic() > counted_at + _RECOUNT_SECONDS:
+                threads, counted_at = sum(_while_open(client, client.nthreads).values()), time.monotonic()
+            while cutter.left and len(pending) < 4 + 3 * threads:
+                chunk = cutter.for_cluster(threads, engine.program.width, seconds_each)
+                task = run_if_same, code, recipe, pickle.dumps(chunk)
+                pending.append(client.submit(*task, pure=False, priority=-chunk.start))
+            part, seconds = _first(client, pending)
+            seconds_each = max(seconds, 1e-6) / part.trajectories
+            yield part
     except Exception as error:
         if client.status != "running":  # what Dask raises then depends on the moment
             message = "the Dask client was closed, or lost its scheduler, during the run"
@@ -146,7 +155,7 @@ def _check_workers(client: Client, installed: Callable[[], Code]) -> None:
         )
 
 
-def _first(client: Client, pending: deque[Future]) -> Part:
+def _first(client: Client, pending: deque[Future]) -> tuple[Part, float]:
     worker, code, result = _while_open(client, pending[0].result)
     _require_same_code(worker, code)
     _release(pending.popleft())

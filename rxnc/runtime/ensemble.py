@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import sys
-from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from rxnc.results.batch import Batch
 from rxnc.results.histograms import BINS
-from rxnc.results.moments import Moments
+from rxnc.results.moments import Collector, Moments
 from rxnc.results.samples import Meta
 from rxnc.runtime import cluster, memory
 from rxnc.runtime.checkpoint import Checkpoint
-from rxnc.runtime.chunks import Chunk, Part, after, batch_size, chunk_size
+from rxnc.runtime.chunks import Chunk, Cutter, Part, after, batch_size
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings
@@ -33,10 +33,15 @@ class Executor:
     client: Client | None
     progress: Progress
 
-    def compute(self, engine: Engine, chunks: Iterable[Chunk]) -> Generator[Part, None, None]:
+    def compute(self, engine: Engine, span: Chunk) -> Generator[Part, None, None]:
+        """Its chunks' results, in order."""
+        cutter = Cutter(span)
         if self.client:
-            return cluster.run_chunks(self.client, engine, chunks)
-        return (chunk.run(engine, self.threads, after(chunk.start, self.progress)) for chunk in chunks)
+            yield from cluster.run_chunks(self.client, engine, cutter)
+            return
+        while cutter.left:
+            chunk = cutter.for_threads(self.threads)
+            yield chunk.run(engine, self.threads, after(chunk.start, self.progress))
 
 
 @contextlib.contextmanager
@@ -54,49 +59,57 @@ def progress_bar(total: int, wanted: bool) -> Iterator[Progress]:
 
 def run(engine: Engine, plan: Plan, meta: Meta, summary: bool, executor: Executor) -> Part:
     count, repeats, checkpoint = plan.trajectories, meta["repeats"], executor.checkpoint
-    _require_memory(plan, summary, repeats)
+    _require_memory(plan, summary, repeats, executor.threads)
     if not (summary or checkpoint or executor.client):
         return Part(*engine.run(plan, engine.schedule(plan), 0, count, executor.threads, executor.progress))
 
-    size = chunk_size(plan, summary)
     if checkpoint:
-        size = checkpoint.open(meta, plan, summary, size)
-    whole = plan.empty_moments(0, count // (repeats or count)) if summary else plan.empty_batch(count)
+        checkpoint.open(meta, plan, summary)
+    span = Chunk(plan, 0, count, summary, repeats)
+    whole = span.collector() if summary else plan.empty_batch(count)
+    done, found = 0, []
+    with contextlib.closing(_parts(engine, span, executor)) as parts:
+        for part in parts:
+            _add(whole, done, part.data)
+            found.append(part.readings)
+            done += part.trajectories
+            executor.progress(done)
+    return Part(whole.finished() if isinstance(whole, Collector) else whole, Readings.joined(found))
 
-    def chunk(start: int) -> Chunk:
-        stop = min(start + size, count)
-        return Chunk(plan.chunk(start, stop), start, stop, summary, repeats)
 
-    starts, found = range(0, count, size), []
-    stored = {start for start in starts if checkpoint.has(start)} if checkpoint else set()
-    missing = (chunk(start) for start in starts if start not in stored)
-    with contextlib.closing(executor.compute(engine, missing)) as fresh:
-        for start in starts:
-            part = checkpoint.read(start) if checkpoint and start in stored else None
-            if part is None:
-                part = next(executor.compute(engine, [chunk(start)]) if start in stored else fresh)
+def _parts(engine: Engine, span: Chunk, executor: Executor) -> Generator[Part, None, None]:
+    """In order: those that the checkpoint has, and new ones between them."""
+    checkpoint, start = executor.checkpoint, span.start
+    stored = checkpoint.starts() if checkpoint else set()
+    while start < span.stop:
+        part = checkpoint.read(start) if checkpoint and start in stored else None
+        if part and 0 < part.trajectories <= span.stop - start:
+            start += part.trajectories
+            yield part
+            continue
+        stop = min((later for later in stored if start < later < span.stop), default=span.stop)
+        with contextlib.closing(executor.compute(engine, replace(span, start=start, stop=stop))) as fresh:
+            for part in fresh:
                 if checkpoint:
                     checkpoint.write(start, part)
-            _add(whole, start, part.data)
-            found.append(part.readings)
-            executor.progress(min(start + size, count))
-    return Part(whole, Readings.joined(found))
+                start += part.trajectories
+                yield part
 
 
-def _add(whole: Batch | Moments, start: int, part: Batch | Moments) -> None:
+def _add(whole: Batch | Collector, start: int, part: Batch | Moments) -> None:
     if isinstance(whole, Batch):
         assert isinstance(part, Batch)
         whole.put(start, part)
     else:
         assert isinstance(part, Moments)
-        whole.absorb(part)
+        whole.add(start, part)
 
 
-def _require_memory(plan: Plan, summary: bool, repeats: int | None) -> None:
+def _require_memory(plan: Plan, summary: bool, repeats: int | None, threads: int) -> None:
     count, cells = plan.trajectories, len(plan.times) * plan.names
     if not summary:
         memory.require(count * (8 * cells + 32))
         return
     points, bins = (count // repeats, 0) if repeats else (1, BINS)
-    copies = 3 * points + 5 * min(batch_size(plan), count) + 4 * bins
+    copies = 3 * points + 5 * min(batch_size(plan, threads), count) + 4 * bins
     memory.require(8 * cells * copies, "sample fewer --points, or --record fewer names")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import time
 from functools import lru_cache
 
 import distributed
@@ -18,7 +19,8 @@ def _engine(recipe: bytes) -> Engine:
     return Engine(build(*pickle.loads(recipe)))
 
 
-def run_chunk(recipe: bytes, pickled: bytes) -> Part:
+def run_chunk(recipe: bytes, pickled: bytes) -> tuple[Part, float]:
+    """Its result, and the seconds that it took once compiled."""
     worker = distributed.get_worker()
     task = worker.state.tasks[worker.get_current_task()]
 
@@ -27,4 +29,7 @@ def run_chunk(recipe: bytes, pickled: bytes) -> Part:
             raise RxncError("the run was cancelled")
 
     chunk: Chunk = pickle.loads(pickled)
-    return chunk.run(_engine(recipe), 1, watch)
+    engine = _engine(recipe)
+    began = time.perf_counter() - engine.compiled.seconds
+    part = chunk.run(engine, 1, watch)
+    return part, time.perf_counter() - engine.compiled.seconds - began
