@@ -1,4 +1,4 @@
-"""The pieces into which a run is cut, to be summarised, checkpointed or sent to a cluster. No cut changes a result."""
+"""The pieces into which a run is cut, to be checkpointed or sent to a cluster. No cut changes a result."""
 
 from __future__ import annotations
 

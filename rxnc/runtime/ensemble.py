@@ -1,4 +1,4 @@
-"""Runs a plan: whole, or in chunks that are summarised, checkpointed or sent to a cluster."""
+"""Runs a plan: whole, or in chunks that are checkpointed or sent to a cluster."""
 
 from __future__ import annotations
 
@@ -60,12 +60,12 @@ def progress_bar(total: int, wanted: bool) -> Iterator[Progress]:
 def run(engine: Engine, plan: Plan, meta: Meta, summary: bool, executor: Executor) -> Part:
     count, repeats, checkpoint = plan.trajectories, meta["repeats"], executor.checkpoint
     _require_memory(plan, summary, repeats, executor.threads)
-    if not (summary or checkpoint or executor.client):
-        return Part(*engine.run(plan, engine.schedule(plan), 0, count, executor.threads, executor.progress))
+    span = Chunk(plan, 0, count, summary, repeats)
+    if not (checkpoint or executor.client):
+        return span.run(engine, executor.threads, executor.progress)
 
     if checkpoint:
         checkpoint.open(meta, plan, summary)
-    span = Chunk(plan, 0, count, summary, repeats)
     whole = span.collector() if summary else plan.empty_batch(count)
     done, found = 0, []
     with contextlib.closing(_parts(engine, span, executor)) as parts:

@@ -30,13 +30,14 @@ def cut_at_random(monkeypatch, seed):
 
 
 @pytest.mark.parametrize("run", RUNS.values(), ids=RUNS)
-def test_a_summary_has_the_same_bits_however_it_is_cut(run, monkeypatch):
+def test_a_summary_has_the_same_bits_however_it_is_cut(run, here, monkeypatch):
     compiled = kernel(TEXT)
     expected = run(compiled)
     assert expected.failed
     for seed in range(5):
         cut_at_random(monkeypatch, seed)
-        np.testing.assert_equal(archives.pack(run(compiled)), archives.pack(expected))
+        for checkpoint in (None, f"ck{seed}"):
+            np.testing.assert_equal(archives.pack(run(compiled, checkpoint=checkpoint)), archives.pack(expected))
 
 
 @pytest.mark.parametrize("each", [7, 100, 1000])
