@@ -17,7 +17,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 import rxnc
-from rxnc.jit.machine import vector_bits
+from rxnc.numerics.cpu import vector_bits
 from rxnc.runtime import threads
 from rxnc.runtime.kernel import AllOptions
 

@@ -11,16 +11,17 @@ from rxnc.codegen import methods
 from rxnc.codegen.methods import Method
 from rxnc.codegen.model import Model, Program
 from rxnc.ir import Network, Precision
-from rxnc.jit import machine, units
+from rxnc.jit import units
 from rxnc.jit.blocks import Template
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.records import Unit
+from rxnc.numerics import cpu
 
 
 @collector_paused()
 def build(network: Network, precision: Precision, method: str = "auto") -> Compiled:
     chosen = methods.choose(network, method)
-    model = Model(network, precision, machine.vector_bits())
+    model = Model(network, precision, cpu.vector_bits())
     return Compiled(network, precision, chosen, model.program(chosen.stepper))
 
 

@@ -2,48 +2,26 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
-from functools import cache
 
 import llvmlite
 import llvmlite.binding as llvm
+
+from rxnc.numerics import cpu
 
 SYMBOL = "rxnc_entry"  # the one function that a unit exports
 _loaded: list[llvm.ExecutionEngine] = []  # they own the memory of the code, which lasts as long as the process
 
 
-@cache
-def _cpu() -> tuple[str, str]:
-    """Its name and features. Numba's settings for them hold here too."""
-    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
-    if "NUMBA_CPU_FEATURES" in os.environ or name.lower() == "generic":
-        return name, os.environ.get("NUMBA_CPU_FEATURES", "")
-    try:
-        features = llvm.get_host_cpu_features()
-    except RuntimeError:
-        return name, ""
-    if os.environ.get("NUMBA_ENABLE_AVX") == "0":
-        features.update({feature: False for feature in features if feature.startswith("avx")})
-    return name, features.flatten()
-
-
-def vector_bits() -> int:
-    features = _cpu()[1].split(",")
-    if "+avx512f" in features:
-        return 512
-    return 256 if "+avx2" in features else 128
-
-
 def description() -> str:
     """All that this module puts into machine code."""
-    return repr((llvmlite.__version__, llvm.llvm_version_info, llvm.get_process_triple(), _cpu()))
+    return repr((llvmlite.__version__, llvm.llvm_version_info, llvm.get_process_triple(), cpu.name_and_features()))
 
 
 def target() -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    name, features = _cpu()
+    name, features = cpu.name_and_features()
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(name, features, opt=3, jit=True)
 
 

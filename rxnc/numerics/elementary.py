@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from rxnc.numerics.values import F64, I32, Value, traced
 from rxnc.numerics.vectors import fma, larger, smaller, unless, where
 
-_ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that number in the low bits
+ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that number in the low bits
 # Each constant as a sum of floats, the later ones holding what the first cannot.
 _LN2 = (math.log(2), 2.3190468138462996e-17)
 _HALF_PI = (math.pi / 2, 6.123233995736766e-17, -1.4973849048591698e-33)
@@ -30,9 +30,9 @@ def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
 
 def _reduced(x: Value, period: Sequence[float]) -> tuple[Value, Value]:
     """The nearest whole number of periods, in the low bits of an integer, and what is left over."""
-    shifted = fma(x, 1 / period[0], _ROUNDER)
+    shifted = fma(x, 1 / period[0], ROUNDER)
     for part in period:
-        x = fma(shifted - _ROUNDER, -part, x)
+        x = fma(shifted - ROUNDER, -part, x)
     return shifted.recast(), x
 
 

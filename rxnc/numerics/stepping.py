@@ -6,6 +6,8 @@ import math
 
 from rxnc import limits
 from rxnc.ir.precision import FP64
+from rxnc.numerics import cpu
+from rxnc.numerics.elementary import ROUNDER
 from rxnc.numerics.rounding import stochastic
 from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, traced
 from rxnc.numerics.vectors import fma, larger, least, smaller, where
@@ -36,6 +38,9 @@ def add(count: Value, *changes: tuple[Value, int]) -> Value:
     if count.width == 1 and count.real and len(changes) > 2:
         # One lane waits on each addition, and those of integers take a third of the time.
         return count + add(count.to(I32).like(0), *changes).to(count.element)
+    if count.element == F64 and len(changes) > 4 and not cpu.has("avx512f"):
+        # A mask is then a vector of -1s, which an integer takes in one instruction, and a float in two.
+        return count + (add(count.like(ROUNDER).recast(), *changes).recast() - ROUNDER)
     for mask, change in changes:
         count = where(mask, count + change, count)
     return count
