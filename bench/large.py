@@ -5,12 +5,13 @@ from __future__ import annotations
 import subprocess
 import sys
 import warnings
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import rxnc
 from bench import peers
 from bench.candidates import CANDIDATES, candidate_rate
-from bench.common import DATA, Row, exchanges, machine, rate, require_data, show, sized, timed
+from bench.common import DATA, Row, exchanges, figure, machine, rate, require_data, show, sized, timed
 from rxnc.ir import MODES
 
 ENDS = {"multistate": 20, "multisite2": 5, "egfr_net": 2, "BCR": 0.02, "fceri_gamma2": 100}
@@ -28,18 +29,28 @@ def speeds(networks: dict[str, rxnc.Network]) -> None:
 
 
 def beside_peers(name: str, network: rxnc.Network) -> Row:
-    end, kernel = ENDS[name], rxnc.compile(network)
-    count = sized(network, 3e7 if kernel.method == "direct" else 6e6, end)
-    own, firings = rate(kernel, count, t_end=end), kernel.simulate(end, count, 2, seed=1).firings.mean() / 1e6
+    kernel = rxnc.compile(network)
+
+    @cache
+    def ours(end: float) -> tuple[float, float]:
+        """Millions of firings: in a second, and in a trajectory."""
+        count = sized(network, 3e7 if kernel.method == "direct" else 6e6, end)
+        return rate(kernel, count, t_end=end), kernel.simulate(end, count, 2, seed=1).firings.mean() / 1e6
+
+    def theirs(solvers: Sequence[Callable[[], peers.Peer]]) -> Row:
+        """The speed of the best, and ours over it. A peer that cannot reach the end is compared on a tenth of it."""
+        for end in (ENDS[name], ENDS[name] / 10):
+            if seconds := [found[1] for make in solvers if (found := peers.seconds_each(make, end, CAP))]:
+                speed = ours(end)[1] / min(seconds)
+                return [figure(speed) + ("" if end == ENDS[name] else f" (to t = {end:g})"), ours(end)[0] / speed]
+        return [f"capped at {CAP} s", ""]
+
     bngsim = [partial(peers.bngsim_peer, DATA / "bionetgen" / f"{name}.net")]
     rebop = [partial(peers.rebop_peer, network, sparse=True)]
     if name == "multistate":  # small enough for its dense solver
         rebop.append(partial(peers.rebop_peer, network, sparse=False))
-    row: list[str | float] = [name, len(network.reactions), end, kernel.method, own]
-    for solvers in (bngsim, rebop):
-        seconds = [found[1] for make in solvers if (found := peers.seconds_each(make, end, CAP))]
-        row += [firings / min(seconds), own * min(seconds) / firings] if seconds else [f"capped at {CAP} s", ""]
-    return row
+    own = [name, len(network.reactions), ENDS[name], kernel.method, ours(ENDS[name])[0]]
+    return [*own, *theirs(bngsim), *theirs(rebop)]
 
 
 def sparse_rate(name: str, network: rxnc.Network, precision: str) -> float:

@@ -5,15 +5,20 @@ from __future__ import annotations
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 import rxnc
-from bench.common import Row, best, machine, rate, show, sized, timed
+from bench.common import Row, best, machine, rate, show, timed
 from bench.loopback import cluster
+from rxnc.runtime.chunks import Cutter
+
+_EACH = 32  # trajectories in each of a thousand chunks
 
 
 def calls(kernel: rxnc.Kernel) -> list[Row]:
@@ -73,12 +78,17 @@ def files() -> list[Row]:
 
 def dask() -> list[Row]:
     kernel = rxnc.compile(rxnc.load("vilar"))
-    count = sized(kernel.network, 60e6 * rate(kernel, 256, threads=2))
-    local, expected = timed(lambda: kernel.simulate(None, count, 2, seed=1, threads=2))
+    run = partial(kernel.simulate, None, 1000 * _EACH, 2, seed=1)
+    local, expected = timed(partial(run, threads=2))
     with cluster(2) as (client, _):
-        remote, result = timed(lambda: kernel.simulate(None, count, 2, seed=1, client=client))
-    assert (result.counts == expected.counts).all()
-    return [[f"two Dask workers, on a run of {local:.0f} s", f"{local / remote:.0%} of two threads"]]
+        remote, result = timed(partial(run, client=client))
+        with mock.patch.object(Cutter, "for_cluster", lambda cutter, *_: cutter._cut(_EACH)):
+            in_pieces, again = timed(partial(run, client=client))
+    assert (result.counts == expected.counts).all() and (again.counts == expected.counts).all()
+    return [
+        [f"two Dask workers, on a run of {local:.0f} s", f"{local / remote:.0%} of two threads"],
+        ["that run, cut into 1,000 chunks", f"{in_pieces / remote - 1:+.1%} of time"],
+    ]
 
 
 if __name__ == "__main__":

@@ -16,7 +16,20 @@ from pathlib import Path
 from unittest import mock
 
 import rxnc
-from bench.common import RELEASED, ROOT, SPEED_NETWORKS, geometric_mean, machine, released_tree, show, sized, timed
+from bench.common import (
+    DATA,
+    RELEASED,
+    ROOT,
+    SPEED_NETWORKS,
+    exchanges,
+    geometric_mean,
+    machine,
+    released_tree,
+    show,
+    sized,
+    timed,
+)
+from bench.large import ENDS
 from bench.speed import CAP
 from rxnc.ir import MODES
 from rxnc.runtime.engine import Engine
@@ -68,6 +81,7 @@ def beside_released(today: Timer, released: Timer) -> None:
     doses = "species A\nA -> 0 ; 0.1\n" + "".join(f"when t >= {day}: A = A + 10\n" for day in range(1, 366))
     cases = {
         "Vilar, one trajectory": partial(ratio, vilar, trajectories=1),
+        "Vilar, 4 trajectories in fp32": partial(ratio, vilar, "fp32", trajectories=4),
         "Vilar, sparse": partial(ratio, vilar, method="sparse", trajectories=1),
         "Vilar, an event on counts": partial(ratio, vilar + "when A > 1000000: A = 0", trajectories=16),
         "Vilar, an event every hour": partial(ratio, vilar + "param k = 0\nevery 1: k = k + 1", trajectories=16),
@@ -75,6 +89,13 @@ def beside_released(today: Timer, released: Timer) -> None:
         "the same in fp32": partial(ratio, vilar + "0 -> MR ; 0.01 * (1 + sin(t))", "fp32", trajectories=16),
         "365 daily doses": partial(ratio, doses, t_end=365, trajectories=1),
     }
+    for reactions in (60, 128, 256):
+        cases[f"{reactions} reactions"] = partial(ratio, exchanges(reactions), t_end=100 / reactions, trajectories=128)
+    if DATA.is_dir():
+        for name in ("multisite2", "egfr_net", "BCR", "fceri_gamma2"):
+            path = DATA / "bionetgen" / f"{name}.net"
+            count = sized(rxnc.load(path), 2e6, ENDS[name])
+            cases[name] = partial(ratio, str(path), t_end=ENDS[name], trajectories=count)
     show("The same, in fp64 unless marked", ["", "ratio"], ([name, case()] for name, case in cases.items()))
 
 

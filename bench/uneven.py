@@ -1,0 +1,66 @@
+"""Ensembles that do not fill their lanes: python -m bench.uneven"""
+
+from __future__ import annotations
+
+import statistics
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import rxnc
+from bench.common import Row, machine, rate, show
+
+MODES = ("fp64", "fp32", "mixed-fp16-sr")
+SIZES = (2, 3, 4, 5, 8)
+ROUNDS = 7
+# Each has a setting of `k` under which all trajectories are about as long, and one under which they are not.
+EXTINCTION = "species A = 60\nparam k = 1\nA -> 2A ; 1\nA -> 0 ; 1\n0 -> A ; k"
+STOPPING = "species A = 100, D, E\nparam k = 1\n2A <-> D ; 1e-3, 0.1\n0 -> E ; k\nstop when E > 0"
+SPEEDS = "species A = 100, D\nparam k = 1\n2A <-> D ; 1e-3 * k, 0.1 * k"
+
+
+def ratio(first: Callable[[], float], second: Callable[[], float]) -> float:
+    """In turns, so that the machine's changing load hits both alike."""
+    return statistics.median(first() / second() for _ in range(ROUNDS))
+
+
+def few(name: str, mode: str, t_end: float) -> Row:
+    kernel = rxnc.compile(rxnc.load(name), mode)
+    speed = partial(rate, kernel, repeats=1, t_end=t_end)
+    return [name, mode, *(ratio(partial(speed, size), partial(speed, 1)) for size in SIZES)]
+
+
+def uneven(title: str, text: str, t_end: float, even: float, varied: float | np.ndarray) -> Row:
+    kernels = [rxnc.compile(rxnc.parse(text), mode) for mode in MODES]
+    firings = kernels[0].simulate(t_end, 1000, 2, seed=1, params={"k": varied}).firings
+    shares = []
+    for kernel in kernels:
+        speed = partial(rate, kernel, 1000, repeats=1)
+        same_work = t_end * firings.mean() / kernel.simulate(t_end, 64, 2, seed=1, params={"k": even}).firings.mean()
+        tested = partial(speed, t_end=t_end, params={"k": varied})
+        shares.append(f"{ratio(tested, partial(speed, t_end=same_work, params={'k': even})):.0%}")
+    low, high = np.percentile(firings, [1, 99])
+    return [title, f"{low:,.0f} to {high:,.0f}", *shares]
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", rxnc.RxncWarning)
+    print(machine())
+    rows = (few(name, mode, t_end) for name, t_end in (("dimer", 2e5), ("vilar", 400)) for mode in MODES)
+    show("Firings a second, over those of one trajectory", ["network", "mode", *map(str, SIZES)], rows)
+    spread = np.random.default_rng(0).permutation(np.geomspace(0.01, 1, 1000))
+    show(
+        "1,000 trajectories, as a share of an even ensemble's firings a second",
+        ["lengths vary by", "firings, 1st to 99th percentile", *MODES],
+        [
+            uneven("their parameters", SPEEDS, 5e4, even=1, varied=spread),
+            uneven("`stop when`", STOPPING, 1e5, even=0, varied=1e-4),
+            uneven("extinction", EXTINCTION, 400, even=60, varied=0),
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
