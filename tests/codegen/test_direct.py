@@ -96,3 +96,12 @@ def test_repeated_species_and_coefficients_give_one_path():
             for text in ("A + A -> B + B + B", "2A -> 3B")
         )
     )
+
+
+@pytest.mark.parametrize("start", [1000, 2**52])
+def test_a_count_that_many_reactions_change_is_the_same_in_all_lanes_and_in_one(start):
+    changes = "".join(f"0 -> {n} A ; 2\n{n + 1} A => 0 ; 1\n" for n in (1, 2, 7, 30, 5))
+    compiled = kernel(f"species A = {start}\n{changes}")
+    ends = compiled.simulate(10, 20, 2, seed=1, threads=1)["A"][:, -1]
+    assert ends.tolist() == [compiled.path(10, seed=1, trajectory=n).counts[-1, 0] for n in range(20)]
+    assert len(set(ends)) > 10
