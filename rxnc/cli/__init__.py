@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -49,5 +51,6 @@ def main() -> None:
 
     FILE is a .rxn, SBML or BioNetGen .net file, or the name of an example. Try: rxnc simulate dimer
     """
+    atexit.register(gc.freeze)  # or Python would search all of NumPy's and Numba's objects for cycles on its way out
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
