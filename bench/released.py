@@ -81,7 +81,7 @@ def beside_released(today: Timer, released: Timer) -> None:
     doses = "species A\nA -> 0 ; 0.1\n" + "".join(f"when t >= {day}: A = A + 10\n" for day in range(1, 366))
     cases = {
         "Vilar, one trajectory": partial(ratio, vilar, trajectories=1),
-        "Vilar, 4 trajectories in fp32": partial(ratio, vilar, "fp32", trajectories=4),
+        "Vilar, 4 trajectories in fp32": partial(ratio, vilar, "fp32", trajectories=4, t_end=2000),
         "Vilar, sparse": partial(ratio, vilar, method="sparse", trajectories=1),
         "Vilar, an event on counts": partial(ratio, vilar + "when A > 1000000: A = 0", trajectories=16),
         "Vilar, an event every hour": partial(ratio, vilar + "param k = 0\nevery 1: k = k + 1", trajectories=16),

@@ -7,7 +7,9 @@ around one `while True` that has one `if ...: break`. Both compilers put the sam
 from __future__ import annotations
 
 import ast
+import operator
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 from llvmlite import ir
 
@@ -78,10 +80,12 @@ class _Tracer:
     def _leave_if(self, statement: ast.stmt, out: ir.Block) -> None:
         assert isinstance(statement, ast.If) and isinstance(statement.body[0], ast.Break) and not statement.orelse
         test = statement.test
-        for condition in test.values if isinstance(test, ast.BoolOp) and isinstance(test.op, ast.Or) else [test]:
-            holds, onward = self.value(condition) != 0, self.builder.append_basic_block()
-            self.builder.cbranch(holds.llvm, out, onward).set_weights([1, 1000])
-            self.builder.position_at_end(onward)
+        conditions = test.values if isinstance(test, ast.BoolOp) and isinstance(test.op, ast.Or) else [test]
+        # As one branch, for which LLVM makes a faster loop than for two.
+        leaves = reduce(operator.or_, (self.value(condition) != 0 for condition in conditions))
+        onward = self.builder.append_basic_block()
+        self.builder.cbranch(leaves.llvm, out, onward).set_weights([1, 1000])
+        self.builder.position_at_end(onward)
 
     def _phis(self, start: object, before: ir.Block) -> object:
         if isinstance(start, tuple):

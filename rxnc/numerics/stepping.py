@@ -75,11 +75,11 @@ def bracket(word: Value, total: Value, doubt: Operand) -> tuple[Value, Value]:
 
 @traced
 def first_above(target: Value, sums: tuple[Value, ...]) -> Value:
-    """The first of the sums that is above the target, or else the last."""
-    first = sums[-1]
-    for running in reversed(sums[:-1]):
-        first = where(running > target, running, first)
-    return first
+    """The first of the rising sums that is above the target, or else the last. By halves, to keep the chain short."""
+    if len(sums) == 1:
+        return sums[0]
+    half = len(sums) // 2
+    return where(sums[half - 1] > target, first_above(target, sums[:half]), first_above(target, sums[half:]))
 
 
 @traced
