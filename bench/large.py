@@ -16,7 +16,7 @@ from rxnc.ir import MODES
 
 ENDS = {"multistate": 20, "multisite2": 5, "egfr_net": 2, "BCR": 0.02, "fceri_gamma2": 100}
 PRECISIONS = ("fp64", "fp32", "mixed-fp16-sr", "mixed-bf16-rtn")
-CAP = 30  # seconds that a peer may take
+CAP = 75  # seconds that a peer may take; bngsim compiles the largest network for about 40
 
 
 def speeds(networks: dict[str, rxnc.Network]) -> None:
