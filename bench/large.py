@@ -88,6 +88,7 @@ def agreement(networks: dict[str, rxnc.Network]) -> None:
 
 
 def crossover() -> None:
+    rxnc.compile(rxnc.load("dimer"))  # the parts that all networks share
     rows = []
     for reactions in (32, 64, 128, 256, 512):
         network = rxnc.parse(exchanges(reactions))
@@ -95,7 +96,7 @@ def crossover() -> None:
         rows.append(
             [
                 reactions,
-                *(rate(k, 128, t_end=200 / reactions) for k in (direct, rxnc.compile(network, method="sparse"))),
+                *(rate(k, 128, t_end=1000 / reactions) for k in (direct, rxnc.compile(network, method="sparse"))),
                 seconds,
             ]
         )

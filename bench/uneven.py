@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 import rxnc
 from bench.common import Row, machine, rate, show
@@ -16,7 +17,7 @@ MODES = ("fp64", "fp32", "mixed-fp16-sr")
 SIZES = (2, 3, 4, 5, 8)
 ROUNDS = 7
 # Each has a setting of `k` under which all trajectories are about as long, and one under which they are not.
-EXTINCTION = "species A = 60\nparam k = 1\nA -> 2A ; 1\nA -> 0 ; 1\n0 -> A ; k"
+EXTINCTION = "param k = 60\nspecies A = k\nA -> 2A ; 1\nA -> 0 ; 1"
 STOPPING = "species A = 100, D, E\nparam k = 1\n2A <-> D ; 1e-3, 0.1\n0 -> E ; k\nstop when E > 0"
 SPEEDS = "species A = 100, D\nparam k = 1\n2A <-> D ; 1e-3 * k, 0.1 * k"
 
@@ -32,7 +33,7 @@ def few(name: str, mode: str, t_end: float) -> Row:
     return [name, mode, *(ratio(partial(speed, size), partial(speed, 1)) for size in SIZES)]
 
 
-def uneven(title: str, text: str, t_end: float, even: float, varied: float | np.ndarray) -> Row:
+def uneven(title: str, text: str, t_end: float, even: float, varied: float | NDArray[np.float64]) -> Row:
     kernels = [rxnc.compile(rxnc.parse(text), mode) for mode in MODES]
     firings = kernels[0].simulate(t_end, 1000, 2, seed=1, params={"k": varied}).firings
     shares = []
@@ -57,7 +58,7 @@ def main() -> None:
         [
             uneven("their parameters", SPEEDS, 5e4, even=1, varied=spread),
             uneven("`stop when`", STOPPING, 1e5, even=0, varied=1e-4),
-            uneven("extinction", EXTINCTION, 400, even=60, varied=0),
+            uneven("extinction", EXTINCTION, 400, even=3000, varied=60),
         ],
     )
 
