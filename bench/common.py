@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import platform
 import random
+import statistics
 import subprocess
 import tempfile
 import time
@@ -68,6 +69,11 @@ def timed(run: Callable[[], Outcome]) -> tuple[float, Outcome]:
 def best(run: Callable[[], object], repeats: int = 3) -> float:
     """The shortest time, which is the one that other work disturbed least."""
     return min(timed(run)[0] for _ in range(repeats))
+
+
+def in_turns(first: Callable[[], float], second: Callable[[], float], rounds: int, warm_up: int = 0) -> float:
+    """The median ratio of pairs of measurements, which a machine's changing load hits alike."""
+    return statistics.median([first() / second() for _ in range(warm_up + rounds)][warm_up:])
 
 
 def rate(kernel: rxnc.Kernel, count: int, repeats: int = 3, **given: Unpack[AllOptions]) -> float:

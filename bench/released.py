@@ -6,7 +6,6 @@ import contextlib
 import itertools
 import json
 import os
-import statistics
 import subprocess
 import sys
 import warnings
@@ -23,6 +22,7 @@ from bench.common import (
     SPEED_NETWORKS,
     exchanges,
     geometric_mean,
+    in_turns,
     machine,
     released_tree,
     show,
@@ -57,15 +57,10 @@ def timer(tree: Path) -> Iterator[Timer]:
         yield ask
 
 
-def in_turns(first: Callable[[], float], second: Callable[[], float], rounds: int = ROUNDS) -> float:
-    """The median ratio of pairs of measurements, which a machine's changing load hits alike. The first warm up."""
-    return statistics.median([first() / second() for _ in range(PROCESSES + rounds)][PROCESSES:])
-
-
 def beside_released(today: Timer, released: Timer) -> None:
     def ratio(model: str, mode: str = "fp64", method: str = "auto", **options: float) -> float:
         request: list[object] = [model, mode, method, options]
-        return in_turns(partial(today, request), partial(released, request))
+        return in_turns(partial(today, request), partial(released, request), ROUNDS, warm_up=PROCESSES)
 
     sizes = {name: max(32, sized(rxnc.load(name), FIRINGS)) for name in SPEED_NETWORKS}
 
@@ -111,7 +106,7 @@ def audit_cost() -> None:
             with mock.patch.object(Engine, "schedule", lambda engine, plan: None):
                 return audited()
 
-        return f"{in_turns(audited, unaudited, 4 * ROUNDS) - 1:+.1%}"
+        return f"{in_turns(audited, unaudited, 4 * ROUNDS, warm_up=PROCESSES) - 1:+.1%}"
 
     modes = ("fp32", "mixed-fp16-sr", "uniform-bf16-sr")
     rows = ([mode, *(share(name, mode, FIRINGS) for name in SPEED_NETWORKS)] for mode in modes)

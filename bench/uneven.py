@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import statistics
 import warnings
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 import rxnc
-from bench.common import Row, machine, rate, show
+from bench.common import Row, in_turns, machine, rate, show
 
 MODES = ("fp64", "fp32", "mixed-fp16-sr")
 SIZES = (2, 3, 4, 5, 8)
@@ -22,15 +20,10 @@ STOPPING = "species A = 100, D, E\nparam k = 1\n2A <-> D ; 1e-3, 0.1\n0 -> E ; k
 SPEEDS = "species A = 100, D\nparam k = 1\n2A <-> D ; 1e-3 * k, 0.1 * k"
 
 
-def ratio(first: Callable[[], float], second: Callable[[], float]) -> float:
-    """In turns, so that the machine's changing load hits both alike."""
-    return statistics.median(first() / second() for _ in range(ROUNDS))
-
-
 def few(name: str, mode: str, t_end: float) -> Row:
     kernel = rxnc.compile(rxnc.load(name), mode)
     speed = partial(rate, kernel, repeats=1, t_end=t_end)
-    return [name, mode, *(ratio(partial(speed, size), partial(speed, 1)) for size in SIZES)]
+    return [name, mode, *(in_turns(partial(speed, size), partial(speed, 1), ROUNDS) for size in SIZES)]
 
 
 def uneven(title: str, text: str, t_end: float, even: float, varied: float | NDArray[np.float64]) -> Row:
@@ -41,7 +34,8 @@ def uneven(title: str, text: str, t_end: float, even: float, varied: float | NDA
         speed = partial(rate, kernel, 1000, repeats=1)
         same_work = t_end * firings.mean() / kernel.simulate(t_end, 64, 2, seed=1, params={"k": even}).firings.mean()
         tested = partial(speed, t_end=t_end, params={"k": varied})
-        shares.append(f"{ratio(tested, partial(speed, t_end=same_work, params={'k': even})):.0%}")
+        reference = partial(speed, t_end=same_work, params={"k": even})
+        shares.append(f"{in_turns(tested, reference, ROUNDS):.0%}")
     low, high = np.percentile(firings, [1, 99])
     return [title, f"{low:,.0f} to {high:,.0f}", *shares]
 

@@ -41,7 +41,7 @@ class Crew:
         self._helpers: list[threading.Thread] = []
         self._errors: list[BaseException] = []  # of the helpers
         self._stopped = False
-        self._lock = threading.RLock()  # for all of these
+        self._lock = threading.Lock()  # for all of these
 
     def total(self, record: type[Record], name: str) -> int:
         """Of one field, over all blocks."""

@@ -10,7 +10,7 @@ from rxnc.runtime.plan import Plan
 from tests.support import kernel
 
 TEXT = "species A = 9\nparam k = 1\nlet root = sqrt(A) + 1e6\nobserve root\n0 -> A ; 10 * k\nA -> 0 ; 1"
-OPTIONS = {"t_end": 1, "points": 3, "seed": 1, "max_firings": 22, "on_failure": "keep"}  # about a quarter fail
+OPTIONS = {"t_end": 1, "points": 3, "seed": 1, "max_firings": 22, "on_failure": "keep"}  # so that some fail
 RUNS = {
     "summary": lambda compiled, **more: compiled.summarize(trajectories=3001, **OPTIONS, **more),
     **{
