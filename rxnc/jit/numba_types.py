@@ -22,7 +22,7 @@ from numba.extending import (
     typeof_impl,
 )
 
-from rxnc.kernels.memory import Rows, View, element_of, pointer_of
+from rxnc.kernels.memory import POINTER, Rows, View, element_of, pointer_of
 from rxnc.kernels.records import Array, Record, layout
 from rxnc.numerics.values import BIT, F32, F64, I32, I64, Traced, Value
 
@@ -49,13 +49,17 @@ class RecordType(types.Type):
         if issubclass(kind, Record):
             return RecordType(kind, self.width)
         if issubclass(kind, Array):
-            return RowsType(kind.dtype, self.width) if self.width else types.CPointer(from_dtype(np.dtype(kind.dtype)))
+            return (
+                RowsType(element_of(kind.dtype), self.width)
+                if self.width
+                else types.CPointer(from_dtype(np.dtype(kind.dtype)))
+            )
         return types.float64 if kind is float else types.int64
 
 
 class RowsType(types.Type):
-    def __init__(self, dtype: type[np.generic], width: int) -> None:
-        self.element, self.width = element_of(dtype), width
+    def __init__(self, element: ir.Type, width: int) -> None:
+        self.element, self.width = element, width
         super().__init__(f"Rows({self.element}x{width})")
 
 
@@ -90,12 +94,16 @@ def _type_of(result: object) -> types.Type:
         return types.Tuple([_type_of(part) for part in result])
     if isinstance(result, Value):
         return VectorType(result.element, result.width) if result.width else _SCALARS[result.element]
+    if isinstance(result, Rows):
+        return RowsType(result.row.element, result.row.count)
     return types.none
 
 
 def _theirs(context: BaseContext, builder: ir.IRBuilder, result: object) -> ir.Value:
     if isinstance(result, tuple):
         return context.make_tuple(builder, _type_of(result), [_theirs(context, builder, part) for part in result])
+    if isinstance(result, Rows):
+        return builder.bitcast(result.pointer, POINTER)
     return result.llvm if isinstance(result, Value) else context.get_dummy_value()
 
 

@@ -6,10 +6,13 @@ import numpy as np
 from llvmlite import ir
 
 from rxnc.kernels.records import Array, Record, layout
+from rxnc.numerics.cpu import vector_bits
 from rxnc.numerics.random import Stream
 from rxnc.numerics.values import F32, F64, I64, Operand, Value, traced
+from rxnc.numerics.vectors import lane_bits, where
 
-POINTER = ir.PointerType(ir.IntType(8))
+_BYTE = ir.IntType(8)
+POINTER = ir.PointerType(_BYTE)
 ENTRY = ir.FunctionType(I64, [POINTER, I64, I64])  # of every unit, in C's convention
 ALIGNMENT = 64  # bytes, of a thread's own arrays
 
@@ -102,3 +105,41 @@ def load_stream(words: Rows, first: Value | int, stride: Value | int = 1) -> Str
 def store_stream(words: Rows, first: Value | int, stream: Stream, stride: Value | int = 1) -> None:
     for n, word in enumerate(stream):
         words[first + stride * n] = word
+
+
+@traced
+def in_vectors(array: Rows, width: int) -> Rows:
+    """The same memory, with this many of its items in each."""
+    return Rows(array.builder, array.pointer, array.row, width)
+
+
+def _run_of(array: Rows, first: Value, items: int) -> Rows:
+    return Rows(array.builder, array.address(first), array.row, items)
+
+
+@traced
+def count_up_to(array: Rows, first: Value, items: int, limit: Value) -> Value:
+    """How many of these items are at most the limit. Each register is counted alone: to join masks takes longer."""
+    size = array[first].size
+    in_register = min(items, vector_bits() // size)
+    registers = _run_of(array, first, in_register)
+    masks = [registers[n] <= limit for n in range(items // in_register)]
+    if size != 16:
+        return _set_lanes(masks)
+    # x86 reads the signs of bytes in one instruction, but not those of 16-bit words.
+    builder, in_bytes = array.builder, ir.VectorType(_BYTE, 2 * in_register)
+    doubled = [Value(builder, builder.bitcast(builder.sext(mask.llvm, registers.row), in_bytes)) < 0 for mask in masks]
+    return _set_lanes(doubled) >> 1
+
+
+def _set_lanes(masks: list[Value]) -> Value:
+    first, *rest = (lane_bits(mask).intrinsic("ctpop") for mask in masks)
+    return sum(rest, first)
+
+
+@traced
+def add_after(array: Rows, first: Value, items: int, place: Value, change: Value) -> None:
+    """Add to those of these items that come after this place among them."""
+    run = _run_of(array, first, items)
+    places = Value(array.builder, ir.VectorType(I64, items)(list(range(items))))
+    run[0] = run[0] + where(places > place, run[0].like(change), 0)
