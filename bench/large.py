@@ -12,7 +12,6 @@ import rxnc
 from bench import peers
 from bench.candidates import CANDIDATES, candidate_rate
 from bench.common import DATA, Row, exchanges, figure, machine, rate, require_data, show, sized, timed
-from rxnc.ir import MODES
 
 ENDS = {"multistate": 20, "multisite2": 5, "egfr_net": 2, "BCR": 0.02, "fceri_gamma2": 100}
 PRECISIONS = ("fp64", "fp32", "mixed-fp16-sr", "mixed-bf16-rtn")
@@ -24,8 +23,8 @@ def speeds(networks: dict[str, rxnc.Network]) -> None:
     show("Millions of firings a second, on one core", header, (beside_peers(*item) for item in networks.items()))
     header = ["network", "rxnc's sparse", *CANDIDATES.values()]
     show("Sparse algorithms", header, (beside_candidates(*item) for item in networks.items()))
-    title = "The sparse method by precision, with the size of its table"
-    show(title, ["network", *PRECISIONS], (by_precision(*item) for item in networks.items()))
+    header = ["network", *PRECISIONS]
+    show("The sparse method by precision", header, (by_precision(*item) for item in networks.items()))
 
 
 def beside_peers(name: str, network: rxnc.Network) -> Row:
@@ -63,11 +62,7 @@ def beside_candidates(name: str, network: rxnc.Network) -> Row:
 
 
 def by_precision(name: str, network: rxnc.Network) -> Row:
-    def cell(precision: str) -> str:
-        kilobytes = len(network.reactions) * MODES[precision].propensity.format.bits / 8000
-        return f"{sparse_rate(name, network, precision):.3g} ({kilobytes:.3g} kB)"
-
-    return [name, *map(cell, PRECISIONS)]
+    return [name, *(sparse_rate(name, network, precision) for precision in PRECISIONS)]
 
 
 def agreement(networks: dict[str, rxnc.Network]) -> None:

@@ -12,13 +12,15 @@ from rxnc.codegen.model import Model, Scope, Stepper
 from rxnc.codegen.rows import joined, starts
 from rxnc.ir import Arithmetic, Reaction
 from rxnc.ir.precision import BF16, FP64
-from rxnc.kernels.records import Flags, Halves, Indices, Longs, Reals, Singles
+from rxnc.kernels.records import Flags, Halves, Indices, Longs, Reals
 from rxnc.kernels.sparse.audit import SparseAuditor, audit_sparse
-from rxnc.kernels.sparse.bounds import Bounds
+from rxnc.kernels.sparse.bounds import GROUP, Bounds
+from rxnc.kernels.sparse.moves import MOVES, Moves
 from rxnc.kernels.sparse.stepper import Sparse, step_sparse
 from rxnc.kernels.sparse.tabled import Tables
+from rxnc.kernels.sparse.tree import empty_tree
+from rxnc.kernels.sparse.trials import Trials
 
-_GROUP = 24  # slots that a step may have to scan
 _SLOT_ROUNDINGS = 5  # at most, in a slot's propensity
 
 
@@ -51,18 +53,21 @@ class Tabulated:
         slotted = [is_slot(model, reaction) for reaction in reactions]
         self._owned = self._slots_by_owner([j for j in range(len(reactions)) if slotted[j]])
         self._groups = [
-            (owner, slots[first : first + _GROUP])
+            (owner, slots[first : first + GROUP])
             for owner, slots in enumerate(self._owned)
-            for first in range(0, len(slots), _GROUP)
+            for first in range(0, len(slots), GROUP)
         ]
         laws = {j: model.graph.propensity(reactions[j]) for j in range(len(reactions)) if not slotted[j]}
         self.laws = dict(sorted(laws.items(), key=lambda law: not law[1].reads & TIME))  # in fp64, by reaction
         self._outputs = [self._law_outputs(reactions[j], law) for j, law in self.laws.items()]
         self.tables = self._tables()
+        bounds = self._bounds()
         self.sparse = Sparse(
             entry=step_sparse,
             tables=self.tables,
-            bounds=self._bounds(),
+            bounds=bounds,
+            trials=Trials(job=model.job, bounds=bounds),
+            moves=self._moves(bounds),
             sums=model.rounding(model.precision.sum),
             law_bound=Reals.per_lane(self.tables.timed_laws),
         )
@@ -133,33 +138,39 @@ class Tabulated:
 
     def _bounds(self) -> Bounds:
         form, groups, species = self._model.precision.propensity.format, len(self._groups), self._one + 1
-        entries = {64: 0, 32: 0, 16: 0} | {form.bits: sum(map(len, self._owned))}
         partnered, (readers, redrawn) = self._partnered(), self._readers()
-        leaves = 4
-        while leaves < groups + len(self.laws):
-            leaves *= 4
+        leaves = max(1, groups + len(self.laws))
+        by_species = Reals.per_lane(species)
         return Bounds(
             tables=self.tables,
-            bits=form.stored_bits,
-            doubles=Reals.per_lane(entries[64]),
-            singles=Singles.per_lane(entries[32]),
-            halves=Halves.per_lane(entries[16]),
+            tree=empty_tree(leaves),
             slack=1.0 if form == FP64 else (1 + 2.0**-form.stored_bits) ** _SLOT_ROUNDINGS,
+            share_end=Halves.per_lane(leaves * GROUP),
             group_sum=Reals.per_lane(groups),
-            group_scale=Reals.per_lane(groups),
             stale=Flags.per_lane(groups),
-            ceiling=Reals.per_lane(species),
-            headroom=Reals.per_lane(species),
-            blame=Longs.per_lane(species),
-            owner_bound=Reals.per_lane(species),
-            owned_start=starts(range(0, len(slots), _GROUP) for slots in self._owned),
+            low=by_species,
+            high=by_species,
+            ceiling=by_species,
+            headroom=by_species,
+            rejections=Longs.per_lane(species),
+            owner_low=by_species,
+            owner_bound=by_species,
+            owned_start=starts(range(0, len(slots), GROUP) for slots in self._owned),
             partnered_start=starts(partnered),
             partnered=joined(partnered),
             reader_start=starts(readers),
             reader=joined(readers),
             redrawn=Indices(redrawn),
-            leaves=leaves,
-            tree=Reals.per_lane(2 * leaves),
+        )
+
+    def _moves(self, bounds: Bounds) -> Moves:
+        changes, redrawn, nothing = self._model.net_changes, bounds.redrawn.table, [(self._one, 0)] * MOVES
+        moves = [move for change in changes for move in [*change.items(), *nothing][:MOVES]]
+        return Moves(
+            bounds=bounds,
+            padded=Flags([len(change) <= MOVES and law < 0 for change, law in zip(changes, redrawn, strict=True)]),
+            species=Indices([species for species, _ in moves]),
+            amount=Reals([amount for _, amount in moves]),
         )
 
     def _partnered(self) -> list[list[int]]:
@@ -172,7 +183,7 @@ class Tabulated:
 
     def _readers(self) -> tuple[list[list[int]], list[int]]:
         """The laws to compute again: after a change of each species, and after a firing of each reaction."""
-        readers: list[list[int]] = [[] for _ in range(self._one)]
+        readers: list[list[int]] = [[] for _ in self._owned]
         redrawn = [-1] * len(self._model.network.reactions)
         for number, (j, law) in enumerate(self.laws.items()):
             if law.reads & TIME:

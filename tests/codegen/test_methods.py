@@ -138,14 +138,23 @@ def test_sparse_is_exact_where_ceilings_move_often(precision):
     check(ends(kernel(text, precision, "sparse"), "S", 3), follows(rxnc.exact(parse(text), 3).distribution("S")), 1.5)
 
 
-@pytest.mark.parametrize(
-    ("precision", "words"), [("fp64", 100), ("fp32", 50), ("mixed-fp16-sr", 25), ("uniform-bf16-rtn", 25)]
-)
-def test_the_sparse_table_is_stored_in_the_format(precision, words):
-    text = "species X0 = 5\n" + "\n".join(f"X{n} -> X{n + 1} ; 1" for n in range(100))
-    bounds = kernel(text, precision, "sparse")._engine.program.driver.stepper.bounds
-    tables = bounds.doubles, bounds.singles, bounds.halves
-    assert sum(array.items * array.table.itemsize for array in tables) == 8 * words
+@pytest.mark.parametrize("precision", ["fp64", "fp32", "mixed-fp16-sr", "uniform-bf16-rtn"])
+def test_the_sparse_table_takes_two_bytes_for_a_reaction(precision):
+    text = "species X = 5\n" + "\n".join(f"X -> Y{n} ; 1" for n in range(128))
+    shares = kernel(text, precision, "sparse")._engine.program.driver.stepper.bounds.share_end
+    assert shares.items * shares.table.itemsize == 2 * 128
+
+
+def test_a_reaction_far_below_one_share_of_its_group_keeps_its_rate():
+    text = "species X = 1\nparam w = 1\nX -> X + R ; 1e-6 * w\nX -> X + A ; 1\nX -> X + B ; 1e-6 * w"
+    compiled = kernel(text, method="sparse")
+    for name in "RB":
+        check(ends(compiled, name, 2e5, 200), follows(stats.poisson(0.2)), wrong=4)
+
+
+def test_sparse_follows_a_total_that_swings_by_twelve_decades():
+    text = "species G = 1\nparam w = 1\nG -> H ; w\nH -> G + P ; 1e12\nH -> G ; 3e12"
+    check(ends(kernel(text, method="sparse"), "P", 8), follows(stats.poisson(2)))
 
 
 @every_method

@@ -17,7 +17,7 @@ from rxnc.kernels.leap.rates import evaluate, rounding, starting_rates
 from rxnc.kernels.leap.state import Leap
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import jit
-from rxnc.kernels.sparse.tabled import end_step, on_clock, propose, stirs
+from rxnc.kernels.sparse.tabled import advance, fire, on_clock, propose, stirs
 from rxnc.kernels.variates import poisson, variate
 from rxnc.numerics.random import minus_log
 from rxnc.numerics.vectors import larger, smaller
@@ -30,8 +30,8 @@ SHORTEST_RUN, LONGEST_RUN = 4, 64
 def step_leaping(leap: Leap, budget: int, _: int) -> int:
     lanes = leap.tables.lanes
     spent, lanes.held = 0, 0
-    if lanes.fresh:
-        lanes.fresh, leap.exact_run, leap.stride = False, 0, 0.0
+    if lanes.fresh:  # which the exact steps clear
+        leap.exact_run, leap.stride = 0, 0.0
         leap.exact_left = leap.cost  # so that a trajectory of a few firings never pays for a plan
     while spent < budget and not lanes.held:
         if leap.exact_left:
@@ -128,4 +128,5 @@ def _accept(leap: Leap, time: float, elapsed: float, fired: float, last: int) ->
         lanes.stalls[0] += fired
     lanes.jumped = True
     # A clock that rounds to nearest may pass the span that the triggers were bounded over.
-    end_step(tables, time, later, last, 1.0, later > time + elapsed)
+    if advance(tables, time, later, last, 1.0, later > time + elapsed) and last >= 0:
+        fire(tables, last, 1.0)

@@ -19,6 +19,7 @@ from rxnc.kernels.audit import (
 from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Flags, Indices, jit
 from rxnc.kernels.sparse.bounds import Bounds
+from rxnc.kernels.sparse.tree import total_weight
 
 
 class SparseAuditor(Auditor):
@@ -48,7 +49,7 @@ def _read(auditor: SparseAuditor, lane: int) -> None:
         return
     for n in range(audit.size):
         if auditor.leaf[n] >= 0:
-            value = bounds.tree[bounds.leaves + auditor.leaf[n]]
+            value = bounds.tree.weight[auditor.leaf[n]]
             audit.job.rates[place(audit, lane, ROUNDED) + n] = value
             audit.job.rates[place(audit, lane, EFFECTIVE) + n] = value
-    read_total(audit, lane, bounds.tree[1])
+    read_total(audit, lane, total_weight(bounds.tree))

@@ -1,45 +1,44 @@
-"""The sparse method's bounds on propensities, and the tree of sums over them.
+"""The sparse method's bounds on propensities, which are the leaves of its tree.
 
-A slot's entry is its rate times its partner's *ceiling*, rounded up to the table's format. A group's leaf is
-the sum of its entries times its owner's count, or a bound within a 16th of that. So a firing changes at most
-the leaves of the species that it changed, however many reactions they are partners in, until one of them
+A slot needs its rate times its partner's *ceiling*. A group's leaf is the sum of its slots' needs, times a bound on its
+owner's count, and each slot has a share of the leaf's PARTS, rounded up. While a species stays in its *span* of counts,
+no bound moves. When it leaves, only the leaves that it owns do, however many reactions it is a partner in, until it
 outgrows its ceiling.
-Every sum is recomputed from its parts, never updated by a difference, so none can drift.
 """
 
 from __future__ import annotations
 
-from rxnc.ir import precision
-from rxnc.kernels.records import Flags, Halves, Indices, Longs, Reals, Record, Singles, inlined, jit
-from rxnc.kernels.sparse.tabled import Tables, run_law
-from rxnc.numerics.operations import floor
-from rxnc.numerics.rounding import BF16, FP16, FP32, FP64
-from rxnc.numerics.vectors import double, integer, larger, recast, single, whole
+from math import inf
 
-_FP16_SMALLEST = precision.FP16.smallest_normal
-_FP16_TOP = precision.FP16.bias - 1  # the exponent of a group's largest entry, once it is scaled
-_FP16_OFFSET = (precision.FP32.bias - precision.FP16.bias) << FP16  # between its codes and the top bits of fp32
+from rxnc.kernels.memory import count_up_to
+from rxnc.kernels.records import Flags, Halves, Indices, Longs, Reals, Record, inlined, jit
+from rxnc.kernels.sparse.tabled import Tables, run_law
+from rxnc.kernels.sparse.tree import Tree, forget_sums, rounded_weight, set_leaf
+from rxnc.numerics.operations import ceil, floor
+from rxnc.numerics.vectors import integer, larger, smaller
+
+GROUP = 32  # the most slots in one; their shares fill a cache line
+PARTS = 2**15 - 1
+_PARTS_OF_NEEDS = PARTS - GROUP - 1  # the rest is for rounding up
 
 
 class Bounds(Record):
     tables: Tables
-
-    # The entries, in the one of these arrays that fits the format of the propensities.
-    bits: int
-    doubles: Reals
-    singles: Singles
-    halves: Halves
+    tree: Tree  # the groups, and then the laws
     slack: float  # covers all the roundings of a slot's propensity
 
     # By group.
+    share_end: Halves  # GROUP for each leaf: where each slot's parts end
     group_sum: Reals
-    group_scale: Reals  # in fp16
     stale: Flags
 
     # By species.
+    low: Reals  # its span: within its ceiling, and from `owner_low` to `owner_bound`
+    high: Reals
     ceiling: Reals
     headroom: Reals
-    blame: Longs  # the rejections since its ceiling moved
+    rejections: Longs  # since its ceiling moved
+    owner_low: Reals
     owner_bound: Reals
     owned_start: Indices  # its groups
     partnered_start: Indices  # the groups in which it is a partner
@@ -48,42 +47,6 @@ class Bounds(Record):
     reader: Indices
 
     redrawn: Indices  # by reaction: its law, if that is rounded stochastically; or -1
-    leaves: int  # a power of 4: the groups, and then the laws
-    tree: Reals  # node n is the sum of 2n and 2n + 1
-
-
-@inlined
-def entry_of(bounds: Bounds, slot: int, scale: float) -> float:
-    if bounds.bits == FP64:
-        return bounds.doubles[slot]
-    if bounds.bits == FP32:
-        return double(bounds.singles[slot])
-    code = bounds.halves[slot]
-    if bounds.bits == FP16:
-        return double(recast(whole((code + _FP16_OFFSET) << (FP32 - FP16)))) * scale if code else 0.0
-    return double(recast(whole(code << (FP32 - BF16))))
-
-
-@inlined
-def _set_entry(bounds: Bounds, slot: int, value: float, scale: float) -> None:
-    """Rounded up, so that it stays a bound."""
-    if bounds.bits == FP64:
-        bounds.doubles[slot] = value
-        return
-    if bounds.bits == FP16 and value > 0:
-        value = larger(value / scale, _FP16_SMALLEST)
-    code = integer(recast(single(value))) + (double(single(value)) < value)
-    if bounds.bits == FP32:
-        bounds.singles[slot] = recast(whole(code))
-    elif bounds.bits == FP16:
-        bounds.halves[slot] = _shifted_up(code, FP32 - FP16) - _FP16_OFFSET if value > 0 else 0
-    else:
-        bounds.halves[slot] = _shifted_up(code, FP32 - BF16)
-
-
-@inlined
-def _shifted_up(code: int, places: int) -> int:
-    return (code + (1 << places) - 1) >> places
 
 
 @inlined
@@ -91,52 +54,89 @@ def _needed(bounds: Bounds, slot: int, owner: int) -> float:
     tables = bounds.tables
     partner = tables.slot_partner[slot]
     most = bounds.ceiling[partner] - (partner == owner and owner != tables.one)
-    return tables.lanes.constants[tables.slot_rate[slot]] * larger(most, 0.0) * bounds.slack
+    return tables.lanes.constants[tables.slot_rate[slot]] * larger(most, 0.0)
 
 
 @jit
 def _fill_group(bounds: Bounds, group: int) -> None:
-    tables, scale, total = bounds.tables, 0.0, 0.0
+    tables, total, parts = bounds.tables, 0.0, 0
     owner, first, last = tables.group_owner[group], tables.group_start[group], tables.group_start[group + 1]
-    if bounds.bits == FP16:  # a power of two that puts the largest entry near the top of the range
-        for slot in range(first, last):
-            scale = larger(_needed(bounds, slot, owner), scale)
-        scale = bounds.group_scale[group] = recast(larger((recast(scale) >> FP64) - _FP16_TOP, 1) << FP64)
     for slot in range(first, last):
-        _set_entry(bounds, slot, _needed(bounds, slot, owner), scale)
-        total += entry_of(bounds, slot, scale)
-    bounds.group_sum[group], bounds.stale[group] = total, False
-
-
-@inlined
-def set_leaf(bounds: Bounds, leaf: int, value: float) -> None:
-    tree, node = bounds.tree, bounds.leaves + leaf
-    tree[node] = value
-    while node > 1:
-        value += tree[node ^ 1]
-        node >>= 1
-        tree[node] = value
+        total += _needed(bounds, slot, owner)
+    if 0 < total < inf:
+        for slot in range(first, last - 1):
+            parts += integer(ceil(_needed(bounds, slot, owner) / total * _PARTS_OF_NEEDS))
+            bounds.share_end[group * GROUP + slot - first] = parts
+    bounds.group_sum[group], bounds.stale[group] = total * (bounds.slack * (PARTS / _PARTS_OF_NEEDS)), False
 
 
 @inlined
 def _weight(bounds: Bounds, group: int, count: float) -> float:
-    if count == 0:  # an absent owner's entries can wait, and in a large network most owners are absent
+    if count == 0:  # an absent owner's shares can wait, and in a large network most owners are absent
         return 0.0
     if bounds.stale[group]:
         _fill_group(bounds, group)
     return count * bounds.group_sum[group]
 
 
+@inlined
+def place_in_group(bounds: Bounds, group: int, variate: float) -> int:
+    """Of the slot in whose share a uniform variate falls."""
+    return count_up_to(bounds.share_end, group * GROUP, GROUP, integer(variate * PARTS))
+
+
+@inlined
+def left_in_share(bounds: Bounds, group: int, place: int, variate: float) -> float:
+    """How far into that share it falls, as a propensity."""
+    start = bounds.share_end[group * GROUP + larger(place - 1, 0)] * (place > 0)
+    return (variate * PARTS - start) * (rounded_weight(bounds.tree, group) * (1 / PARTS))
+
+
+@inlined
+def _set_span(bounds: Bounds, species: int) -> None:
+    """It is empty for a species that a law reads."""
+    read = bounds.reader_start[species + 1] > bounds.reader_start[species]
+    bounds.low[species] = inf if read else bounds.owner_low[species]
+    bounds.high[species] = smaller(bounds.owner_bound[species], bounds.ceiling[species])
+
+
 @jit
-def move_ceiling(bounds: Bounds, species: int, headroom: float) -> None:
+def _move_ceiling(bounds: Bounds, species: int, headroom: float) -> None:
     bounds.ceiling[species] = bounds.tables.lanes.counts[species] + headroom
-    bounds.headroom[species], bounds.blame[species] = headroom, 0
+    bounds.headroom[species], bounds.rejections[species] = headroom, 0
+    _set_span(bounds, species)
     for n in range(bounds.partnered_start[species], bounds.partnered_start[species + 1]):
         group = bounds.partnered[n]
         bounds.stale[group] = True
         count = bounds.owner_bound[bounds.tables.group_owner[group]]
         if count:
-            set_leaf(bounds, group, _weight(bounds, group, count))
+            set_leaf(bounds.tree, group, _weight(bounds, group, count))
+
+
+@jit
+def blame(bounds: Bounds, partner: int) -> None:
+    """Lower a ceiling once it has wasted about as much time in rejections as moving it down and up will take."""
+    bounds.rejections[partner] += 1
+    cost = 4 + 2 * (bounds.partnered_start[partner + 1] - bounds.partnered_start[partner])
+    if bounds.rejections[partner] > cost and bounds.ceiling[partner] > bounds.tables.lanes.counts[partner]:
+        _move_ceiling(bounds, partner, floor(bounds.headroom[partner] / 2))
+
+
+@inlined
+def follow(bounds: Bounds, species: int) -> None:
+    """Mend the bounds for a count that may have left its span."""
+    tables = bounds.tables
+    count = tables.lanes.counts[species]
+    if count > bounds.ceiling[species]:
+        _move_ceiling(bounds, species, larger(2 * bounds.headroom[species] + 1, floor(count / 64)))
+    if not bounds.owner_low[species] <= count <= bounds.owner_bound[species]:
+        leeway = floor(smaller(count / 8, 8 + count / 128))
+        bounds.owner_low[species], bounds.owner_bound[species] = count - leeway, count + leeway
+        _set_span(bounds, species)
+        for group in range(bounds.owned_start[species], bounds.owned_start[species + 1]):
+            set_leaf(bounds.tree, group, _weight(bounds, group, count + leeway))
+    for m in range(bounds.reader_start[species], bounds.reader_start[species + 1]):
+        set_leaf(bounds.tree, tables.groups + bounds.reader[m], run_law(tables, bounds.reader[m]))
 
 
 @jit
@@ -144,32 +144,24 @@ def after_firing(bounds: Bounds, reaction: int) -> None:
     tables, law = bounds.tables, bounds.redrawn[reaction]
     changes = tables.changes
     if law >= 0:  # or one stochastic rounding could last for ever
-        set_leaf(bounds, tables.groups + law, run_law(tables, law))
+        set_leaf(bounds.tree, tables.groups + law, run_law(tables, law))
     for n in range(changes.start[reaction], changes.start[reaction + 1]):
-        species = changes.species[n]
-        count = tables.lanes.counts[species]
-        if count > bounds.ceiling[species]:
-            move_ceiling(bounds, species, larger(2 * bounds.headroom[species] + 1, floor(count / 64)))
-        bound = bounds.owner_bound[species]
-        if not bound * (15 / 16) <= count <= bound:
-            bound = bounds.owner_bound[species] = count + floor(count / 32)
-            for group in range(bounds.owned_start[species], bounds.owned_start[species + 1]):
-                set_leaf(bounds, group, _weight(bounds, group, bound))
-        for m in range(bounds.reader_start[species], bounds.reader_start[species + 1]):
-            set_leaf(bounds, tables.groups + bounds.reader[m], run_law(tables, bounds.reader[m]))
+        follow(bounds, changes.species[n])
 
 
 @jit
 def rebuild(bounds: Bounds) -> None:
-    tables, tree, leaves = bounds.tables, bounds.tree, bounds.leaves
+    tables, tree = bounds.tables, bounds.tree
     counts = tables.lanes.counts
     for species in range(tables.one + 1):
-        bounds.ceiling[species] = bounds.owner_bound[species] = counts[species]
-        bounds.headroom[species], bounds.blame[species] = 0.0, 0
+        bounds.ceiling[species] = bounds.owner_low[species] = bounds.owner_bound[species] = counts[species]
+        bounds.headroom[species], bounds.rejections[species] = 0.0, 0
+        _set_span(bounds, species)
     for group in range(tables.groups):
         bounds.stale[group] = True
-        tree[leaves + group] = _weight(bounds, group, counts[tables.group_owner[group]])
-    for law in range(tables.timed_laws, tables.laws):
-        tree[leaves + tables.groups + law] = run_law(tables, law)
-    for node in range(leaves - 1, 0, -1):
-        tree[node] = tree[2 * node] + tree[2 * node + 1]
+        for n in range(tables.group_start[group + 1] - tables.group_start[group] - 1, GROUP):
+            bounds.share_end[group * GROUP + n] = PARTS
+        tree.weight[group] = _weight(bounds, group, counts[tables.group_owner[group]])
+    for law in range(tables.laws):
+        tree.weight[tables.groups + law] = run_law(tables, law) if law >= tables.timed_laws else 0.0
+    forget_sums(tree)

@@ -121,8 +121,8 @@ def stirs(tables: Tables, now: float, until: float) -> bool:
 
 
 @inlined
-def end_step(tables: Tables, time: float, later: float, reaction: int, total: float, watch: bool) -> bool:
-    """Move the clock and fire; or if that needs the driver, propose it and return False.
+def advance(tables: Tables, time: float, later: float, reaction: int, total: float, watch: bool) -> bool:
+    """Move the clock, for the caller to fire; or if that needs the driver, propose the firing and return False.
 
     `watch` is false if the caller knows that no trigger changes before `later`.
     """
@@ -132,8 +132,6 @@ def end_step(tables: Tables, time: float, later: float, reaction: int, total: fl
         propose(lanes, later, reaction, total)
         return False
     lanes.time[0], lanes.still[0] = later, 0.0
-    if reaction >= 0:
-        fire(tables, reaction, 1.0)
     return True
 
 

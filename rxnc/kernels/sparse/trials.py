@@ -1,0 +1,91 @@
+"""One trajectory's coming trials: their variates, and where in the bounds they fall.
+
+The variates are drawn a batch at a time in vectors, from streams of their own. A trial takes the next of each kind,
+whatever becomes of it. A search of the tree is one long chain of loads, so a few are made together, and their chains
+overlap. A search is made again, with the same variates, if the tree changes before its turn.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+from rxnc.kernels.job import Job
+from rxnc.kernels.memory import in_vectors, load_stream, store_stream
+from rxnc.kernels.records import Indices, Reals, Record, Words, inlined, jit
+from rxnc.kernels.sparse.bounds import Bounds, place_in_group
+from rxnc.kernels.sparse.tree import pick
+from rxnc.numerics.random import minus_log, seeded, uniform64
+from rxnc.numerics.vectors import larger, smaller
+
+NO_LEAF = -1
+_SIDE_BY_SIDE = 8  # streams, on every CPU, so that a seed means one result
+_STREAM = 4  # words
+_BATCH = 64
+_MOST_AHEAD = 4
+
+
+class Trials(Record):
+    job: Job
+    bounds: Bounds
+    streams: Words = Words.per_lane(2 * _STREAM * _SIDE_BY_SIDE)
+
+    # By trial of the batch.
+    exponential: Reals = Reals.per_lane(_BATCH)
+    for_leaf: Reals = Reals.per_lane(_BATCH)
+    in_leaf: Reals = Reals.per_lane(_BATCH)
+    leaf: Indices = Indices.per_lane(_BATCH)
+    place: Indices = Indices.per_lane(_BATCH)  # of the slot, if the leaf is a group
+
+    taken: int = 0
+    located: int = 0  # the trials before this one have their leaves,
+    edition: int = 0  # in this edition of the tree
+    ahead: int = 1  # how many to locate together; fewer while the tree keeps changing
+
+
+@jit
+def begin(trials: Trials, trajectory: int) -> None:
+    """The streams have negative rows, since the lanes and the audit have the others."""
+    for n in range(2 * _SIDE_BY_SIDE):
+        first = n // _SIDE_BY_SIDE * _STREAM * _SIDE_BY_SIDE + n % _SIDE_BY_SIDE
+        store_stream(trials.streams, first, seeded(trials.job.seed, trajectory, -1 - n), _SIDE_BY_SIDE)
+    trials.taken = trials.located = _BATCH
+
+
+@inlined
+def next_trial(trials: Trials, total: float) -> int:
+    """Its number in the batch. The total is the tree's."""
+    if trials.taken == trials.located or trials.edition != trials.bounds.tree.edition:
+        _locate(trials, total)
+    trials.taken += 1
+    return trials.taken - 1
+
+
+@inlined
+def _locate(trials: Trials, total: float) -> None:
+    bounds = trials.bounds
+    if trials.taken == _BATCH:
+        _draw_batch(trials)
+    trials.ahead = _MOST_AHEAD if trials.edition == bounds.tree.edition else larger(trials.ahead - 1, 1)
+    trials.located, trials.edition = smaller(trials.taken + trials.ahead, _BATCH), bounds.tree.edition
+    for n in range(trials.taken, trials.located):
+        if 0 < total < inf:
+            leaf = pick(bounds.tree, trials.for_leaf[n])
+            trials.leaf[n], trials.place[n] = leaf, place_in_group(bounds, leaf, trials.in_leaf[n])
+        else:
+            trials.leaf[n] = NO_LEAF
+
+
+@jit
+def _draw_batch(trials: Trials) -> None:
+    words = in_vectors(trials.streams, _SIDE_BY_SIDE)
+    leading, further = load_stream(words, 0), load_stream(words, _STREAM)
+    for row in range(_BATCH // _SIDE_BY_SIDE):
+        variates, leading, further = uniform64(leading, further)
+        in_vectors(trials.exponential, _SIDE_BY_SIDE)[row] = minus_log(variates)
+        variates, leading, further = uniform64(leading, further)
+        in_vectors(trials.for_leaf, _SIDE_BY_SIDE)[row] = variates
+        variates, leading, further = uniform64(leading, further)
+        in_vectors(trials.in_leaf, _SIDE_BY_SIDE)[row] = variates
+    store_stream(words, 0, leading)
+    store_stream(words, _STREAM, further)
+    trials.taken = 0
