@@ -59,7 +59,7 @@ METHODS = {
     method.name: method
     for method in (
         # docs/methods.md has the measurements behind these sizes.
-        Method("direct", "the direct method", direct.build, _ALL, largest=1000, auto_up_to=128),
+        Method("direct", "the direct method", direct.build, _ALL, largest=1000, auto_up_to=180),
         Method("sparse", "the sparse method", sparse.build, _ALL, auto_up_to=math.inf),
         Method("tau", "tau-leaping", tau.build, _ALL, exact=False),
     )

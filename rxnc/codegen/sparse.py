@@ -164,13 +164,13 @@ class Tabulated:
         )
 
     def _moves(self, bounds: Bounds) -> Moves:
-        changes, redrawn, nothing = self._model.net_changes, bounds.redrawn.table, [(self._one, 0)] * MOVES
-        moves = [move for change in changes for move in [*change.items(), *nothing][:MOVES]]
+        changes, redrawn = self._model.net_changes, bounds.redrawn.table
+        species, amounts = self._model.padded_changes(MOVES)
         return Moves(
             bounds=bounds,
             padded=Flags([len(change) <= MOVES and law < 0 for change, law in zip(changes, redrawn, strict=True)]),
-            species=Indices([species for species, _ in moves]),
-            amount=Reals([amount for _, amount in moves]),
+            species=Indices(species),
+            amount=Reals(amounts),
         )
 
     def _partnered(self) -> list[list[int]]:

@@ -97,8 +97,8 @@ class _Tracer:
 
 
 def _assigned(statements: list[ast.stmt]) -> list[str]:
-    targets = [target for statement in statements if isinstance(statement, ast.Assign) for target in statement.targets]
-    return list(dict.fromkeys(node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)))
+    names = (node for statement in statements for node in ast.walk(statement) if isinstance(node, ast.Name))
+    return list(dict.fromkeys(name.id for name in names if isinstance(name.ctx, ast.Store)))
 
 
 def _leaves(value: object) -> Iterator[Value]:

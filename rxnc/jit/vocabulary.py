@@ -6,6 +6,7 @@ import math
 
 from rxnc.ir.operations import OPERATIONS
 from rxnc.kernels import lanes, memory
+from rxnc.kernels.direct import table
 from rxnc.numerics import random, rounding, stepping, vectors
 from rxnc.numerics.operations import HELPERS
 from rxnc.numerics.values import Traced, traced
@@ -20,7 +21,7 @@ VOCABULARY: dict[str, object] = {
     **{OPERATIONS[name].helper or name: helper for name, helper in HELPERS.items()},
     **{
         name: helper
-        for module in (vectors, random, rounding, stepping, memory)
+        for module in (vectors, random, rounding, stepping, memory, table)
         for name, helper in vars(module).items()
         if isinstance(helper, Traced)
     },

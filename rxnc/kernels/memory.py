@@ -39,6 +39,10 @@ class Rows:
         rows = self.builder.bitcast(self.pointer, ir.PointerType(self.row))
         return self.builder.gep(rows, [index.llvm if isinstance(index, Value) else I64(index)])
 
+    def items(self) -> Rows:
+        """The same memory, as scalars."""
+        return Rows(self.builder, self.pointer, self.row.element, 0)
+
     def __getitem__(self, index: Value | int) -> Value:
         return Value(self.builder, self.builder.load(self.address(index), align=self._alignment))
 

@@ -58,12 +58,17 @@ def step_limit(live: Value, allowed: Value, budget: Value) -> Value:
     return least(where(live, smaller(allowed, budget - 1), budget - 1)).to(I64)
 
 
+def below_total(target: Value, total: Value) -> Value:
+    """A target that the size of the last sum is above, or else that of the first which is not finite."""
+    total = abs(total)
+    return where(total < math.inf, smaller(target, below(total)), below(total.like(math.inf)))
+
+
 @traced
 def chosen(target: Value, sums: tuple[Value, ...]) -> Value:
     """The index of the first sum above the target, or of the first that is not finite."""
-    total = abs(sums[-1])
-    target = where(total < math.inf, smaller(target, below(total)), below(total.like(math.inf)))
-    return add(total.like(0), *((abs(running) <= target, 1) for running in sums[:-1]))
+    target = below_total(target, sums[-1])
+    return add(target.like(0), *((abs(running) <= target, 1) for running in sums[:-1]))
 
 
 @traced

@@ -79,6 +79,17 @@ def least(x: Value) -> Value:
     return x.intrinsic("vector.reduce.fmin", returns=x.element)
 
 
+def in_lanes(x: Value) -> list[Value]:
+    return [Value(x.builder, x.builder.extract_element(x.llvm, I32(lane))) for lane in range(x.width)]
+
+
+def from_lanes(scalars: Sequence[Value]) -> Value:
+    builder, vector = scalars[0].builder, ir.VectorType(scalars[0].element, len(scalars))(ir.Undefined)
+    for lane, scalar in enumerate(scalars):
+        vector = builder.insert_element(vector, scalar.llvm, I32(lane))
+    return Value(builder, vector)
+
+
 def fma(a: Value, b: Operand, c: Operand) -> Value:
     """a b + c with one rounding on every CPU: where there is no such instruction, libm does it."""
     return a.intrinsic("fma", b, c)

@@ -14,6 +14,7 @@ bind: 2A -> D ; kf
 part: D -> 2A ; kr
 """
 FEATURES = "0 -> A ; 3 + sin(t)\nwhen D > 20: D = 0\nevery 2: A = A + 1"
+MANY = "".join(f"A -> B{n % 3} ; {n} / 1e4\n" for n in range(33))  # so that they fire by table
 
 
 def emitted(folder, text, precision="fp64"):
@@ -29,7 +30,9 @@ def imported(path):
     return module
 
 
-@pytest.mark.parametrize(("more", "precision"), [("", "fp64"), ("", "mixed-fp16-sr"), (FEATURES, "uniform-bf16-sr")])
+@pytest.mark.parametrize(
+    ("more", "precision"), [("", "fp64"), ("", "mixed-fp16-sr"), (FEATURES, "uniform-bf16-sr"), (MANY, "fp32")]
+)
 def test_numba_compiles_it_to_the_same_counts(tmp_path, more, precision):
     module, network = imported(emitted(tmp_path, TEXT + more, precision)), parse(TEXT + more)
     result = module.compile(network).simulate(10, 100, 5, seed=1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 
 from rxnc.analysis.graph import NOISE, TIME, Cast, Node
 from rxnc.codegen.direct.names import comment
@@ -13,6 +14,9 @@ from rxnc.ir import Arithmetic
 from rxnc.ir.precision import DOUBLE, FP16, SINGLE
 from rxnc.kernels.direct.state import SUM_NOISE
 from rxnc.language.printing import show_reaction
+
+# Puts in order the lines that make each propensity, and the line that adds each.
+Arrangement = Callable[[list[list[str]], list[str]], list[str]]
 
 
 def as_tuple(names: list[str]) -> str:
@@ -57,22 +61,15 @@ class Step:
 
 
 def counts(step: Step, slots: Slots) -> None:
-    names, changes = step.printer.counts, [*step.model.net_changes, {}]
+    names, changed = step.printer.counts, set[int]().union(*step.model.net_changes)
     slots.counts = as_tuple(names or ["nothing"])
     if not names:
         slots.load.append("nothing = time")
     for i, (name, species) in enumerate(zip(names, step.model.network.species, strict=True)):
         load = f"whole(lanes.counts[{i}])" if step.whole_counts else f"lanes.counts[{i}]"
         slots.load.append(f"{name} = {load}" + ("" if name == f"n_{species.name}" else comment(species.name)))
-        if not any(i in change for change in changes):
+        if i not in changed:
             continue
-        *earlier, last = (own.get(i, 0) - following.get(i, 0) for own, following in itertools.pairwise(changes))
-        start = f"{name} {'+' if last > 0 else '-'} {abs(last)}" if last else name
-        amends = [f"({running} > target, {n})" for running, n in zip(step.sums, earlier, strict=False) if n]
-        value = f"add({', '.join([start, *amends])})" if amends else start
-        if step.precision.published and step.precision.sum.emulated:  # such a selection can overdraw
-            value = f"larger({value}, 0)"
-        slots.firing.append(f"{name} = {value}")
         slots.store.append(
             f"lanes.counts[{i}] = double({name})" if step.whole_counts else f"lanes.counts[{i}] = {name}"
         )
@@ -83,13 +80,14 @@ def stream(slots: Slots, name: str) -> None:
     slots.store.append(f"store_stream(lanes.streams, {name.upper()}, {name})")
 
 
-def propensities(step: Step, slots: Slots, wide_sums: bool) -> None:
+def propensities(step: Step, slots: Slots, wide_sums: bool, arranged: Arrangement) -> None:
     notes = [show_reaction(reaction) for reaction in step.model.written.reactions] or ["no reactions"]
-    slots.propensities += step.printer.lines(list(map(Output, step.terms, step.propensities, notes)))
+    lines = step.printer.lines_by_output(list(map(Output, step.terms, step.propensities, notes)))
     terms = [f"double({term})" for term in step.terms] if wide_sums else step.terms
-    slots.propensities.append(f"{step.sums[0]} = {terms[0]}")
+    sums = [f"{step.sums[0]} = {terms[0]}"]
     for (before, running), term in zip(itertools.pairwise(step.sums), terms[1:], strict=True):
-        slots.propensities.append(f"{running} = {step.in_sums(f'{before} + {term}')}")
+        sums.append(f"{running} = {step.in_sums(f'{before} + {term}')}")
+    slots.propensities += arranged(lines, sums)
     slots.propensities.append(f"total = single({step.sums[-1]})" if wide_sums else f"total = {step.sums[-1]}")
     slots.sums = as_tuple(step.sums)
 

@@ -9,6 +9,7 @@ from rxnc.codegen.audit import plan_audit
 from rxnc.codegen.casts import rounding
 from rxnc.codegen.direct import core, features
 from rxnc.codegen.direct.core import Step
+from rxnc.codegen.direct.firing import Tabled, Unrolled, firing_for
 from rxnc.codegen.direct.selection import Selection, selection_for
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.model import Model, Scope, Stepper
@@ -22,17 +23,18 @@ from rxnc.kernels.records import Generated, Unit
 def build(model: Model) -> Stepper:
     step = Step(model)
     selection = selection_for(step)
-    direct = Direct(entry=_generated(_filled(step, selection)), lanes=model.lanes)
+    firing = firing_for(step, selection.wide_sums)
+    direct = firing.record(Direct(entry=_generated(_filled(step, selection, firing)), lanes=model.lanes))
     return Stepper(
         direct,
         _audit(model, direct, coarse=step.whole_counts and not selection.exact),
-        width=_width(model),
+        width=_width(model, tabled=isinstance(firing, Tabled)),
         count_limit=limits.NARROW_COUNT if step.whole_counts else limits.COUNT,
         decide=_selector(step, direct) if selection.leaves_undecided else Unit(entry=None),
     )
 
 
-def _filled(step: Step, selection: Selection) -> Slots:
+def _filled(step: Step, selection: Selection, firing: Unrolled) -> Slots:
     slots = Slots(str(step.precision))
     core.counts(step, slots)
     core.stream(slots, "firing")
@@ -41,13 +43,15 @@ def _filled(step: Step, selection: Selection) -> Slots:
     slots.draw.append(step.variate("u1"))
     selection.draw(slots)
     core.rounding_words(step, slots)
-    core.propensities(step, slots, selection.wide_sums)
+    core.propensities(step, slots, selection.wide_sums, firing.arranged)
     core.wait(step, slots)
     if step.precision.clock.format.bits == 64:
         core.fp64_clock(slots)
     else:
         core.rounded_clock(step, slots)
     selection.select(slots)
+    firing.fire(slots)
+    selection.confirm(slots, firing.chosen_sum)
     if step.timed:
         features.thinning(step, slots)
     if step.model.events.levels:
@@ -63,12 +67,12 @@ def _generated(slots: Slots) -> Generated:
     return Generated(slots.source(digest), digest)
 
 
-def _width(model: Model) -> int:
+def _width(model: Model, tabled: bool) -> int:
     """Two registers side by side, so that one works while the other waits, until spills cost more than that."""
     role = model.precision.sum
     most_interleaved = 8 if model.vector_bits == 512 and not role.emulated else 64
-    registers = 2 if len(model.network.reactions) <= most_interleaved else 1
-    return registers * model.vector_bits // max(32, role.format.bits)
+    interleaved = len(model.network.reactions) <= most_interleaved or (tabled and model.vector_bits < 512)
+    return (2 if interleaved else 1) * model.vector_bits // max(32, role.format.bits)
 
 
 def _selector(step: Step, direct: Direct) -> Selector:

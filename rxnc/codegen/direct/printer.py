@@ -61,13 +61,17 @@ class Printer:
         self._shared = 0
 
     def lines(self, outputs: Sequence[Output], now: str = "time", until: str = "until") -> list[str]:
-        """One line for each output, after any that it shares with others."""
+        return [line for own in self.lines_by_output(outputs, now, until) for line in own]
+
+    def lines_by_output(self, outputs: Sequence[Output], now: str = "time", until: str = "until") -> list[list[str]]:
+        """One line for each output, after any that it shares with later ones."""
         roots = [output.node for output in outputs]
         uses = Counter(arg for node in cone(roots, lambda n: not n.reads) if node.reads for arg in node.args)
         uses.update(roots)
         texts: dict[Node, Text] = {}
-        lines = []
+        by_output = []
         for variable, root, note in outputs:
+            lines = []
             for node in cone([root], lambda n: n in texts or not n.reads):
                 if node in texts:
                     continue
@@ -80,7 +84,8 @@ class Printer:
                     text = Text(f"v_{self._shared}")
                 texts[node] = text
             lines.append(f"{variable} = {texts[root].source}" + (comment(note) if note else ""))
-        return lines
+            by_output.append(lines)
+        return by_output
 
     def _text(self, node: Node, texts: dict[Node, Text]) -> Text:
         if not node.reads:

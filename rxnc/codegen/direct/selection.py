@@ -25,6 +25,9 @@ class Selection:
     def select(self, slots: Slots) -> None:
         slots.select.append("target = u2 * total")
 
+    def confirm(self, slots: Slots, chosen_sum: str) -> None:
+        """Once the first sum above the target is known."""
+
 
 class Bracketed(Selection):
     """Sums in fp32 would swamp a rare reaction. So the target is bracketed, and no sum may lie inside the bracket."""
@@ -37,10 +40,10 @@ class Bracketed(Selection):
     def select(self, slots: Slots) -> None:
         roundings = len(self.step.sums) - 1 + _TARGET_ROUNDINGS
         doubt = roundings * 2.0 ** -(SINGLE.format.stored_bits + 1)  # the most that they can move a share
-        slots.select += [
-            f"target, beyond = bracket(selector, total, {doubt!r})",
-            "decided = first_above(target, sums) > beyond",
-        ]
+        slots.select.append(f"target, beyond = bracket(selector, total, {doubt!r})")
+
+    def confirm(self, slots: Slots, chosen_sum: str) -> None:
+        slots.select.append(f"decided = {chosen_sum} > beyond")
         slots.quiet.append("decided")
         slots.propose += [
             "reaction = where(~decided & (total > 0.0) & (total < inf), UNDECIDED, reaction)",

@@ -22,15 +22,9 @@ from rxnc.tools import kernel_around
 
 
 @traced
-def fire(counts, sums, target, fires):
-    """The counts after the reaction whose sum is the first above the target.
-
-    That is the last one's change, and for each sum above the target, its reaction's less the next one's.
-    """
-    $counts = counts
-    $sums = sums
+def fire($fire_arguments):
+    """The counts after the reaction whose sum is the first above the target."""
     $firing
-    return updated(fires, ($counts), counts)
 
 
 @njit(error_model="numpy")
@@ -62,7 +56,7 @@ def step(direct, budget, _):
             break
 
         # 4. Fire it, and move the clock.
-        counts = fire(counts, sums, target, fires)
+        counts = fire($fire_arguments)
         $tally
         time, steps = later, steps + 1
 
@@ -70,13 +64,13 @@ def step(direct, budget, _):
     held = live & ~(quiet & (allowed > $fired))
     lanes.held = lane_bits(held)
     lanes.total[0], lanes.later[0] = double(total), where(total == 0.0, inf, later)
-    reaction = double(chosen(target, sums))
+    reaction = double($chosen)
     $propose
     lanes.reaction[0] = reaction
 
     fires = fires & ~held
     lanes.firings[0] = add(lanes.firings[0] + $fired, (fires, 1))
-    $counts = fire(counts, sums, target, fires)
+    $counts = fire($fire_arguments)
     $tally
     time = where(held, time, later)
     $store
@@ -98,6 +92,8 @@ class Slots:
     counts: str = ""  # their names, as a tuple
     sums: str = ""
     fired: str = "steps"  # how many firings a lane has had in this call
+    chosen: str = "chosen(target, sums)"  # the reaction to propose
+    fire_arguments: str = "counts, sums, target, fires"
 
     firing: list[str] = field(default_factory=list)
     load: list[str] = field(default_factory=list)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rxnc.kernels.lanes import Lanes
-from rxnc.kernels.records import Unit, Words
+from rxnc.kernels.records import Indices, Reals, Singles, Unit, Words
 
 SUM_NOISE = 1 << 16  # the sums take their noise from this index on, and the propensities from 0
 
@@ -13,3 +13,11 @@ class Direct(Unit):
     # The random words of the step that is proposed.
     selector: Words = Words.per_lane()
     rounding_word: Words = Words.per_lane()
+
+    # Where the firing is by table. Below fp64 the counts are 32-bit integers, and the sums may be fp32.
+    sums: Reals = Reals()
+    single_sums: Singles = Singles()
+    whole_counts: Indices = Indices()
+    changed: Indices = Indices()  # species, and by how much: a row for each reaction
+    amount: Reals = Reals()
+    whole_amount: Indices = Indices()

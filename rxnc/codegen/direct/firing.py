@@ -1,0 +1,104 @@
+"""The two ways to find the reaction at the target and to fire it. They give the same counts."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+from rxnc.codegen.direct.core import Step
+from rxnc.codegen.direct.skeleton import Slots
+from rxnc.kernels.direct.state import Direct
+from rxnc.kernels.records import Indices, Reals, Singles
+
+_MOST_UNROLLED = 32  # reactions
+_REACTIONS_FOR_A_CHANGE = 8  # in the table's longest row, which every firing pays for
+
+
+class Unrolled:
+    """Every sum is compared with the target, in all lanes at once."""
+
+    chosen_sum = "first_above(target, sums)"
+
+    def __init__(self, step: Step) -> None:
+        self.step = step
+        self.overdraws = step.precision.published and step.precision.sum.emulated  # such a selection can
+
+    def record(self, direct: Direct) -> Direct:
+        return direct
+
+    def arranged(self, propensities: list[list[str]], sums: list[str]) -> list[str]:
+        return [*itertools.chain(*propensities), *sums]
+
+    def fire(self, slots: Slots) -> None:
+        step, changes = self.step, [*self.step.model.net_changes, {}]
+        slots.firing += [
+            "# That is the last one's change, and for each sum above the target, its reaction's less the next one's.",
+            f"{slots.counts} = counts",
+            f"{slots.sums} = sums",
+        ]
+        for i, name in enumerate(step.printer.counts):
+            if not any(i in change for change in changes):
+                continue
+            *earlier, last = (own.get(i, 0) - following.get(i, 0) for own, following in itertools.pairwise(changes))
+            start = f"{name} {'+' if last > 0 else '-'} {abs(last)}" if last else name
+            amends = [f"({running} > target, {n})" for running, n in zip(step.sums, earlier, strict=False) if n]
+            value = f"add({', '.join([start, *amends])})" if amends else start
+            slots.firing.append(f"{name} = larger({value}, 0)" if self.overdraws else f"{name} = {value}")
+        slots.firing.append(f"return updated(fires, ({slots.counts}), counts)")
+
+
+class Tabled(Unrolled):
+    """Each lane searches its sums and looks its changes up, which costs little more for many reactions than for few."""
+
+    def __init__(self, step: Step, wide_sums: bool) -> None:
+        super().__init__(step)
+        self._changes = _longest_change(step)
+        self._narrow = step.whole_counts and not wide_sums
+        self._sums = "direct.single_sums" if self._narrow else "direct.sums"
+        self.chosen_sum = f"looked_up({self._sums}, picked)"
+
+    def record(self, direct: Direct) -> Direct:
+        model, reactions = self.step.model, len(self.step.sums)
+        species, amounts = model.padded_changes(self._changes)
+        species, amounts = species + [0] * self._changes, amounts + [0] * self._changes  # for a lane that does not fire
+        return replace(
+            direct,
+            sums=Reals.per_lane(0 if self._narrow else reactions),
+            single_sums=Singles.per_lane(reactions if self._narrow else 0),
+            whole_counts=Indices.per_lane(direct.lanes.counts.items),
+            changed=Indices(species),
+            amount=Reals(amounts),
+            whole_amount=Indices(amounts),
+        )
+
+    def arranged(self, propensities: list[list[str]], sums: list[str]) -> list[str]:
+        """Each propensity is added and stored at once, so that none waits on the stack."""
+        lines = []
+        for j, (own, adding) in enumerate(zip(propensities, sums, strict=True)):
+            lines += [*own, adding, f"{self._sums}[{j}] = {self.step.sums[j]}"]
+        return lines
+
+    def fire(self, slots: Slots) -> None:
+        counts, amount = "direct.lanes.counts", "direct.amount"
+        if self.step.whole_counts:
+            counts, amount = "direct.whole_counts", "direct.whole_amount"
+            slots.load.append(f"stow({counts}, ({slots.counts}))")
+        slots.select.append(f"picked = searched({self._sums}, target, sums)")
+        slots.chosen = f"searched_or_blamed({self._sums}, target, sums)"
+        slots.fire_arguments = "direct, picked, fires"
+        slots.firing += [
+            f"reaction = where(fires, picked, {len(self.step.sums)})  # whose row changes nothing",
+            f"apply_changes({counts}, direct.changed, {amount}, reaction, {self._changes}, {int(self.overdraws)})",
+            f"return first_rows({counts}, {len(self.step.printer.counts)})",
+        ]
+
+
+def _longest_change(step: Step) -> int:
+    return max(map(len, step.model.net_changes), default=0)
+
+
+def firing_for(step: Step, wide_sums: bool) -> Unrolled:
+    reactions, changes = len(step.sums), _longest_change(step)
+    if changes and reactions > max(_MOST_UNROLLED, _REACTIONS_FOR_A_CHANGE * changes):
+        return Tabled(step, wide_sums)
+    return Unrolled(step)
