@@ -28,6 +28,11 @@ class Intervals:
                 self._known[node] = self._moved(node) if node.reads & self._moving else (node, node)
         return self._known[root]
 
+    def may_be_nan(self, root: Node) -> Node | None:
+        """A condition: that it may be NaN though its bounds are not. None if it never is."""
+        self(root)
+        return self._undefined.get(root)
+
     def _moved(self, node: Node) -> Bounds:
         g, args = self._graph, [self._known[arg] for arg in node.args]
         if not args:

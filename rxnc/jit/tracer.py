@@ -1,7 +1,8 @@
 """Compiles a generated stepper without Numba, by running its lines once over LLVM values.
 
 Numba's own passes would take seconds to learn what is plain here: a stepper is straight-line calls of traced helpers,
-around one `while True` that has one `if ...: break`. Both compilers put the same helpers in the same order.
+in one `while True` with one `if ...: break`, and perhaps other `if`s before that. Both compilers put the same helpers
+in the same order.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import ast
 import operator
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from itertools import groupby
 
 from llvmlite import ir
 
@@ -64,21 +66,42 @@ class _Tracer:
         carried = {name: self._phis(self.names[name], before) for name in _assigned(body) if name in self.names}
         self.names.update(carried)
 
-        (at,) = (n for n, statement in enumerate(body) if isinstance(statement, ast.If))
-        self.run(body[:at])
+        (at,) = (n for n, statement in enumerate(body) if _breaks(statement))
+        self._run_with_branches(body[:at])
         self._leave_if(body[at], out)
         at_exit = dict(self.names)
         self.run(body[at + 1 :])
 
         for name, phis in carried.items():
-            for phi, value in zip(_leaves(phis), _leaves(self.names[name]), strict=True):
-                phi.llvm.add_incoming(value.llvm, builder.block)
+            _join(phis, self.names[name], builder.block)
         builder.branch(top)
         builder.position_at_end(out)
         self.names.update(at_exit)
 
+    def _run_with_branches(self, statements: list[ast.stmt]) -> None:
+        for branches, group in groupby(statements, lambda statement: isinstance(statement, ast.If)):
+            if not branches:
+                self.run(list(group))
+                continue
+            for statement in group:
+                assert isinstance(statement, ast.If) and not statement.orelse
+                self._branch(statement)
+
+    def _branch(self, statement: ast.If) -> None:
+        """It must be rare. What it assigns, and had a value before it, is merged in a phi; the rest is forgotten."""
+        builder, taken = self.builder, self.value(statement.test) != 0
+        before, skipped = builder.block, dict(self.names)
+        with builder.if_then(taken.llvm, likely=False):
+            self.run(statement.body)
+            inside = builder.block
+        for name in _assigned(statement.body):
+            value = self.names.pop(name)
+            if name in skipped:
+                self.names[name] = self._phis(skipped[name], before)
+                _join(self.names[name], value, inside)
+
     def _leave_if(self, statement: ast.stmt, out: ir.Block) -> None:
-        assert isinstance(statement, ast.If) and isinstance(statement.body[0], ast.Break) and not statement.orelse
+        assert isinstance(statement, ast.If) and not statement.orelse
         test = statement.test
         conditions = test.values if isinstance(test, ast.BoolOp) and isinstance(test.op, ast.Or) else [test]
         # As one branch, for which LLVM makes a faster loop than for two.
@@ -94,6 +117,15 @@ class _Tracer:
         phi = self.builder.phi(first.type)
         phi.add_incoming(first, before)
         return Value(self.builder, phi)
+
+
+def _breaks(statement: ast.stmt) -> bool:
+    return isinstance(statement, ast.If) and isinstance(statement.body[0], ast.Break)
+
+
+def _join(phis: object, values: object, block: ir.Block) -> None:
+    for phi, value in zip(_leaves(phis), _leaves(values), strict=True):
+        phi.llvm.add_incoming(value.llvm, block)
 
 
 def _assigned(statements: list[ast.stmt]) -> list[str]:

@@ -100,7 +100,7 @@ def _refill(driver: Driver, lane: int) -> None:
     driver.sample[lane], driver.safe_until[lane] = 0, 0.0
     lanes.live[lane], lanes.trajectory[lane], lanes.time[lane] = 1.0, trajectory, job.start_time
     lanes.firings[lane] = lanes.stalls[lane] = lanes.still[lane] = 0.0
-    lanes.window[lane] = 1.0
+    lanes.window[lane], lanes.window_end[lane] = 1.0, -inf
     lanes.event_due[lane] = driver.auditor.due[lane] = inf
     lanes.fresh = lanes.jumped = True
     for row in range(0, STREAM_WORDS, 4):
@@ -231,6 +231,7 @@ def _fault_of(total: float) -> int:
 def _execute_events(driver: Driver, lane: int) -> int:
     _sample(driver, lane, driver.events.due, inf)
     driver.lanes.time[lane], driver.safe_until[lane] = driver.events.due, 0.0
+    driver.lanes.window_end[lane] = -inf
     status = call(driver.events, events.EXECUTE, lane)
     driver.culprit, driver.effort = driver.events.culprit, driver.events.effort
     _check_rates(driver, lane)

@@ -27,6 +27,9 @@ class Lanes(Record):
     stalls: Reals = Reals.per_lane()  # firings in which the clock stood still
     still: Reals = Reals.per_lane()  # how many of the latest ones did
     window: Reals = Reals.per_lane()  # the span over which rates in time are bounded
+    window_end: Reals = (
+        Reals.per_lane()
+    )  # if a stepper keeps those bounds; the driver ends it when constants may change
 
     # How far the stepper may go.
     allowed: Reals = Reals.per_lane()  # in firings

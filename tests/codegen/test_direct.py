@@ -2,12 +2,14 @@ import random
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import rxnc
 from rxnc.codegen.direct import selection
 from rxnc.ir import MODES, Precision
+from rxnc.status import Status
 from tests.reference import Reference
-from tests.support import cli, kernel, parse, same
+from tests.support import check, cli, ends, follows, kernel, parse, same
 
 OVERRIDES = [
     "mixed-fp16-sr, casts = published",
@@ -102,6 +104,27 @@ def test_repeated_species_and_coefficients_give_one_path():
 def test_a_count_that_many_reactions_change_is_the_same_in_all_lanes_and_in_one(start):
     changes = "".join(f"0 -> {n} A ; 2\n{n + 1} A => 0 ; 1\n" for n in (1, 2, 7, 30, 5))
     compiled = kernel(f"species A = {start}\n{changes}")
-    ends = compiled.simulate(10, 20, 2, seed=1, threads=1)["A"][:, -1]
-    assert ends.tolist() == [compiled.path(10, seed=1, trajectory=n).counts[-1, 0] for n in range(20)]
-    assert len(set(ends)) > 10
+    last = compiled.simulate(10, 20, 2, seed=1, threads=1)["A"][:, -1]
+    assert last.tolist() == [compiled.path(10, seed=1, trajectory=n).counts[-1, 0] for n in range(20)]
+    assert len(set(last)) > 10
+
+
+BUSY = "species X = 100\n0 -> X ; 1000\nX -> 0 ; 10\n"  # so that a window of time holds many steps
+
+
+@pytest.mark.parametrize("precision", ["fp64", "fp32", "uniform-fp16-sr"])
+def test_a_thinned_trajectory_does_not_depend_on_its_neighbours(precision):
+    compiled = kernel(f"{BUSY}0 -> A ; 20 * (1 + sin(5 * t))\nA -> 0 ; exp(-t)\nevery 0.7: X = 0", precision)
+    last = compiled.simulate(3, 20, 7, seed=1, threads=1).counts[:, -1]
+    assert last.tolist() == [compiled.path(3, seed=1, trajectory=n).counts[-1].tolist() for n in range(20)]
+
+
+def test_an_event_that_raises_a_rate_in_time_ends_its_bounds():
+    compiled = kernel(f"{BUSY}param k = 1e-6, w = 1\n0 -> A ; k * w * t\nwhen t >= 2: k = 4")
+    check(ends(compiled, "A", 2.5, 4000), follows(stats.poisson(2 * (2.5**2 - 2**2))))
+
+
+def test_a_rare_rate_in_time_that_becomes_undefined_fails_at_once():
+    result = kernel(f"{BUSY}0 -> A ; 1e-9 * sqrt(1.3 - t)").simulate(1.4, 20, 2, seed=1, on_failure="keep")
+    assert (result.status == Status.NAN_PROPENSITY).all()
+    assert (abs(result.ended_at - 1.3) < 0.02).all()

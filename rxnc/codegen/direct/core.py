@@ -1,4 +1,4 @@
-"""The parts of a step that every network has: counts, propensities, random streams and the clock."""
+"""The plain parts of a step: counts, propensities, random streams, the clock and the watch on triggers."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from rxnc.analysis.graph import NOISE, TIME, Cast, Node
 from rxnc.codegen.direct.names import comment
-from rxnc.codegen.direct.printer import Output, Printer, rounded
+from rxnc.codegen.direct.printer import Kept, Output, Printer, rounded
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.model import Model
 from rxnc.ir import Arithmetic
@@ -80,9 +80,9 @@ def stream(slots: Slots, name: str) -> None:
     slots.store.append(f"store_stream(lanes.streams, {name.upper()}, {name})")
 
 
-def propensities(step: Step, slots: Slots, wide_sums: bool, arranged: Arrangement) -> None:
+def propensities(step: Step, slots: Slots, wide_sums: bool, arranged: Arrangement, kept: Kept) -> None:
     notes = [show_reaction(reaction) for reaction in step.model.written.reactions] or ["no reactions"]
-    lines = step.printer.lines_by_output(list(map(Output, step.terms, step.propensities, notes)))
+    lines = step.printer.lines_by_output(list(map(Output, step.terms, step.propensities, notes)), kept=kept)
     terms = [f"double({term})" for term in step.terms] if wide_sums else step.terms
     sums = [f"{step.sums[0]} = {terms[0]}"]
     for (before, running), term in zip(itertools.pairwise(step.sums), terms[1:], strict=True):
@@ -142,3 +142,9 @@ def rounded_clock(step: Step, slots: Slots) -> None:
         "still = add(where((later > time) & ~held, 0, still), (stood, 1))",
     ]
     slots.store += ["lanes.stalls[0] = lanes.stalls[0] + double(stalls)", "lanes.still[0] = double(still)"]
+
+
+def watching(step: Step, slots: Slots) -> None:
+    """For events with conditions. A lane is held wherever a trigger may change."""
+    slots.select += step.printer.lines([Output("stirs", step.model.watch)], until="later")
+    slots.quiet.append("(stirs == 0.0)")

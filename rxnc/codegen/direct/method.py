@@ -7,24 +7,27 @@ import hashlib
 from rxnc import limits
 from rxnc.codegen.audit import plan_audit
 from rxnc.codegen.casts import rounding
-from rxnc.codegen.direct import core, features
+from rxnc.codegen.direct import core
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.firing import Tabled, Unrolled, firing_for
 from rxnc.codegen.direct.selection import Selection, selection_for
 from rxnc.codegen.direct.skeleton import Slots
+from rxnc.codegen.direct.thinning import Thinning
 from rxnc.codegen.model import Model, Scope, Stepper
 from rxnc.ir import Arithmetic
 from rxnc.kernels.direct.audit import DirectAuditor, Shares, apply_shares, audit_direct
 from rxnc.kernels.direct.selection import Selector, select_exactly
 from rxnc.kernels.direct.state import Direct
-from rxnc.kernels.records import Generated, Unit
+from rxnc.kernels.records import Generated, Reals, Unit
 
 
 def build(model: Model) -> Stepper:
     step = Step(model)
     selection = selection_for(step)
     firing = firing_for(step, selection.wide_sums)
-    direct = firing.record(Direct(entry=_generated(_filled(step, selection, firing)), lanes=model.lanes))
+    thinning = Thinning(step) if step.timed else None
+    code, kept = _generated(_filled(step, selection, firing, thinning)), len(thinning.kept) if thinning else 0
+    direct = firing.record(Direct(entry=code, lanes=model.lanes, kept=Reals.per_lane(kept)))
     return Stepper(
         direct,
         _audit(model, direct, coarse=step.whole_counts and not selection.exact),
@@ -34,7 +37,7 @@ def build(model: Model) -> Stepper:
     )
 
 
-def _filled(step: Step, selection: Selection, firing: Unrolled) -> Slots:
+def _filled(step: Step, selection: Selection, firing: Unrolled, thinning: Thinning | None) -> Slots:
     slots = Slots(str(step.precision))
     core.counts(step, slots)
     core.stream(slots, "firing")
@@ -43,7 +46,9 @@ def _filled(step: Step, selection: Selection, firing: Unrolled) -> Slots:
     slots.draw.append(step.variate("u1"))
     selection.draw(slots)
     core.rounding_words(step, slots)
-    core.propensities(step, slots, selection.wide_sums, firing.arranged)
+    if thinning:
+        thinning.renew(slots)
+    core.propensities(step, slots, selection.wide_sums, firing.arranged, thinning.kept if thinning else None)
     core.wait(step, slots)
     if step.precision.clock.format.bits == 64:
         core.fp64_clock(slots)
@@ -52,10 +57,10 @@ def _filled(step: Step, selection: Selection, firing: Unrolled) -> Slots:
     selection.select(slots)
     firing.fire(slots)
     selection.confirm(slots, firing.chosen_sum)
-    if step.timed:
-        features.thinning(step, slots)
+    if thinning:
+        thinning.thin(slots)
     if step.model.events.levels:
-        features.watching(step, slots)
+        core.watching(step, slots)
     slots.load += step.printer.loads
     return slots
 

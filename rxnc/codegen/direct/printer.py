@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from rxnc.analysis.graph import Cast, Node, cone
@@ -15,6 +15,8 @@ from rxnc.numerics import rounding
 _LONGEST = 400  # characters of an expression before it gets a name; Python's parser has limits
 _DEEPEST_COMMENT = 8
 _INFIX = (Binding.SUM, Binding.PRODUCT)  # the operators that mean in Python what they do in a model
+
+Kept = Mapping[Node, str] | None  # the source of values that need not be computed
 
 
 class Text(NamedTuple):
@@ -60,15 +62,17 @@ class Printer:
         self._constants: dict[Node, str] = {}
         self._shared = 0
 
-    def lines(self, outputs: Sequence[Output], now: str = "time", until: str = "until") -> list[str]:
-        return [line for own in self.lines_by_output(outputs, now, until) for line in own]
+    def lines(self, outputs: Sequence[Output], now: str = "time", until: str = "until", kept: Kept = None) -> list[str]:
+        return [line for own in self.lines_by_output(outputs, now, until, kept) for line in own]
 
-    def lines_by_output(self, outputs: Sequence[Output], now: str = "time", until: str = "until") -> list[list[str]]:
+    def lines_by_output(
+        self, outputs: Sequence[Output], now: str = "time", until: str = "until", kept: Kept = None
+    ) -> list[list[str]]:
         """One line for each output, after any that it shares with later ones."""
         roots = [output.node for output in outputs]
         uses = Counter(arg for node in cone(roots, lambda n: not n.reads) if node.reads for arg in node.args)
         uses.update(roots)
-        texts: dict[Node, Text] = {}
+        texts = {node: Text(source) for node, source in (kept or {}).items()}
         by_output = []
         for variable, root, note in outputs:
             lines = []
