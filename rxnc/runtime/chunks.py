@@ -13,6 +13,7 @@ from rxnc.runtime.readings import Readings
 from rxnc.runtime.threads import Progress
 
 _FOR_EACH_THREAD = 64  # trajectories; fewer would leave lanes idle
+_FEWEST = 2 * _FOR_EACH_THREAD  # in a local chunk or a batch
 _CHUNK_CELLS, _SUMMARY_CHUNK = 2**21, 2**20
 _BATCH_CELLS, _MOST_BATCH_CELLS = 2**18, 2**23  # of samples that a summary holds at once; more only for more threads
 _LOCAL_CHUNKS = 64  # in a run, at least, so that a checkpoint loses little
@@ -73,7 +74,7 @@ class Cutter:
     def for_threads(self, threads: int) -> Chunk:
         """One that they all work on."""
         share = min(self._plan.trajectories / _LOCAL_CHUNKS, self._largest)
-        return self._cut(max(share, _FOR_EACH_THREAD * max(2, threads)))
+        return self._cut(max(share, _FOR_EACH_THREAD * threads, _FEWEST))
 
     def for_cluster(self, threads: int, lanes: int, seconds_each: float | None) -> Chunk:
         """One for one of its threads. `seconds_each` is what a trajectory has lately taken there."""
@@ -100,7 +101,7 @@ def after(done: int, progress: Progress) -> Progress:
 def batch_size(plan: Plan, threads: int) -> int:
     """The trajectories that a summary holds at once."""
     for_threads = min(_FOR_EACH_THREAD * threads, _fitting(plan, _MOST_BATCH_CELLS))
-    return _power_of_two(max(_fitting(plan, _BATCH_CELLS), for_threads, 2 * _FOR_EACH_THREAD))
+    return _power_of_two(max(_fitting(plan, _BATCH_CELLS), for_threads, _FEWEST))
 
 
 def _fitting(plan: Plan, cells: int) -> int:

@@ -12,10 +12,11 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
+from itertools import islice, takewhile
 from typing import TYPE_CHECKING, TypeVar
 
 from rxnc.errors import InputError, RxncError, RxncWarning, import_extra
-from rxnc.runtime.chunks import Cutter, Part
+from rxnc.runtime.chunks import Chunk, Cutter, Part
 from rxnc.runtime.engine import Engine
 from rxnc.version import SOURCE_DIGEST, __version__
 
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 _CONNECT_SECONDS = 5
 _WATCH_SECONDS = 0.2
 _RECOUNT_SECONDS = 1.0  # of the threads, since workers come and go
+# Short chunks are sent and fetched together, since most of Dask's cost is for each message.
+_ROUND_SECONDS, _MOST_TOGETHER = 2.0, 16
 _RUN_AGAIN = "run again; with --checkpoint, finished chunks are kept"
 
 Code = tuple[str | None, str | None]  # a worker's version of rxnc and the digest of its source, where it has them
@@ -123,16 +126,20 @@ def run_chunks(client: Client, engine: Engine, cutter: Cutter) -> Generator[Part
         recipe = client.submit(bytes, pickle.dumps((engine.network, engine.precision, engine.method.name)))
         code, threads, counted_at = (__version__, SOURCE_DIGEST), 0, -math.inf
         seconds_each: float | None = None
+        together = 1
         while cutter.left or pending:
-            if time.monotonic() > counted_at + _RECOUNT_SECONDS:
+            if cutter.left and time.monotonic() > counted_at + _RECOUNT_SECONDS:
                 threads, counted_at = sum(_while_open(client, client.nthreads).values()), time.monotonic()
-            while cutter.left and len(pending) < 4 + 3 * threads:
-                chunk = cutter.for_cluster(threads, engine.program.width, seconds_each)
-                task = run_if_same, code, recipe, pickle.dumps(chunk)
-                pending.append(client.submit(*task, pure=False, priority=-chunk.start))
-            part, seconds = _first(client, pending)
-            seconds_each = max(seconds, 1e-6) / part.trajectories
-            yield part
+            chunks: list[Chunk] = []
+            while cutter.left and len(pending) + len(chunks) < 3 + 3 * threads + together:
+                chunks.append(cutter.for_cluster(threads, engine.program.width, seconds_each))
+            if chunks:
+                columns = [code] * len(chunks), [recipe] * len(chunks), list(map(pickle.dumps, chunks))
+                pending.extend(client.map(run_if_same, *columns, pure=False, priority=-chunks[0].start))
+            for part, seconds in _first(client, pending, together):
+                seconds_each = max(seconds, 1e-6) / part.trajectories
+                together = max(1, int(_ROUND_SECONDS / max(seconds, _ROUND_SECONDS / _MOST_TOGETHER)))
+                yield part
     except Exception as error:
         if client.status != "running":  # what Dask raises then depends on the moment
             message = "the Dask client was closed, or lost its scheduler, during the run"
@@ -155,11 +162,13 @@ def _check_workers(client: Client, installed: Callable[[], Code]) -> None:
         )
 
 
-def _first(client: Client, pending: deque[Future]) -> tuple[Part, float]:
-    worker, code, result = _while_open(client, pending[0].result)
-    _require_same_code(worker, code)
-    _release(pending.popleft())
-    return result
+def _first(client: Client, pending: deque[Future], count: int) -> Iterator[tuple[Part, float]]:
+    """This many of the earliest results, and any after them that are ready."""
+    wanted = [*islice(pending, count), *takewhile(lambda future: future.done(), islice(pending, count, None))]
+    for worker, code, result in _while_open(client, lambda: client.gather(wanted)):
+        _require_same_code(worker, code)
+        _release(pending.popleft())
+        yield result
 
 
 def _release(future: Future) -> None:
