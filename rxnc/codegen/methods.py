@@ -14,7 +14,6 @@ from rxnc.codegen.model import Model, Stepper
 from rxnc.errors import InputError, did_you_mean
 from rxnc.ir import Network
 from rxnc.ir.expr import walk
-from rxnc.ir.precision import DOUBLE
 
 _OPERATIONS = 16  # in expressions, that cost about as much to compile as one reaction
 
@@ -26,10 +25,9 @@ class Feature(Enum):
     ROUNDING = "precisions below fp64"
 
     def is_in(self, model: Model) -> bool:
-        reactions, precision = model.network.reactions, model.precision
         if self is Feature.RATES_IN_TIME:
-            return any(model.graph.propensity(reaction).reads & TIME for reaction in reactions)
-        return {precision.sum, precision.clock, *map(model.casts.arithmetic, reactions)} != {DOUBLE}
+            return any(model.graph.propensity(reaction).reads & TIME for reaction in model.network.reactions)
+        return model.is_rounded
 
 
 class Unsupported(InputError):

@@ -1,8 +1,7 @@
 """Compiles a generated stepper without Numba, by running its lines once over LLVM values.
 
 Numba's own passes would take seconds to learn what is plain here: a stepper is straight-line calls of traced helpers,
-in one `while True` with one `if ...: break`, and perhaps other `if`s before that. Both compilers put the same helpers
-in the same order.
+with at most `if`s and a `while True` that has one `if ...: break`. Both compilers put the same helpers in one order.
 """
 
 from __future__ import annotations
@@ -35,12 +34,9 @@ def trace(source: str, record: type[Record], width: int) -> str:
     tracer.run(list(functions.values()))
     tracer.names.update(zip((argument.arg for argument in step.args.args), arguments, strict=True))
 
-    (at,) = (n for n, statement in enumerate(step.body) if isinstance(statement, ast.While))
-    loop, *after, end = step.body[at:]
-    assert isinstance(loop, ast.While) and isinstance(end, ast.Return) and end.value
-    tracer.run(step.body[:at])
-    tracer.loop(loop.body)
-    tracer.run(after)
+    *body, end = step.body
+    assert isinstance(end, ast.Return) and end.value
+    tracer.run(body)
     builder.ret(tracer.value(end.value).llvm)
     return str(function.module)
 
@@ -50,14 +46,22 @@ class _Tracer:
         self.builder, self.names = builder, dict(VOCABULARY)
 
     def run(self, statements: Sequence[ast.stmt]) -> None:
-        exec(compile(ast.Module(list(statements), []), _FILE, "exec"), self.names)
+        for plain, group in groupby(statements, lambda statement: not isinstance(statement, ast.While | ast.If)):
+            if plain:
+                exec(compile(ast.Module(list(group), []), _FILE, "exec"), self.names)
+                continue
+            for statement in group:
+                if isinstance(statement, ast.While):
+                    self._loop(statement.body)
+                else:
+                    self._branch(statement)
 
     def value(self, expression: ast.expr) -> Value:
         value = eval(compile(ast.Expression(expression), _FILE, "eval"), self.names)
         assert isinstance(value, Value)
         return value
 
-    def loop(self, body: list[ast.stmt]) -> None:
+    def _loop(self, body: list[ast.stmt]) -> None:
         """What the body assigns, and had a value before it, is carried round in a phi."""
         builder, before = self.builder, self.builder.block
         top, out = builder.append_basic_block("loop"), builder.append_basic_block("out")
@@ -67,7 +71,7 @@ class _Tracer:
         self.names.update(carried)
 
         (at,) = (n for n, statement in enumerate(body) if _breaks(statement))
-        self._run_with_branches(body[:at])
+        self.run(body[:at])
         self._leave_if(body[at], out)
         at_exit = dict(self.names)
         self.run(body[at + 1 :])
@@ -78,17 +82,9 @@ class _Tracer:
         builder.position_at_end(out)
         self.names.update(at_exit)
 
-    def _run_with_branches(self, statements: list[ast.stmt]) -> None:
-        for branches, group in groupby(statements, lambda statement: isinstance(statement, ast.If)):
-            if not branches:
-                self.run(list(group))
-                continue
-            for statement in group:
-                assert isinstance(statement, ast.If) and not statement.orelse
-                self._branch(statement)
-
-    def _branch(self, statement: ast.If) -> None:
+    def _branch(self, statement: ast.stmt) -> None:
         """It must be rare. What it assigns, and had a value before it, is merged in a phi; the rest is forgotten."""
+        assert isinstance(statement, ast.If) and not statement.orelse
         builder, taken = self.builder, self.value(statement.test) != 0
         before, skipped = builder.block, dict(self.names)
         with builder.if_then(taken.llvm, likely=False):

@@ -7,12 +7,14 @@ import math
 from rxnc.ir.operations import OPERATIONS
 from rxnc.kernels import lanes, memory
 from rxnc.kernels.direct import table
+from rxnc.kernels.leap import together
 from rxnc.numerics import random, rounding, stepping, vectors
 from rxnc.numerics.operations import HELPERS
 from rxnc.numerics.values import Traced, traced
 
 VOCABULARY: dict[str, object] = {
     "traced": traced,
+    "Shape": together.Shape,
     "inf": math.inf,
     "NO_FIRING": lanes.NO_FIRING,
     "UNDECIDED": lanes.UNDECIDED,
@@ -21,7 +23,7 @@ VOCABULARY: dict[str, object] = {
     **{OPERATIONS[name].helper or name: helper for name, helper in HELPERS.items()},
     **{
         name: helper
-        for module in (vectors, random, rounding, stepping, memory, table)
+        for module in (vectors, random, rounding, stepping, memory, table, together)
         for name, helper in vars(module).items()
         if isinstance(helper, Traced)
     },

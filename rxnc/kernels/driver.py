@@ -102,7 +102,7 @@ def _refill(driver: Driver, lane: int) -> None:
     lanes.firings[lane] = lanes.stalls[lane] = lanes.still[lane] = 0.0
     lanes.window[lane], lanes.window_end[lane] = 1.0, -inf
     lanes.event_due[lane] = driver.auditor.due[lane] = inf
-    lanes.fresh = lanes.jumped = True
+    lanes.fresh[lane] = lanes.jumped = True
     for row in range(0, STREAM_WORDS, 4):
         store_stream(lanes.streams, row * lanes.width + lane, seeded(job.seed, trajectory, row), lanes.width)
     _take_values(driver, lane, (trajectory // job.repeats if job.repeats > 1 else trajectory) - job.first_row)
@@ -145,8 +145,8 @@ def _release(driver: Driver, lane: int) -> None:
     """Tell the stepper how far it may take this lane, in time and in firings."""
     lanes = driver.lanes
     firings = lanes.firings[lane]
-    if firings >= driver.safe_until[lane] or lanes.recheck:
-        lanes.recheck, largest = False, 0.0
+    if firings >= driver.safe_until[lane] or lanes.recheck[lane]:
+        lanes.recheck[lane], largest = False, 0.0
         for i in range(driver.changes.species_count):
             largest = larger(largest, lanes.counts[i * lanes.width + lane])
         driver.safe_until[lane] = firings + integer((lanes.count_limit - largest) / (driver.changes.largest_gain + 1.0))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rxnc.kernels.memory import load_stream, store_stream
-from rxnc.kernels.records import Indices, Longs, Reals, Record, Words, inlined
+from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record, Words, inlined
 from rxnc.numerics.random import STREAM_WORDS, draw
 
 # In place of a proposal's reaction: time passes with no firing; or the stepper's `decide` must say which one fires.
@@ -42,10 +42,10 @@ class Lanes(Record):
     later: Reals = Reals.per_lane()
     reaction: Reals = Reals.per_lane()
     total: Reals = Reals.per_lane()
-    recheck: bool = False  # asks for the room left in the counts to be measured again
+    recheck: Flags = Flags.per_lane()  # asks for the room left in the counts to be measured again
 
-    # News for a one-lane stepper that keeps state of its own. It clears each.
-    fresh: bool = False  # a trajectory has begun
+    # News for a stepper that keeps state of its own. It clears each. The last two are of a single lane.
+    fresh: Flags = Flags.per_lane()  # a trajectory has begun
     jumped: bool = False  # the counts or the constants have changed, by more than a firing
     just_fired: int = NO_FIRING
 
@@ -68,3 +68,11 @@ def draw_in_lane(lanes: Lanes, stream: int, lane: int) -> int:
     word, after = draw(load_stream(lanes.streams, first, lanes.width))
     store_stream(lanes.streams, first, after, lanes.width)
     return word
+
+
+@inlined
+def fire(lanes: Lanes, changes: Changes, reaction: int, times: float) -> None:
+    """In a single lane."""
+    lanes.firings[0] += times
+    for n in range(changes.start[reaction], changes.start[reaction + 1]):
+        lanes.counts[changes.species[n]] += times * changes.amount[n]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Protocol, cast
+
 import numpy as np
 from llvmlite import ir
 
@@ -77,6 +79,19 @@ class View:
 
     def _fields(self, element: ir.Type) -> Rows:
         return Rows(self._builder, self._pointer, element, 0)
+
+
+class Arrays(Protocol):
+    def __getattr__(self, name: str) -> Rows: ...
+
+
+def arrays(record: View) -> Arrays:
+    """The record, for a reader that takes only arrays from it."""
+    return cast(Arrays, record)
+
+
+def linked(record: View, name: str) -> View:
+    return cast(View, getattr(record, name))
 
 
 def pointer_of(place: Rows | View) -> ir.Value:

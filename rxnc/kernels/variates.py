@@ -7,10 +7,12 @@ import math
 from rxnc.kernels.memory import load_stream, store_stream
 from rxnc.kernels.records import Words, inlined, jit
 from rxnc.numerics.operations import exp, floor, from_c_library, sqrt
+from rxnc.numerics.poisson import quick_poisson
 from rxnc.numerics.random import DETAIL, FIRING, uniform64
-from rxnc.numerics.vectors import integer
+from rxnc.numerics.vectors import integer, larger
 
-log, log1p = from_c_library("log"), from_c_library("log1p")
+log, log1p, erfc = map(from_c_library, ("log", "log1p", "erfc"))
+_ROOT_HALF = math.sqrt(0.5)
 _HALF_LOG_TAU = math.log(2 * math.pi) / 2
 
 
@@ -33,28 +35,22 @@ def _log_mass(k: float, mean: float) -> float:
     return n * log1p((mean - n) / n) + (n - mean) - _HALF_LOG_TAU - tail + log(product / sqrt(n))
 
 
+@inlined
+def poisson(mean: float, normal: float) -> float:
+    """The count at the quantile of a normal variate."""
+    count = quick_poisson(mean, normal)
+    return count if count >= 0 else summed_poisson(mean, normal)
+
+
 @jit
-def poisson(streams: Words, mean: float) -> float:
-    """By inversion for a small mean, and else by Hormann's transformed rejection (1993)."""
-    if not mean > 0:
-        return 0.0
-    if mean < 10:
-        k, mass, rest = 0.0, exp(-mean), variate(streams)
-        while rest > mass > 0:
-            k, rest, mass = k + 1, rest - mass, mass * mean / (k + 1)
-        return k
-    b = 0.931 + 2.53 * sqrt(mean)
-    a = 0.02483 * b - 0.059
-    while True:
-        u, v = variate(streams) - 0.5, variate(streams)
-        edge = 0.5 - abs(u)
-        k = floor((2 * a / edge + b) * u + mean + 0.43)
-        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
-            return k
-        if k >= 0 and (edge >= 0.013 or v <= edge):
-            height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
-            if log(height) <= _log_mass(k, mean):
-                return k
+def summed_poisson(mean: float, normal: float) -> float:
+    """The same, by adding up the masses within ten deviations."""
+    reach = 10 * sqrt(mean) + 20
+    count = floor(larger(mean - reach, 0.0))
+    mass, rest = exp(_log_mass(count, mean) if count else -mean), erfc(normal * -_ROOT_HALF) / 2
+    while rest > mass and count < mean + reach:
+        count, rest, mass = count + 1, rest - mass, mass * (mean / (count + 1))
+    return count
 
 
 @jit

@@ -45,17 +45,24 @@ def exp(argument: Value) -> Value:
     return value.to(argument.element)
 
 
-def _wave(argument: Value, name: str) -> Value:
-    x = argument.to(F64)
+def sine_and_cosine(x: Value) -> tuple[Value, Value]:
+    """In fp64, for an argument below 2^40."""
     quarters, rest = _reduced(x, _HALF_PI)
-    if name == "cos":
-        quarters = quarters + 1
     square = rest * rest
     sine = fma(rest * square, polynomial(square, _SINE), rest)
     cosine = fma(square, polynomial(square, _COSINE), 1.0)
-    value = where((quarters & 1) != 0, cosine, sine)
-    value = where((quarters & 2) != 0, -value, value)
-    return unless(abs(x) < 2.0**40, value, lambda: x.intrinsic(name)).to(argument.element)
+
+    def turned(by: Value) -> Value:
+        value = where((by & 1) != 0, cosine, sine)
+        return where((by & 2) != 0, -value, value)
+
+    return turned(quarters), turned(quarters + 1)
+
+
+def _wave(argument: Value, name: str) -> Value:
+    x = argument.to(F64)
+    sine, cosine = sine_and_cosine(x)
+    return unless(abs(x) < 2.0**40, sine if name == "sin" else cosine, lambda: x.intrinsic(name)).to(argument.element)
 
 
 sin = traced(lambda x: _wave(x, "sin"))

@@ -97,13 +97,21 @@ def fma(a: Value, b: Operand, c: Operand) -> Value:
 
 def unless(easy: Value, value: Value, general: Callable[[], Value]) -> Value:
     """`value` in the easy lanes. The general way is taken only if some lane needs it."""
-    builder, before = value.builder, value.builder.block
-    with builder.if_then((lane_bits(~easy) != 0).llvm):
-        patched, inside = where(easy, value, general()), builder.block
-    merged = builder.phi(value.llvm.type)
-    merged.add_incoming(value.llvm, before)
-    merged.add_incoming(patched.llvm, inside)
-    return Value(builder, merged)
+    return if_any(~easy, [value], lambda: [where(easy, value, general())])[0]
+
+
+def if_any(mask: Value, values: Sequence[Value], changed: Callable[[], Sequence[Value]]) -> list[Value]:
+    """The values, or if the mask has any lane, what takes their place in all lanes."""
+    builder, before = mask.builder, mask.builder.block
+    with builder.if_then((lane_bits(mask) != 0).llvm):
+        others, inside = changed(), builder.block
+    merged = []
+    for value, other in zip(values, others, strict=True):
+        phi = builder.phi(value.llvm.type)
+        phi.add_incoming(value.llvm, before)
+        phi.add_incoming(other.llvm, inside)
+        merged.append(Value(builder, phi))
+    return merged
 
 
 def switch(index: Value, cases: Sequence[Callable[[], Value]]) -> Value:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from rxnc.compiler import Compiled
 
 _SHORTEST_VECTOR = 4  # its step takes about as long as one of two lanes
-# About what compiling a step takes.
+# About what compiling a step takes, unless the widths so far took longer.
 _SECONDS, _SECONDS_PER_REACTION = 0.05, 0.006
 
 
@@ -43,4 +43,4 @@ class Widths:
         return self._is_paid_for(width)
 
     def _is_paid_for(self, width: int) -> bool:
-        return self.compiled.is_loaded(width) or self._missed[width] >= self._price
+        return self.compiled.is_loaded(width) or self._missed[width] >= max(self._price, self.compiled.seconds)

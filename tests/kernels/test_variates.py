@@ -7,7 +7,8 @@ from scipy import stats
 from rxnc.jit import units
 from rxnc.jit.blocks import Block, Template
 from rxnc.kernels.records import Reals, Unit, Words, jit
-from rxnc.kernels.variates import heads, poisson
+from rxnc.kernels.variates import heads, poisson, variate
+from rxnc.numerics.poisson import normal_pair
 from tests.support import ALPHA, check, fit
 
 
@@ -19,8 +20,9 @@ class Draws(Unit):
 @jit
 def draw_each(state: Draws, count: int, is_poisson: int) -> int:
     for n in range(count):
-        argument = state.values[n]
-        state.values[n] = poisson(state.streams, argument) if is_poisson else heads(state.streams, argument)
+        argument, pair = state.values[n], normal_pair(variate(state.streams), variate(state.streams))
+        normal = (pair[0] + pair[1]) * 0.5**0.5  # which is normal only if they are independent
+        state.values[n] = poisson(argument, normal) if is_poisson else heads(state.streams, argument)
     return 0
 
 
@@ -30,6 +32,31 @@ def draws(sampler, argument, count=400_000):
     template = Template(state, 1, lambda unit: units.address_of(unit, 1))
     Block(template, template.words).call(count, sampler == "poisson")
     return state.values.table
+
+
+class Quantiles(Unit):
+    normals: Reals
+    values: Reals
+
+
+@jit
+def find_each(state: Quantiles, count: int, _: int) -> int:
+    for n in range(count):
+        state.values[n] = poisson(state.values[n], state.normals[n])
+    return 0
+
+
+def test_poisson_is_the_quantile_of_its_normal_variate():
+    """Most normals lie just beside a step of the distribution, where an approximation would go wrong."""
+    rng = np.random.default_rng(1)
+    means, anywhere = 10 ** rng.uniform(-6, 5, 200_000), rng.uniform(-5, 5, 200_000)
+    steps = stats.norm.ppf(stats.poisson.cdf(stats.poisson.ppf(stats.norm.cdf(anywhere), means), means))
+    beside = steps + rng.choice([-1, 1], len(means)) * 10 ** rng.uniform(-3, 0, len(means)) / np.maximum(means, 1)
+    normals = np.where(abs(beside) < 4, beside, anywhere)
+    state = Quantiles(entry=find_each, normals=Reals(normals), values=Reals(means.copy()))
+    template = Template(state, 1, lambda unit: units.address_of(unit, 1))
+    Block(template, template.words).call(len(means))
+    np.testing.assert_array_equal(state.values.table, stats.poisson.ppf(stats.norm.cdf(normals), means))
 
 
 def follows_to_its_tails(law):

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
-
 from rxnc import limits
 from rxnc.codegen.audit import plan_audit
 from rxnc.codegen.casts import rounding
 from rxnc.codegen.direct import core
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.firing import Tabled, Unrolled, firing_for
+from rxnc.codegen.direct.names import code_digest
 from rxnc.codegen.direct.selection import Selection, selection_for
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.direct.thinning import Thinning
@@ -66,9 +65,7 @@ def _filled(step: Step, selection: Selection, firing: Unrolled, thinning: Thinni
 
 
 def _generated(slots: Slots) -> Generated:
-    """Comments hold the user's numbers, which change no code."""
-    code = "\n".join(line.partition("#")[0] for line in slots.source(digest="").splitlines())
-    digest = hashlib.sha256(code.encode()).hexdigest()[:32]
+    digest = code_digest(slots.source(digest=""))
     return Generated(slots.source(digest), digest)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 
 _LONGEST_NAME, _LONGEST_COMMENT = 20, 160
@@ -27,3 +28,9 @@ class Names:
 def comment(text: str) -> str:
     """To end a line with: on that one line, printable, and short."""
     return "  # " + "".join(c if c.isprintable() else "?" for c in text[:_LONGEST_COMMENT])
+
+
+def code_digest(source: str) -> str:
+    """Of all but its comments. They hold the user's numbers, which change no code."""
+    code = "\n".join(line.partition("#")[0] for line in source.splitlines())
+    return hashlib.sha256(code.encode()).hexdigest()[:32]

@@ -96,6 +96,8 @@ class Printer:
             return Text(self._constant(node))
         if node.op == "level":
             return Text(f"lanes.levels[{node.index}]")
+        if node.op == "reach":
+            return Text(f"reach[{node.index}]")
         if node.op == "count":
             return Text(f"double({self._count(node).source})") if self._whole_counts else self._count(node)
         args = [texts[arg] for arg in node.args]

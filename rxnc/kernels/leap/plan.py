@@ -62,7 +62,7 @@ def _set_leeway(leap: Leap) -> None:
         order, leeway = box.order[i], inf
         if order:
             leeway = floor(_tolerance(leap) * larger(tables.lanes.counts[i] - 1, 0.0) / order)
-        box.leeway[i] = box.may_gain[i] = box.may_lose[i] = leeway
+        box.leeway[i] = leap.firings.may_gain[i] = leap.firings.may_lose[i] = leeway
 
 
 @jit
@@ -160,9 +160,12 @@ def _box_is_safe(leap: Leap, span: float) -> bool:
         if box.followed[i]:
             gain = floor(_needed(leap, span, box.gain[i], box.gain_variance[i]))
             loss = floor(_needed(leap, span, box.loss[i], box.loss_variance[i]))
-            box.may_gain[i] = smaller(gain, box.leeway[i])
-            box.may_lose[i] = smaller(loss, smaller(box.leeway[i], box.saved[i]))
-            tables.lanes.counts[i], machine.reach[i] = box.saved[i] - box.may_lose[i], box.saved[i] + box.may_gain[i]
+            leap.firings.may_gain[i] = smaller(gain, box.leeway[i])
+            leap.firings.may_lose[i] = smaller(loss, smaller(box.leeway[i], box.saved[i]))
+            tables.lanes.counts[i], machine.reach[i] = (
+                box.saved[i] - leap.firings.may_lose[i],
+                box.saved[i] + leap.firings.may_gain[i],
+            )
     call(machine, box.watch_program, 0)
     if machine.values[0] != 0:
         return False
@@ -197,8 +200,8 @@ def _laws_are_gentle(leap: Leap, span: float) -> bool:
     for i in range(changes.species_count):
         if box.followed[i]:
             down, up = _likely_moves(leap, i, span)
-            tables.lanes.counts[i] = box.saved[i] - floor(smaller(down, box.may_lose[i]))
-            machine.reach[i] = box.saved[i] + floor(smaller(up, box.may_gain[i]))
+            tables.lanes.counts[i] = box.saved[i] - floor(smaller(down, leap.firings.may_lose[i]))
+            machine.reach[i] = box.saved[i] + floor(smaller(up, leap.firings.may_gain[i]))
     call(machine, box.bounds_program, 0)
     for law in range(tables.laws):
         j, doubt = tables.law_reaction[law], (machine.values[2 * law + 1] - machine.values[2 * law]) * span

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from rxnc.kernels.job import Job
+from rxnc.kernels.lanes import Changes, Lanes
 from rxnc.kernels.records import Flags, Reals, Record, Unit
 from rxnc.kernels.sparse.stepper import Sparse
 from rxnc.kernels.sparse.tabled import Tables
@@ -28,10 +29,6 @@ class Box(Record):
     leeway: Reals  # how far the slots let it move
     saved: Reals  # the count, while the lane's counts and the interpreter's `reach` hold the box
 
-    # What is left of the box: how much may still be added, and how much removed.
-    may_gain: Reals
-    may_lose: Reals
-
     # The mean and variance, in a unit of time, of what the leaping reactions add and remove.
     gain: Reals
     gain_variance: Reals
@@ -43,18 +40,32 @@ class Box(Record):
     watch_program: int
 
 
+class Firings(Record):
+    """Those that a leap has drawn in one lane, and its box."""
+
+    lanes: Lanes
+    changes: Changes
+    # By species, what is left of the box: how much may still be added, and how much removed.
+    may_gain: Reals
+    may_lose: Reals
+    # By reaction.
+    drawn: Reals  # not yet applied
+    undecided: Reals  # among which the box is left
+
+
 class Leap(Unit):
     job: Job
     tables: Tables
     exact: Sparse  # steps where a leap would not pay
     rates: Rates
     box: Box
+    firings: Firings
     cost: int  # the exact firings that take as long as one leap
+    first_run: int  # of exact steps, so that a trajectory of a few firings never pays for a plan
 
     # By reaction.
     critical: Flags
-    drawn: Reals  # firings that are not yet applied
-    undecided: Reals  # firings among which the box is left
+    second_normal: Reals  # the variate for its second half
 
     exact_left: int = 0  # steps before the next attempt to leap
     exact_run: int = 0  # how many there were after the last attempt, if it failed

@@ -10,17 +10,19 @@ from __future__ import annotations
 
 from math import inf
 
-from rxnc.kernels.lanes import NO_FIRING
+from rxnc.kernels.lanes import NO_FIRING, fire
 from rxnc.kernels.leap.firing import fire_if_inside, fire_until_outside
 from rxnc.kernels.leap.plan import plan
 from rxnc.kernels.leap.rates import evaluate, rounding, starting_rates
 from rxnc.kernels.leap.state import Leap
 from rxnc.kernels.memory import call
-from rxnc.kernels.records import jit
-from rxnc.kernels.sparse.tabled import advance, fire, on_clock, propose, stirs
+from rxnc.kernels.records import inlined, jit
+from rxnc.kernels.sparse.tabled import advance, on_clock, propose, stirs
+from rxnc.kernels.sparse.trials import begin
 from rxnc.kernels.variates import poisson, variate
+from rxnc.numerics.poisson import normal_pair
 from rxnc.numerics.random import minus_log
-from rxnc.numerics.vectors import larger, smaller
+from rxnc.numerics.vectors import integer, larger, smaller
 
 # Exact steps after an attempt to leap has failed, in leaps' worth of time. They double with each further failure.
 SHORTEST_RUN, LONGEST_RUN = 4, 64
@@ -30,9 +32,10 @@ SHORTEST_RUN, LONGEST_RUN = 4, 64
 def step_leaping(leap: Leap, budget: int, _: int) -> int:
     lanes = leap.tables.lanes
     spent, lanes.held = 0, 0
-    if lanes.fresh:  # which the exact steps clear
-        leap.exact_run, leap.stride = 0, 0.0
-        leap.exact_left = leap.cost  # so that a trajectory of a few firings never pays for a plan
+    if lanes.fresh[0]:
+        lanes.fresh[0] = False
+        begin(leap.exact.trials, lanes.trajectory[0])
+        leap.exact_left, leap.exact_run, leap.stride = leap.first_run, 0, 0.0
     while spent < budget and not lanes.held:
         if leap.exact_left:
             steps = call(leap.exact, smaller(leap.exact_left, budget - spent), 0)
@@ -49,13 +52,17 @@ def step_leaping(leap: Leap, budget: int, _: int) -> int:
     return spent + 1
 
 
+@inlined
+def next_exact_run(last: float, cost: float) -> int:
+    return integer(smaller(larger(2 * last, SHORTEST_RUN * cost), LONGEST_RUN * cost))
+
+
 @jit
 def _fall_back(leap: Leap) -> None:
     lanes = leap.tables.lanes
-    run = larger(2 * leap.exact_run, SHORTEST_RUN * leap.cost)
-    leap.exact_left = leap.exact_run = smaller(run, LONGEST_RUN * leap.cost)
+    leap.exact_left = leap.exact_run = next_exact_run(leap.exact_run, leap.cost)
     if lanes.firings[0] + 1 == lanes.firings[0]:  # single firings no longer count, so cannot use up the allowance
-        lanes.recheck = True
+        lanes.recheck[0] = True
         propose(lanes, lanes.time[0], NO_FIRING, 0.0)
 
 
@@ -101,18 +108,26 @@ def _next_candidate(leap: Leap, span: float) -> tuple[float, int]:
 @jit
 def _fire_halves(leap: Leap, time: float, span: float) -> tuple[float, int]:
     """Fire the leaping reactions. Returns how long that lasted, and a reaction that then leaves the box, or -1."""
-    tables, rates = leap.tables, leap.rates
-    half = span / 2
+    rates, firings, half = leap.rates, leap.firings, span / 2
     for second in range(2):
         if second:
             evaluate(leap, rates.later, time + half)
-        for j in range(tables.changes.reaction_count):
-            rate = 2 * rates.later[j] - rates.start[j] if second else rates.start[j]
-            leap.drawn[j] = 0.0 if leap.critical[j] else poisson(tables.lanes.streams, rate * rounding(leap, j) * half)
-        if not fire_if_inside(leap):
-            share, last = fire_until_outside(leap)
+        for j in range(firings.changes.reaction_count):
+            firings.drawn[j] = 0.0 if leap.critical[j] or not rates.start[j] else _draw(leap, j, half, second == 1)
+        if not fire_if_inside(firings):
+            share, last = fire_until_outside(firings)
             return (1 + share if second else share) * half, last
     return span, -1
+
+
+@inlined
+def _draw(leap: Leap, j: int, half: float, second: bool) -> float:
+    """A leaping reaction's firings in one half."""
+    rates, streams = leap.rates, leap.tables.lanes.streams
+    if second:
+        return poisson((2 * rates.later[j] - rates.start[j]) * rounding(leap, j) * half, leap.second_normal[j])
+    normal, leap.second_normal[j] = normal_pair(variate(streams), variate(streams))
+    return poisson(rates.start[j] * rounding(leap, j) * half, normal)
 
 
 @jit
@@ -129,4 +144,4 @@ def _accept(leap: Leap, time: float, elapsed: float, fired: float, last: int) ->
     lanes.jumped = True
     # A clock that rounds to nearest may pass the span that the triggers were bounded over.
     if advance(tables, time, later, last, 1.0, later > time + elapsed) and last >= 0:
-        fire(tables, last, 1.0)
+        fire(lanes, tables.changes, last, 1.0)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from rxnc.kernels.lanes import fire
 from rxnc.kernels.records import Flags, Indices, Reals, Record, inlined
 from rxnc.kernels.sparse.bounds import Bounds, after_firing, follow
-from rxnc.kernels.sparse.tabled import fire
 from rxnc.numerics.vectors import first_lane
 
 MOVES = 4
@@ -22,7 +22,7 @@ class Moves(Record):
 def fire_and_follow(moves: Moves, reaction: int) -> None:
     bounds, first = moves.bounds, reaction * MOVES
     if not moves.padded[reaction]:
-        fire(bounds.tables, reaction, 1.0)
+        fire(bounds.tables.lanes, bounds.tables.changes, reaction, 1.0)
         after_firing(bounds, reaction)
         return
     bounds.tables.lanes.firings[0] += 1.0

@@ -45,13 +45,13 @@ class Sparse(Unit):
 def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
     tables, bounds, trials = sparse.tables, sparse.bounds, sparse.trials
     lanes = tables.lanes
-    if lanes.fresh:
+    if lanes.fresh[0]:
         begin(trials, lanes.trajectory[0])
     if lanes.jumped:
         rebuild(bounds)
     elif lanes.just_fired >= 0:
         after_firing(bounds, lanes.just_fired)
-    lanes.held, lanes.fresh, lanes.jumped, lanes.just_fired = 0, False, False, NO_FIRING
+    lanes.held, lanes.fresh[0], lanes.jumped, lanes.just_fired = 0, False, False, NO_FIRING
     for step in range(budget):
         time = lanes.time[0]
         if tables.timed_laws and not _bound_timed_laws(sparse, time):

@@ -139,11 +139,3 @@ def advance(tables: Tables, time: float, later: float, reaction: int, total: flo
 def propose(lanes: Lanes, later: float, reaction: int, total: float) -> None:
     lanes.held = 1
     lanes.later[0], lanes.reaction[0], lanes.total[0] = later, reaction, total
-
-
-@inlined
-def fire(tables: Tables, reaction: int, times: float) -> None:
-    lanes, changes = tables.lanes, tables.changes
-    lanes.firings[0] += times
-    for n in range(changes.start[reaction], changes.start[reaction + 1]):
-        lanes.counts[changes.species[n]] += times * changes.amount[n]
