@@ -9,7 +9,10 @@ from __future__ import annotations
 
 import math
 
+from llvmlite import ir
+
 from rxnc.ir import precision
+from rxnc.numerics import cpu
 from rxnc.numerics.values import I64, Operand, Traced, Value, traced
 from rxnc.numerics.vectors import fma, larger, where
 
@@ -46,6 +49,8 @@ def stochastic(x: Value, bits: int, word: Value) -> Value:
 
 @traced
 def nearest_within(x: Value, bits: int) -> Value:
+    if bits == FP16 and x.size == 32 and cpu.has("f16c"):
+        return Value(x.builder, x.builder.fpext(x.builder.fptrunc(x.llvm, x.shaped(ir.HalfType())), x.llvm.type))
     form = _FORMATS[bits]
     binade = larger((x.recast() & x.like(-math.inf).recast()).recast(), form.smallest_normal)
     # Adding a number whose last bit is the format's quantum makes the hardware round to that quantum.
