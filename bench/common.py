@@ -55,6 +55,11 @@ def exchanges(reactions: int) -> str:
     return "\n".join(lines)
 
 
+def doses(days: int) -> str:
+    """A drug that decays, with a timed event for each day."""
+    return "species A\nA -> 0 ; 0.1\n" + "".join(f"when t >= {day}: A = A + 10\n" for day in range(1, days + 1))
+
+
 def machine() -> str:
     cpu = f"{llvm.get_host_cpu_name()}, {vector_bits()}-bit vectors, {threads.available()} cores"
     return f"{cpu}, Python {platform.python_version()}"

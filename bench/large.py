@@ -11,7 +11,7 @@ from functools import cache, partial
 import rxnc
 from bench import peers
 from bench.candidates import CANDIDATES, candidate_rate
-from bench.common import DATA, Row, exchanges, figure, machine, rate, require_data, show, sized, timed
+from bench.common import DATA, Row, best, doses, exchanges, figure, machine, rate, require_data, show, sized, timed
 
 ENDS = {"multistate": 20, "multisite2": 5, "egfr_net": 2, "BCR": 0.02, "fceri_gamma2": 100}
 PRECISIONS = ("fp64", "fp32", "mixed-fp16-sr", "mixed-bf16-rtn")
@@ -85,21 +85,30 @@ def agreement(networks: dict[str, rxnc.Network]) -> None:
 def crossover() -> None:
     rxnc.compile(rxnc.load("dimer"))  # the parts that all networks share
     rows = []
-    for reactions in (32, 64, 128, 256, 512):
-        network = rxnc.parse(exchanges(reactions))
+    for reactions in (32, 64, 128, 180, 256, 512):
+        network, end = rxnc.parse(exchanges(reactions)), 1000 / reactions
         seconds, direct = timed(partial(rxnc.compile, network, method="direct"))
-        rows.append(
-            [
-                reactions,
-                *(rate(k, 128, t_end=1000 / reactions) for k in (direct, rxnc.compile(network, method="sparse"))),
-                seconds,
-            ]
+        sparse, scarce = (
+            rxnc.compile(network, method="sparse"),
+            rxnc.parse(exchanges(reactions).replace("= 100", "= 3")),
         )
-    show(
-        "Random networks (compile time counts with an empty cache only)",
-        ["reactions", "direct", "sparse", "direct's compile, s"],
-        rows,
-    )
+        rates = [rate(direct, 128, t_end=end), rate(direct, 1, t_end=10 * end), rate(sparse, 128, t_end=end)]
+        rows.append([reactions, *rates, rate(rxnc.compile(scarce, method="sparse"), 128, t_end=100 * end), seconds])
+    header = ["reactions", "direct", "one trajectory", "sparse", "with counts of 3", "direct's compile, s"]
+    show("Random networks (compile time counts with an empty cache only)", header, rows)
+
+
+def _compiled(text: str) -> rxnc.Kernel:
+    return rxnc.compile(rxnc.parse(text))
+
+
+def timed_events() -> None:
+    _compiled(doses(1))  # the parts that they share
+    rows = []
+    for days in (100, 1000, 10_000):
+        seconds, kernel = timed(partial(_compiled, doses(days)))
+        rows.append([days, seconds, 1000 * best(partial(kernel.simulate, days, 64, 2, seed=1, threads=1)) / 64])
+    show("Daily doses", ["timed events", "parsing and compiling, s", "a trajectory, ms"], rows)
 
 
 def loading() -> None:
@@ -122,6 +131,7 @@ def main() -> None:
     print(machine())
     crossover()
     rxnc.compile(rxnc.load("dimer"), method="sparse")
+    timed_events()
     loading()
     networks = {name: rxnc.load(DATA / "bionetgen" / f"{name}.net") for name in ENDS}
     speeds(networks)

@@ -6,11 +6,13 @@ import math
 import warnings
 from dataclasses import dataclass
 from functools import partial
+from unittest import mock
 
 import numpy as np
 
 import rxnc
 from bench.common import DATA, best, machine, show, sized
+from rxnc.codegen import tau
 from rxnc.formats import examples
 
 EPSILONS = (0.3, 0.1, 0.03, 0.01)
@@ -72,25 +74,26 @@ def accuracy() -> None:
     show("Errors of the mean and the variance, in %, by epsilon", ["case", *map(str, EPSILONS), "standard error"], rows)
 
 
-def _cost_ratio(network: rxnc.Network, end: float | None) -> float:
+def _cost_ratios(network: rxnc.Network, end: float | None) -> list[float]:
+    """As it is, and in one lane."""
+    kernels = [rxnc.compile(network, method=method) for method in ("sparse", "tau")]
+    with mock.patch.object(tau, "_MOST_IN_LANES", 0):
+        kernels.append(rxnc.compile(network, method="tau"))
     count = sized(network, 2e6, t_end=end)
-    leaping, sparse = (
-        best(partial(rxnc.compile(network, method=method).simulate, end, count, 2, seed=1, threads=1))
-        for method in ("tau", "sparse")
-    )
-    return leaping / sparse
+    sparse, *leaping = (best(partial(kernel.simulate, end, count, 2, seed=1, threads=1)) for kernel in kernels)
+    return [seconds / sparse for seconds in leaping]
 
 
 def overhead() -> None:
-    rows = [[name, _cost_ratio(rxnc.load(name), None)] for name in examples()]
+    rows = [[name, *_cost_ratios(rxnc.load(name), None)] for name in examples()]
     if DATA.is_dir():
         for name, end in LARGE_ENDS.items():
-            rows.append([name, _cost_ratio(rxnc.load(DATA / "bionetgen" / f"{name}.net"), end)])
-    rows += [[case.name, _cost_ratio(_parsed(case.text), case.first)] for case in CASES if case.mean < 1e6]
+            rows.append([name, *_cost_ratios(rxnc.load(DATA / "bionetgen" / f"{name}.net"), end)])
+    rows += [[case.name, *_cost_ratios(_parsed(case.text), case.first)] for case in CASES if case.mean < 1e6]
     for count in (30, 100, 300, 1000, 10_000):  # across the point at which leaps begin to pay
         network = _parsed(f"species X = {count} / 0 -> X ; {count} / X -> 0 ; 1")
-        rows.append([f"birth and death about {count:,}", _cost_ratio(network, 20)])
-    show("Time of tau over that of sparse", ["network", "ratio"], rows)
+        rows.append([f"birth and death about {count:,}", *_cost_ratios(network, 20)])
+    show("Time of tau over that of sparse", ["network", "ratio", "in one lane"], rows)
 
 
 def epidemic() -> None:

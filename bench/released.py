@@ -20,6 +20,7 @@ from bench.common import (
     RELEASED,
     ROOT,
     SPEED_NETWORKS,
+    doses,
     exchanges,
     geometric_mean,
     in_turns,
@@ -36,6 +37,22 @@ from rxnc.runtime.engine import Engine
 
 FIRINGS, ROUNDS = 2e7, 10
 PROCESSES = 5  # for each version, since the speed of one depends on where its stack happens to lie
+
+LEAPING = {
+    "SIR in ten million": ("species S = 9999000, I = 1000\nS + I -> 2I ; 3e-8\nI -> R ; 0.1", 200),
+    "predator and prey": ("species A = 1e5, B = 5e4\nA -> 2A ; 1\nA + B -> 2B ; 1e-5\nB -> 0 ; 1", 20),
+    "a dimer, from a million": ("species A = 1e6\n2A <-> D ; 1e-6, 1", 10),
+    "a slow mRNA and its protein": (
+        "species M = 2, X = 2000\n0 <-> M ; 0.01, 0.005\nM -> M + X ; 0.3\nX -> 0 ; 3e-4",
+        4e4,
+    ),
+    "birth and death at equilibrium": ("species X = 1e6\n0 <-> X ; 1e6, 1", 20),
+    "32 exchanges at equilibrium": (exchanges(32).replace("= 100", "= 1e5"), 1e-3),
+    "two Hill laws at equilibrium": (
+        "species X = 1e5, Y = 1e5\n0 => X ; 2e5/(1 + (Y/1e5)^2)\n0 => Y ; 2e5*X/(1e5 + X)\nX -> 0 ; 1\nY -> 0 ; 1",
+        20,
+    ),
+}
 
 Timer = Callable[[list[object]], float]  # gives firings a second
 
@@ -73,7 +90,7 @@ def beside_released(today: Timer, released: Timer) -> None:
 
     show(f"Firings a second, as a multiple of {RELEASED}'s", ["", *sizes, "mean"], map(row, MODES))
     vilar = (ROOT / "networks" / "vilar.rxn").read_text()
-    doses = "species A\nA -> 0 ; 0.1\n" + "".join(f"when t >= {day}: A = A + 10\n" for day in range(1, 366))
+    wave = "0 -> A ; {} * (1 + sin(t))\nA -> 0 ; 1".format
     cases = {
         "Vilar, one trajectory": partial(ratio, vilar, trajectories=1),
         "Vilar, 4 trajectories in fp32": partial(ratio, vilar, "fp32", trajectories=4, t_end=2000),
@@ -82,16 +99,22 @@ def beside_released(today: Timer, released: Timer) -> None:
         "Vilar, an event every hour": partial(ratio, vilar + "param k = 0\nevery 1: k = k + 1", trajectories=16),
         "Vilar, a rate that reads t": partial(ratio, vilar + "0 -> MR ; 0.01 * (1 + sin(t))", trajectories=16),
         "the same in fp32": partial(ratio, vilar + "0 -> MR ; 0.01 * (1 + sin(t))", "fp32", trajectories=16),
-        "365 daily doses": partial(ratio, doses, t_end=365, trajectories=1),
+        "births at 100 (1 + sin t), and deaths": partial(ratio, wave(100), t_end=100, trajectories=128),
+        "the same at 1 + sin t": partial(ratio, wave(1), t_end=1000, trajectories=1024),
+        "100 daily doses": partial(ratio, doses(100), t_end=100, trajectories=16),
     }
-    for reactions in (60, 128, 256):
+    for reactions in (60, 100, 128, 180, 200, 256, 300):
         cases[f"{reactions} reactions"] = partial(ratio, exchanges(reactions), t_end=100 / reactions, trajectories=128)
+    scarce = exchanges(256).replace("= 100", "= 3")
+    cases["256 reactions, with counts of 3"] = partial(ratio, scarce, t_end=300, trajectories=128)
     if DATA.is_dir():
         for name in ("multisite2", "egfr_net", "BCR", "fceri_gamma2"):
             path = DATA / "bionetgen" / f"{name}.net"
             count = sized(rxnc.load(path), 2e6, ENDS[name])
             cases[name] = partial(ratio, str(path), t_end=ENDS[name], trajectories=count)
     show("The same, in fp64 unless marked", ["", "ratio"], ([name, case()] for name, case in cases.items()))
+    leaps = ([name, ratio(text, method="tau", t_end=end, trajectories=256)] for name, (text, end) in LEAPING.items())
+    show("Tau-leaping, at each version's default epsilon", ["", "ratio"], leaps)
 
 
 def audit_cost() -> None:
