@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 import rxnc
 from bench.common import machine, show
-from bench.random_networks import MEMBERS, MOST_FIRINGS, Case, Family
+from bench.random_networks import EXPLOSION, MEMBERS, Case, Family
 from rxnc.codegen.methods import METHODS
 from rxnc.ir import MODES
 from rxnc.runtime.doubts import STALLS
@@ -130,7 +130,7 @@ class Trial:
         self._references: dict[int, dict[str, Marginal]] = {}
         self.exact = self._solved()
 
-    def run(self, method: str, mode: str, size: int, stream: int, most: int = 100 * MOST_FIRINGS) -> rxnc.Result:
+    def run(self, method: str, mode: str, size: int, stream: int, most: int = EXPLOSION) -> rxnc.Result:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rxnc.RxncWarning)  # `meta` has them
             return _kernel(self.family, method, mode).simulate(
@@ -173,7 +173,7 @@ class Trial:
         clock = MODES[mode].clock
         # A clock that rounds to nearest may crawl for ever. It says so long before that.
         crawls = clock.emulated and not clock.stochastic
-        most = self._most_firings if crawls else 100 * MOST_FIRINGS
+        most = self._most_firings if crawls else EXPLOSION
         first = self.run(method, mode, self.size, stream, most)
         said = first.meta["warnings"]
         if first.status.any():

@@ -12,7 +12,7 @@ import numpy as np
 
 import rxnc
 from bench.common import DATA, best, machine, show, sized
-from rxnc.codegen import tau
+from rxnc.codegen.tau import method as tau
 from rxnc.formats import examples
 
 EPSILONS = (0.3, 0.1, 0.03, 0.01)

@@ -11,13 +11,15 @@ import itertools
 import random
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import rxnc
 from rxnc.ir.evaluate import propensity, with_definitions
 
 MEMBERS = 20  # of a family
 MOST_FIRINGS = 25_000  # in a trajectory, so that every method can be run
+EXPLOSION = 100 * MOST_FIRINGS  # at which any run gives up
+_SURVEY_FIRINGS = 1e6
 
 # x, y and z are species; k is the reaction's constant, K a threshold on x, and n an exponent.
 MASS_ACTION = (
@@ -118,10 +120,12 @@ class Family:
         """Values are drawn until something happens, and no trajectory of a pilot explodes."""
         for attempt in itertools.count():
             params, initial = self._values(random.Random(f"network {number}, attempt {attempt}"))
-            pilot = self.kernel.simulate(
-                params["T"], 64, 2, seed=0, params=params, initial=initial, max_firings=MOST_FIRINGS, on_failure="keep"
-            )
-            if not pilot.status.any() and (pilot.firings.mean() > 3 or attempt > 50):
+            run = partial(self.kernel.simulate, params["T"], params=params, initial=initial, on_failure="keep")
+            pilot = run(64, 2, seed=0, max_firings=MOST_FIRINGS)
+            if pilot.status.any() or not (pilot.firings.mean() > 3 or attempt > 50):
+                continue
+            size = int(_SURVEY_FIRINGS / (pilot.firings.mean() + 50))
+            if not run(size, 2, seed=0, max_firings=EXPLOSION).status.any():  # a rare one, which 64 would miss
                 break
         return Case(number, self.text, self.network, params, initial, params["T"], float(pilot.firings.mean()))
 

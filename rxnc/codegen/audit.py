@@ -24,11 +24,7 @@ def plan_audit(model: Model, suspects: Iterable[int]) -> tuple[Audit, Scope] | N
     if not (audited or (reactions and precision.clock.stochastic)):
         return None
     exact = [model.graph.propensity(reactions[j]) for j in audited]
-    # Thinning carries the error of a bound's cast over to the rate.
-    rounded = [
-        casts.bound(node, reactions[j]) if node.reads & TIME else casts.propensity(reactions[j])
-        for j, node in zip(audited, exact, strict=True)
-    ]
+    rounded = [casts.at_an_instant(reactions[j]) for j in audited]
     delicate = [
         node
         for node in cone(rounded, lambda n: not n.reads or bool(n.reads & TIME))

@@ -10,7 +10,7 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from rxnc.analysis.graph import Cast, Graph, Node, Signs, cone
+from rxnc.analysis.graph import TIME, Cast, Graph, Node, Signs, cone
 from rxnc.ir import Arithmetic, Precision, Reaction
 from rxnc.ir.operations import OPERATIONS
 from rxnc.ir.precision import DOUBLE, FP16
@@ -81,6 +81,11 @@ class Casts:
         """The bound on a rate that reads the time. It is found in fp64, and cast once."""
         own, noise = self.arithmetic(reaction), itertools.count()
         return self._for_sums(self.graph("poison", self._entered(high, own, noise)), own, noise)
+
+    def at_an_instant(self, reaction: Reaction) -> Node:
+        """The propensity as it takes effect. Thinning carries the error of a bound's cast over to a rate in time."""
+        exact = self.graph.propensity(reaction)
+        return self.bound(exact, reaction) if exact.reads & TIME else self.propensity(reaction)
 
     def constant(self, value: Node, arithmetic: Arithmetic) -> Node:
         """A constant as a table stores it. By default each use rounds it afresh."""

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from enum import Enum
 
 from rxnc.analysis.graph import TIME
-from rxnc.codegen import sparse, tau
+from rxnc.codegen import sparse
 from rxnc.codegen.direct import method as direct
 from rxnc.codegen.model import Model, Stepper
+from rxnc.codegen.tau import method as tau
 from rxnc.errors import InputError, did_you_mean
 from rxnc.ir import Network
 from rxnc.ir.expr import walk
+from rxnc.ir.precision import DOUBLE
 
 _OPERATIONS = 16  # in expressions, that cost about as much to compile as one reaction
 
@@ -25,9 +27,10 @@ class Feature(Enum):
     ROUNDING = "precisions below fp64"
 
     def is_in(self, model: Model) -> bool:
+        reactions, precision = model.network.reactions, model.precision
         if self is Feature.RATES_IN_TIME:
-            return any(model.graph.propensity(reaction).reads & TIME for reaction in model.network.reactions)
-        return model.is_rounded
+            return any(model.graph.propensity(reaction).reads & TIME for reaction in reactions)
+        return {precision.sum, precision.clock, *map(model.casts.arithmetic, reactions)} != {DOUBLE}
 
 
 class Unsupported(InputError):

@@ -14,7 +14,7 @@ from rxnc.codegen.events import EventTables
 from rxnc.codegen.rows import joined, starts
 from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.instants import on_instants
-from rxnc.ir.precision import DOUBLE, FP32
+from rxnc.ir.precision import FP32
 from rxnc.kernels.audit import AuditJob, Auditor
 from rxnc.kernels.casting import Rounding
 from rxnc.kernels.driver import Driver, drive
@@ -96,13 +96,6 @@ class Model:
             amount=Reals(amounts),
             largest_gain=max([0, *amounts]),
         )
-
-    @property
-    def is_rounded(self) -> bool:
-        """Whether any arithmetic is below fp64."""
-        return {self.precision.sum, self.precision.clock, *map(self.casts.arithmetic, self.network.reactions)} != {
-            DOUBLE
-        }
 
     def padded_changes(self, length: int) -> tuple[list[int], list[int]]:
         """The species and the amounts, with this many for each reaction. The padding adds 0 to the count that is 1."""

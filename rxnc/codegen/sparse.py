@@ -44,21 +44,26 @@ def is_slot(model: Model, reaction: Reaction) -> bool:
     )
 
 
+def laws_of(model: Model) -> dict[int, Node]:
+    """The propensities that are not slots, in fp64 and by reaction. Those that read the time come first."""
+    reactions = enumerate(model.network.reactions)
+    laws = {j: model.graph.propensity(reaction) for j, reaction in reactions if not is_slot(model, reaction)}
+    return dict(sorted(laws.items(), key=lambda law: not law[1].reads & TIME))
+
+
 class Tabulated:
     """A network's slots and laws, as `kernels.sparse.tabled` defines them, and the records that hold them."""
 
     def __init__(self, model: Model) -> None:
         self._model, self._one = model, len(model.network.species)
         reactions = model.network.reactions
-        slotted = [is_slot(model, reaction) for reaction in reactions]
-        self._owned = self._slots_by_owner([j for j in range(len(reactions)) if slotted[j]])
+        self.laws = laws_of(model)
+        self._owned = self._slots_by_owner([j for j in range(len(reactions)) if j not in self.laws])
         self._groups = [
             (owner, slots[first : first + GROUP])
             for owner, slots in enumerate(self._owned)
             for first in range(0, len(slots), GROUP)
         ]
-        laws = {j: model.graph.propensity(reactions[j]) for j in range(len(reactions)) if not slotted[j]}
-        self.laws = dict(sorted(laws.items(), key=lambda law: not law[1].reads & TIME))  # in fp64, by reaction
         self._outputs = [self._law_outputs(reactions[j], law) for j, law in self.laws.items()]
         self.tables = self._tables()
         bounds = self._bounds()

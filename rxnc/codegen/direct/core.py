@@ -26,14 +26,16 @@ def as_tuple(names: list[str]) -> str:
 class Step:
     """What the features know of one network's step."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, between_leaps: bool) -> None:
         self.model, self.precision = model, model.precision
-        self.whole_counts = self.precision.sum != DOUBLE  # then they are 32-bit integers, to share fp32's lanes
+        self.between_leaps = between_leaps  # which can reach any count, and end at any time
+        self.narrow = self.precision.sum != DOUBLE  # then the sums are held in fp32
+        self.whole_counts = self.narrow and not between_leaps  # as 32-bit integers, to share fp32's lanes
         self.printer = Printer(model, self.whole_counts)
         reactions = model.network.reactions
         self.exact = [model.graph.propensity(reaction) for reaction in reactions]
         self.timed = [j for j, node in enumerate(self.exact) if node.reads & TIME]
-        nothing = model.graph("single" if self.whole_counts else "double", model.graph.number(0))
+        nothing = model.graph("single" if self.narrow else "double", model.graph.number(0))
         self.propensities = [self._propensity(j) for j in range(len(reactions))] or [nothing]
         labels = [reaction.label or str(j) for j, reaction in enumerate(reactions)] or ["none"]
         self.terms = [self.printer.names.new("a", label) for label in labels]
@@ -55,7 +57,7 @@ class Step:
 
     def variate(self, name: str, wide: bool = False) -> str:
         """The line that draws it: in the format that holds the sums, or in fp64."""
-        if self.whole_counts and not wide:
+        if self.narrow and not wide:
             return f"{name}, firing = uniform32(firing)"
         return f"{name}, firing, detail = uniform64(firing, detail)"
 
@@ -112,7 +114,7 @@ def wait(step: Step, slots: Slots) -> None:
         variate = f"smaller(larger({step.in_sums('u1', to_nearest=True)}, {tiniest!r}), {below_one!r})"
     exponential = step.in_sums(f"minus_log({variate})")
     span = step.in_sums(f"{exponential} / {'absolute(total)' if step.timed else 'total'}")
-    slots.wait.append(f"arrival = time + double({span})" if step.whole_counts else f"arrival = time + {span}")
+    slots.wait.append(f"arrival = time + double({span})" if step.narrow else f"arrival = time + {span}")
 
 
 def fp64_clock(slots: Slots) -> None:
@@ -122,13 +124,17 @@ def fp64_clock(slots: Slots) -> None:
     slots.store.append("lanes.still[0] = where(time > lanes.time[0], 0.0, lanes.still[0])")
 
 
-def rounded_clock(step: Step, slots: Slots) -> None:
-    clock = step.precision.clock
+def on_clock(model: Model) -> str:
+    """`arrival`, as a clock below fp64 rounds it."""
+    clock = model.precision.clock
     if clock == SINGLE:
-        later = "double(single(arrival))"
-    else:
-        later = rounded("arrival", Cast(clock, ranged=not step.model.casts.is_scaled(clock)), "tick")
-    if step.timed or step.model.network.events:  # then the time can lie between two ticks
+        return "double(single(arrival))"
+    return rounded("arrival", Cast(clock, ranged=not model.casts.is_scaled(clock)), "tick")
+
+
+def rounded_clock(step: Step, slots: Slots) -> None:
+    clock, later = step.precision.clock, on_clock(step.model)
+    if step.timed or step.model.network.events or step.between_leaps:  # then the time can lie between two ticks
         if clock.stochastic:
             later = f"between_ticks({later}, arrival, {clock.format.name.upper()}, tick, time, lanes.event_due[0])"
         else:

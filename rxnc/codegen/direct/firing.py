@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from abc import ABC, abstractmethod
 from dataclasses import replace
 
 from rxnc.codegen.direct.core import Step
@@ -14,17 +15,29 @@ _MOST_UNROLLED = 32  # reactions
 _REACTIONS_FOR_A_CHANGE = 8  # in the table's longest row, which every firing pays for
 
 
-class Unrolled:
-    """Every sum is compared with the target, in all lanes at once."""
-
-    chosen_sum = "first_above(target, sums)"
+class Firing(ABC):
+    chosen_sum: str  # the source of the first sum above the target
 
     def __init__(self, step: Step) -> None:
         self.step = step
         self.overdraws = step.precision.published and step.precision.sum.emulated  # such a selection can
 
     def record(self, direct: Direct) -> Direct:
+        """With the arrays that it needs."""
         return direct
+
+    @abstractmethod
+    def arranged(self, propensities: list[list[str]], sums: list[str]) -> list[str]:
+        """The lines that make each propensity, and the line that adds each, in order."""
+
+    @abstractmethod
+    def fire(self, slots: Slots) -> None: ...
+
+
+class Unrolled(Firing):
+    """Every sum is compared with the target, in all lanes at once."""
+
+    chosen_sum = "first_above(target, sums)"
 
     def arranged(self, propensities: list[list[str]], sums: list[str]) -> list[str]:
         return [*itertools.chain(*propensities), *sums]
@@ -47,13 +60,13 @@ class Unrolled:
         slots.firing.append(f"return updated(fires, ({slots.counts}), counts)")
 
 
-class Tabled(Unrolled):
+class Tabled(Firing):
     """Each lane searches its sums and looks its changes up, which costs little more for many reactions than for few."""
 
     def __init__(self, step: Step, wide_sums: bool) -> None:
         super().__init__(step)
         self._changes = _longest_change(step)
-        self._narrow = step.whole_counts and not wide_sums
+        self._narrow = step.narrow and not wide_sums
         self._sums = "direct.single_sums" if self._narrow else "direct.sums"
         self.chosen_sum = f"looked_up({self._sums}, picked)"
 
@@ -97,7 +110,7 @@ def _longest_change(step: Step) -> int:
     return max(map(len, step.model.net_changes), default=0)
 
 
-def firing_for(step: Step, wide_sums: bool) -> Unrolled:
+def firing_for(step: Step, wide_sums: bool) -> Firing:
     reactions, changes = len(step.sums), _longest_change(step)
     if changes and reactions > max(_MOST_UNROLLED, _REACTIONS_FOR_A_CHANGE * changes):
         return Tabled(step, wide_sums)

@@ -7,7 +7,7 @@ from rxnc.codegen.audit import plan_audit
 from rxnc.codegen.casts import rounding
 from rxnc.codegen.direct import core
 from rxnc.codegen.direct.core import Step
-from rxnc.codegen.direct.firing import Tabled, Unrolled, firing_for
+from rxnc.codegen.direct.firing import Firing, Tabled, firing_for
 from rxnc.codegen.direct.names import code_digest
 from rxnc.codegen.direct.selection import Selection, selection_for
 from rxnc.codegen.direct.skeleton import Slots
@@ -20,8 +20,8 @@ from rxnc.kernels.direct.state import Direct
 from rxnc.kernels.records import Generated, Reals, Unit
 
 
-def build(model: Model) -> Stepper:
-    step = Step(model)
+def build(model: Model, between_leaps: bool = False) -> Stepper:
+    step = Step(model, between_leaps)
     selection = selection_for(step)
     firing = firing_for(step, selection.wide_sums)
     thinning = Thinning(step) if step.timed else None
@@ -29,18 +29,18 @@ def build(model: Model) -> Stepper:
     direct = firing.record(Direct(entry=code, lanes=model.lanes, kept=Reals.per_lane(kept)))
     return Stepper(
         direct,
-        _audit(model, direct, coarse=step.whole_counts and not selection.exact),
+        _audit(model, direct, coarse=step.narrow and not selection.exact),
         width=_width(model, tabled=isinstance(firing, Tabled)),
         count_limit=limits.NARROW_COUNT if step.whole_counts else limits.COUNT,
         decide=_selector(step, direct) if selection.leaves_undecided else Unit(entry=None),
     )
 
 
-def _filled(step: Step, selection: Selection, firing: Unrolled, thinning: Thinning | None) -> Slots:
+def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning | None) -> Slots:
     slots = Slots(str(step.precision))
     core.counts(step, slots)
     core.stream(slots, "firing")
-    if step.timed or not step.whole_counts:
+    if step.timed or not step.narrow:
         core.stream(slots, "detail")
     slots.draw.append(step.variate("u1"))
     selection.draw(slots)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from math import inf
 
+from rxnc.kernels.casting import Rounding, cast
 from rxnc.kernels.direct.state import Direct
 from rxnc.kernels.job import Job
 from rxnc.kernels.lanes import NO_FIRING, Lanes
@@ -17,7 +18,9 @@ from rxnc.kernels.memory import call
 from rxnc.kernels.records import Reals, Unit, inlined, jit
 from rxnc.kernels.variates import summed_poisson
 from rxnc.numerics.random import STREAM_WORDS
-from rxnc.numerics.vectors import first_lane, integer, smaller
+from rxnc.numerics.rounding import FP64
+from rxnc.numerics.vectors import first_lane, integer, larger, smaller, whole
+from rxnc.status import STALL_LIMIT
 
 
 class Doubts(Unit):
@@ -49,6 +52,7 @@ class Leaps(Unit):
     overshot: Reals
     may_gain: Reals
     may_lose: Reals
+    firings_before: Reals = Reals.per_lane()  # the leap
     half: Reals = Reals.per_lane()  # of the span
     halves_done: Reals = Reals.per_lane()
 
@@ -59,6 +63,7 @@ class Crowd(Unit):
     exact: Direct
     firings: Firings  # in a lane of its own, to which one that overshot is copied
     aside: Lanes  # where the leaping lanes are kept while the direct method runs, which moves every lane
+    clock: Rounding
     first_run: float  # of exact steps, so that a trajectory of a few firings never pays for a plan
     exact_left: Reals = Reals.per_lane()
 
@@ -111,8 +116,12 @@ def _step_exactly(crowd: Crowd, most: int) -> int:
         if trying[lane]:
             _copy(crowd, lanes, lane, crowd.aside, lane)
             lanes.live[lane] = 0.0
+        crowd.aside.allowed[lane] = lanes.allowed[lane]
+        until_stalled = lanes.firings[lane] + (STALL_LIMIT - 1) - lanes.still[lane]  # which the driver must see
+        lanes.allowed[lane] = smaller(until_stalled, lanes.allowed[lane])
     steps = call(crowd.exact, most, 0)
     for lane in range(lanes.width):
+        lanes.allowed[lane] = crowd.aside.allowed[lane]
         if trying[lane]:
             _copy(crowd, crowd.aside, lane, lanes, lane)
             lanes.live[lane] = 1.0
@@ -125,7 +134,7 @@ def _step_exactly(crowd: Crowd, most: int) -> int:
 def _leap(crowd: Crowd, budget: int) -> int:
     lanes, leaps, spent = crowd.lanes, crowd.leaps, 0
     while True:
-        spent += integer(leaps.cost)
+        spent += 1 + integer(leaps.cost)
         if call(leaps, 0, 0) or spent >= budget:
             break
     while leaps.failed:
@@ -153,7 +162,13 @@ def _end_at_the_box(crowd: Crowd, lane: int) -> None:
         firings.drawn[j] = leaps.overshot[j * width + lane]
     share, last = fire_until_outside(firings)
     _copy(crowd, firings.lanes, 0, lanes, lane)
-    _propose(lanes, lane, lanes.time[lane] + (leaps.halves_done[lane] + share) * leaps.half[lane], last)
+    time = lanes.time[lane]
+    later = time + (leaps.halves_done[lane] + share) * leaps.half[lane]
+    if crowd.clock.bits != FP64 and not crowd.clock.stochastic:
+        later = larger(time, cast(later, crowd.clock, whole(lane)))  # which takes no random bits
+    if later == time:
+        lanes.stalls[lane] += lanes.firings[lane] - leaps.firings_before[lane]
+    _propose(lanes, lane, later, last)
 
 
 @inlined
@@ -170,4 +185,5 @@ def _copy(crowd: Crowd, source: Lanes, lane: int, target: Lanes, target_lane: in
     for n in range(STREAM_WORDS):
         target.streams[n * target.width + target_lane] = source.streams[n * source.width + lane]
     target.time[target_lane], target.firings[target_lane] = source.time[lane], source.firings[lane]
-    target.still[target_lane], target.window[target_lane] = source.still[lane], source.window[lane]
+    target.stalls[target_lane], target.still[target_lane] = source.stalls[lane], source.still[lane]
+    target.window[target_lane] = source.window[lane]

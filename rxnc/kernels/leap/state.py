@@ -60,7 +60,7 @@ class Leap(Unit):
     rates: Rates
     box: Box
     firings: Firings
-    cost: int  # the exact firings that take as long as one leap
+    cost: float  # the exact firings that take as long as one leap
     first_run: int  # of exact steps, so that a trajectory of a few firings never pays for a plan
 
     # By reaction.

@@ -44,7 +44,7 @@ def step_leaping(leap: Leap, budget: int, _: int) -> int:
         elif lanes.time[0] >= lanes.horizon[0]:
             propose(lanes, lanes.time[0], NO_FIRING, 0.0)
         else:
-            spent += leap.cost
+            spent += 1 + integer(leap.cost)
             if _leap(leap):
                 leap.exact_run = 0
             else:

@@ -1,6 +1,6 @@
 """One attempt to leap in every lane at once, traced for one network.
 
-It is `plan` and `stepper` with masks in place of branches, in fp64, and takes the same variates to the same counts. A
+It is `plan` and `stepper` with masks in place of branches, and takes the same variates to the same counts. A
 lane whose box is refused tries half the span at the next attempt. Anything else unusual is left to `crowd`.
 """
 
@@ -34,8 +34,12 @@ class Shape:
     order: Sequence[int]  # by species, as in `Box`
     followed: Sequence[bool]
     laws: Sequence[int]  # their reactions
+    to_nearest: Sequence[int]  # the reactions whose rates are scaled by their rounding
     watches: bool
+    clock: Callable[[Value], Value] | None  # rounds a time to nearest; None if it is stochastic
+    coarse_clock: bool  # whether it is below fp64
     rates: Formulas
+    rounded: Formulas  # the same in the chosen precision, or none if that is fp64
     bounds: Formulas  # of each law: its lowest, and its highest
     stirs: Formulas  # whether a trigger may change, with the counts as they are
     surprises: Formulas  # whether the box may hold one
@@ -77,6 +81,7 @@ class Attempt:
         self.going = trying & ~self.paused
         self.failed = self.outside = self.never
         self.start = self._formulas(shape.rates, self.time, self.time)
+        self.rounded = self._formulas(shape.rounded, self.time, self.time)
         self.total = self._sum(self.start)
         self.top = [square(1 + self.epsilon) * rate for rate in self.start]
         self.leeway = [self._leeway(i) for i in self.species]
@@ -99,12 +104,24 @@ class Attempt:
         """The other lanes are left to exact steps."""
         self.failed, self.going = self.failed | (self.going & ~mask), self.going & mask
 
+    def _scaled(self, rates: Values) -> Values:
+        """By what rounding to nearest multiplied each at the start."""
+        scaled = list(rates)
+        for j in self.shape.to_nearest:
+            scaled[j] *= where(self.start[j] > 0, self.rounded[j] / self.start[j], 1)
+        return scaled
+
+    def _on_clock(self, span: Value) -> Value:
+        arrival = self.time + span
+        return larger(self.time, self.shape.clock(arrival)) if self.shape.clock else arrival
+
     # The plan.
 
     def plan(self) -> None:
         if self.shape.watches:
             self._require(self._formulas(self.shape.stirs, self.time, self.time)[0] == 0)
         self._require(self._all(rate >= 0 for rate in self.start) & (self.total > 0) & (self.total < inf))
+        self._require(self._all((rate >= 0) & (rate < inf) for rate in self.rounded))
         self._partition(None)
         span = self.horizon - self.time
         for i in self.species:
@@ -150,7 +167,13 @@ class Attempt:
         return square(2 * room / (noise + sqrt(noise * noise + 4 * (1 + self.epsilon) * flow.mean * room)))
 
     def _for_clock(self, span: Value) -> Value:
-        return where(span == self.horizon - self.time, span, (self.time + span) - self.time)
+        if not self.shape.clock:
+            return span
+        told = self._on_clock(span) - self.time
+        if self.shape.coarse_clock:
+            of_half = self._on_clock(span / 2) - self.time
+            told = where(told <= span, told, where(of_half <= span, of_half, 0))
+        return where(span == self.horizon - self.time, span, told)
 
     def _critical_total(self, rates: Values) -> Value:
         return self._sum(where(critical, rate, 0) for critical, rate in zip(self.critical, rates, strict=True))
@@ -216,7 +239,7 @@ class Attempt:
         return variate
 
     def fire(self) -> None:
-        total, none = self._critical_total(self.top), self.time.like(NO_FIRING)
+        total, none = self._critical_total(self._scaled(self.top)), self.time.like(NO_FIRING)
         waits = self.going & (total > 0)
         self.span, candidate, *self.words = if_any(
             waits, [self.span, none, *self.words], lambda: [*self._next_candidate(waits, total), *self.words]
@@ -244,14 +267,16 @@ class Attempt:
         wait = minus_log(self._variate(waits)) / total
         proposed = waits & (wait < self.span)
         candidate, rest = self.time.like(NO_FIRING), self._variate(proposed) * total
-        for j, (critical, top) in enumerate(zip(self.critical, self.top, strict=True)):
+        for j, (critical, top) in enumerate(zip(self.critical, self._scaled(self.top), strict=True)):
             reached = proposed & critical & (rest >= 0)
             candidate, rest = where(reached, j, candidate), where(reached, rest - top, rest)
         return where(proposed, wait, self.span), candidate
 
     def _fire_half(self, second: int, rates: Values, leaps: Values, normals: Values) -> None:
         half = self.span / 2
-        means = [where(self.going & mask, rate * half, 0) for mask, rate in zip(leaps, rates, strict=True)]
+        means = [
+            where(self.going & mask, rate * half, 0) for mask, rate in zip(leaps, self._scaled(rates), strict=True)
+        ]
         drawn = self._poisson(means, normals)
         gains, losses = ([self._moved(drawn, i, sign) for i in self.species] for sign in (1, -1))
         firings = self.firings + self._sum(drawn)
@@ -261,6 +286,7 @@ class Attempt:
             _put(self.leaps.overshot, outside, drawn)
             _put(self.leaps.may_gain, outside, self.may_gain)
             _put(self.leaps.may_lose, outside, self.may_lose)
+            _put(self.leaps.firings_before, outside, [self.lanes.firings[0]])
             _put(self.leaps.half, outside, [half])
             _put(self.leaps.halves_done, outside, [second])
         self.outside, self.going = self.outside | outside, self.going & ~outside
@@ -283,8 +309,10 @@ class Attempt:
     def report(self) -> Value:
         """Move the clock and fire the last reaction; or hold the lane, with those as its proposal."""
         lanes, leaps, time = self.lanes, self.leaps, self.time
-        later = where(self.span == self.horizon - time, self.horizon, time + self.span)
+        later = where(self.span == self.horizon - time, self.horizon, self._on_clock(self.span))
         quiet = self.going & (time < later) & (later < lanes.pause[0]) & (self.firings < lanes.allowed[0])
+        if self.shape.watches:  # a clock that rounds up passes the span that the triggers were bounded over
+            quiet &= later <= time + self.span
         held = self.paused | (self.going & ~quiet)
         stalled = where(self.going & (later == time), self.firings - lanes.firings[0], 0)
         lanes.stalls[0] += stalled
