@@ -150,7 +150,7 @@ class Tabulated:
             tables=self.tables,
             tree=empty_tree(leaves),
             slack=1.0 if form == FP64 else (1 + 2.0**-form.stored_bits) ** _SLOT_ROUNDINGS,
-            share_end=Halves.per_lane(leaves * GROUP),
+            share_start=Halves.per_lane(leaves * GROUP),
             group_sum=Reals.per_lane(groups),
             stale=Flags.per_lane(groups),
             low=by_species,

@@ -141,7 +141,7 @@ def test_sparse_is_exact_where_ceilings_move_often(precision):
 @pytest.mark.parametrize("precision", ["fp64", "fp32", "mixed-fp16-sr", "uniform-bf16-rtn"])
 def test_the_sparse_table_takes_two_bytes_for_a_reaction(precision):
     text = "species X = 5\n" + "\n".join(f"X -> Y{n} ; 1" for n in range(128))
-    shares = kernel(text, precision, "sparse")._engine.program.driver.stepper.bounds.share_end
+    shares = kernel(text, precision, "sparse")._engine.program.driver.stepper.bounds.share_start
     assert shares.items * shares.table.itemsize == 2 * 128
 
 

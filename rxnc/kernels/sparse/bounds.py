@@ -14,7 +14,7 @@ from rxnc.kernels.memory import count_up_to
 from rxnc.kernels.records import Flags, Halves, Indices, Longs, Reals, Record, inlined, jit
 from rxnc.kernels.sparse.tabled import Tables, run_law
 from rxnc.kernels.sparse.tree import Tree, forget_sums, rounded_weight, set_leaf
-from rxnc.numerics.operations import ceil, floor
+from rxnc.numerics.operations import floor
 from rxnc.numerics.vectors import integer, larger, smaller
 
 GROUP = 32  # the most slots in one; their shares fill a cache line
@@ -28,7 +28,7 @@ class Bounds(Record):
     slack: float  # covers all the roundings of a slot's propensity
 
     # By group.
-    share_end: Halves  # GROUP for each leaf: where each slot's parts end
+    share_start: Halves  # GROUP for each leaf: where each slot's parts start
     group_sum: Reals
     stale: Flags
 
@@ -65,8 +65,8 @@ def _fill_group(bounds: Bounds, group: int) -> None:
         total += _needed(bounds, slot, owner)
     if 0 < total < inf:
         for slot in range(first, last - 1):
-            parts += integer(ceil(_needed(bounds, slot, owner) / total * _PARTS_OF_NEEDS))
-            bounds.share_end[group * GROUP + slot - first] = parts
+            parts += integer(_needed(bounds, slot, owner) / total * _PARTS_OF_NEEDS) + 1
+            bounds.share_start[group * GROUP + slot + 1 - first] = parts
     bounds.group_sum[group], bounds.stale[group] = total * (bounds.slack * (PARTS / _PARTS_OF_NEEDS)), False
 
 
@@ -82,13 +82,13 @@ def _weight(bounds: Bounds, group: int, count: float) -> float:
 @inlined
 def place_in_group(bounds: Bounds, group: int, variate: float) -> int:
     """Of the slot in whose share a uniform variate falls."""
-    return count_up_to(bounds.share_end, group * GROUP, GROUP, integer(variate * PARTS))
+    return count_up_to(bounds.share_start, group * GROUP, GROUP, integer(variate * PARTS)) - 1
 
 
 @inlined
 def left_in_share(bounds: Bounds, group: int, place: int, variate: float) -> float:
     """How far into that share it falls, as a propensity."""
-    start = bounds.share_end[group * GROUP + larger(place - 1, 0)] * (place > 0)
+    start = bounds.share_start[group * GROUP + place]
     return (variate * PARTS - start) * (rounded_weight(bounds.tree, group) * (1 / PARTS))
 
 
@@ -159,8 +159,8 @@ def rebuild(bounds: Bounds) -> None:
         _set_span(bounds, species)
     for group in range(tables.groups):
         bounds.stale[group] = True
-        for n in range(tables.group_start[group + 1] - tables.group_start[group] - 1, GROUP):
-            bounds.share_end[group * GROUP + n] = PARTS
+        for n in range(tables.group_start[group + 1] - tables.group_start[group], GROUP):
+            bounds.share_start[group * GROUP + n] = PARTS
         tree.weight[group] = _weight(bounds, group, counts[tables.group_owner[group]])
     for law in range(tables.laws):
         tree.weight[tables.groups + law] = run_law(tables, law) if law >= tables.timed_laws else 0.0

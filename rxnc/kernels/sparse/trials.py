@@ -67,12 +67,12 @@ def _locate(trials: Trials, total: float) -> None:
         _draw_batch(trials)
     trials.ahead = _MOST_AHEAD if trials.edition == bounds.tree.edition else larger(trials.ahead - 1, 1)
     trials.located, trials.edition = smaller(trials.taken + trials.ahead, _BATCH), bounds.tree.edition
+    if not 0 < total < inf:
+        trials.leaf[trials.taken], trials.located = NO_LEAF, trials.taken + 1
+        return
     for n in range(trials.taken, trials.located):
-        if 0 < total < inf:
-            leaf = pick(bounds.tree, trials.for_leaf[n])
-            trials.leaf[n], trials.place[n] = leaf, place_in_group(bounds, leaf, trials.in_leaf[n])
-        else:
-            trials.leaf[n] = NO_LEAF
+        leaf = pick(bounds.tree, trials.for_leaf[n])
+        trials.leaf[n], trials.place[n] = leaf, place_in_group(bounds, leaf, trials.in_leaf[n])
 
 
 @jit
