@@ -1,4 +1,4 @@
-"""The parts of a step of the Direct Method: selection, firing, and the window of a thinned step."""
+"""The parts of a step of the Direct Method: selection, firing, the clock, and the window of a thinned step."""
 
 from __future__ import annotations
 
@@ -56,6 +56,28 @@ def updated(fires: Value, new: tuple[Value, ...], old: tuple[Value, ...]) -> tup
 def step_limit(live: Value, allowed: Value, budget: Value) -> Value:
     """How many steps every live lane may take, with one of the budget left over."""
     return least(where(live, smaller(allowed, budget - 1), budget - 1)).to(I64)
+
+
+Timer = tuple[Value, Value, Value]  # in fp32: the time that has passed, the most that may, and the shortest span
+
+
+@traced
+def start_timer(time: Value, pause: Value, steps: Value) -> Timer:
+    """It stands in for the fp64 clock in the test that ends a run of steps, where that would take twice the registers.
+
+    Each margin covers roundings: the clock's in this many steps, and then the timer's own.
+    """
+    drift = (time.like(steps) + 2.0) * 2.0**-53
+    room = ((pause * (1.0 - drift) - time) * (1 - 2.0**-22)).to(F32)
+    return room.like(0), room, (time * 2.0**-52).to(F32)
+
+
+@traced
+def run_timer(timer: Timer, span: Value) -> tuple[Value, Timer]:
+    """Whether this span surely moves the clock and leaves it before the pause; and the timer after it."""
+    passed, room, shortest = timer
+    passed = fma(passed, 1 + 2.0**-22, span)
+    return (passed < room) & (span > fma(passed, 2.0**-52, shortest)), (passed, room, shortest)
 
 
 def below_total(target: Value, total: Value) -> Value:
@@ -123,6 +145,6 @@ def must_shrink(time: Value, window: Value, total: Value, lowest: Operand) -> Va
 
 @traced
 def next_window(time: Value, window: Value, too_wide: Value, too_narrow: Value) -> Value:
-    """Halve it after a rejection and double it after an empty window, which balances the two wastes."""
+    """Half of one that was too wide, and twice one that was too narrow."""
     doubled = smaller(larger(window * 2.0, larger(time * 2.0**-52, 1e-300)), limits.TIME)
     return where(too_wide, window * 0.5, where(too_narrow, doubled, window))

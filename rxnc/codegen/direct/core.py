@@ -114,13 +114,18 @@ def wait(step: Step, slots: Slots) -> None:
         variate = f"smaller(larger({step.in_sums('u1', to_nearest=True)}, {tiniest!r}), {below_one!r})"
     exponential = step.in_sums(f"minus_log({variate})")
     span = step.in_sums(f"{exponential} / {'absolute(total)' if step.timed else 'total'}")
-    slots.wait.append(f"arrival = time + double({span})" if step.narrow else f"arrival = time + {span}")
+    slots.wait += [f"span = {span}", "arrival = time + double(span)" if step.narrow else "arrival = time + span"]
 
 
-def fp64_clock(slots: Slots) -> None:
+def fp64_clock(step: Step, slots: Slots) -> None:
     """Its stalls are rare, and are left to the driver."""
     slots.wait.append("later = arrival")
-    slots.quiet.insert(0, "(later > time)")
+    if step.narrow and not step.timed:  # thinning may put another time in the place of the arrival
+        slots.load.append("timer = start_timer(time, pause, budget)")
+        slots.wait.append("in_time, timer = run_timer(timer, span)")
+        slots.quiet.append("in_time")
+    else:
+        slots.quiet.append("(later > time) & (later < pause)")
     slots.store.append("lanes.still[0] = where(time > lanes.time[0], 0.0, lanes.still[0])")
 
 
@@ -140,7 +145,7 @@ def rounded_clock(step: Step, slots: Slots) -> None:
         else:
             later = f"larger(time, {later})"
     slots.wait.append(f"later = {later}")
-    slots.quiet.insert(0, "(total > 0.0) & (total < inf)")
+    slots.quiet.append("(total > 0.0) & (total < inf) & (later < pause)")
     slots.load += ["still = whole(lanes.still[0])", "stalls = filled(still, 0)"]
     slots.tally += [
         "stood = (later == time) & fires",

@@ -50,7 +50,7 @@ def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning
     core.propensities(step, slots, selection.wide_sums, firing.arranged, thinning.kept if thinning else None)
     core.wait(step, slots)
     if step.precision.clock.format.bits == 64:
-        core.fp64_clock(slots)
+        core.fp64_clock(step, slots)
     else:
         core.rounded_clock(step, slots)
     selection.select(slots)

@@ -32,7 +32,7 @@ def step(direct, budget, _):
     """Fire in every lane until one needs the driver: for a sample, an event or a failure. Returns the steps."""
     lanes = direct.lanes
     live, time, pause = lanes.live[0] != 0.0, lanes.time[0], lanes.pause[0]
-    fires, held = filled(live, 1), filled(live, 0)
+    live_bits, fires, held = lane_bits(live), filled(live, 1), filled(live, 0)
     $load
     counts = $counts
     allowed = lanes.allowed[0] - lanes.firings[0]
@@ -52,7 +52,7 @@ def step(direct, budget, _):
         # 3. Which one it is.
         $select
         quiet = $quiet
-        if steps == most or lane_bits(live & ~quiet):
+        if steps == most or live_bits & ~lane_bits(quiet):
             break
 
         # 4. Fire it, and move the clock.
@@ -99,9 +99,9 @@ class Slots:
     load: list[str] = field(default_factory=list)
     draw: list[str] = field(default_factory=list)
     propensities: list[str] = field(default_factory=list)  # sets the sums and `total`
-    wait: list[str] = field(default_factory=list)  # sets `arrival`, and `later` as the clock holds it
+    wait: list[str] = field(default_factory=list)  # sets `span`, `arrival`, and `later` as the clock holds it
     select: list[str] = field(default_factory=list)  # sets `target`; may set `fires` and amend `later`
-    quiet: list[str] = field(default_factory=lambda: ["(later < pause)"])  # conditions for going on alone
+    quiet: list[str] = field(default_factory=list)  # conditions for going on alone
     tally: list[str] = field(default_factory=list)  # after each step, in the lanes of `fires`
     propose: list[str] = field(default_factory=list)  # may amend `reaction`
     store: list[str] = field(default_factory=list)
