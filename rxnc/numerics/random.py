@@ -7,6 +7,7 @@ DETAIL gives the further bits that fp64 needs. ROUNDING feeds stochastic roundin
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from llvmlite import ir
 
@@ -98,6 +99,12 @@ _LOG64 = (
 )
 
 
+def _in_two_chains(x: Value, coefficients: Sequence[float]) -> Value:
+    """A polynomial's odd and even powers side by side, since every step waits for this one."""
+    odd, even = coefficients[len(coefficients) % 2 :: 2], coefficients[1 - len(coefficients) % 2 :: 2]
+    return fma(polynomial(x * x, odd), x, polynomial(x * x, even))
+
+
 @traced
 def minus_log(u: Value) -> Value:
     """-ln(u) for a normal u in (0, 1), within 3 ulp, and with the same bits on every CPU."""
@@ -109,8 +116,8 @@ def minus_log(u: Value) -> Value:
     # Setting the exponent under 2^stored converts it to a float with no conversion instruction.
     halvings = (2.0**stored + bias) - ((shifted >> stored) | u.like(2.0**stored).recast()).recast()
     if u.size == 32:
-        rest = fma(f * f, polynomial(f, _LOG32), -f)
+        rest = fma(f * f, _in_two_chains(f, _LOG32), -f)
     else:
         s = f / (f + 2.0)
-        rest = fma(s, fma(-(s * s), polynomial(s * s, _LOG64), f), -f)
+        rest = fma(s, fma(-(s * s), _in_two_chains(s * s, _LOG64), f), -f)
     return fma(halvings, math.log(2), rest)

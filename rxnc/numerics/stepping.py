@@ -63,12 +63,9 @@ Timer = tuple[Value, Value, Value]  # in fp32: the time that has passed, the mos
 
 @traced
 def start_timer(time: Value, pause: Value, steps: Value) -> Timer:
-    """It stands in for the fp64 clock in the test that ends a run of steps, where that would take twice the registers.
-
-    Each margin covers roundings: the clock's in this many steps, and then the timer's own.
-    """
-    drift = (time.like(steps) + 2.0) * 2.0**-53
-    room = ((pause * (1.0 - drift) - time) * (1 - 2.0**-22)).to(F32)
+    """It stands in for the fp64 clock in the test that ends a run of steps, where that takes twice the registers."""
+    drift = (time.like(steps) + 2.0) * 2.0**-53  # the most that the clock's roundings add up to
+    room = (pause * (1.0 - drift) - time).to(F32)
     return room.like(0), room, (time * 2.0**-52).to(F32)
 
 
@@ -76,7 +73,7 @@ def start_timer(time: Value, pause: Value, steps: Value) -> Timer:
 def run_timer(timer: Timer, span: Value) -> tuple[Value, Timer]:
     """Whether this span surely moves the clock and leaves it before the pause; and the timer after it."""
     passed, room, shortest = timer
-    passed = fma(passed, 1 + 2.0**-22, span)
+    passed = fma(passed, 1 + 2.0**-22, span)  # which makes up for the last rounding
     return (passed < room) & (span > fma(passed, 2.0**-52, shortest)), (passed, room, shortest)
 
 
