@@ -1,6 +1,7 @@
 """Reads each kernel's loop from its assembly, and holds its speed against the vector units: python -m bench.cycles
 
-The bound is for AMD's Zen 3 and Zen 4, which have four 256-bit vector pipes. A 512-bit instruction takes two.
+The bound is for AMD's Zen 2 to Zen 4, which have four 256-bit vector pipes. A 512-bit instruction takes two.
+Zen 2 also issues only four vector instructions in a cycle, counting loads, stores and copies: that is the last column.
 The clock rate is measured, by timing a chain of dependent additions.
 """
 
@@ -50,9 +51,10 @@ def main() -> None:
             bound = sum(1 + ("zmm" in line) for line in work) / PIPES / width
             spills = sum(bool(re.match(r"vmov.*\(%r[sb]p\)$", line)) for line in loop)
             cycles = clock * 1000 / rate(kernel, sized(network, 1.5e8))
-            rows.append([name, mode, width, len(work), spills, bound, cycles, f"{bound / cycles:.0%}"])
+            shares = (f"{limit / cycles:.0%}" for limit in (bound, len(loop) / PIPES / width))
+            rows.append([name, mode, width, len(work), spills, bound, cycles, *shares])
     header = ["network", "mode", "lanes", "vector operations", "spills", "bound", "measured", "of the bound"]
-    show(f"Cycles for each firing; {machine()}, {clock:.2f} GHz", header, rows)
+    show(f"Cycles for each firing; {machine()}, {clock:.2f} GHz", [*header, "with moves"], rows)
 
 
 if __name__ == "__main__":
