@@ -7,8 +7,9 @@ from collections import defaultdict
 from rxnc.compiler import Compiled
 
 _SHORTEST_VECTOR = 4  # its step takes about as long as one of two lanes
-# About what compiling a step takes, unless the widths so far took longer.
+# About what compiling a step takes.
 _SECONDS, _SECONDS_PER_REACTION = 0.05, 0.006
+_STEPS_IN_A_LEAP = 12  # by their times to compile
 
 
 class Widths:
@@ -17,6 +18,8 @@ class Widths:
     def __init__(self, compiled: Compiled) -> None:
         self.compiled, self._widest = compiled, compiled.program.width
         self._price = _SECONDS + _SECONDS_PER_REACTION * len(compiled.network.reactions)
+        if compiled.program.driver.fires_many:
+            self._price *= _STEPS_IN_A_LEAP
         self._missed: defaultdict[int, float] = defaultdict(float)  # seconds
 
     def fitting(self, trajectories: int) -> int:
@@ -43,4 +46,4 @@ class Widths:
         return self._is_paid_for(width)
 
     def _is_paid_for(self, width: int) -> bool:
-        return self.compiled.is_loaded(width) or self._missed[width] >= max(self._price, self.compiled.seconds)
+        return self.compiled.is_loaded(width) or self._missed[width] >= self._price
