@@ -19,10 +19,13 @@ from numba.core.base import BaseContext
 from numba.core.ccallback import CFunc
 from numba.core.codegen import CodeLibrary, JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import PassManager
 from numba.core.dispatcher import Dispatcher
 from numba.core.funcdesc import FunctionDescriptor
 from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.typed_passes import NativeLowering, NoPythonBackend, NopythonTypeInference, PreLowerStripPhis
 from numba.core.typing.templates import AbstractTemplate, Signature
+from numba.core.untyped_passes import FixupArgs, IRProcessing, ReconstructSSA, TranslateByteCode
 from numba.extending import lower_builtin, typeof_impl
 
 from rxnc.jit.machine import SYMBOL
@@ -42,12 +45,16 @@ class Unfamiliar(Exception):
 class _Modules(JITCodeLibrary):
     """A library that only keeps what it is given, as text."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(cpu_target.target_context.codegen(), name)
+    def __init__(self, jitted: Jitted) -> None:
+        super().__init__(cpu_target.target_context.codegen(), repr(jitted))
+        self.jitted = jitted
         self.texts: dict[str, str] = {}  # by module
         self.borrowed: dict[CodeLibrary, None] = {}  # Numba's own
 
     def add_ir_module(self, module: ir.Module) -> None:
+        for function in module.functions:
+            if function.blocks:
+                function.attributes.update(self.jitted.attributes)
         self.texts[module.name] = str(module)
 
     def add_linking_library(self, library: CodeLibrary) -> None:
@@ -56,6 +63,18 @@ class _Modules(JITCodeLibrary):
             self.borrowed |= library.borrowed
         else:
             self.borrowed[library] = None
+
+
+class _Pipeline(compiler.CompilerBase):
+    """Numba's, less the passes for what a kernel never has: closures, `with`, `raise` and objects to free."""
+
+    def define_pipelines(self) -> list[PassManager]:
+        untyped = TranslateByteCode, FixupArgs, IRProcessing, ReconstructSSA
+        passes = PassManager("rxnc")
+        for each in (*untyped, NopythonTypeInference, PreLowerStripPhis, NativeLowering, NoPythonBackend):
+            passes.add_pass(each)
+        passes.finalize()
+        return [passes]
 
 
 @cache
@@ -86,11 +105,11 @@ def _compiling() -> Iterator[None]:
 @cache
 def _lowered(jitted: Jitted, args: tuple[types.Type, ...]) -> _Lowered:
     flags = compiler.Flags()
-    flags.nrt, flags.error_model, flags.forceinline = False, "numpy", jitted.inline
+    flags.nrt, flags.error_model = False, "numpy"
     flags.no_compile = flags.no_rewrites = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    modules = _Modules(repr(jitted))
-    contexts = cpu_target.typing_context, cpu_target.target_context
-    result = compiler.compile_extra(*contexts, jitted.function, args, None, flags, {}, library=modules)
+    modules = _Modules(jitted)
+    pipeline = _Pipeline(cpu_target.typing_context, cpu_target.target_context, modules, args, None, flags, {})
+    result = pipeline.compile_extra(jitted.function)
     return _Lowered(result.fndesc, result.signature, modules)
 
 

@@ -16,7 +16,7 @@ from rxnc.kernels.interpreter import OBSERVE, PREPARE, Interpreter
 from rxnc.kernels.job import Job, Trace
 from rxnc.kernels.lanes import NO_FIRING, UNDECIDED, Changes, Lanes
 from rxnc.kernels.memory import call, store_stream, take_ticket
-from rxnc.kernels.records import Flags, Indices, Longs, Reals, Unit, jit
+from rxnc.kernels.records import Flags, Indices, Longs, Reals, Unit, jit, outlined
 from rxnc.numerics.random import STREAM_WORDS, seeded
 from rxnc.numerics.stepping import above
 from rxnc.numerics.vectors import first_lane, integer, larger, smaller
@@ -90,7 +90,7 @@ def drive(driver: Driver, budget: int, few: int) -> int:
     return driver.running
 
 
-@jit
+@outlined
 def _refill(driver: Driver, lane: int) -> None:
     job, lanes = driver.job, driver.lanes
     trajectory = job.first + take_ticket(job.ticket)
@@ -115,7 +115,7 @@ def _refill(driver: Driver, lane: int) -> None:
     _release(driver, lane)
 
 
-@jit
+@outlined
 def _take_values(driver: Driver, lane: int, row: int) -> None:
     """The starting counts; and the parameters and constants, unless the lane still has the right ones."""
     job, lanes, machine, species = driver.job, driver.lanes, driver.interpreter, driver.changes.species_count
@@ -158,7 +158,7 @@ def _release(driver: Driver, lane: int) -> None:
     lanes.pause[lane] = smaller(lanes.horizon[lane], driver.auditor.due[lane])
 
 
-@jit
+@outlined
 def _sample(driver: Driver, lane: int, before: float, stopped_at: float) -> bool:
     """Record the state for every sample time before `before`. Returns whether the last is taken."""
     job, lanes, machine = driver.job, driver.lanes, driver.interpreter
@@ -180,7 +180,7 @@ def _sample(driver: Driver, lane: int, before: float, stopped_at: float) -> bool
     return sample == job.samples
 
 
-@jit
+@outlined
 def _attend(driver: Driver, lane: int) -> int:
     """Take a held lane to its proposal, or to an event that comes first. Returns its status."""
     lanes, end = driver.lanes, driver.job.times[driver.job.samples - 1]
@@ -227,7 +227,7 @@ def _fault_of(total: float) -> int:
     return _INFINITE if total > 0 else _NAN
 
 
-@jit
+@outlined
 def _execute_events(driver: Driver, lane: int) -> int:
     _sample(driver, lane, driver.events.due, inf)
     driver.lanes.time[lane], driver.safe_until[lane] = driver.events.due, 0.0

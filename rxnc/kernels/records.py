@@ -23,20 +23,25 @@ Function = TypeVar("Function", bound=Callable[..., object])
 class Jitted:
     """A function that Numba compiles when a kernel calls it. Its `int`, `bool` and `float` arguments have 64 bits."""
 
-    def __init__(self, function: Callable[..., object], inline: bool) -> None:
-        self.function, self.inline = function, inline
+    def __init__(self, function: Callable[..., object], *attributes: str) -> None:
+        self.function, self.attributes = function, attributes  # which are LLVM's
 
     def __repr__(self) -> str:
         return f"{self.function.__module__}.{self.function.__qualname__}"
 
 
 def jit(function: Function) -> Function:
-    return typing.cast(Function, Jitted(function, inline=False))
+    return typing.cast(Function, Jitted(function))
 
 
 def inlined(function: Function) -> Function:
     """`jit`, for a function that LLVM must inline."""
-    return typing.cast(Function, Jitted(function, inline=True))
+    return typing.cast(Function, Jitted(function, "alwaysinline"))
+
+
+def outlined(function: Function) -> Function:
+    """`jit`, for a large function that LLVM would take long to optimise again in its caller."""
+    return typing.cast(Function, Jitted(function, "noinline"))
 
 
 @dataclass(frozen=True)
