@@ -215,6 +215,7 @@ def main() -> None:
     parser.add_argument("--networks", type=int, default=2000)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--methods", nargs="+", default=list(METHODS), choices=list(METHODS))
+    parser.add_argument("--modes", nargs="+", default=list(MODES), choices=list(MODES))
     parser.add_argument("--jobs", type=int, help="processes; one for each core by default")
     parser.add_argument("--list", nargs="+", default=[WRONG], choices=OUTCOMES, help="outcomes to print as they come")
     parser.add_argument("--show", type=int, metavar="I", help="print network I and its flags, and do nothing else")
@@ -224,7 +225,7 @@ def main() -> None:
         return
     first, last = options.first, options.first + options.networks
     families = [range(max(n, first), min(n + MEMBERS, last)) for n in range(first - first % MEMBERS, last, MEMBERS)]
-    pairings = [pairing for pairing in PAIRINGS if pairing[0] in options.methods]
+    pairings = [(method, mode) for method, mode in PAIRINGS if method in options.methods and mode in options.modes]
     print(machine())
     found: list[Verdict] = []
     with ProcessPoolExecutor(options.jobs) as pool:

@@ -77,6 +77,12 @@ def own_stream(audit: Audit, lane: int, point: int) -> tuple[Word, Word, Word, W
 
 
 @jit
+def only_leaps(audit: Audit, lane: int) -> bool:
+    """In the later half of its time so far. Exact steps between leaps are too brief to be met, and they do round."""
+    return audit.lanes.stepped_at[lane] < audit.job.times[audit.point[lane]] / 2
+
+
+@jit
 def read_rates(audit: Audit, lane: int, word: int) -> None:
     machine, rates = audit.interpreter, audit.job.rates
     machine.now, machine.word = audit.job.times[audit.point[lane]], word
@@ -119,7 +125,7 @@ def _begin(auditor: Auditor, audit: Audit, lane: int) -> None:
     job, trajectory = audit.job, audit.lanes.trajectory[lane]
     while audit.cursor < job.trajectory_count and job.trajectories[audit.cursor] <= trajectory:
         if job.trajectories[audit.cursor] == trajectory:
-            audit.point[lane] = audit.cursor * job.points
+            audit.point[lane], audit.lanes.stepped_at[lane] = audit.cursor * job.points, -inf
             auditor.due[lane] = job.times[audit.point[lane]]
         audit.cursor += 1
 

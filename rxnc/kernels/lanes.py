@@ -27,9 +27,8 @@ class Lanes(Record):
     stalls: Reals = Reals.per_lane()  # firings in which the clock stood still
     still: Reals = Reals.per_lane()  # how many of the latest ones did
     window: Reals = Reals.per_lane()  # the span over which rates in time are bounded
-    window_end: Reals = (
-        Reals.per_lane()
-    )  # if a stepper keeps those bounds; the driver ends it when constants may change
+    window_end: Reals = Reals.per_lane()  # if a stepper keeps those bounds; the driver ends it at an event
+    stepped_at: Reals = Reals.per_lane()  # when exact steps last took the place of a leap
 
     # How far the stepper may go.
     allowed: Reals = Reals.per_lane()  # in firings

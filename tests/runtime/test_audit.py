@@ -10,7 +10,9 @@ import pytest
 
 import rxnc
 from bench.loopback import cluster
+from bench.random_networks import MEMBERS, Family
 from rxnc.codegen.methods import METHODS
+from rxnc.codegen.tau import method as tau
 from rxnc.formats import examples
 from rxnc.runtime import doubts
 from rxnc.runtime.engine import Engine
@@ -148,6 +150,17 @@ def test_tau_is_audited_while_it_leaps():
     # Stochastic rounding would start this reaction, but a leap takes none.
     text = "species B = 1003\nparam K = 1001\n0 => A ; max(0, K - B)\n0 -> C ; 1e9"
     assert not kernel(text, "mixed-bf16-sr", "tau").simulate(5, 100, 2, seed=1)["A"].any()
+
+
+@pytest.mark.parametrize("most_in_lanes", [32, 0])
+def test_tau_is_audited_for_the_brief_exact_steps_between_its_leaps(most_in_lanes, monkeypatch):
+    """In this random network D should rise to a threshold and stay. Exact steps, which round it, move D."""
+    monkeypatch.setattr(tau, "_MOST_IN_LANES", most_in_lanes)
+    case = Family(1962 // MEMBERS).member(1962)
+    compiled = rxnc.compile(case.network, "mixed-bf16-sr", "tau")
+    for seed in range(20):
+        run = partial(compiled.simulate, case.end, 20, 2, seed=seed, params=case.params, initial=case.initial)
+        assert abs(loud(run, "if.D < K3")["D"][:, -1] - case.params["K3"]).mean() > 1
 
 
 @pytest.mark.parametrize("method", EXACT_METHODS)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
-from rxnc.kernels.audit import READ, move_on, own_stream, read_rates, read_total
+from rxnc.kernels.audit import READ, move_on, only_leaps, own_stream, read_rates, read_total
 from rxnc.kernels.direct.audit import DirectAuditor, audit_direct
 from rxnc.kernels.leap.crowd import Leaps
 from rxnc.kernels.records import Flags, jit
@@ -18,8 +18,9 @@ class CrowdAuditor(DirectAuditor):
 @jit
 def audit_crowd(auditor: CrowdAuditor, request: int, lane: int) -> int:
     audit, leaping = auditor.audit, auditor.leaps.trying[lane] != 0
+    unrounded = request == READ and leaping and only_leaps(audit, lane)
     for n in range(audit.size):
-        audit.unrounded[n] = auditor.stochastic[n] if leaping else 0
+        audit.unrounded[n] = auditor.stochastic[n] if unrounded else 0
     if request != READ or not leaping:
         return audit_direct(auditor, request, lane)
     read_rates(audit, lane, own_stream(audit, lane, audit.point[lane])[0])

@@ -141,7 +141,7 @@ def _leap(crowd: Crowd, budget: int) -> int:
         lane = first_lane(leaps.failed)
         leaps.failed &= leaps.failed - 1
         crowd.exact_left[lane] = leaps.exact_run[lane] = next_exact_run(leaps.exact_run[lane], leaps.cost)
-        lanes.window_end[lane] = -inf
+        lanes.window_end[lane], lanes.stepped_at[lane] = -inf, lanes.time[lane]
         if lanes.firings[lane] + 1 == lanes.firings[lane]:  # as in one lane
             lanes.recheck[lane] = True
             _propose(lanes, lane, lanes.time[lane], NO_FIRING)

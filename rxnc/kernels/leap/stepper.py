@@ -61,6 +61,7 @@ def next_exact_run(last: float, cost: float) -> int:
 def _fall_back(leap: Leap) -> None:
     lanes = leap.tables.lanes
     leap.exact_left = leap.exact_run = next_exact_run(leap.exact_run, leap.cost)
+    lanes.stepped_at[0] = lanes.time[0]
     if lanes.firings[0] + 1 == lanes.firings[0]:  # single firings no longer count, so cannot use up the allowance
         lanes.recheck[0] = True
         propose(lanes, lanes.time[0], NO_FIRING, 0.0)

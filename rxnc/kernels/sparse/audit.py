@@ -11,6 +11,7 @@ from rxnc.kernels.audit import (
     Audit,
     Auditor,
     move_on,
+    only_leaps,
     own_stream,
     place,
     read_rates,
@@ -41,8 +42,9 @@ def audit_sparse(auditor: SparseAuditor, request: int, lane: int) -> int:
 @jit
 def _read(auditor: SparseAuditor, lane: int) -> None:
     audit, bounds = auditor.audit, auditor.bounds
+    unrounded = audit.lanes.jumped and only_leaps(audit, lane)
     for n in range(audit.size):
-        audit.unrounded[n] = auditor.unrounded_in_jumps[n] if audit.lanes.jumped else 0
+        audit.unrounded[n] = auditor.unrounded_in_jumps[n] if unrounded else 0
     read_rates(audit, lane, own_stream(audit, lane, audit.point[lane])[0])
     if audit.lanes.jumped or audit.lanes.just_fired != NO_FIRING:  # the tree is out of date
         read_total(audit, lane, inf)
