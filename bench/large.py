@@ -15,7 +15,7 @@ from bench.common import DATA, Row, best, doses, exchanges, figure, machine, rat
 
 ENDS = {"multistate": 20, "multisite2": 5, "egfr_net": 2, "BCR": 0.02, "fceri_gamma2": 100}
 PRECISIONS = ("fp64", "fp32", "mixed-fp16-sr", "mixed-bf16-rtn")
-CAP = 150  # seconds that a peer may take; bngsim compiles a large network for over a minute
+CAP = 240  # seconds that a peer may take; bngsim's first set-up of BCR takes about 170
 
 
 def speeds(networks: dict[str, rxnc.Network]) -> None:
