@@ -1,0 +1,1 @@
+"""The rate equations, solved by SciPy over the interpreter's programs."""
