@@ -1,0 +1,125 @@
+"""Runs the events of one instant in the order of `kernels.events`.
+
+That code cannot serve here, since the equations must be solved and the past looked up after each assignment.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rxnc.codegen.equations import Equations
+from rxnc.codegen.events import PENDING_EVENTS
+from rxnc.ir import Network
+from rxnc.ir.instants import instant, periods
+from rxnc.kernels.events import LONGEST_CASCADE
+from rxnc.runtime.ode.point import Fault, Point, Vector
+from rxnc.status import Status
+
+_DELAY, _PRIORITY, _PERIOD = range(3)
+
+
+@dataclass(eq=False)
+class _Entry:
+    due: float
+    event: int
+    values: Vector
+
+
+class Queue:
+    def __init__(self, network: Network, equations: Equations, point: Point, lots: np.random.Generator) -> None:
+        """The point is at the start."""
+        self._events, self._equations, self._point, self._lots = network.events, equations, point, lots
+        self._takes_any_number = network.imported
+        self._states = {name: i for i, name in enumerate(equations.states)}
+        self._parameters = {name: i for i, name in enumerate(equations.parameters)}
+        self._entries: list[_Entry] = []
+        self._levels = np.where([event.at_start for event in self._events], 0, point.values(equations.triggers))
+        self._ticks = np.array([self._tick(n, 0.0) if e.period else math.inf for n, e in enumerate(self._events)])
+
+    @property
+    def due(self) -> float:
+        """When the next delayed or periodic event is."""
+        return min([self._ticks.min(initial=math.inf), *(entry.due for entry in self._entries)])
+
+    def is_stirred(self) -> bool:
+        """Whether a trigger has changed, where the point is now."""
+        return not np.array_equal(self._point.values(self._equations.triggers), self._levels)
+
+    def execute(self, now: float) -> bool:
+        """Returns whether a `stop when` was met."""
+        stops, number = False, -1
+        for _ in range(LONGEST_CASCADE + 2 * len(self._events)):
+            self._read_triggers(now)
+            entry = self._next_entry(now)
+            if entry is None:
+                return stops
+            self._entries.remove(entry)
+            number, event = entry.event, self._events[entry.event]
+            stops |= event.stops
+            self._assign(now, number, entry.values if event.values_at_trigger else self._values(number))
+        raise Fault(Status.ENDLESS_CASCADE, number)
+
+    def _option(self, number: int, option: int) -> float:
+        return float(self._point.values(self._equations.events[number].options)[option])
+
+    def _values(self, number: int) -> Vector:
+        return self._point.values(self._equations.events[number].values).copy()
+
+    def _tick(self, number: int, after: float) -> float:
+        period = self._option(number, _PERIOD)
+        return float(instant((periods(after, period) + 1) * period))
+
+    def _read_triggers(self, now: float) -> None:
+        before, self._levels = self._levels, self._point.values(self._equations.triggers).copy()
+        for number in np.flatnonzero((self._levels != before) | (self._ticks <= now)).tolist():
+            if self._ticks[number] <= now:
+                self._ticks[number] = self._tick(number, now)
+                self._enqueue(now, number)
+            elif self._levels[number]:
+                self._enqueue(now, number)
+            elif not self._events[number].persistent:
+                self._entries = [entry for entry in self._entries if entry.event != number]
+
+    def _enqueue(self, now: float, number: int) -> None:
+        delay = self._option(number, _DELAY)
+        if not delay >= 0:
+            raise Fault(Status.BAD_DELAY, number)
+        if len(self._entries) >= PENDING_EVENTS + len(self._events):
+            raise Fault(Status.TOO_MANY_PENDING if delay else Status.ENDLESS_CASCADE, number)
+        self._entries.append(_Entry(_after(now, delay), number, self._values(number)))
+
+    def _next_entry(self, now: float) -> _Entry | None:
+        ready = [entry for entry in self._entries if entry.due <= now]
+        ranked = [entry for entry in ready if self._events[entry.event].priority]
+        if not ranked:
+            return ready[0] if ready else None
+        priorities = np.nan_to_num([self._option(entry.event, _PRIORITY) for entry in ranked], nan=-math.inf)
+        highest = np.flatnonzero(priorities == priorities.max())
+        return ranked[highest[self._lots.integers(len(highest))]]
+
+    def _assign(self, now: float, number: int, values: Vector) -> None:
+        point = self._point
+        state, parameters = point.state.copy(), point.parameters.copy()
+        for assignment, value in zip(self._events[number].assignments, values, strict=True):
+            is_state = assignment.target in self._states
+            if not math.isfinite(value) and (is_state or not self._takes_any_number):
+                raise Fault(Status.BAD_ASSIGNMENT, number)
+            if is_state:
+                state[self._states[assignment.target]] = value
+            else:
+                parameters[self._parameters[assignment.target]] = value
+        point.change(parameters)
+        point.move(now, state)
+
+
+def _after(now: float, delay: float) -> float:
+    """When a delay ends. One that began just after an instant ends just after one too."""
+    if delay in (0, math.inf):
+        return now + delay
+    before = math.nextafter(now, -math.inf)
+    if before == 0 or instant(now) == before:
+        return max(now, math.nextafter(float(instant(before + delay)), math.inf))
+    return max(now, float(instant(now + delay)))

@@ -1,0 +1,104 @@
+"""Takes a plan to the rate equations, and gives back their solutions as trajectories."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from scipy.integrate import BDF, LSODA
+
+from rxnc.compiler import CompiledEquations
+from rxnc.ir.instants import sample_instants
+from rxnc.results.batch import Batch
+from rxnc.runtime.ode.course import Course, Problem, Settings
+from rxnc.runtime.ode.point import Vector
+from rxnc.runtime.plan import Plan
+from rxnc.runtime.readings import Schedule
+from rxnc.runtime.threads import Progress
+from rxnc.status import Status
+
+_FOR_A_STEP, _FINEST = 0.01, 1e-13  # a step's share of rtol, since the steps' errors add up; and its least tolerance
+_FLOOR = 1e-6  # the share of a variable's size below which its error is absolute
+_MISJUDGED = 1e-6  # a variable that stays below this share of its guessed size is solved again
+_lock = threading.Lock()  # LSODA keeps its state in globals, up to SciPy 1.16
+
+
+class Solver:
+    width = 1
+
+    def __init__(self, compiled: CompiledEquations) -> None:
+        self.compiled, self.network = compiled, compiled.network
+        self.precision, self.method = compiled.precision, compiled.method
+        names = [*(p.name for p in self.network.parameters), *(s.name for s in self.network.species)]
+        column, equations = {name: n for n, name in enumerate(names)}, compiled.equations
+        groups = (equations.states, equations.unknowns, equations.parameters)
+        self._columns = [[column[name] for name in group] for group in groups]
+        variables = [*(d.name for d in self.network.derivatives), *(s.name for s in self.network.species)]
+        number = {name: n for n, name in enumerate(variables)}
+        self._culprits = [number[name] for name in equations.states]
+
+    def schedule(self, plan: Plan) -> None:
+        """There is nothing to audit."""
+
+    def run(
+        self,
+        plan: Plan,
+        schedule: Schedule | None,
+        start: int,
+        stop: int,
+        workers: int = 1,
+        progress: Progress | None = None,
+    ) -> tuple[Batch, None]:
+        """In one thread, since the solver is Python's."""
+        batch, species = plan.empty_batch(stop - start), len(self.network.species)
+        batch.firings[:] = batch.stalls[:] = 0
+        for n, trajectory in enumerate(range(start, stop)):
+            course = _solved(self._problem(plan, trajectory), plan.rtol)
+            batch.counts[n] = course.samples[:, list(plan.species)]
+            batch.observables[n] = course.samples[:, [species + i for i in plan.observables]]
+            status, culprit = (course.fault.status, course.fault.culprit) if course.fault else (Status.OK, -1)
+            batch.status[n] = status
+            batch.culprit[n] = self._culprits[culprit] if status == Status.BAD_DERIVATIVE else culprit
+            batch.ended_at[n] = course.time if course.fault or course.stopped else np.nan
+            if progress:
+                progress(n + 1)
+        return batch, None
+
+    def _problem(self, plan: Plan, trajectory: int) -> Problem:
+        row = trajectory // plan.repeats - plan.first_row
+        values = np.concatenate([table[row if len(table) > 1 else 0] for table in (plan.parameters, plan.initial)])
+        state, guess, parameters = (values[columns] for columns in self._columns)
+        compiled, times = self.compiled, sample_instants(plan.times)
+        seed = plan.seed, trajectory
+        return Problem(self.network, compiled.equations, compiled.template(1), times, state, guess, parameters, seed)
+
+
+def _solved(problem: Problem, rtol: float) -> Course:
+    """Amounts may be in any unit, so the absolute tolerance follows each variable's size, which is first guessed."""
+    tolerance, sizes = max(_FOR_A_STEP * rtol, _FINEST), _guessed_sizes(problem.state)
+    settings = Settings(LSODA, tolerance, tolerance * _FLOOR * sizes)
+    with _lock, np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the solver's own, which its status repeats
+        course = Course(problem, settings)
+        if _gave_up(course):  # LSODA can miss that a problem is stiff, and a tiny tolerance can chase rounding errors
+            sizes = np.maximum(sizes, np.minimum(course.peaks, sizes / _FLOOR))
+            again = Course(problem, Settings(BDF, tolerance, rtol * _FLOOR * sizes))
+            return again if again.time >= course.time else course
+        small = (course.peaks > 0) & (course.peaks < _MISJUDGED * sizes)
+        if course.fault or not small.any():
+            return course
+        atol = tolerance * _FLOOR * np.where(small, np.maximum(course.peaks, 1e-200), sizes)
+        # If this is far more work, what is small is a rounding error.
+        again = Course(problem, replace(settings, atol=atol, most_steps=10 * course.steps + 1000))
+        return course if again.fault else again
+
+
+def _guessed_sizes(state: Vector) -> Vector:
+    sizes = abs(state)
+    return np.where(sizes > 0, sizes, sizes.min(initial=1.0, where=sizes > 0)).clip(1e-200)
+
+
+def _gave_up(course: Course) -> bool:
+    return bool(course.fault and course.fault.status in (Status.SOLVER_STALLED, Status.BAD_DERIVATIVE))
