@@ -1,0 +1,50 @@
+"""Antimony, which its own package turns into SBML."""
+
+from __future__ import annotations
+
+import re
+import tempfile
+import threading
+from pathlib import Path
+
+from rxnc.errors import InputError, Span, import_extra
+from rxnc.formats.sources import Source
+from rxnc.language.text import numbered_lines
+
+_TOKEN = re.compile(r'//[^\n]*|#[^\n]*|/\*.*?\*/|```.*?```|"[^"\n]*"|\b(import)\b(?:[ \t]*"([^"\n]*)")?', re.DOTALL)
+_lock = threading.Lock()  # the package keeps what it has loaded in globals
+
+
+def as_sbml(source: Source) -> Source:
+    antimony = import_extra("antimony", "antimony", "Antimony")
+    with _lock, tempfile.TemporaryDirectory() as folder:
+        text = _with_imports_copied(source, Path(folder), {})
+        antimony.clearPreviousLoads()
+        loaded = antimony.loadAntimonyString(text) >= 0
+        sbml = antimony.getSBMLString(antimony.getMainModuleName()) if loaded else None
+        if not sbml:
+            said = " ".join(str(antimony.getLastError()).split()).replace(folder, "")
+            line = re.search(r"model string, line (\d+)", said)
+            raise InputError("not valid Antimony", Span(source.file, int(line[1]) if line else 0), said[:400])
+    return Source(f"{source.file} (as SBML)", sbml)
+
+
+def _with_imports_copied(source: Source, folder: Path, copies: dict[str, Path]) -> str:
+    """The package would search for an import anywhere, so each is pointed at a copy of a file that is allowed."""
+    text = "\n".join(line for _, line in numbered_lines(source.text, source.file)).replace("\x1a", "") + "\n"
+
+    def redirected(token: re.Match[str]) -> str:
+        if not token[1]:
+            return token[0]
+        span = Span(source.file, text.count("\n", 0, token.start()) + 1)
+        if token[2] is None:
+            raise InputError("this import cannot be read", span, 'write import "name.ant"')
+        other = source.named(token[2], span)
+        if other.text.lstrip().startswith("<"):
+            raise InputError("importing SBML into Antimony is not supported", span, "convert that file to Antimony")
+        if other.place not in copies:
+            copy = copies[other.place] = folder / f"{len(copies)}.ant"
+            copy.write_text(_with_imports_copied(other, folder, copies), "utf-8")
+        return f'import "{copies[other.place].as_posix()}"'
+
+    return _TOKEN.sub(redirected, text)
