@@ -21,12 +21,12 @@ from numpy.typing import NDArray
 import rxnc
 from bench.common import machine, show
 from bench.random_networks import EXPLOSION, MEMBERS, Case, Family
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 from rxnc.ir import MODES
 from rxnc.runtime.doubts import STALLS
 
 RIGHT, CLOSE, LOUD, WRONG, FALSE_ALARM = OUTCOMES = ("right", "close", "loud", "silently wrong", "false alarm")
-PAIRINGS = tuple((method, mode) for method in METHODS for mode in MODES)
+PAIRINGS = tuple((method, mode) for method in STOCHASTIC for mode in MODES)
 _FIRINGS = 80_000  # in a first ensemble
 _LARGER = 8  # how much larger the reference is, and the second ensemble of a run that is in doubt
 _SUSPECT, _SHOWN = 3.5, 5.0  # standard errors, in the first ensemble and in the second
@@ -87,7 +87,7 @@ def tolerances(method: str, mode: str) -> tuple[float, float]:
     """Of a mean and of a variance: what the audit lets pass in 16 bits, and what tau-leaping promises."""
     if MODES[mode].propensity.emulated:
         return 0.05, 1 / 3
-    return (0.0, 0.0) if METHODS[method].exact else (0.01, 0.1)
+    return (0.0, 0.0) if STOCHASTIC[method].exact else (0.01, 0.1)
 
 
 def marginals(result: rxnc.Result) -> dict[str, Marginal]:
@@ -214,7 +214,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--networks", type=int, default=2000)
     parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--methods", nargs="+", default=list(METHODS), choices=list(METHODS))
+    parser.add_argument("--methods", nargs="+", default=list(STOCHASTIC), choices=list(STOCHASTIC))
     parser.add_argument("--modes", nargs="+", default=list(MODES), choices=list(MODES))
     parser.add_argument("--jobs", type=int, help="processes; one for each core by default")
     parser.add_argument("--list", nargs="+", default=[WRONG], choices=OUTCOMES, help="outcomes to print as they come")

@@ -28,7 +28,7 @@ def gigahertz() -> float:
 
 def loop_of(kernel: rxnc.Kernel) -> list[str]:
     """The vector instructions of the longest loop."""
-    program = kernel._engine.program
+    program = kernel._firing("loop").program
     module = optimised([tracer.trace(program.source, type(program.driver.stepper), program.width)])
     lines = [line.strip() for line in target().emit_assembly(module).splitlines()]
     labels = {line[:-1]: n for n, line in enumerate(lines) if line.startswith(".LBB")}
@@ -46,7 +46,7 @@ def main() -> None:
         network = rxnc.load(name)
         for mode in ("fp64", "fp32", "mixed-fp16-sr"):
             kernel = rxnc.compile(network, mode)
-            loop, width = loop_of(kernel), kernel._engine.program.width
+            loop, width = loop_of(kernel), kernel._engine.width
             work = [line for line in loop if not re.match(r"vmov|vp?broadcast\S+\s+[^%]", line)]
             bound = sum(1 + ("zmm" in line) for line in work) / PIPES / width
             spills = sum(bool(re.match(r"vmov.*\(%r[sb]p\)$", line)) for line in loop)

@@ -19,7 +19,9 @@ from pathlib import Path
 from hypothesis import HealthCheck, Phase, given, settings, strategies
 
 import rxnc
-from rxnc.formats.bionetgen import read_net
+from rxnc.formats.bionetgen.reader import read_net
+from rxnc.formats.notes import Notes
+from rxnc.formats.sources import Source
 from rxnc.formats.tables import parameter_table
 from rxnc.ir import Precision
 from rxnc.language.printing import unparse
@@ -106,7 +108,7 @@ def _mutant(text: str, rng: random.Random) -> str:
 def _runs(network: rxnc.Network, rng: random.Random) -> None:
     """What parses must print, parse again, and generate code. Some of it is run too."""
     assert unparse(rxnc.parse(unparse(network))) == unparse(network)
-    compile(rxnc.Kernel(network)._engine.program.source, "kernel", "exec")
+    compile(rxnc.tools.source(rxnc.Kernel(network)), "kernel", "exec")
     if rng.random() < 0.2 and not any(event.period for event in network.events):  # a tiny period is long work
         rxnc.Kernel(network, method="sparse").simulate(0.1, 1, 2, max_firings=100, on_failure="keep")
 
@@ -139,7 +141,7 @@ def _text(
 
 TARGETS = {
     "rxn": _text(RXN, lambda text, rng: _runs(rxnc.parse(text), rng)),
-    "net": _text(NET, lambda text, rng: _runs(read_net(text, "f.net"), rng)),
+    "net": _text(NET, lambda text, rng: _runs(read_net(Source("f.net", text), Notes()), rng)),
     "precision": _text("uniform-fp16-rtn, clock = bf16-sr, casts = published", lambda text, rng: Precision.parse(text)),
     "table": _text('Title\nk;"A"\n0,5;3\n\n1e-3;4\n', lambda text, rng: parameter_table(text, "f.csv", ["k", "A"])),
     "result": _result_file,

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import rxnc
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 from rxnc.ir import MODES
 from rxnc.runtime.kernel import Options
 
@@ -82,7 +82,7 @@ def hashes(kernel: rxnc.Kernel, everything: bool) -> Iterator[str]:
     yield of_result(kernel.simulate(END, 1, POINTS, **RUN))
     yield of_result(kernel.sweep({"k": [0.5, 1.1]}, t_end=END, trajectories=20, points=POINTS, **RUN))
     yield digest(kernel.summarize(END, 300, POINTS, **RUN).mean("A"))
-    if METHODS[kernel.method].exact:
+    if STOCHASTIC[kernel.method].exact:
         path = kernel.path(0.5, seed=2, trajectory=3)
         yield digest(path.time, path.reaction, path.counts)
     if not kernel.network.events:
@@ -95,7 +95,7 @@ def main() -> None:
     warnings.simplefilter("ignore", rxnc.RxncWarning)
     for name, text in NETWORKS.items():
         network = rxnc.parse(text)
-        for method in METHODS:
+        for method in STOCHASTIC:
             for precision in PRECISIONS:
                 kernel = rxnc.compile(network, precision, method)
                 print(name, method, precision, *hashes(kernel, precision in ("fp64", "mixed-fp16-sr")), flush=True)

@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 
 from rxnc.ir import Expr, Name, Network, Number, Op
+from rxnc.ir.laws import whole_propensity
 from rxnc.ir.values import starting_values
-from rxnc.language.printing import whole_propensity
 
 RANDOM = """
 #include <math.h>

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from rxnc.allocation import collector_paused
-from rxnc.codegen import methods
-from rxnc.codegen.methods import Method
+from rxnc.codegen import equations, methods
+from rxnc.codegen.equations import Equations
+from rxnc.codegen.methods import Feature, Method
 from rxnc.codegen.model import Model, Program
 from rxnc.ir import Network, Precision
+from rxnc.ir.jumps import Jumps, as_jumps
 from rxnc.jit import units
 from rxnc.jit.blocks import Template
 from rxnc.kernels.lanes import Lanes
@@ -19,23 +21,33 @@ from rxnc.numerics import cpu
 
 
 @collector_paused()
-def build(network: Network, precision: Precision, method: str = "auto") -> Compiled:
+def build(network: Network, precision: Precision | None, method: str = "auto") -> Compiled | CompiledEquations:
+    """With no precision it takes the file's, which the rate equations pass over."""
     chosen = methods.choose(network, method)
-    model = Model(network, precision, cpu.vector_bits())
-    return Compiled(network, precision, chosen, model.program(chosen.stepper))
+    if not chosen.fires:
+        chosen.require(lambda feature: feature is Feature.ROUNDING and precision not in (None, Precision()))
+        return CompiledEquations(network, Precision(), chosen, equations.build(network))
+    jumps, precision = as_jumps(network), precision or network.precision
+    chosen = methods.choose(jumps.network, method)
+    model = Model(jumps.network, precision, cpu.vector_bits(), counted=jumps.backward)
+    return Compiled(network, precision, chosen, jumps, model.program(chosen.stepper))
 
 
 @dataclass
-class Compiled:
+class _Loaded:
     """Its machine code is compiled, or found in the cache, when it is first needed."""
 
-    network: Network
+    network: Network  # as it was written
     precision: Precision
     method: Method
-    program: Program
+    _: KW_ONLY
     address_of: Callable[[Unit, int], int] = units.address_of  # of a unit's code, for so many lanes
     seconds: float = 0.0  # that this has taken
     _templates: dict[int, Template] = field(default_factory=dict)
+
+    @property
+    def root(self) -> Unit:
+        raise NotImplementedError
 
     def is_loaded(self, width: int) -> bool:
         return width in self._templates
@@ -44,8 +56,27 @@ class Compiled:
         if width not in self._templates:
             began = time.perf_counter()
             with collector_paused():
-                template = Template(self.program.driver, width, lambda unit: self.address_of(unit, width))
+                template = Template(self.root, width, lambda unit: self.address_of(unit, width))
             template.words[template.slot(Lanes, "width")] = width
             self._templates.setdefault(width, template)
             self.seconds += time.perf_counter() - began
         return self._templates[width]
+
+
+@dataclass
+class Compiled(_Loaded):
+    jumps: Jumps
+    program: Program
+
+    @property
+    def root(self) -> Unit:
+        return self.program.driver
+
+
+@dataclass
+class CompiledEquations(_Loaded):
+    equations: Equations
+
+    @property
+    def root(self) -> Unit:
+        return self.equations.breaks

@@ -84,7 +84,11 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(
-            f"{purpose} needs the '{extra}' extra ({error})",
-            hint=f"install it with: pip install 'rxnc[{extra}]', or pip install '.[{extra}]' in a checkout",
-        ) from None
+        raise missing_extra(extra, purpose, str(error)) from None
+
+
+def missing_extra(extra: str, purpose: str, reason: str) -> InputError:
+    return InputError(
+        f"{purpose} needs the '{extra}' extra ({reason})",
+        hint=f"install it with: pip install 'rxnc[{extra}]', or pip install '.[{extra}]' in a checkout",
+    )

@@ -22,6 +22,12 @@ class Status(IntEnum):
     UNDECIDABLE_TRIGGER = 12
     # A result read from CSV shows that a trajectory failed, but not why.
     UNKNOWN_FAILURE = 13
+    # The culprit is a continuous variable, or after them a species.
+    BAD_DERIVATIVE = 14
+    # There is no culprit.
+    SOLVER_STALLED = 15
+    UNSOLVED_EQUATION = 16
+    BAD_LAG = 17
 
 
 # Inside a kernel there are two more: a trajectory that goes on, and one that has met a `stop when`.

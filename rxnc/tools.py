@@ -9,7 +9,7 @@ from typing import Literal
 from rxnc import files
 from rxnc.codegen.description import describe
 from rxnc.errors import InputError, Span, did_you_mean
-from rxnc.formats import examples
+from rxnc.formats import examples, load_for_equations
 from rxnc.formats import save as save_network
 from rxnc.formats.tables import read_parameter_table
 from rxnc.ir import Network
@@ -20,6 +20,7 @@ from rxnc.language.parser import parse_constant
 from rxnc.results import plots, storage
 from rxnc.results.plots import plot
 from rxnc.results.samples import Columns
+from rxnc.runtime.engine import Engine
 from rxnc.runtime.kernel import Kernel
 from rxnc.runtime.requests import split_values
 
@@ -32,6 +33,7 @@ __all__ = [
     "describe",
     "examples",
     "kernel_around",
+    "load_for_equations",
     "parse_constant",
     "plot",
     "precompile",
@@ -45,13 +47,13 @@ __all__ = [
 
 def precompile(kernel: Kernel) -> None:
     """Fill the cache with all that a run needs to start, whatever its size."""
-    for width in (kernel._engine.program.width, 1):
+    for width in (kernel._engine.width, 1):
         kernel._engine.compiled.template(width)
 
 
 def source(kernel: Kernel) -> str:
     """A Python module that holds its stepper; or nothing, if its method runs from tables."""
-    return kernel._engine.program.source
+    return kernel._engine.program.source if isinstance(kernel._engine, Engine) else ""
 
 
 def kernel_around(step: Callable[..., int], network: Network, precision: str, digest: str) -> Kernel:

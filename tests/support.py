@@ -17,10 +17,10 @@ from scipy import stats
 
 import rxnc
 from rxnc.cli import main
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 
 ALPHA = 1e-4
-EXACT_METHODS = [name for name, method in METHODS.items() if method.exact]
+EXACT_METHODS = [name for name, method in STOCHASTIC.items() if method.exact]
 SOUND_MODES = ["fp64", "fp32", "mixed-fp16-sr", "mixed-bf16-sr", "uniform-fp16-sr", "uniform-bf16-sr"]
 RXNC = [sys.executable, "-m", "rxnc"]
 

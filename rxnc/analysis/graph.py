@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -12,10 +12,16 @@ from rxnc.ir.operations import OPERATIONS, Shape, Sign
 
 # What a node's value depends on. A node that reads nothing is constant between events.
 COUNTS, TIME, NOISE = 1, 2, 4
-_READS = {"count": COUNTS, "reach": COUNTS, "level": COUNTS, "now": TIME, "until": TIME}
+_READS = {"count": COUNTS, "reach": COUNTS, "level": COUNTS, "trial": COUNTS, "now": TIME, "until": TIME}
 _CONDITIONS = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.COMPARISON}
 _SWAPPED = {"gt": "lt", "ge": "le"}
 _FOLDED_FACTORS = 3  # of n!, in a mass-action constant; more could underflow it
+
+# With continuous variables, hidden parameters follow the network's own: three for the segment, and for each variable
+# its cubic's three coefficients and its dead zone. `kernels.flow.segments` sets them.
+SEGMENT_START, SEGMENT_SCALE, MARGIN, FIRST_CUBIC = range(4)
+DEAD_ZONE, CUBIC_FIELDS = 3, 4
+_MOST_NUDGED = 4  # continuous variables in one rate
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +35,8 @@ class Node:
     """An operation on other nodes, or a leaf.
 
     The leaves are number, parameter, count (a species, less what is `taken` from it), now and until (the ends
-    of a span of time), reach (the most that a count may become in a leap), and level (an event's trigger).
+    of a span of time), reach (the most that a count may become in a leap), level (an event's trigger, or what a
+    derivative holds still), and trial (a continuous variable, where the integrator tries it).
     """
 
     __slots__ = ("args", "cast", "condition", "index", "number", "op", "reads", "single", "taken")
@@ -76,6 +83,12 @@ class Graph:
         self.species = {s.name: i for i, s in enumerate(network.species)}
         self.names = {name: self.count(i) for name, i in self.species.items()}
         self.names |= {p.name: self.leaf("parameter", i) for i, p in enumerate(network.parameters)}
+        self.parameter_names = [p.name for p in network.parameters]  # with the hidden ones
+        self.continuous = [self._cubic(self.names[d.name], i) for i, d in enumerate(network.derivatives)]
+        if network.derivatives:
+            self.names |= {d.name: node for d, node in zip(network.derivatives, self.continuous, strict=True)}
+            self.parameter_names += ["segment"] * FIRST_CUBIC
+            self.parameter_names += [d.name for d in network.derivatives for _ in range(CUBIC_FIELDS)]
         for definition in network.definitions:
             self.names[definition.name] = self.expression(definition.value)
 
@@ -145,13 +158,44 @@ class Graph:
             return self(_SWAPPED[op], args[1], args[0])
         return self.fold(op, args) if OPERATIONS[op].arity is None else self(op, *args)
 
+    def _hidden(self, index: int) -> Node:
+        return self.leaf("parameter", len(self.network.parameters) + index)
+
+    def _cubic(self, start: Node, variable: int) -> Node:
+        passed = self("sub", self.leaf("now"), self._hidden(SEGMENT_START))
+        share = self("min", self("mul", passed, self._hidden(SEGMENT_SCALE)), self.number(1))
+        first, second, third = (self._hidden(FIRST_CUBIC + CUBIC_FIELDS * variable + n) for n in range(3))
+        value = third
+        for coefficient in (second, first, start):
+            value = self("add", coefficient, self("mul", share, value))
+        return self.outside_dead_zone(value, variable)
+
+    def outside_dead_zone(self, value: Node, variable: int) -> Node:
+        """What is below 0 by less than the integrator's error reads as 0. So a decay never turns a rate negative."""
+        edge = self._hidden(FIRST_CUBIC + CUBIC_FIELDS * variable + DEAD_ZONE)
+        return self("if", self("lt", value, edge), value, self("max", value, self.number(0)))
+
+    def rate(self, reaction: Reaction) -> Node:
+        """A rate such as 1 - V counts as 0 where only the integrator's error can have made it negative."""
+        rate = self.expression(reaction.rate)
+        if not (self.continuous and rate.reads & TIME) or Signs().never_negative(rate):
+            return rate
+        parts = list(cone([rate], lambda node: node in self.continuous or not node.reads & TIME))
+        read = [node for node in self.continuous if node in parts]
+        signed = (n for n in parts if n.args and n.reads & TIME and OPERATIONS[n.op].sign is Sign.ANY)
+        if not (0 < len(read) <= _MOST_NUDGED and any(signed)):
+            return rate
+        factors = [self(op, self.number(1), self._hidden(MARGIN)) for op in ("add", "sub")]
+        nearby = [self.replacing([rate], {node: self("mul", node, f)})[rate] for node in read for f in factors]
+        return self("min", self("max", rate, self.number(0)), self.fold("max", [rate, *nearby]))
+
     def coefficient(self, reaction: Reaction) -> Node:
         """A mass-action rate over the orderings of its reactants: what multiplies the falling factors."""
         orderings = math.prod(math.factorial(min(n, _FOLDED_FACTORS)) for _, n in reaction.reactants)
-        return self("div", self.expression(reaction.rate), self.number(orderings))
+        return self("div", self.rate(reaction), self.number(orderings))
 
     def propensity(self, reaction: Reaction) -> Node:
-        value = self.coefficient(reaction) if reaction.mass_action else self.expression(reaction.rate)
+        value = self.coefficient(reaction) if reaction.mass_action else self.rate(reaction)
         # A constant rate is checked to be finite, so there a factor of zero is guard enough.
         guarded = value.reads or not reaction.mass_action
         for name, n in reaction.reactants if reaction.mass_action else ():
@@ -162,6 +206,14 @@ class Graph:
         for name, n in reaction.reactants if guarded else ():
             value = self("guard", self.count(self.species[name], n - 1), value)
         return value
+
+    def replacing(self, roots: Iterable[Node], others: Mapping[Node, Node]) -> dict[Node, Node]:
+        """Each node under the roots, with these others in place of their keys."""
+        done = dict(others)
+        for node in cone(roots, others.__contains__):
+            if node not in done:
+                done[node] = self(node.op, *(done[arg] for arg in node.args), cast=node.cast) if node.args else node
+        return done
 
     def rewrite(self, root: Node, leaf: Callable[[Node], Node], done: dict[Node, Node]) -> Node:
         """The expression with each varying leaf replaced. `done` carries finished nodes between calls."""
@@ -195,11 +247,4 @@ class Signs:
             return node.taken == 0
         if not args:
             return node.op in ("now", "until")
-        return {
-            Sign.ANY: False,
-            Sign.NEVER_NEGATIVE: True,
-            Sign.OF_ALL: all(args),
-            Sign.OF_EITHER: any(args),
-            Sign.OF_FIRST: args[0],
-            Sign.OF_BRANCHES: all(args[1:]),
-        }[OPERATIONS[node.op].sign]
+        return OPERATIONS[node.op].sign.holds(args)

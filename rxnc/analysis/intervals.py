@@ -94,7 +94,8 @@ class Intervals:
     def _corners(self, node: Node, a: Bounds, b: Bounds) -> Bounds:
         g, op, zero = self._graph, node.op, self._graph.number(0)
         if op == "mul":
-            if all(self._signs.never_negative(x[0]) for x in (a, b)):
+            unsigned = [x for x in (a, b) if self._signs.never_negative(x[0])]
+            if len(unsigned) == 2 or any(low is high for low, high in unsigned):
                 return g(op, a[0], b[0]), g(op, a[1], b[1])
             return self._hull([g(op, x, y) for x in a for y in b])
         if op == "div":

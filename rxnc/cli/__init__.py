@@ -49,7 +49,8 @@ def _say(text: str) -> None:
 def main() -> None:
     """Compile and run stochastic reaction networks, exactly, in ten precisions.
 
-    FILE is a .rxn, SBML or BioNetGen .net file, or the name of an example. Try: rxnc simulate dimer
+    FILE is a .rxn, SBML, COMBINE, Antimony or BioNetGen file, or the name of an example.
+    Try: rxnc simulate dimer
     """
     atexit.register(gc.freeze)  # or Python would search all of NumPy's and Numba's objects for cycles on its way out
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -10,7 +10,7 @@ from rxnc.cli import options
 @click.argument("files", nargs=-1, metavar="[FILE]...")
 @options.precision
 @options.omega
-def command(files: tuple[str, ...], precision: str | None, omega: float | None) -> None:
+def command(files: tuple[str, ...], precision: str | None, omega: options.Omega) -> None:
     """Read networks, and show each reaction's propensity.
 
     With a precision, it also shows each constant as that precision holds it.

@@ -15,12 +15,15 @@ from rxnc.cli import options
 @options.method
 @options.omega
 @click.option("--emit", type=options.PATH, metavar="DIR", help="Also write each kernel's source here.")
-def command(files: tuple[str, ...], precision: str | None, method: str, omega: float | None, emit: Path | None) -> None:
+def command(
+    files: tuple[str, ...], precision: str | None, method: str, omega: options.Omega, emit: Path | None
+) -> None:
     """Compile networks into the kernel cache.
 
     With no FILE, it takes every .rxn file in this folder.
     """
-    kernels = [rxnc.Kernel(rxnc.load(file, omega), precision, method) for file in files or options.files_here()]
+    networks = (options.loaded(file, omega, method) for file in files or options.files_here())
+    kernels = [rxnc.Kernel(network, precision, method) for network in networks]
     for kernel, name in zip(kernels, _names(kernels), strict=True):
         rxnc.tools.precompile(kernel)
         line = f"{name}: {kernel.precision}, {kernel.method}, ready in {kernel.compile_seconds:.1f} s"

@@ -12,7 +12,7 @@ from rxnc.cli import options
 @click.argument("source", metavar="IN")
 @click.argument("target", type=options.PATH, metavar="OUT")
 @options.omega
-def command(source: str, target: Path, omega: float | None) -> None:
+def command(source: str, target: Path, omega: options.Omega) -> None:
     """Write a network as tidy .rxn, or as SBML (.xml)."""
     network = rxnc.load(source, omega)
     if target.exists() and target.samefile(network.name):

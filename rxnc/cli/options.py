@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import click
 
@@ -13,6 +13,7 @@ import rxnc
 from rxnc import InputError
 
 Flags = dict[str, Any]  # as click gives them, by name; the interface checks each value
+Omega = float | Literal["auto"] | None
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
@@ -30,6 +31,16 @@ class _Whole(click.ParamType):
         self.fail(f"{value!r} is not a number", param, ctx)
 
 
+class _Omega(click.ParamType):
+    name = "omega"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> float | str:
+        try:
+            return "auto" if value.lower() == "auto" else float(value)
+        except ValueError:
+            self.fail(f"{value!r} is neither a number nor auto", param, ctx)
+
+
 def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
     def apply(function: Command) -> Command:
         for decorator in reversed(decorators):
@@ -40,12 +51,14 @@ def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], C
 
 
 WHOLE, PATH = _Whole(), click.Path(path_type=Path, readable=False)
-omega = click.option("--omega", type=float, help="Molecules in one unit of an SBML model's amounts.")
+omega = click.option(
+    "--omega", type=_Omega(), metavar="N|auto", help="Molecules in one unit of an SBML model's amounts."
+)
 precision = click.option(
     "--precision", metavar="P", help="fp64, fp32, or {mixed,uniform}-{fp16,bf16}-{rtn,sr}, then any overrides."
 )
 method = click.option(
-    "--method", default="auto", metavar="M", help="auto (the default, always exact), direct, sparse or tau."
+    "--method", default="auto", metavar="M", help="auto (the default, always exact), direct, sparse, tau or ode."
 )
 running = together(
     click.argument("file", required=False),
@@ -55,8 +68,9 @@ running = together(
     click.option("--seed", type=WHOLE, metavar="S", help="Without one, a seed is drawn and shown."),
     method,
     click.option("--epsilon", type=float, help="Tau-leaping's accuracy; 0.03 by default."),
+    click.option("--rtol", type=float, help="The tolerance of continuous variables and of ode; 1e-6 by default."),
     click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="A parameter or a starting count."),
-    click.option("--record", metavar="NAME,...", help="Keep only these species and observables."),
+    click.option("--record", metavar="NAME,...", help="Keep only these species, parameters and lets."),
     click.option("--max-firings", type=WHOLE, metavar="N", help="Fail a trajectory that needs more."),
     omega,
     click.option("--threads", type=WHOLE, metavar="K", help="Every core by default."),
@@ -82,12 +96,12 @@ def files_here() -> list[str]:
     return found
 
 
-def loaded(file: str | None, omega: float | None) -> rxnc.Network:
+def loaded(file: str | None, omega: Omega, method: object = "auto") -> rxnc.Network:
     if file is None:
         file, *others = found = files_here()
         if others:
             raise InputError(f"this folder has {len(found)} .rxn files", hint=f"name one of {', '.join(found[:10])}")
-    return rxnc.load(file, omega)
+    return (rxnc.tools.load_for_equations if method == "ode" else rxnc.load)(file, omega)
 
 
 def assignments(texts: tuple[str, ...], flag: str) -> dict[str, str]:

@@ -32,12 +32,13 @@ def run(
     seconds = time.perf_counter() - began - kernel.compile_seconds
     firings = result.firings if isinstance(result, rxnc.Summary) else int(result.firings.sum())
     speed = "" if flags["checkpoint"] else f", {firings / seconds / 1e6:,.1f} million firings a second"
+    work = f"solved in {seconds:.3g} s" if kernel.method == "ode" else f"{firings:,} firings in {seconds:.3g} s{speed}"
     try:  # files first, in case the reader of the table has gone; and the table even if the disk is full
         if output:
             result.save(output)
         if plot:
             rxnc.tools.plot(result, plot)
     finally:
-        click.echo(f"{result}\n\n{firings:,} firings in {seconds:.3g} s{speed}")
+        click.echo(f"{result}\n\n{work}")
     if "failures" in result.meta:
         raise rxnc.SimulationError(result.meta["failures"])

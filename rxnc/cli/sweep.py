@@ -17,7 +17,7 @@ from rxnc.cli.running import run
 @click.option("--table", type=options.PATH, metavar="CSV", help="A column for each name, and a row for each point.")
 @options.running
 @options.keeping
-def command(file: str | None, omega: float | None, vary: tuple[str, ...], table: Path | None, **flags: object) -> None:
+def command(file: str | None, omega: options.Omega, vary: tuple[str, ...], table: Path | None, **flags: object) -> None:
     """Run an ensemble at each point of a grid or a table.
 
     There is one compilation, and -n is the number of trajectories at each point.
@@ -27,7 +27,7 @@ def command(file: str | None, omega: float | None, vary: tuple[str, ...], table:
     output = flags["output"]
     if table and isinstance(output, Path) and table.resolve() == output.resolve():
         raise InputError("the output would replace the table", hint="give -o another name")
-    network = options.loaded(file, omega)
+    network = options.loaded(file, omega, flags["method"])
     varied = {name: _values(text, f"--vary {name}") for name, text in options.assignments(vary, "--vary").items()}
     columns = rxnc.tools.read_table(table, network) if table else varied
     run(network, flags, lambda kernel, summary: partial(kernel.sweep, columns, grid=not table, summary=summary))

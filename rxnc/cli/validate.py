@@ -23,7 +23,7 @@ from rxnc.cli import options
 @click.option("--json", "as_json", is_flag=True, help="Print a list with one object for each precision.")
 @click.option("-o", "--output", type=options.PATH, metavar="OUT.json", help="Save that list.")
 def command(
-    file: str | None, omega: float | None, as_json: bool, output: Path | None, plot: Path | None, **flags: object
+    file: str | None, omega: options.Omega, as_json: bool, output: Path | None, plot: Path | None, **flags: object
 ) -> None:
     """Say whether a network can bear a precision.
 
@@ -33,7 +33,7 @@ def command(
         rxnc.tools.check_output(output, "json")
     if plot:
         rxnc.tools.check_output(plot, "figure")
-    network = options.loaded(file, omega)
+    network = options.loaded(file, omega, flags["method"])
     validation = rxnc.validate(network, **options.run_arguments(network, flags))
     text = json.dumps(validation.to_json(), indent=1)
     if output:

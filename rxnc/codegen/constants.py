@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Constant:
 
 def constants(network: Network, precision: Precision) -> list[Constant]:
     """Each largest part of a propensity that reads no count. A rate that reads the time keeps its own in fp64."""
+    network = replace(network, derivatives=())  # a continuous variable is shown at its start
     graph = Graph(network)
     casts, parameters = Casts(graph, precision), starting_values(network)[0][0].tolist()
     found: dict[tuple[Expr, Arithmetic], Constant] = {}

@@ -6,18 +6,29 @@ import math
 
 from rxnc.codegen.constants import Constant, constants
 from rxnc.ir import Network, Precision
-from rxnc.ir.values import starting_values
-from rxnc.language.printing import show_event, show_expr, show_name, show_number, show_reaction, whole_propensity
+from rxnc.ir.jumps import as_jumps
+from rxnc.ir.laws import whole_propensity
+from rxnc.ir.values import starting_amounts
+from rxnc.language.printing import (
+    show_derivative,
+    show_equation,
+    show_event,
+    show_expr,
+    show_name,
+    show_number,
+    show_reaction,
+)
 
 
 def describe(network: Network, precision: str | None = None) -> str:
     """Its parts and propensities. With a precision, or one in the file, also its constants as they are held."""
     chosen = network.precision if precision is None else Precision.parse(precision)
-    parameters, counts = (rows[0] for rows in starting_values(network))
+    parameters, counts = (rows[0] for rows in starting_amounts(network))
     reactions = [show_reaction(reaction) for reaction in network.reactions]
     width = min(50, max(map(len, reactions), default=0))
     sections = {
-        "species": [f"{show_name(s.name)} = {n}" for s, n in zip(network.species, counts, strict=True)],
+        "conventions": [str(convention.name).lower() for convention in network.conventions],
+        "species": [f"{show_name(s.name)} = {show_number(n)}" for s, n in zip(network.species, counts, strict=True)],
         "parameters": [
             f"{show_name(p.name)} = {show_number(x)}" for p, x in zip(network.parameters, parameters, strict=True)
         ],
@@ -27,10 +38,11 @@ def describe(network: Network, precision: str | None = None) -> str:
             f"{text:{width}}   propensity {show_expr(whole_propensity(reaction))}"
             for text, reaction in zip(reactions, network.reactions, strict=True)
         ],
+        "continuous variables": [*map(show_derivative, network.derivatives), *map(show_equation, network.equations)],
         "events": [show_event(event) for event in network.events],
     }
     if precision or chosen != Precision() or any(reaction.arithmetic for reaction in network.reactions):
-        sections["constants"] = [_shown(constant) for constant in constants(network, chosen)]
+        sections["constants"] = [_shown(constant) for constant in constants(as_jumps(network).network, chosen)]
     lines = [f"{network.name}: {len(counts):,} species, {len(reactions):,} reactions, precision {chosen}"]
     for title, items in sections.items():
         if items:

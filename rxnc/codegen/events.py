@@ -9,12 +9,14 @@ from __future__ import annotations
 from rxnc.analysis.graph import Graph, Node, cone
 from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.bytecode import Assembler
+from rxnc.codegen.flow import FlowTables
 from rxnc.codegen.rows import joined, starts
 from rxnc.ir import Event
 from rxnc.kernels import schedule
 from rxnc.kernels.events import FIRST_VALUE, Events, handle_events
 from rxnc.kernels.interpreter import Interpreter
-from rxnc.kernels.records import Indices, Order, Reals
+from rxnc.kernels.job import Job
+from rxnc.kernels.records import Indices, Order, Reals, Unit
 from rxnc.kernels.schedule import Schedule
 
 PENDING_EVENTS = 4096  # delayed events that one trajectory may have waiting
@@ -27,7 +29,9 @@ class EventTables:
         self._slots = graph.species | {p.name: -1 - i for i, p in enumerate(graph.network.parameters)}
         targets = {self._slots[a.target] for event in self._events for a in event.assignments}
         self.assigned_parameters = {-1 - slot for slot in targets if slot < 0}
-        self.levels: dict[int, Node] = {}  # of the watched events, by number
+        self.assigned_parameters |= {-1 - self._slots[derivative.name] for derivative in graph.network.derivatives}
+        self.assigned_parameters.update(range(len(graph.network.parameters), len(graph.parameter_names)))
+        self._triggers: dict[int, Node] = {}  # of the watched events, by number
         self._times: dict[int, tuple[Node, int]] = {}  # of the scheduled ones: a time or a period, and flags
         for number, event in enumerate(self._events):
             if event.period is not None:
@@ -38,7 +42,11 @@ class EventTables:
             if level.op in ("le", "lt") and level.args[1].op == "now" and self._is_fixed(level.args[0]):
                 self._times[number] = level.args[0], schedule.STRICT if level.op == "lt" else 0
             else:
-                self.levels[number] = level
+                self._triggers[number] = level
+        self._flow = FlowTables(graph, first_level=len(self._triggers))
+        self.levels = [*self._triggers.values(), *self._flow.levels]
+        self._in_steps = {n: level for n, level in enumerate(self.levels) if not self._flow.locates(level)}
+        self.watches = bool(self._in_steps)  # whether the steppers must
 
     def can_change(self, node: Node) -> bool:
         """Whether it reads a parameter that an event assigns."""
@@ -50,23 +58,21 @@ class EventTables:
     def watching(self, intervals: Intervals) -> Node:
         """A condition: whether any level may change within these intervals."""
         g = self._graph
-        moved = [
-            g("ne", end, g.leaf("level", n)) for n, level in enumerate(self.levels.values()) for end in intervals(level)
-        ]
+        moved = [g("ne", end, g.leaf("level", n)) for n, level in self._in_steps.items() for end in intervals(level)]
         return g.fold("max", dict.fromkeys(moved)) if moved else g.number(0)
 
-    def record(self, assembler: Assembler, interpreter: Interpreter) -> Events:
-        events = self._events
+    def record(self, assembler: Assembler, interpreter: Interpreter, job: Job) -> Events:
+        events, flows = self._events, bool(self._graph.continuous)
         flags, time_rows = [_flags(event) for event in events], [0] * len(events)
         for number, (time, kind) in self._times.items():
             time_rows[number] = assembler.row(time)
             flags[number] |= kind
         targets = [[self._slots[assignment.target] for assignment in event.assignments] for event in events]
         any_delayed = any(event.delay is not None for event in events)
-        queue_size = _CASCADE * len(self.levels) + len(self._times) + (PENDING_EVENTS if any_delayed else 0)
+        queue_size = _CASCADE * len(self._triggers) + len(self._times) + (PENDING_EVENTS if any_delayed else 0)
         entry_size = FIRST_VALUE + max(map(len, targets), default=0)
         return Events(
-            entry=handle_events if events else None,
+            entry=handle_events if events or flows else None,
             lanes=interpreter.lanes,
             interpreter=interpreter,
             schedule=Schedule(
@@ -78,12 +84,15 @@ class EventTables:
                 heap_time=Reals.per_lane(len(self._times), Order.BY_LANE),
                 heap_event=Indices.per_lane(len(self._times), Order.BY_LANE),
             ),
+            flow=self._flow.record(assembler, interpreter, job, self.levels) if flows else Unit(entry=None),
             count=len(events),
             flags=Indices(flags),
             first_program=self._add_programs(assembler),
             any_delayed=any_delayed,
-            watched_count=len(self.levels),
-            watched=Indices(list(self.levels)),
+            searches=self.watches,
+            level_count=len(self.levels),
+            watched_count=len(self._triggers),
+            watched=Indices(list(self._triggers)),
             target_start=starts(targets),
             target=joined(targets),
             queue_size=queue_size,

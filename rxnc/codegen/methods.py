@@ -41,18 +41,30 @@ class Unsupported(InputError):
 class Method:
     name: str
     title: str  # as a message calls it
-    build: Callable[[Model], Stepper]  # its state is the record that this fills in
+    build: Callable[[Model], Stepper] | None  # its state is the record that this fills in; None if nothing fires
     takes: tuple[Feature, ...] = ()  # it refuses the others
-    exact: bool = True  # otherwise it takes `epsilon`, and has no `path`
+    exact: bool = True  # otherwise it has no `path`, and takes `epsilon` if it fires
     largest: float = math.inf  # the size of network that it takes
     auto_up_to: float = 0  # `auto` is the first method for which the network is no larger
 
+    @property
+    def fires(self) -> bool:
+        return self.build is not None
+
+    @property
+    def leaps(self) -> bool:
+        return self.fires and not self.exact
+
     def stepper(self, model: Model) -> Stepper:
+        assert self.build
+        self.require(lambda feature: feature.is_in(model))
+        return self.build(model)
+
+    def require(self, is_asked_for: Callable[[Feature], bool]) -> None:
         for feature in Feature:
-            if feature not in self.takes and feature.is_in(model):
+            if feature not in self.takes and is_asked_for(feature):
                 others = " or ".join(name for name, method in METHODS.items() if feature in method.takes)
                 raise Unsupported(f"{self.title} does not take {feature.value}", hint=f"use the method {others}")
-        return self.build(model)
 
 
 _ALL = tuple(Feature)
@@ -63,8 +75,10 @@ METHODS = {
         Method("direct", "the direct method", direct.build, _ALL, largest=1000, auto_up_to=180),
         Method("sparse", "the sparse method", sparse.build, _ALL, auto_up_to=math.inf),
         Method("tau", "tau-leaping", tau.build, _ALL, exact=False),
+        Method("ode", "the method ode", None, (Feature.RATES_IN_TIME,), exact=False),
     )
 }
+STOCHASTIC = {name: method for name, method in METHODS.items() if method.fires}
 
 
 def choose(network: Network, name: str) -> Method:

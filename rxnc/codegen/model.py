@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 from rxnc import limits
 from rxnc.analysis.graph import Graph
@@ -12,7 +12,7 @@ from rxnc.codegen.bytecode import Assembler
 from rxnc.codegen.casts import Casts, rounding
 from rxnc.codegen.events import EventTables
 from rxnc.codegen.rows import joined, starts
-from rxnc.ir import Arithmetic, Network, Precision
+from rxnc.ir import Arithmetic, Network, Number, Precision, Species
 from rxnc.ir.instants import on_instants
 from rxnc.ir.precision import FP32
 from rxnc.kernels.audit import AuditJob, Auditor
@@ -62,10 +62,19 @@ class Program:
         return entry.source if isinstance(entry, Generated) else ""
 
 
+def _with_counters(network: Network, counted: Sequence[int]) -> Network:
+    reactions, counters = list(network.reactions), []
+    for j in counted:
+        counters.append(Species(f"\0firings of {j}", Number(0)))  # no name of the user's has a NUL
+        reactions[j] = replace(reactions[j], products=(*reactions[j].products, (counters[-1].name, 1)))
+    return replace(network, species=(*network.species, *counters), reactions=tuple(reactions))
+
+
 class Model:
-    def __init__(self, network: Network, precision: Precision, vector_bits: int) -> None:
+    def __init__(self, network: Network, precision: Precision, vector_bits: int, counted: Sequence[int] = ()) -> None:
+        """The firings of the `counted` reactions are kept, in counts that follow the species."""
         self.written = network  # for comments: the user's own expressions
-        self.network = network = on_instants(network)
+        self.network = network = _with_counters(on_instants(network), counted)
         self.precision, self.vector_bits = precision, vector_bits
         self.graph = graph = Graph(network)
         self.intervals, self.casts, self.assembler = Intervals(graph), Casts(graph, precision), Assembler()
@@ -73,7 +82,7 @@ class Model:
         self.events = EventTables(graph)
         self.watch = self.events.watching(self.intervals)
         self.assembler.programs[OBSERVE] = [graph.names[name] for name in network.observables]
-        self.assembler.programs[LEVELS] = list(self.events.levels.values())
+        self.assembler.programs[LEVELS] = self.events.levels
         self.assembler.programs[WATCH] = [self.watch]
 
         # The records that a stepper may link to.
@@ -84,8 +93,8 @@ class Model:
         self.interpreter = Interpreter(
             entry=interpret,
             lanes=self.lanes,
-            parameter_count=len(network.parameters),
-            parameters=Reals.per_lane(len(network.parameters), Order.BY_LANE),
+            parameter_count=len(graph.parameter_names),
+            parameters=Reals.per_lane(len(graph.parameter_names), Order.BY_LANE),
         )
         amounts = [amount for change in self.net_changes for amount in change.values()]
         self.changes = Changes(
@@ -118,10 +127,12 @@ class Model:
             lanes=self.lanes,
             changes=self.changes,
             interpreter=self.interpreter,
-            events=self.events.record(self.assembler, self.interpreter),
+            events=self.events.record(self.assembler, self.interpreter, self.job),
             auditor=auditor,
             stepper=stepper.unit,
             decide=stepper.decide,
+            species_count=len(self.written.species),
+            parameter_count=len(self.network.parameters),
             fires_many=stepper.fires_many,
             fires_before_sample=self.precision.published,
             longest_wait=self._largest(self.precision.sum),

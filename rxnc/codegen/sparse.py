@@ -123,7 +123,7 @@ class Tabulated:
             lanes=model.lanes,
             changes=model.changes,
             interpreter=model.interpreter,
-            watches=bool(model.events.levels),
+            watches=model.events.watches,
             one=self._one,
             groups=len(self._groups),
             group_start=starts(slots for _, slots in self._groups),

@@ -7,19 +7,17 @@ species' name, which holds its amount exactly.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 
-from rxnc.ir import Assignment, Expr, Network, Number, Parameter, Reaction, Species
+from rxnc.formats.notes import Notes
+from rxnc.ir import Conventions, Expr, Name, Network, Number, Op, Parameter, Reaction
 from rxnc.ir.checks import in_order, names_in
 from rxnc.ir.evaluate import evaluate
-from rxnc.ir.expr import nearest_whole
+from rxnc.ir.expr import product
+from rxnc.ir.laws import whole_propensity
 from rxnc.ir.network import Side
-from rxnc.language.printing import whole_propensity
-
-
-def changed_by(reactions: Iterable[Reaction]) -> set[str]:
-    return {name for reaction in reactions for name in reaction.change()}
+from rxnc.ir.values import rounding_matters
 
 
 def starting_amounts(network: Network) -> dict[str, float]:
@@ -34,46 +32,28 @@ def starting_amounts(network: Network) -> dict[str, float]:
     return {s.name: value(s.initial) for s in network.species}
 
 
-def rounded_start(name: str, amount: float) -> str:
-    return f"'{name}' starts at {amount:.10g}, which is rounded to {math.floor(amount + 0.5)}"
-
-
-def with_rounded_starts(network: Network, names: Collection[str]) -> Network:
-    return replace(
-        network,
-        species=tuple(replace(s, initial=nearest_whole(s.initial)) if s.name in names else s for s in network.species),
-        rounded=(
-            *network.rounded,
-            *(Assignment(s.name, s.initial, s.span) for s in network.species if s.name in names),
-        ),
-    )
+def note_rounded_starts(network: Network, notes: Notes, remedy: str) -> None:
+    reacting, amounts = network.reacting_species(), starting_amounts(network)
+    for s in network.species:
+        if s.name in reacting and (amount := amounts[s.name]) > 0 and rounding_matters(amount):
+            finding = f"'{s.name}' starts at {amount:.10g}, which is rounded to {math.floor(amount + 0.5)}"
+            notes.add_of_counting(finding, s.span, remedy)
 
 
 def as_levels(network: Network, names: Collection[str]) -> Network:
     """No reaction may change the species named."""
     levels = [Parameter(s.name, s.initial, s.span) for s in network.species if s.name in names]
     counts = tuple(s for s in network.species if s.name not in names)
-    if levels and not counts:
-        counts = (_idle_species(network),)
     return replace(
         network,
         species=counts,
         parameters=(*network.parameters, *levels),
-        reactions=tuple(_without(reaction, names) for reaction in network.reactions),
+        reactions=tuple(_without(reaction, names, network.conventions) for reaction in network.reactions),
         levels=tuple(level.name for level in levels),
     )
 
 
-def _idle_species(network: Network) -> Species:
-    """A network needs at least one count."""
-    taken = {item.name for items in (network.species, network.parameters, network.definitions) for item in items}
-    name = "nothing"
-    while name in taken:
-        name += "_"
-    return Species(name, Number(0))
-
-
-def _without(reaction: Reaction, levels: Collection[str]) -> Reaction:
+def _without(reaction: Reaction, levels: Collection[str], conventions: Conventions) -> Reaction:
     """Under mass action, a level's factors move into the rate."""
 
     def counted(side: Side) -> Side:
@@ -83,4 +63,10 @@ def _without(reaction: Reaction, levels: Collection[str]) -> Reaction:
     if not catalysts:
         return reaction
     rate = whole_propensity(replace(reaction, reactants=catalysts))
+    if (
+        reaction.mass_action and Conventions.SBML not in conventions
+    ):  # there are no molecules to pick, so n^2 for n (n - 1)
+        orderings = Number(math.prod(float(math.factorial(min(n, 101))) for _, n in catalysts))
+        powers = (Op("pow", (Name(name), Number(n))) if n > 1 else Name(name) for name, n in catalysts)
+        rate = product([reaction.rate, *powers], [orderings])
     return replace(reaction, reactants=counted(reaction.reactants), products=counted(reaction.products), rate=rate)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 
-from rxnc.errors import RxncWarning, Span
+from rxnc.errors import Span
 from rxnc.ir import Network
 
 _LISTED = 20
+NET_LAW = (
+    "such a reaction fires forwards or backwards at its net rate, which keeps the drift but leaves out the noise of "
+    "the firings that cancel, so variances come out too small; for the full noise, give each direction its own reaction"
+)
 
 
 class Notes:
@@ -16,17 +19,27 @@ class Notes:
 
     def __init__(self) -> None:
         self._by_remedy: dict[str, list[str]] = {}
+        self._of_counting: set[str] = set()
 
     def add(self, finding: str, span: Span | None, remedy: str) -> None:
         place = f"{Span(span.file, span.line)}: " if span else ""
         self._by_remedy.setdefault(remedy, []).append(place + finding)
 
+    def add_of_counting(self, finding: str, span: Span | None, remedy: str) -> None:
+        """One that does not concern the rate equations."""
+        self.add(finding, span, remedy)
+        self._of_counting.add(remedy)
+
+    def messages(self) -> tuple[str, ...]:
+        return tuple(_message(findings, remedy) for remedy, findings in self._by_remedy.items())
+
     def attached(self, network: Network) -> Network:
-        """Warn, and have the network keep the warnings for its results."""
-        messages = tuple(_message(findings, remedy) for remedy, findings in self._by_remedy.items())
-        for message in messages:
-            warnings.warn(message, RxncWarning, stacklevel=4)
-        return replace(network, warnings=messages)
+        """The network keeps the warnings, for its results."""
+        messages = self.messages()
+        of_counting = [
+            text for text, remedy in zip(messages, self._by_remedy, strict=True) if remedy in self._of_counting
+        ]
+        return replace(network, warnings=messages, counting_warnings=tuple(of_counting))
 
 
 def _message(findings: list[str], remedy: str) -> str:

@@ -1,14 +1,29 @@
 """The frozen description of a network that every other stage reads."""
 
 from rxnc.ir.expr import Expr, Name, Number, Op, Time
-from rxnc.ir.network import Assignment, Definition, Event, Network, Parameter, Reaction, Run, Species
+from rxnc.ir.network import (
+    Assignment,
+    Conventions,
+    Definition,
+    Derivative,
+    Equation,
+    Event,
+    Network,
+    Parameter,
+    Reaction,
+    Run,
+    Species,
+)
 from rxnc.ir.precision import MODES, Arithmetic, Format, Precision
 
 __all__ = [
     "MODES",
     "Arithmetic",
     "Assignment",
+    "Conventions",
     "Definition",
+    "Derivative",
+    "Equation",
     "Event",
     "Expr",
     "Format",

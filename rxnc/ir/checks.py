@@ -13,8 +13,8 @@ from typing import TypeVar, cast
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir.expr import Expr, Name, Number, Op, Time, substitute, walk
-from rxnc.ir.network import Definition, Event, Network, Parameter, Reaction, Species
-from rxnc.ir.values import starting_values
+from rxnc.ir.network import Conventions, Definition, Derivative, Equation, Event, Network, Parameter, Reaction, Species
+from rxnc.ir.values import starting_amounts, starting_values
 
 Named = TypeVar("Named", Parameter, Definition)
 Part = TypeVar("Part")
@@ -28,7 +28,8 @@ def require_network(network: object) -> None:
 
 def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
     """The network with its parameters and definitions in order, and `observed` as its observables."""
-    if not (network.species or any(r.reactants or r.products for r in network.reactions)):
+    has_sides = any(r.reactants or r.products for r in network.reactions)
+    if not (network.species or has_sides or network.derivatives or network.equations or network.imported):
         raise InputError(
             "there are no species or reactions", Span(network.name), "write a reaction, such as 0 -> A ; 1"
         )
@@ -46,18 +47,25 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
         network = _replaced(network, {"pi": Number(math.pi)})
     for expr in starting:
         _require_parameters(expr, kinds, "a parameter or a starting count")
+        _refuse_function(expr, "delay", "a value that changes is a 'let'")
+    for expr in network.expressions():
+        _refuse_function(expr, "mratio", "compute it in a 'param'")
+    unknowns = _continuous_variables(network, kinds)
     network = replace(
         network,
         parameters=in_order(network.parameters),
         definitions=in_order(network.definitions),
-        observables=tuple(dict.fromkeys(n.name for n in observed if kinds[n.name] != "species")),
+        observables=tuple(dict.fromkeys([*(n.name for n in observed if kinds[n.name] != "species"), *unknowns])),
     )
     for reaction in network.reactions:
         _check_reaction(reaction, kinds)
-    assigned = {a.target for event in network.events for a in event.assignments}
+    moving = network.moving_parameters()
     for event in network.events:
-        _check_event(event, kinds, assigned)
-    starting_values(network)
+        _check_event(event, kinds, moving)
+    if network.imported or Conventions.ROUNDED in network.conventions:  # its counts are checked if it is run in counts
+        starting_amounts(network)
+    else:
+        starting_values(network)
     return network
 
 
@@ -98,7 +106,7 @@ def in_order(items: tuple[Named, ...]) -> tuple[Named, ...]:
 
 def never_present(network: Network) -> set[str]:
     """The species that no reaction or event can ever make."""
-    counts = starting_values(network)[1][0]
+    counts = starting_amounts(network)[1][0]
     present = {s.name for s, n in zip(network.species, counts, strict=True) if n > 0}
     present |= {a.target for event in network.events for a in event.assignments}
     waiting, lacking = defaultdict(list), []
@@ -109,7 +117,8 @@ def never_present(network: Network) -> set[str]:
             waiting[name].append(j)
     ready = [j for j, n in enumerate(lacking) if not n]
     while ready:
-        for name, _ in network.reactions[ready.pop()].products:
+        reaction = network.reactions[ready.pop()]
+        for name, _ in (*reaction.products, *reaction.computed):
             present.add(name)
             for j in waiting.pop(name, ()):
                 lacking[j] -= 1
@@ -154,8 +163,37 @@ def _require_parameters(expr: Expr, kinds: Mapping[str, str], what: str) -> None
             )
 
 
+def _refuse_function(expr: Expr, function: str, hint: str) -> None:
+    if isinstance(expr, Op):
+        for node in walk(expr):
+            if isinstance(node, Op) and node.op == function:
+                raise InputError(f"the function '{function}' cannot stand here", node.span, hint)
+
+
+def _continuous_variables(network: Network, kinds: Mapping[str, str]) -> list[str]:
+    """The parameters that derivatives and equations govern. Each has one."""
+    governed: dict[str, Derivative | Equation] = {}
+    items: list[Derivative | Equation] = [*network.derivatives, *network.equations]
+    for item in items:
+        name = item.name
+        if name not in kinds:
+            hint = did_you_mean(name, islice(kinds, 5000)) or f"give it a starting value: param {name} = 0"
+            raise InputError(f"unknown name '{name}'", item.span, hint)
+        if kinds[name] != "parameter":
+            hint = "declare a continuous variable with 'param', and use it in no reaction's sides"
+            raise InputError(f"'{name}' is a {kinds[name]}, so it cannot move continuously", item.span, hint)
+        if name in governed:
+            raise InputError(f"'{name}' has a derivative or an equation already", item.span, "keep one")
+        governed[name] = item
+    for assignment in (a for event in network.events for a in event.assignments):
+        if isinstance(governed.get(assignment.target), Equation):
+            message = f"an equation sets '{assignment.target}', so it cannot be assigned"
+            raise InputError(message, assignment.span, "assign what the equation reads")
+    return list(governed)
+
+
 def _check_reaction(reaction: Reaction, kinds: Mapping[str, str]) -> None:
-    for name, n in (*reaction.reactants, *reaction.products):
+    for name, n in (*reaction.reactants, *reaction.products, *((name, 1) for name, _ in reaction.computed)):
         if kinds.get(name) != "species":
             raise InputError(f"'{name}' is a {kinds.get(name)}, not a species", reaction.span, "rename one of them")
         if n > limits.STOICHIOMETRY:
@@ -201,7 +239,7 @@ def _check_event(event: Event, kinds: Mapping[str, str], assigned: set[str]) -> 
         for name in names_in(event.period):
             if name.name in assigned:
                 raise InputError(
-                    f"a period cannot read '{name.name}', which an event changes",
+                    f"a period cannot read '{name.name}', which changes during a run",
                     name.span,
                     "write when t >= next: next = next + period",
                 )

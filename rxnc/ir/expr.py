@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rxnc.errors import Span
+
+_FLAT_CASES = 24
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +68,27 @@ def product(factors: Iterable[Expr], divisors: Iterable[Expr] = ()) -> Expr:
     return Op("div", (value, product(below))) if below else value
 
 
+def total(terms: Iterable[Expr]) -> Expr:
+    """With no term of 0."""
+    kept = tuple(term for term in terms if term != Number(0))
+    return Op("add", kept) if len(kept) > 1 else kept[0] if kept else Number(0)
+
+
+def negated(expr: Expr) -> Expr:
+    return expr.args[0] if isinstance(expr, Op) and expr.op == "neg" else Op("neg", (expr,))
+
+
+def first_that_holds(cases: Sequence[tuple[Expr, Expr]], otherwise: Expr) -> Expr:
+    """The value of the first (condition, value) whose condition holds. Many are halved, so that the tree is shallow."""
+    if len(cases) > _FLAT_CASES:
+        *earlier, (_, last) = first = cases[: len(cases) // 2]
+        any_holds = Op("or", tuple(condition for condition, _ in first))
+        return Op("if", (any_holds, first_that_holds(earlier, last), first_that_holds(cases[len(first) :], otherwise)))
+    for condition, value in reversed(cases):
+        otherwise = Op("if", (condition, value, otherwise))
+    return otherwise
+
+
 def nearest_whole(expr: Expr) -> Expr:
     return Op("floor", (Op("add", (expr, Number(0.5))),))
 
@@ -73,3 +96,8 @@ def nearest_whole(expr: Expr) -> Expr:
 def expanded_hill(x: Expr, half: Expr, steepness: Expr) -> Expr:
     """x^n / (K^n + x^n) as 1 / (1 + (K/x)^n), whose power overflows only when the result is too small to hold."""
     return Op("div", (Number(1), Op("add", (Number(1), Op("pow", (Op("div", (half, x)), steepness))))))
+
+
+def expanded_tan(x: Expr) -> Expr:
+    """As a quotient, whose bounds know its poles."""
+    return Op("div", (Op("sin", (x,)), Op("cos", (x,))))

@@ -82,6 +82,7 @@ class _Rewriter:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._timed: dict[str, Expr] = {}  # the lets that read t
+        self._continuous = {d.name for d in network.derivatives} | {e.name for e in network.equations}
         for definition in network.definitions:
             if self._reads_time(definition.value):
                 self._timed[definition.name] = definition.value
@@ -99,10 +100,13 @@ class _Rewriter:
         network = self._network
         reactions = tuple(replace(r, rate=self._rewritten(r.rate)) for r in network.reactions)
         definitions = tuple(replace(d, value=self._rewritten(d.value)) for d in network.definitions)
+        derivatives = tuple(replace(d, value=self._rewritten(d.value)) for d in network.derivatives)
         events = [self._event(event) for event in network.events]
         # Only now are all thresholds known.
         events = [replace(event, assignments=tuple(map(self._kept_on_instants, event.assignments))) for event in events]
-        return replace(network, reactions=reactions, definitions=definitions, events=tuple(events))
+        return replace(
+            network, reactions=reactions, definitions=definitions, derivatives=derivatives, events=tuple(events)
+        )
 
     def _event(self, event: Event) -> Event:
         trigger, delay, priority = (e and self._rewritten(e) for e in (event.trigger, event.delay, event.priority))
@@ -116,7 +120,11 @@ class _Rewriter:
         return replace(assignment, value=self._instant(assignment.value, Time()))
 
     def _reads_time(self, expr: Expr) -> bool:
-        return any(isinstance(e, Time) or (isinstance(e, Name) and e.name in self._timed) for e in walk(expr))
+        """Or what moves with it."""
+        return any(
+            isinstance(e, Time) or (isinstance(e, Name) and (e.name in self._timed or e.name in self._continuous))
+            for e in walk(expr)
+        )
 
     def _rewritten(self, expr: Expr) -> Expr:
         if not isinstance(expr, Op):
@@ -133,6 +141,8 @@ class _Rewriter:
     def _solved(self, side: Expr, op: str, threshold: Expr, written: Op) -> Expr:
         """`side OP threshold` with t alone on the left; or as it was written, if `side` is not linear in t."""
         while isinstance(side, Name):
+            if side.name in self._continuous:
+                return written
             side = self._timed[side.name]
         if isinstance(side, Time):
             self._in_thresholds |= {e.name for e in walk(threshold) if isinstance(e, Name)} & self._parameters

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from enum import Flag, auto
 
 from rxnc.errors import Span
-from rxnc.ir.expr import Expr
+from rxnc.ir.expr import Expr, Number, negated
 from rxnc.ir.precision import Arithmetic, Precision
 
 Side = tuple[tuple[str, int], ...]  # (species, stoichiometry > 0), each species once, in the order written
@@ -50,13 +51,57 @@ class Reaction:
     label: str = ""
     arithmetic: Arithmetic | None = None  # overrides the propensity role
     span: Span | None = field(default=None, compare=False, repr=False)
+    computed: tuple[tuple[str, Expr], ...] = ()  # what it adds to species beyond its sides; negative for a reactant
+
+    def reversed(self) -> Reaction:
+        computed = tuple((name, negated(amount)) for name, amount in self.computed)
+        return replace(self, reactants=self.products, products=self.reactants, computed=computed)
+
+    def amounts(self) -> list[tuple[str, Expr]]:
+        """All that a firing adds to species, as formulas."""
+        return [*((name, Number(n)) for name, n in self.change().items()), *self.computed]
 
     def change(self) -> dict[str, int]:
-        """What a firing adds to each count that it changes."""
+        """What its sides add to each count that they change."""
         net = {name: -n for name, n in self.reactants}
         for name, n in self.products:
             net[name] = net.get(name, 0) + n
         return {name: n for name, n in net.items() if n}
+
+
+def _restore_reaction(reaction: Reaction, state: list[object]) -> None:
+    for each, value in zip(fields(reaction), [*state, ()], strict=False):  # the first release had no `computed`
+        object.__setattr__(reaction, each.name, value)
+
+
+Reaction.__setstate__ = _restore_reaction  # type: ignore[attr-defined]
+
+
+@dataclass(frozen=True, slots=True)
+class Derivative:
+    """Makes a parameter a continuous variable, which starts at the parameter's value."""
+
+    name: str
+    value: Expr
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Equation:
+    """An algebraic rule. The parameters that the equations name move so that every residual stays 0."""
+
+    name: str
+    residual: Expr
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+class Conventions(Flag):
+    """Where an imported model differs in meaning from one that is written for rxnc. docs/importing.md has the list."""
+
+    NONE = 0
+    SBML = auto()
+    BIONETGEN = auto()
+    ROUNDED = auto()
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,13 +158,36 @@ class Network:
     warnings: tuple[str, ...] = field(default=(), compare=False)  # what its importer said; every result keeps them
     # The parameters that are species in an imported file. `initial=` sets them too.
     levels: tuple[str, ...] = field(default=(), compare=False)
-    # The starts and assignments that its importer rounds to whole molecules, as they were before.
-    rounded: tuple[Assignment, ...] = field(default=(), compare=False)
+    derivatives: tuple[Derivative, ...] = ()
+    equations: tuple[Equation, ...] = ()
+    conventions: Conventions = Conventions.NONE
+    # Those of its warnings that concern whole molecules, and so not the rate equations.
+    counting_warnings: tuple[str, ...] = field(default=(), compare=False)
+    net_laws: tuple[str, ...] = field(default=(), compare=False)  # the reversible reactions that could not be split
+    # What else `record=` may name: an imported file's reactions, for their rates, and its stoichiometries.
+    recordable: tuple[Definition, ...] = field(default=(), compare=False)
+
+    @property
+    def imported(self) -> bool:
+        return bool(self.conventions & (Conventions.SBML | Conventions.BIONETGEN))
+
+    def moving_parameters(self) -> set[str]:
+        """Those that an event, a derivative or an equation changes."""
+        changed = {a.target for event in self.events for a in event.assignments}
+        changed |= {d.name for d in self.derivatives} | {e.name for e in self.equations}
+        return changed.intersection(p.name for p in self.parameters)
+
+    def reacting_species(self) -> set[str]:
+        """Those that a reaction changes."""
+        return {name for reaction in self.reactions for name in (*reaction.change(), *dict(reaction.computed))}
 
     def expressions(self) -> Iterator[Expr]:
         """Those that are evaluated during a run."""
         yield from (reaction.rate for reaction in self.reactions)
+        yield from (amount for reaction in self.reactions for _, amount in reaction.computed)
         yield from (definition.value for definition in self.definitions)
+        yield from (derivative.value for derivative in self.derivatives)
+        yield from (equation.residual for equation in self.equations)
         for event in self.events:
             yield from (e for e in (event.trigger, event.period, event.delay, event.priority) if e is not None)
             yield from (assignment.value for assignment in event.assignments)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxnc.ir.expr import Expr, expanded_hill
+from rxnc.ir.expr import Expr, expanded_hill, expanded_tan
 from rxnc.ir.instants import instant
+from rxnc.ir.kummer import kummer_ratio
 
 Numbers = float | NDArray[np.float64]
 
@@ -37,6 +39,17 @@ class Sign(Enum):
     OF_EITHER = auto()
     OF_FIRST = auto()
     OF_BRANCHES = auto()  # when no argument after the first is
+
+    def holds(self, arguments: Sequence[bool]) -> bool:
+        """Given which arguments are never negative."""
+        return {
+            Sign.ANY: False,
+            Sign.NEVER_NEGATIVE: True,
+            Sign.OF_ALL: all(arguments),
+            Sign.OF_EITHER: any(arguments),
+            Sign.OF_FIRST: arguments[0],
+            Sign.OF_BRANCHES: all(arguments[1:]),
+        }[self]
 
 
 class Binding(IntEnum):
@@ -70,7 +83,7 @@ class Operation:
 
     # Its machine code: a function of `numerics.operations`. With none, kernels call the C library's, in fp64.
     helper: str = ""
-    in_kernels: bool = True  # false if the graph rewrites it
+    in_kernels: bool = True  # false if the graph rewrites it, or never sees it
 
     # What rounding does to it.
     exact: bool = False  # any format that holds its arguments holds its result
@@ -116,6 +129,15 @@ def _logic(name: str, arity: int | None, test: np.ufunc, symbol: str, binding: B
 
 def _choose(condition: Numbers, yes: Numbers, no: Numbers) -> Numbers:
     return np.where(condition != 0, yes, no)[()]
+
+
+_FACTORIALS = np.array([*(float(math.factorial(n)) for n in range(171)), math.inf])
+
+
+def _factorial(x: Numbers) -> Numbers:
+    """Of its whole part."""
+    defined = np.greater_equal(x, 0)
+    return np.where(defined, _FACTORIALS[np.where(defined, np.minimum(x, 171), 0).astype(int)], np.nan)[()]
 
 
 _OPERATORS = (
@@ -248,7 +270,32 @@ _FUNCTIONS = (
     ),
     Operation("sin", 1, np.sin, Shape.WAVE, mathml="FUNCTION_SIN", helper="sin"),
     Operation("cos", 1, np.cos, Shape.WAVE, mathml="FUNCTION_COS", helper="cos"),
+    Operation("tan", 1, mathml="FUNCTION_TAN", expansion=expanded_tan),
+    Operation("asin", 1, np.arcsin, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_ARCSIN"),
+    Operation("acos", 1, np.arccos, Shape.FALLING, Sign.NEVER_NEGATIVE, mathml="FUNCTION_ARCCOS"),
+    Operation("atan", 1, np.arctan, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_ARCTAN"),
+    Operation("sinh", 1, np.sinh, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_SINH", explosive=True),
+    Operation("cosh", 1, np.cosh, Shape.VALLEY, Sign.NEVER_NEGATIVE, mathml="FUNCTION_COSH", explosive=True),
+    Operation("tanh", 1, np.tanh, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_TANH"),
+    Operation("asinh", 1, np.arcsinh, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_ARCSINH"),
+    Operation("acosh", 1, np.arccosh, Shape.RISING, Sign.NEVER_NEGATIVE, mathml="FUNCTION_ARCCOSH"),
+    Operation("atanh", 1, np.arctanh, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_ARCTANH"),
+    Operation("log2", 1, np.log2, Shape.RISING_FROM_ZERO),
+    Operation(
+        "factorial",
+        1,
+        _factorial,
+        Shape.RISING_FROM_ZERO,
+        Sign.NEVER_NEGATIVE,
+        mathml="FUNCTION_FACTORIAL",
+        helper="factorial",
+        explosive=True,
+        stepped=True,
+    ),
     Operation("hill", 3, sign=Sign.OF_ALL, expansion=expanded_hill),
+    # Only a parameter or a start may use the first, and only the rate equations know the past that the second reads.
+    Operation("mratio", 3, kummer_ratio, in_kernels=False),
+    Operation("delay", 2, lambda present, lag: present, sign=Sign.OF_FIRST, mathml="FUNCTION_DELAY", in_kernels=False),
 )
 
 # No model can spell these. `instants` brings in the first, and the graph and its casts the rest.

@@ -18,7 +18,7 @@ _WHOLE = {
     "cap": (1, limits.COUNT),
     "max_states": (1, limits.COUNT),
 }
-_POSITIVE = {"t_end": limits.TIME, "epsilon": 0.5, "tolerance": 10.0, "omega": 1e100}
+_POSITIVE = {"t_end": limits.TIME, "epsilon": 0.5, "tolerance": 10.0, "omega": 1e100, "rtol": 0.1}
 
 
 def checked_whole(key: str, value: object, span: Span | None = None) -> int:

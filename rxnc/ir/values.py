@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rxnc import limits
-from rxnc.errors import InputError, Span, did_you_mean, located
-from rxnc.ir.evaluate import evaluate, with_definitions
-from rxnc.ir.expr import nearest_whole
+from rxnc.errors import InputError, Span, did_you_mean
+from rxnc.ir.evaluate import evaluate
 from rxnc.ir.network import Network, Parameter, Species
 from rxnc.ir.operations import Numbers
 
 Given = Mapping[str, ArrayLike] | None
 Table = NDArray[np.float64]  # by (row, name)
+_FEW = 64
+_FINITE = "it must be a finite number"
 
 
 def is_whole(x: Numbers) -> NDArray[np.bool_]:
@@ -34,10 +35,22 @@ def rounding_matters(x: ArrayLike) -> NDArray[np.bool_]:
 
 def starting_values(
     network: Network, params: Given = None, initial: Given = None, count_limit: int = limits.COUNT
-) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """Parameters (row, parameter) and counts (row, species). Each has one row, unless an array reaches it.
+) -> tuple[Table, NDArray[np.int64]]:
+    """As `starting_amounts`, with each amount a count."""
+    parameters, amounts = starting_amounts(network, params, initial, finite=False)
+    # For a few numbers, plain Python is quicker at finding nothing wrong, and a tiny run notices.
+    if amounts.size > _FEW or not all(0 <= n <= count_limit and n.is_integer() for n in amounts.ravel().tolist()):
+        _require_counts(network, amounts, initial or (), count_limit)
+    return parameters, np.rint(amounts).astype(np.int64)
 
-    A parameter or a count that is defined by other parameters follows them.
+
+def starting_amounts(
+    network: Network, params: Given = None, initial: Given = None, finite: bool = True
+) -> tuple[Table, Table]:
+    """Parameters (row, parameter) and amounts (row, species). Each has one row, unless an array reaches it.
+
+    A parameter or an amount that is defined by other parameters follows them. Without `finite`, the amounts are left
+    for the caller to check.
     """
     given = _given(network, params, "params") | _given(network, initial, "initial")
     lengths = {len(value) for value in given.values() if isinstance(value, np.ndarray)}
@@ -45,77 +58,67 @@ def starting_values(
         raise InputError(
             f"the arrays have different lengths: {sorted(lengths)}", hint="give one value for each trajectory"
         )
-    values: dict[str, Numbers] = {}
-    for p in network.parameters:
-        values[p.name] = given[p.name] if p.name in given else evaluate(p.value, values)
+    values = _parameter_values(network, given)
     parameters = _table(list(values.values()))
-    counts = _table([given[s.name] if s.name in given else evaluate(s.initial, values) for s in network.species])
-
-    # For a few numbers, plain Python is quicker at finding nothing wrong, and a tiny run notices.
-    few = parameters.size + counts.size <= 64
-    if not (
-        few
-        and all(map(math.isfinite, parameters.ravel().tolist()))
-        and all(0 <= n <= count_limit and n.is_integer() for n in counts.ravel().tolist())
-    ):
-        _check(network, parameters, counts, given, count_limit)
+    amounts = _table([given[s.name] if s.name in given else evaluate(s.initial, values) for s in network.species])
+    if parameters.size > _FEW or not all(map(math.isfinite, parameters.ravel().tolist())):
+        _require_finite(network, parameters, given)
+    if finite:
+        _refuse(~np.isfinite(amounts), amounts, network.species, given, "the starting amount of", _FINITE)
     for event in network.events:
         if event.period is None:
             continue
         period = evaluate(event.period, values)
         if not np.all((period > 0) & (period < np.inf)):
             raise InputError("the period is not above 0", event.period.span or event.span, "give a positive time")
-    return parameters, np.rint(counts).astype(np.int64)
+    return parameters, amounts
 
 
 def starting_state(network: Network, params: Given = None, initial: Given = None) -> dict[str, NDArray[np.float64]]:
     """The value of every species and parameter at the start, by name: one, or one for each trajectory."""
-    parameters, counts = starting_values(network, params, initial)
+    parameters, amounts = starting_amounts(network, params, initial)
     names = [*(p.name for p in network.parameters), *(s.name for s in network.species)]
-    return dict(zip(names, [*parameters.T, *counts.T.astype(float)], strict=True))
+    return dict(zip(names, [*parameters.T, *amounts.T], strict=True))
 
 
-def rounding_warnings(network: Network, params: Given, initial: Given) -> list[str]:
-    """The amounts that are rounded under the caller's values, of which the importer could not have warned."""
-    if not (network.rounded and (params or initial)):
-        return []
-    usual = with_definitions(network, starting_state(network))
-    asked = with_definitions(network, starting_state(network, params, initial))
-    replaced = {(s.name, s.initial) for s in network.species if s.name in (initial or ())}
-    found = []
-    for amount in network.rounded:
-        if (amount.target, nearest_whole(amount.value)) in replaced:
-            continue  # the caller gave this count
-        values = np.atleast_1d(evaluate(amount.value, asked))
-        changed = values[rounding_matters(values) & (values != evaluate(amount.value, usual))]
-        if changed.size:
-            value = changed.min()
-            message = (
-                f"with the values that are set, '{amount.target}' is given {value:.10g} molecules, "
-                f"which is rounded to {math.floor(value + 0.5)}"
-            )
-            found.append(located(message, amount.span, "set values that give whole molecules, or more of them"))
-    return found
+def _parameter_values(network: Network, given: Mapping[str, Numbers]) -> dict[str, Numbers]:
+    values: dict[str, Numbers] = {}
+    for p in network.parameters:
+        values[p.name] = given[p.name] if p.name in given else evaluate(p.value, values)
+    return values
 
 
-def _check(network: Network, parameters: Table, counts: Table, given: Collection[str], count_limit: int) -> None:
-    def refuse(
-        bad: NDArray[np.bool_], table: Table, items: Sequence[Parameter | Species], what: str, hint: str
-    ) -> None:
-        if bad.any():
-            row, column = np.argwhere(bad)[0]
-            item, where = items[column], f" in row {row}" if len(table) > 1 else ""
-            span: Span | None = None if item.name in given else item.span
-            raise InputError(f"{what} '{item.name}' is {table[row, column]:.15g}{where}", span, hint)
+def _require_finite(network: Network, parameters: Table, given: Collection[str]) -> None:
+    bad = ~np.isfinite(parameters)
+    if network.imported and bad.any():  # its file may mean one to be infinite, or leave it undefined
+        bad &= [name in given or math.isfinite(value) for name, value in _parameter_values(network, {}).items()]
+    _refuse(bad, parameters, network.parameters, given, "the parameter", _FINITE)
 
-    refuse(~np.isfinite(parameters), parameters, network.parameters, "the parameter", "it must be a finite number")
-    whole = np.rint(counts)
+
+def _require_counts(network: Network, counts: Table, given: Collection[str], count_limit: int) -> None:
+    whole, what = np.rint(counts), "the starting count of"
+    otherwise = "; the method ode takes any amount" if network.imported else ""
     bad = ~(is_whole(counts) & (whole >= 0))
-    refuse(bad, counts, network.species, "the starting count of", "a count is a whole number, 0 or more")
+    _refuse(bad, counts, network.species, given, what, f"a count is a whole number, 0 or more{otherwise}")
     hint = f"the limit is {count_limit:,}"
     if count_limit < limits.COUNT:
         hint += " in this precision; use fp64"
-    refuse(whole > count_limit, counts, network.species, "the starting count of", hint)
+    _refuse(whole > count_limit, counts, network.species, given, what, hint + otherwise)
+
+
+def _refuse(
+    bad: NDArray[np.bool_],
+    table: Table,
+    items: Sequence[Parameter | Species],
+    given: Collection[str],
+    what: str,
+    hint: str,
+) -> None:
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        item, where = items[column], f" in row {row}" if len(table) > 1 else ""
+        span: Span | None = None if item.name in given else item.span
+        raise InputError(f"{what} '{item.name}' is {table[row, column]:.15g}{where}", span, hint)
 
 
 def _table(columns: list[Numbers]) -> Table:

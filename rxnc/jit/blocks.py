@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -55,6 +56,7 @@ class Template:
         self.relative = np.zeros(length, np.int64)  # 1 for each word that is an offset
         self.size = _aligned(WORD * length)  # of a block, in bytes
         self.lane_arrays: dict[int, Array] = {}  # by slot, which is the same at every width
+        self.scratch_arrays: dict[int, Array] = {}
         for record in self._records:
             self._lay_out(record, code_of)
         self.entry = int(self.words[self.slot(type(root), "entry")])
@@ -79,7 +81,9 @@ class Template:
     def _reserve(self, slot: int, array: Array) -> None:
         self.words[slot], self.relative[slot] = self.size, 1
         items = array.items
-        if array.order is not Order.SCRATCH:
+        if array.order is Order.SCRATCH:
+            self.scratch_arrays[slot] = array
+        else:
             self.lane_arrays[slot] = array
             items *= self.width
         self.size += _aligned(items * array.table.itemsize)
@@ -119,6 +123,21 @@ class Block:
 
     def write(self, record: type[Record], name: str, value: int) -> None:
         self._words[self._template.slot(record, name)] = value
+
+    def real(self, record: type[Record], name: str) -> NDArray[np.float64]:
+        """A field, as an array of one."""
+        slot = self._template.slot(record, name)
+        return self._words[slot : slot + 1].view(np.float64)
+
+    def scratch(self, record: type[Record], name: str) -> NDArray[np.float64]:
+        slot = self._template.slot(record, name)
+        items, offset = self._template.scratch_arrays[slot].items, int(self._template.words[slot])
+        return np.ndarray(items, np.float64, self._words, offset)
+
+    def entry_of(self, unit: type[Unit]) -> Callable[[int, int], int]:
+        """Enters any unit's machine code. The caller keeps the block alive."""
+        slot = self._template.slot(unit, "entry")
+        return partial(Entry(int(self._words[slot])), self._address + WORD * slot)
 
     def by_lane(self, record: type[Record], name: str) -> NDArray[np.generic]:
         """One of its own arrays, as (lane, item)."""

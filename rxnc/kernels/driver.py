@@ -44,6 +44,8 @@ class Driver(Unit):
     stepper: Unit  # takes a budget of steps, and returns how many it took
     decide: Unit  # takes a lane whose proposal is UNDECIDED, and returns its reaction
     fires_many: bool  # in one step
+    species_count: int  # of the network's own; any further counts are of a reaction's firings
+    parameter_count: int  # likewise; any further ones are of the continuous variables' segment
 
     # From the precision.
     fires_before_sample: bool  # if both have one time
@@ -120,11 +122,13 @@ def _take_values(driver: Driver, lane: int, row: int) -> None:
     """The starting counts; and the parameters and constants, unless the lane still has the right ones."""
     job, lanes, machine, species = driver.job, driver.lanes, driver.interpreter, driver.changes.species_count
     for i in range(species):
-        lanes.counts[i * lanes.width + lane] = job.initial[row * job.initial_stride + i]
+        lanes.counts[i * lanes.width + lane] = (
+            job.initial[row * job.initial_stride + i] if i < driver.species_count else 0
+        )
     lanes.counts[species * lanes.width + lane] = 1.0
     if driver.prepared[lane] and not (job.parameter_stride | job.initial_stride) and not driver.events.entry:
         return
-    for i in range(machine.parameter_count):
+    for i in range(driver.parameter_count):
         machine.parameters[lane * machine.parameter_count + i] = job.parameters[row * job.parameter_stride + i]
     call(machine, PREPARE, lane)
     driver.prepared[lane] = True
@@ -263,7 +267,7 @@ def _fire(driver: Driver, lane: int, reaction: int, later: float) -> int:
 
 @jit
 def _trace(driver: Driver, lane: int, reaction: int) -> None:
-    trace, lanes, species = driver.trace, driver.lanes, driver.changes.species_count
+    trace, lanes, species = driver.trace, driver.lanes, driver.species_count
     if not trace.room:
         return
     row = trace.length
@@ -291,6 +295,8 @@ def _finish(driver: Driver, lane: int, status: int) -> None:
     job.out_ended_at[row] = nan if status == _OK else lanes.time[lane]
     job.out_firings[row], job.out_stalls[row] = integer(lanes.firings[lane]), integer(lanes.stalls[lane])
     job.out_culprit[row] = driver.culprit if status > 0 else -1
+    for n in range(job.counter_count):
+        job.out_counters[row * job.counter_count + n] = lanes.counts[(driver.species_count + n) * lanes.width + lane]
     lanes.live[lane] = 0.0
     driver.running -= 1
     driver.finished += 1

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from math import inf
 
+from rxnc.kernels.flow import segments
 from rxnc.kernels.interpreter import LEVELS, REFRESH, WATCH, Interpreter
 from rxnc.kernels.lanes import Lanes, draw_in_lane
 from rxnc.kernels.memory import call
-from rxnc.kernels.records import Indices, Longs, Reals, Unit, jit
+from rxnc.kernels.records import Indices, Longs, Reals, Unit, jit, outlined
 from rxnc.kernels.schedule import (
     AT_START,
     PERSISTENT,
@@ -28,8 +29,11 @@ from rxnc.status import RUNNING, STOPPED, Status
 BEGIN, SEARCH, EXECUTE = range(3)  # what the driver asks
 DELAY, PRIORITY, VALUES, PROGRAMS = range(4)  # each event's programs
 DUE, EVENT, FIRST_VALUE = range(3)  # an entry of the queue
-_LONGEST_CASCADE, _LONGEST_SEARCH = 10_000, 100_000
+LONGEST_CASCADE, _LONGEST_SEARCH = 10_000, 100_000
+_STEPS_IN_A_SEGMENT = 50  # by the time that it takes
 
+_BAD_DERIVATIVE = Status.BAD_DERIVATIVE.value
+_STALLED = Status.SOLVER_STALLED.value
 _ENDLESS = Status.ENDLESS_CASCADE.value
 _UNDECIDABLE = Status.UNDECIDABLE_TRIGGER.value
 _BAD_ASSIGNMENT = Status.BAD_ASSIGNMENT.value
@@ -41,10 +45,13 @@ class Events(Unit):
     lanes: Lanes
     interpreter: Interpreter
     schedule: Schedule
+    flow: Unit  # of the continuous variables; it takes a request of `flow.segments` and a lane
     count: int
     flags: Indices
     first_program: int
     any_delayed: bool
+    searches: bool  # whether a stepper watches any level
+    level_count: int  # the watched triggers' come first
     watched_count: int
     watched: Indices
     target_start: Indices
@@ -69,7 +76,7 @@ def handle_events(events: Events, request: int, lane: int) -> int:
         return _search(events, lane)
     events.interpreter.now = events.lanes.time[lane]
     if request == EXECUTE:
-        return _execute(events, lane)
+        return _execute_between_segments(events, lane) if events.flow.entry else _execute(events, lane)
     _begin(events, lane)
     return RUNNING
 
@@ -78,12 +85,14 @@ def handle_events(events: Events, request: int, lane: int) -> int:
 def _begin(events: Events, lane: int) -> None:
     lanes, machine = events.lanes, events.interpreter
     events.queued[lane] = 0
+    if events.flow.entry:
+        call(events.flow, segments.BEGIN, lane)
     call(machine, LEVELS, lane)
     for n in range(events.watched_count):
         fresh = events.flags[events.watched[n]] & AT_START and machine.now == 0
         lanes.levels[n * lanes.width + lane] = 0.0 if fresh else machine.values[n]
     fill_schedule(events.schedule, lane)
-    lanes.event_due[lane] = next_time(events.schedule, lane)
+    lanes.event_due[lane] = machine.now if events.flow.entry else next_time(events.schedule, lane)
 
 
 @jit
@@ -98,7 +107,7 @@ def _search(events: Events, lane: int) -> int:
     events.due = due if due <= events.until else inf
     events.effort, stride = 1, 0
     for attempt in range(_LONGEST_SEARCH):
-        if low > high or not events.watched_count:
+        if low > high or not events.searches:
             return RUNNING
         events.effort += 1
         stride = smaller(stride, high - low)
@@ -111,7 +120,7 @@ def _search(events: Events, lane: int) -> int:
             stride //= 4
         else:
             call(machine, LEVELS, lane)
-            for n in range(events.watched_count):
+            for n in range(events.level_count):
                 if machine.values[n] != lanes.levels[n * lanes.width + lane]:
                     events.due = machine.now
                     return RUNNING
@@ -120,9 +129,23 @@ def _search(events: Events, lane: int) -> int:
 
 
 @jit
+def _execute_between_segments(events: Events, lane: int) -> int:
+    call(events.flow, segments.SETTLE, lane)
+    status = _execute(events, lane)
+    if status != RUNNING:
+        return status
+    events.effort += _STEPS_IN_A_SEGMENT
+    outcome = call(events.flow, segments.PLAN, lane)
+    if outcome == segments.PLANNED:
+        return RUNNING
+    events.culprit = outcome if outcome >= 0 else -1
+    return _BAD_DERIVATIVE if outcome >= 0 else _STALLED
+
+
+@outlined
 def _execute(events: Events, lane: int) -> int:
     events.changed, events.culprit, stops = False, -1, False
-    for _ in range(_LONGEST_CASCADE + 2 * events.count):
+    for _ in range(LONGEST_CASCADE + 2 * events.count):
         events.effort += 1 + events.watched_count + events.queued[lane]
         status = _read_triggers(events, lane)
         if status != RUNNING:

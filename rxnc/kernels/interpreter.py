@@ -19,8 +19,9 @@ PREPARE, REFRESH, OBSERVE, LEVELS, WATCH, FIRST_FREE_PROGRAM = range(6)
 # An instruction is its code, three operands, whether its result is held in fp32, and the index of its noise.
 INSTRUCTION = 6
 # The codes: the graph's leaves, two stores, and then each of COMPUTED.
-LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "now", "until")
-NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, NOW, UNTIL, OUTPUT, KEEP, FIRST_COMPUTED = range(len(LEAVES) + 3)
+LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "trial", "now", "until")
+NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, TRIAL, NOW, UNTIL = range(len(LEAVES))
+OUTPUT, KEEP, FIRST_COMPUTED = range(len(LEAVES), len(LEAVES) + 3)
 _ROUNDINGS = [
     (arithmetic, ranged)
     for arithmetic in ARITHMETICS.values()
@@ -41,6 +42,7 @@ class Interpreter(Unit):
     parameter_count: int
     parameters: Reals  # by (lane, parameter)
     reach: Reals = Reals()  # the most that each count may become
+    trial: Reals = Reals()  # of each continuous variable
     now: float = 0.0
     until: float = 0.0
     word: int = 0  # for stochastic rounding
@@ -77,6 +79,8 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
             value = machine.reach[i]
         elif code == LEVEL:
             value = lanes.levels[i * lanes.width + lane]
+        elif code == TRIAL:
+            value = machine.trial[i]
         else:
             value = machine.now if code == NOW else machine.until
         registers[n] = value

@@ -6,7 +6,7 @@ import math
 
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record
 
-DEFAULT_EPSILON = 0.03
+DEFAULT_EPSILON, DEFAULT_RTOL = 0.03, 1e-6
 
 
 class Job(Record):
@@ -16,6 +16,7 @@ class Job(Record):
     ticket: Longs = Longs()  # how many of them the threads have taken
     max_firings: float = math.inf
     epsilon: float = DEFAULT_EPSILON  # of an approximate method
+    rtol: float = DEFAULT_RTOL  # of continuous variables
     start_time: float = 0.0
     samples: int = 0
     times: Reals = Reals()
@@ -33,6 +34,7 @@ class Job(Record):
     species: Longs = Longs()
     observable_count: int = 0
     observables: Longs = Longs()
+    counter_count: int = 0
 
     # By trajectory, from `first` on.
     out_counts: Longs = Longs()
@@ -42,6 +44,7 @@ class Job(Record):
     out_stalls: Longs = Longs()
     out_ended_at: Reals = Reals()
     out_culprit: Indices = Indices()
+    out_counters: Reals = Reals()
 
 
 class Trace(Record):

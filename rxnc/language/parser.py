@@ -17,12 +17,16 @@ from rxnc.errors import InputError, RxncWarning, Span, did_you_mean, located
 from rxnc.ir import (
     Arithmetic,
     Assignment,
+    Conventions,
     Definition,
+    Derivative,
+    Equation,
     Event,
     Expr,
     Name,
     Network,
     Number,
+    Op,
     Parameter,
     Precision,
     Reaction,
@@ -31,6 +35,7 @@ from rxnc.ir import (
 )
 from rxnc.ir.checks import checked, names_in, names_read, never_present, require_constant
 from rxnc.ir.evaluate import evaluate
+from rxnc.ir.expr import negated
 from rxnc.ir.network import Side
 from rxnc.ir.settings import checked_positive, checked_whole
 from rxnc.language.printing import both_spellings
@@ -40,6 +45,7 @@ from rxnc.language.text import numbered_lines
 _NOT_CODE = re.compile(r'"(?:[^"\\]|\\.)*"?|#.*')
 _BLANK = re.compile(r"[\s\u200b\ufeff\x1a]*(#.*)?")
 _ARROW = re.compile(r"[-−–—=]>|[→⟶⇌⇄↔⟷⇒⇔]")
+_PRIMED = re.compile(r"\s*[^\s'′’=]+\s*['′’]")
 _EVENT_OPTIONS = ("priority", "persistent", "at_start", "values_at_trigger")
 
 Spelled = TypeVar("Spelled", Precision, Arithmetic)
@@ -54,13 +60,19 @@ def parse(text: str, name: str = "<text>") -> Network:
     reader = _Reader()
     for number, line in numbered_lines(text, name):
         if not _BLANK.fullmatch(line):
-            start = "reaction" if _ARROW.search(_NOT_CODE.sub("_", line)) else "statement"
             reader.line = Span(
                 name, number, len(line) - len(line.lstrip()) + 1, len(line.partition("#")[0].strip()), line
             )
-            tree = parse_tree(reader.line, start)
+            tree = parse_tree(reader.line, _kind_of(line))
             getattr(reader, f"read_{tree.data}")(*tree.children)
     return reader.network(name)
+
+
+def _kind_of(line: str) -> str:
+    code = _NOT_CODE.sub("_", line)
+    if _ARROW.search(code):
+        return "reaction"
+    return "derivative" if _PRIMED.match(code) else "statement"
 
 
 def parse_constant(text: str, where: str) -> float:
@@ -78,6 +90,9 @@ class _Reader:
         self.definitions: list[Definition] = []
         self.reactions: list[Reaction] = []
         self.events: list[Event] = []
+        self.derivatives: list[Derivative] = []
+        self.equations: list[Equation] = []
+        self.conventions = Conventions.NONE
         self.observed: list[Name] = []
         self.mentioned: dict[str, Span | None] = {}  # the names on the sides of reactions
         self.precision: Precision | None = None
@@ -97,9 +112,13 @@ class _Reader:
             precision=self.precision or Precision(),
             run=self.run,
             name=file,
+            derivatives=tuple(self.derivatives),
+            equations=tuple(self.equations),
+            conventions=self.conventions,
         )
         network = checked(network, self.observed)
-        _refuse_ambiguous_rates(network)
+        if not network.imported:
+            _refuse_ambiguous_rates(network)
         absent = never_present(network)
         for s in [s for s in implicit if s.name in absent][:10]:
             hint = did_you_mean(s.name, (x.name for x in network.species[:1000] if x.name not in absent))
@@ -122,6 +141,24 @@ class _Reader:
 
     def read_observables(self, *names: Name) -> None:
         self.observed += names
+
+    def read_derivative(self, name: Name, value: Expr) -> None:
+        self.derivatives.append(Derivative(name.name, value, name.span))
+
+    def read_equation(self, name: Name, equality: Expr) -> None:
+        if not (isinstance(equality, Op) and equality.op == "eq"):
+            raise InputError("this is not an equation", equality.span, "write, say, solve x: x^2 == A")
+        left, right = equality.args
+        terms = left.args if isinstance(left, Op) and left.op == "add" else (left,)
+        residual = left if right == Number(0) else Op("add", (*terms, negated(right)), left.span)
+        self.equations.append(Equation(name.name, residual, name.span))
+
+    def read_conventions(self, *names: Name) -> None:
+        known = {str(convention.name).lower(): convention for convention in Conventions}
+        for name in names:
+            if name.name not in known:
+                raise InputError(f"unknown convention '{name.name}'", name.span, f"they are {', '.join(known)}")
+            self.conventions |= known[name.name]
 
     def read_precision(self, text: Token) -> None:
         if self.precision:
@@ -162,23 +199,39 @@ class _Reader:
             raise InputError(f"'{arrow}' takes {wanted}, not {len(values)}", values[-1].span, hint)
         mass_action = not any(sign in arrow for sign in "=⇒⇔")
         arithmetic = self._spelled(Arithmetic, form) if form else None
-        for rate, sides in zip(values, [(reactants, products), (products, reactants)], strict=False):
-            self.reactions.append(Reaction(*sides, rate, mass_action, _label(label), arithmetic, self.line))
+        used, made = self._computed(left), self._computed(right)
+        for _, amount in (*used, *(made if both_ways else ())) if mass_action else ():
+            hint = "give the whole propensity with '=>'"
+            raise InputError("under mass action, a reactant's number cannot be in brackets", amount.span, hint)
+        computed = (*((name, negated(amount)) for name, amount in used), *made)
+        forward = Reaction(reactants, products, values[0], mass_action, _label(label), arithmetic, self.line, computed)
+        self.reactions.append(forward)
+        if both_ways:
+            self.reactions.append(replace(forward.reversed(), rate=values[1]))
+
+    def _computed(self, side: Tree) -> list[tuple[str, Expr]]:
+        found = []
+        for term in side.children:
+            if isinstance(term, Tree) and term.data == "computed_term":
+                amount, species = cast(Expr, term.children[0]), cast(Name, term.children[-1])
+                self.mentioned.setdefault(species.name, species.span)
+                found.append((species.name, amount))
+        return found
 
     def _side(self, side: Tree) -> Side:
         amounts: dict[str, int] = {}
-        terms = [term.children for term in side.children if isinstance(term, Tree)]
+        terms = [term.children for term in side.children if isinstance(term, Tree) and term.data == "term"]
         for term in terms:
             digits, names = cast(Token, term[0]), cast(list[Name], term[1:])
             amount = float(digits or 1)
-            if not names and amount == 0 and len(terms) == 1:
+            if not names and amount == 0 and len(side.children) == 1:
                 break
             if not names:
                 hint = "write 2A for two of A, or 0 alone for nothing"
                 raise InputError("a number alone is not a species", self.at(digits), hint)
             (species,) = names
             if not (1 <= amount <= limits.STOICHIOMETRY and amount == int(amount)):
-                hint = f"it must be a whole number from 1 to {limits.STOICHIOMETRY:,}"
+                hint = f"it must be a whole number from 1 to {limits.STOICHIOMETRY:,}; any other goes in brackets"
                 raise InputError(f"'{species.name}' has the stoichiometry {digits[:20]}", self.at(digits), hint)
             amounts[species.name] = amounts.get(species.name, 0) + int(amount)
             self.mentioned.setdefault(species.name, species.span)

@@ -8,11 +8,12 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 
-from rxnc.ir import Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
+from rxnc.ir import Derivative, Equation, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
+from rxnc.ir.expr import negated
 from rxnc.ir.network import Side
 from rxnc.ir.operations import OPERATIONS, Binding
 
-KEYWORDS = ("species", "param", "let", "observe", "precision", "run", "when", "every", "stop")
+KEYWORDS = ("species", "param", "let", "observe", "precision", "run", "when", "every", "stop", "solve", "conventions")
 _LINE = 100
 
 
@@ -54,8 +55,10 @@ def _shown(expr: Expr) -> tuple[str, Binding]:
     return "".join(parts), binding
 
 
-def _side(side: Side) -> str:
-    return " + ".join(("" if n == 1 else f"{n} ") + show_name(name) for name, n in side) or "0"
+def _side(side: Side, computed: Iterable[tuple[str, Expr]]) -> str:
+    terms = [("" if n == 1 else f"{n} ") + show_name(name) for name, n in side]
+    terms += [f"({show_expr(amount)}) {show_name(name)}" for name, amount in computed]
+    return " + ".join(terms) or "0"
 
 
 def show_reaction(reaction: Reaction, reverse: Reaction | None = None) -> str:
@@ -65,22 +68,21 @@ def show_reaction(reaction: Reaction, reverse: Reaction | None = None) -> str:
     rates = ", ".join(show_expr(r.rate) for r in (reaction, reverse) if r)
     label = f"{show_name(reaction.label)}: " if reaction.label else ""
     form = f" @ {reaction.arithmetic}" if reaction.arithmetic else ""
-    return f"{label}{_side(reaction.reactants)} {arrow} {_side(reaction.products)} ; {rates}{form}"
+    used, made = [], []
+    for name, amount in reaction.computed:
+        if isinstance(amount, Op) and amount.op == "neg" and not reaction.mass_action:
+            used.append((name, negated(amount)))
+        else:
+            made.append((name, amount))
+    return f"{label}{_side(reaction.reactants, used)} {arrow} {_side(reaction.products, made)} ; {rates}{form}"
 
 
-def whole_propensity(reaction: Reaction) -> Expr:
-    """With mass action written out."""
-    if not (reaction.mass_action and reaction.reactants):
-        return reaction.rate
-    factors: list[Expr] = [
-        Op("sub", (Name(name), Number(taken))) if taken else Name(name)
-        for name, n in reaction.reactants
-        for taken in range(n)
-    ]
-    product: Expr = Op("mul", (reaction.rate, *factors))
-    for _, n in reaction.reactants:
-        product = Op("div", (product, Number(float(math.factorial(n))))) if n > 1 else product
-    return product
+def show_derivative(derivative: Derivative) -> str:
+    return f"{show_name(derivative.name)}' = {show_expr(derivative.value)}"
+
+
+def show_equation(equation: Equation) -> str:
+    return f"solve {show_name(equation.name)}: {show_expr(equation.residual, Binding.SUM)} == 0"
 
 
 def both_spellings(reaction: Reaction) -> str:
@@ -128,7 +130,7 @@ def _reactions(reactions: tuple[Reaction, ...]) -> list[str]:
     lines, j = [], 0
     while j < len(reactions):
         forward, back = reactions[j], reactions[j + 1] if j + 1 < len(reactions) else None
-        if back and forward != replace(back, reactants=back.products, products=back.reactants, rate=forward.rate):
+        if back and (forward.computed or forward != replace(back.reversed(), rate=forward.rate)):
             back = None
         lines.append(show_reaction(forward, back))
         j += 2 if back else 1
@@ -143,11 +145,13 @@ def unparse(network: Network) -> str:
     ]
     precision = [] if network.precision == Precision() else [f"precision {network.precision}"]
     sections = [
+        _listed("conventions", (str(convention.name).lower() for convention in network.conventions)),
         _listed("species", (f"{show_name(s.name)} = {show_expr(s.initial)}" for s in network.species))
         + _listed("param", (f"{show_name(p.name)} = {show_expr(p.value)}" for p in network.parameters)),
         [f"let {show_name(d.name)} = {show_expr(d.value)}" for d in network.definitions]
         + _listed("observe", map(show_name, network.observables)),
         _reactions(network.reactions),
+        [*map(show_derivative, network.derivatives), *map(show_equation, network.equations)],
         [show_event(event) for event in network.events],
         precision + _listed("run", run),
     ]

@@ -6,6 +6,7 @@ import json
 import math
 import threading
 import unicodedata
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import cast
 
@@ -39,6 +40,7 @@ _EXPECTED = {
 }
 _lock = threading.Lock()
 
+Functions = Mapping[str, Callable[..., Expr]]  # another language's, each written in ours
 Part = Token | Expr  # of a rule
 
 
@@ -46,6 +48,7 @@ class _Builder(Transformer):
     """Lark calls each method as it reduces the rule of that name. Statements stay as Lark's trees."""
 
     line = Span("")
+    foreign: Functions = {}
 
     def span(self, token: Token) -> Span:
         return Span(self.line.file, self.line.line, token.column or 1, len(token), self.line.text)
@@ -76,6 +79,11 @@ class _Builder(Transformer):
     def call(self, parts: list[Part]) -> Expr:
         token, args = cast(Token, parts[0]), tuple(cast(list[Expr], parts[1:]))
         function, span = str(token), self.span(token)
+        if function in self.foreign:
+            try:
+                return self.foreign[function](*args)
+            except TypeError:
+                raise InputError(f"'{function}' cannot take {len(args)} arguments", span, "check its use") from None
         if function not in FUNCTION_NAMES:
             hint = "did you mean 'log'?" if function == "ln" else did_you_mean(function, FUNCTION_NAMES)
             hint = hint or f"the functions are {', '.join(FUNCTION_NAMES)}"
@@ -126,22 +134,24 @@ def _chain(parts: list[Part]) -> tuple[Expr, list[tuple[Token, Expr]]]:
 @cache
 def _parser() -> tuple[Lark, _Builder]:
     builder, grammar = _Builder(), (folder("grammar") / "rxn.lark").read_text("utf-8")
-    return Lark(grammar, parser="lalr", start=["reaction", "statement", "expr"], transformer=builder), builder
+    return Lark(
+        grammar, parser="lalr", start=["reaction", "derivative", "statement", "expr"], transformer=builder
+    ), builder
 
 
 def parse_tree(line: Span, start: str) -> Tree:
-    """Of a reaction or a statement. Its expressions and names are ours already."""
+    """Of a reaction, a derivative or a statement. Its expressions and names are ours already."""
     return cast(Tree, _parse(line, start))
 
 
-def parse_expression(line: Span) -> Expr:
-    return cast(Expr, _parse(line, "expr"))
+def parse_expression(line: Span, foreign: Functions | None = None) -> Expr:
+    return cast(Expr, _parse(line, "expr", foreign))
 
 
-def _parse(line: Span, start: str) -> object:
+def _parse(line: Span, start: str, foreign: Functions | None = None) -> object:
     with _lock:
         parser, builder = _parser()
-        builder.line = line
+        builder.line, builder.foreign = line, foreign or {}
         cursor = parser.parse_interactive(line.text, start=start)
         try:
             return cursor.feed_eof(_feed_line(cursor, builder))

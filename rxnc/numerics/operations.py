@@ -9,7 +9,7 @@ from functools import cache
 from rxnc.ir.instants import snapped
 from rxnc.ir.operations import OPERATIONS
 from rxnc.numerics import elementary, vectors
-from rxnc.numerics.values import Traced, Value, traced
+from rxnc.numerics.values import F64, Traced, Value, traced
 from rxnc.numerics.vectors import where
 
 plus = traced(operator.add)
@@ -59,6 +59,11 @@ def poison(propensity: Value) -> Value:
 @traced
 def square(x: Value) -> Value:
     return x * x
+
+
+@traced
+def factorial(x: Value) -> Value:
+    return where(x >= 0, (floor(x.to(F64)) + 1).library("tgamma"), math.nan).to(x.element)
 
 
 @traced

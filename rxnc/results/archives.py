@@ -89,8 +89,8 @@ def unpack(arrays: Arrays, path: Path) -> Output:
     meta = json.loads(str(arrays["meta"]))
     check_version(meta["format_version"], path)
 
-    def take(key: str, kind: str, *shape: int) -> np.ndarray:
-        if arrays[key].shape != shape or arrays[key].dtype.kind != kind:
+    def take(key: str, kinds: str, *shape: int) -> np.ndarray:
+        if arrays[key].shape != shape or arrays[key].dtype.kind not in kinds:
             raise ValueError(f"'{key}' has the wrong shape or type")
         return arrays[key]
 
@@ -107,7 +107,7 @@ def unpack(arrays: Arrays, path: Path) -> Output:
             take("histogram_bins", "i", *shape[1:], BINS)
         return Statistics(time, names("names"), unpack_moments(arrays), meta, varied)
     count, species, observables = arrays["status"].size, names("species"), names("observables")
-    counts = take("counts", "i", count, time.size, len(species))
+    counts = take("counts", "i" if meta["format_version"] == 1 else "if", count, time.size, len(species))
     observed = take("observed", "f", count, time.size, len(observables))
     status, firings, stalls, ended_at = (take(key, kind, count) for key, kind in _BY_TRAJECTORY.items())
     return Samples(time, species, counts, observables, observed, status, firings, stalls, ended_at, meta, varied)

@@ -2,40 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+Amounts = NDArray[np.int64] | NDArray[np.float64]  # of species: counts, or floats from the rate equations
+
 
 @dataclass(frozen=True)
 class Batch:
-    """Consecutive trajectories. After a failure, counts are -1 and observables NaN."""
+    """Consecutive trajectories. After a failure, whole counts are -1 and all else NaN."""
 
-    counts: NDArray[np.int64]  # (trajectory, time, recorded species)
+    counts: Amounts  # (trajectory, time, recorded species)
     observables: NDArray[np.float64]  # (trajectory, time, recorded observable)
     status: NDArray[np.int8]
     firings: NDArray[np.int64]
     stalls: NDArray[np.int64]  # firings in which the clock stood still
     ended_at: NDArray[np.float64]  # when it failed or met a `stop when`; NaN if neither
     culprit: NDArray[np.int32]  # the reaction or event that its status blames, or -1
+    backward: NDArray[np.float64]  # (trajectory, backward channel): its firings
 
     @staticmethod
-    def empty(size: int, times: int, species: int, observables: int) -> Batch:
+    def empty(size: int, times: int, species: int, observables: int, backward: int, whole: bool) -> Batch:
+        shape = size, times, species
         return Batch(
-            counts=np.empty((size, times, species), np.int64),
+            counts=np.empty(shape, np.int64) if whole else np.empty(shape),
             observables=np.empty((size, times, observables)),
             status=np.empty(size, np.int8),
             firings=np.empty(size, np.int64),
             stalls=np.empty(size, np.int64),
             ended_at=np.empty(size),
             culprit=np.empty(size, np.int32),
+            backward=np.zeros((size, backward)),
         )
 
     def put(self, start: int, part: Batch) -> None:
         for name, array in vars(part).items():
-            getattr(self, name)[start : start + len(array)] = array
+            if array.size:
+                getattr(self, name)[start : start + len(array)] = array
 
 
 class Failure(NamedTuple):
@@ -56,10 +64,13 @@ class Tally:
     firings: int = 0
     stalls: int = 0
     failures: list[Failure] = field(default_factory=list)
+    backward: Sequence[int] = ()  # the firings of each backward channel
 
     @staticmethod
     def of(batch: Batch, start: int) -> Tally:
         tally = Tally(len(batch.status), int(batch.firings.sum()), int(batch.stalls.sum()))
+        if batch.backward.size:
+            tally.backward = [int(firings) for firings in batch.backward.sum(0)]
         if not batch.status.any():
             return tally
         for status, first, count in zip(*np.unique(batch.status, return_index=True, return_counts=True), strict=True):
@@ -76,6 +87,7 @@ class Tally:
         self.trajectories += later.trajectories
         self.firings += later.firings
         self.stalls += later.stalls
+        self.backward = [sum(pair) for pair in zip_longest(self.backward, later.backward, fillvalue=0)]
         by_status = {failure.status: failure for failure in self.failures}
         for failure in later.failures:
             known = by_status.get(failure.status, failure._replace(trajectories=0))

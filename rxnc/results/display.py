@@ -53,8 +53,12 @@ def end_moments(output: Output, name: str) -> tuple[NDArray[np.float64], NDArray
 
 def as_text(output: Output) -> str:
     meta, (count, failed) = output.meta, sizes(output)
-    lines = [f"{printable(str(meta.get('name', 'result')))}: {count:,} trajectories, at t = {output.time[-1]:g}"]
-    if "seed" in meta:
+    solved = meta.get("method") == "ode"
+    what = "the rate equations" if solved and count == 1 else f"{count:,} trajectories"
+    lines = [f"{printable(str(meta.get('name', 'result')))}: {what}, at t = {output.time[-1]:g}"]
+    if solved:
+        lines.append(f"method ode, rtol {meta.get('rtol')}")
+    elif "seed" in meta:
         method = f"{meta.get('method')}"
         if not output.exact:
             method += f" (approximate, epsilon {meta.get('epsilon')})"
@@ -64,7 +68,12 @@ def as_text(output: Output) -> str:
     if isinstance(output, Samples) and (stops := output.stopped_at[~np.isnan(output.stopped_at)]).size:
         lines.append(f"{stops.size:,} stopped, at a mean time of {stops.mean():.6g}")
     moments = {name: end_moments(output, name) for name in output.names}
-    if meta.get("repeats"):
+    if solved and meta.get("repeats"):
+        header = [*output.varied, *moments]
+        rows = np.column_stack([*output.varied.values(), *(mean for mean, _ in moments.values())]).tolist()
+    elif solved and count == 1:
+        header, rows = ["", "value"], [[name, mean[0]] for name, (mean, _) in moments.items()]
+    elif meta.get("repeats"):
         header = [*output.varied, *(f"{word}({name})" for name in moments for word in ("mean", "sd"))]
         rows = np.column_stack([*output.varied.values(), *(m for pair in moments.values() for m in pair)]).tolist()
     else:

@@ -134,7 +134,7 @@ def frame(output: Output) -> DataFrame:
     data = dataset(output)
     if isinstance(output, Samples):
         data = data.drop_vars(_BY_TRAJECTORY)
-        if output.status.any():
+        if output.status.any() and output.counts.dtype.kind == "i":
             species = output_labels(output)[0][: len(output.species)]
             data.update(data[species].where(data[species] >= 0))
     order = [dim for dim in ("point", "trajectory", "time", "name") if dim in data.dims]

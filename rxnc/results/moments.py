@@ -16,7 +16,7 @@ from rxnc.results.batch import Batch, Tally
 from rxnc.results.histograms import Histograms
 
 LEAF = 16  # trajectories
-_FINEST = 2.0**-60  # bin of an observable; that of a species is 1
+_FINEST = 2.0**-60  # bin of an observable; that of a count is 1
 
 Rows = slice | NDArray[np.intp]
 
@@ -62,7 +62,10 @@ class Moments:
         values = np.concatenate([batch.counts, batch.observables], axis=2, dtype=np.float64)
         numbers = start + np.arange(len(fine))
         point = numbers // repeats if repeats else np.zeros_like(numbers)
-        finest = np.repeat([1.0, _FINEST], [batch.counts.shape[2], batch.observables.shape[2]])
+        finest = np.repeat(
+            [1.0 if batch.counts.dtype.kind == "i" else _FINEST, _FINEST],
+            [batch.counts.shape[2], batch.observables.shape[2]],
+        )
         with np.errstate(all="ignore"):
             histograms = None if repeats else Histograms.of(values if fine.all() else values[fine], finest)
             sums = _by_point(values, fine, point, numbers // LEAF)

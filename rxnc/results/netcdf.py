@@ -23,7 +23,7 @@ _MOST_VARIABLES = 100
 _LONGEST_NAME = 255  # bytes
 _INTERNAL = "_nc4_non_coord_"  # NetCDF's own prefix, which its readers remove
 _LAYOUT = "sample_variables"  # an attribute of the hidden group: the variable of each name, or null if stacked
-_SAMPLES = {"counts": ("species", np.int64), "observed": ("observables", np.float64)}
+_SAMPLES = {"counts": "species", "observed": "observables"}
 
 
 def _storable(label: str) -> str:
@@ -76,12 +76,11 @@ def _values(variable: Dataset) -> np.ndarray:
 
 def _samples(file: Group, arrays: dict[str, np.ndarray], layout: list[str] | None) -> dict[str, np.ndarray]:
     samples, variables = {}, iter(layout or ())
-    for key, (names, kind) in _SAMPLES.items():
+    for key, names in _SAMPLES.items():
         shape = (arrays["status"].size, arrays["time"].size, len(arrays[names]))
         if layout is None and shape[2]:
             samples[key] = file[key][()].reshape(shape)
             continue
-        samples[key] = np.empty(shape, kind)
-        for n in range(shape[2]):
-            samples[key][:, :, n] = file[next(variables)][()].reshape(shape[:2])
+        columns = [file[next(variables)][()].reshape(shape[:2]) for _ in range(shape[2])]
+        samples[key] = np.stack(columns, axis=2) if columns else np.empty(shape, np.int64 if key == "counts" else float)
     return samples

@@ -51,14 +51,16 @@ def plot(output: Output, path: Path) -> None:
     """Paths with their mean and a band; for a sweep, the mean at the end against the first varied name."""
     names, meta = output.names[-PANELS:], output.meta
     title = f"{meta['name']}, {meta['precision']}"
-    if not output.exact:
+    if meta.get("method") == "ode":
+        title = f"{meta['name']}, the rate equations"
+    elif not output.exact:
         title += ", approximate"
     if len(output.names) > PANELS:
         title += f" ({PANELS} of {len(output.names)} names)"
     if "failures" in meta:
         title += " (failed trajectories left out)"
-    with panels(path, len(names), title) as axes:
-        for ax, name in zip(axes, names, strict=True):
+    with panels(path, max(1, len(names)), title) as axes:
+        for ax, name in zip(axes, names, strict=False):
             (_sweep if meta.get("repeats") else _paths)(ax, output, name)
             ax.set_ylabel(printable(name)[:40])
         if axes[0].get_legend_handles_labels()[0]:
@@ -76,7 +78,7 @@ def _paths(ax: Axes, output: Output, name: str) -> None:
             ax.plot(
                 output.time,
                 output[name][i],
-                drawstyle="steps-post",
+                drawstyle="steps-post" if output[name].dtype.kind == "i" else "default",
                 color="0.4",
                 linewidth=0.6,
                 label=None if n else "paths",

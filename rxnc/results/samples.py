@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.errors import InputError, did_you_mean
+from rxnc.results.batch import Amounts
 from rxnc.results.moments import Moments
 
 FORMAT_VERSION = 2
@@ -30,6 +31,7 @@ class Meta(TypedDict, total=False):
     repeats: int | None  # of each point, in a sweep
     max_firings: int | None
     epsilon: float | None
+    rtol: float | None
     versions: list[dict[str, str | int]]
     warnings: list[str]
     statuses: list[list[float]]  # each is a `Failure`
@@ -56,7 +58,7 @@ class _Described:
 
     @property
     def exact(self) -> bool:
-        """False for tau-leaping."""
+        """False for tau-leaping and the rate equations."""
         return bool(self.meta.get("exact", True))
 
 
@@ -64,7 +66,7 @@ class _Described:
 class Samples(_Described):
     time: NDArray[np.float64]
     species: tuple[str, ...]
-    counts: NDArray[np.int64]  # (trajectory, time, species)
+    counts: Amounts  # (trajectory, time, species)
     observables: tuple[str, ...]
     observed: NDArray[np.float64]  # (trajectory, time, observable)
     status: NDArray[np.int8]  # 0 is fine

@@ -24,6 +24,12 @@ def _cell(value: float) -> float | str:
     return "'-inf" if value == -np.inf else value  # a spreadsheet would take -inf for a formula
 
 
+def _reached(value: float) -> float | str:
+    """Of a failed trajectory."""
+    lacking = value < 0 if isinstance(value, int) else value != value
+    return "" if lacking else _cell(value)
+
+
 def _headings(output: Output) -> tuple[list[str], list[str]]:
     """Of what was varied, and of the names. An apostrophe sets a name apart from a heading of ours."""
     recorded = set(output.names)
@@ -70,10 +76,7 @@ def write_csv(output: Output, path: Path) -> None:
             rows = zip(times, output.counts[i].tolist(), output.observed[i].tolist(), strict=True)
             start = [*points[i // repeats], i % repeats] if repeats else [i]
             if failed:
-                writer.writerows(
-                    [*start, t, *("" if n < 0 else n for n in c), *(_cell(x) if x == x else "" for x in o)]
-                    for t, c, o in rows
-                )
+                writer.writerows([*start, t, *map(_reached, (*c, *o))] for t, c, o in rows)
             else:
                 writer.writerows([*start, t, *c, *map(_cell, o)] for t, c, o in rows)
 

@@ -7,14 +7,19 @@ import hashlib
 import itertools
 import json
 import os
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxnc.errors import InputError, Span
+from rxnc.errors import InputError, RxncWarning, Span
 from rxnc.files import PathLike, as_path, replacing
+from rxnc.ir import Conventions, Expr, Network, Number, Op
+from rxnc.ir.expr import total
 from rxnc.ir.instants import instant
+from rxnc.language.parser import parse
 from rxnc.results import archives
 from rxnc.results.batch import Batch
 from rxnc.results.samples import FORMAT_VERSION, Meta
@@ -53,6 +58,7 @@ class Checkpoint:
             "method": meta["method"],
             "seed": meta["seed"],
             "epsilon": meta["epsilon"],
+            "rtol": meta["rtol"],
             "max_firings": meta["max_firings"],
             "trajectories": [plan.trajectories, meta["repeats"]],
             "summary": summary,
@@ -74,6 +80,13 @@ class Checkpoint:
     def _resume(self, run: dict[str, object], plan: Plan) -> None:
         if self._stored["format_version"] == 1 and self._stored.get("times") == _first_release_digest(plan.times):
             run["times"] = self._stored["times"]
+        text = self._stored.get("network")
+        if (
+            self._stored["format_version"] == 1
+            and text != run["network"]
+            and _essence(text) == _essence(run["network"])
+        ):
+            run["network"] = text
         if differing := [key.replace("_", " ") for key in run if self._stored.get(key) != run[key]]:
             message = f"this checkpoint is of another run: it differs in {', '.join(differing)}"
             hint = "repeat the first command exactly, or choose another folder"
@@ -95,6 +108,7 @@ class Checkpoint:
             if arrays.pop("start") == start:
                 self._writers[start] = json.loads(str(arrays.pop("writer"))) if "writer" in arrays else _FIRST_RELEASE
                 audit = {key.removeprefix(_AUDIT): arrays.pop(key) for key in list(arrays) if key.startswith(_AUDIT)}
+                arrays.setdefault("backward", np.empty((0, 0)))  # format 1 had no such channels
                 data = Batch(**arrays) if "counts" in arrays else archives.unpack_moments(arrays)
                 return Part(data, Readings(**audit) if audit else None)
         return None
@@ -123,6 +137,29 @@ def _first_release_digest(times: NDArray[np.float64]) -> str:
     even = np.arange(len(times)) * times[-1] / max(1, len(times) - 1)
     even[-1] = times[-1]
     return _digest(even if np.array_equal(instant(even[:-1]), times[:-1]) else times)
+
+
+def _essence(text: object) -> Network:
+    """Format 1 spelled out the rounding of an imported model's amounts, where a line of conventions now says it."""
+
+    def unrounded(value: Expr) -> Expr:
+        match value:
+            case Op("floor", (Op("add", (*terms, Number(0.5))),)):
+                return total(terms)
+        return value
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RxncWarning)
+        network = parse(str(text))
+    return replace(
+        network,
+        species=tuple(replace(s, initial=unrounded(s.initial)) for s in network.species),
+        events=tuple(
+            replace(event, assignments=tuple(replace(a, value=unrounded(a.value)) for a in event.assignments))
+            for event in network.events
+        ),
+        conventions=Conventions.NONE,
+    )
 
 
 def _digest(array: NDArray[np.generic]) -> str:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from rxnc.results.batch import Batch
 from rxnc.results.moments import LEAF, Collector, Moments, largest_branch
-from rxnc.runtime.engine import Engine
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings
+from rxnc.runtime.runners import Runner
 from rxnc.runtime.threads import Progress
 
 _FOR_EACH_THREAD = 64  # trajectories; fewer would leave lanes idle
@@ -42,7 +42,7 @@ class Chunk:
     summary: bool
     repeats: int | None  # in a sweep
 
-    def run(self, engine: Engine, threads: int, progress: Progress) -> Part:
+    def run(self, engine: Runner, threads: int, progress: Progress) -> Part:
         plan, schedule = self.plan, engine.schedule(self.plan)
         if not self.summary:
             return Part(*engine.run(plan, schedule, self.start, self.stop, threads, progress))

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from rxnc.errors import InputError, RxncError, RxncWarning, import_extra
 from rxnc.runtime.chunks import Chunk, Cutter, Part
-from rxnc.runtime.engine import Engine
+from rxnc.runtime.runners import Runner
 from rxnc.version import SOURCE_DIGEST, __version__
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def _while_open(client: Client, call: Callable[[], Answer]) -> Answer:
     return answer.result()
 
 
-def run_chunks(client: Client, engine: Engine, cutter: Cutter) -> Generator[Part, None, None]:
+def run_chunks(client: Client, engine: Runner, cutter: Cutter) -> Generator[Part, None, None]:
     """Their results in order. A few for each of the cluster's threads are under way, so memory is bounded.
 
     Each is cut just before it is sent, for the threads that the cluster then has and the speed that they have shown.
@@ -123,7 +123,7 @@ def run_chunks(client: Client, engine: Engine, cutter: Cutter) -> Generator[Part
     pending: deque[Future] = deque()
     try:
         _check_workers(client, installed)
-        recipe = client.submit(bytes, pickle.dumps((engine.network, engine.precision, engine.method.name)))
+        recipe = client.submit(bytes, pickle.dumps((engine.compiled.network, engine.precision, engine.method.name)))
         code, threads, counted_at = (__version__, SOURCE_DIGEST), 0, -math.inf
         seconds_each: float | None = None
         together = 1
@@ -132,7 +132,7 @@ def run_chunks(client: Client, engine: Engine, cutter: Cutter) -> Generator[Part
                 threads, counted_at = sum(_while_open(client, client.nthreads).values()), time.monotonic()
             chunks: list[Chunk] = []
             while cutter.left and len(pending) + len(chunks) < 3 + 3 * threads + together:
-                chunks.append(cutter.for_cluster(threads, engine.program.width, seconds_each))
+                chunks.append(cutter.for_cluster(threads, engine.width, seconds_each))
             if chunks:
                 columns = [code] * len(chunks), [recipe] * len(chunks), list(map(pickle.dumps, chunks))
                 pending.extend(client.map(run_if_same, *columns, pure=False, priority=-chunks[0].start))

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from rxnc.formats.notes import NET_LAW, Notes
 from rxnc.results.batch import Tally
 from rxnc.runtime.audit import Audit
 from rxnc.runtime.clock_audit import clock_warnings
@@ -47,7 +48,23 @@ def doubts(
         found += of_reactions
         if unsettled and not found:
             found += _second_look(engine, plan, tally, audit, unsettled)
-    return found
+    return [*found, *_fired_backwards(engine, tally)]
+
+
+def _fired_backwards(engine: Engine, tally: Tally) -> list[str]:
+    """The importer has spoken already of the net laws that it could not split."""
+    notes, network = Notes(), engine.network
+    for j, firings in zip(engine.compiled.jumps.backward, tally.backward, strict=False):
+        reaction = network.reactions[j]
+        name = f"'{reaction.label}'" if reaction.label else "a reaction"
+        if firings and not reaction.change():
+            finding = f"the law of {name} was negative with no product to take back, so {firings:,} firings are missing"
+        elif firings and reaction.label not in network.net_laws:
+            finding = f"the law of {name} turned negative, and it fired backwards {firings:,} times"
+        else:
+            continue
+        notes.add(finding, reaction.span, NET_LAW)
+    return list(notes.messages())
 
 
 def _second_look(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points: list[int]) -> list[str]:

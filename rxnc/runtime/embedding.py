@@ -34,6 +34,9 @@ _UNREAD = _slots("out_firings", "out_stalls", "out_ended_at", "out_culprit")
 
 
 def _refuse_hidden_state(engine: Engine) -> None:
+    for derivative in engine.network.derivatives:
+        message = f"a state of counts cannot carry the continuous variable '{derivative.name}' from call to call"
+        raise InputError(message, derivative.span, "move it between calls in your own loop, or use simulate")
     parameters = {p.name for p in engine.network.parameters}
     for event in engine.network.events:
         if event.delay or event.stops or any(a.target in parameters for a in event.assignments):

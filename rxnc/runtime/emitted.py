@@ -16,7 +16,7 @@ from rxnc.runtime.kernel import Kernel
 def kernel_around(step: Callable[..., int], network: Network, precision: str, digest: str) -> Kernel:
     """A stepper knows where one network's counts and constants are, so any other network is refused."""
     kernel = Kernel(network, precision, "direct")
-    own = kernel._engine.compiled
+    own = kernel._firing("an emitted stepper").compiled
     stepper = own.program.driver.stepper
     if not (isinstance(stepper.entry, Generated) and stepper.entry.digest == digest):
         message = f"this file was emitted for another network than '{network.name}', or by another version of rxnc"
@@ -27,5 +27,7 @@ def kernel_around(step: Callable[..., int], network: Network, precision: str, di
             return numba_units.address_of(step, type(unit), width)
         return units.address_of(unit, width)
 
-    kernel._engine = Engine(Compiled(own.network, own.precision, own.method, own.program, address_of))
+    kernel._engine = Engine(
+        Compiled(own.network, own.precision, own.method, own.jumps, own.program, address_of=address_of)
+    )
     return kernel

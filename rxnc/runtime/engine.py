@@ -33,7 +33,7 @@ class Changes(NamedTuple):
 class Engine:
     def __init__(self, compiled: Compiled) -> None:
         self.compiled, self.program, self.method = compiled, compiled.program, compiled.method
-        self.network, self.precision = compiled.network, compiled.precision
+        self.network, self.precision, self.width = compiled.jumps.network, compiled.precision, compiled.program.width
         self._widths = Widths(compiled)
         self._timed = bool(self.network.events) or reads_time(self.network)  # then an ulp in a sample time can matter
 
@@ -107,6 +107,7 @@ class Engine:
             ticket=Longs(np.zeros(16, np.int64)[8:]),  # in a cache line of its own
             max_firings=math.inf if plan.max_firings is None else plan.max_firings,
             epsilon=plan.epsilon,
+            rtol=plan.rtol,
             samples=len(plan.times),
             times=Reals(sample_instants(plan.times) if self._timed else plan.times),
             repeats=plan.repeats,
@@ -119,6 +120,7 @@ class Engine:
             species=Longs(plan.species),
             observable_count=len(plan.observables),
             observables=Longs(plan.observables),
+            counter_count=plan.backward,
             out_counts=Longs(batch.counts),
             out_observables=Reals(batch.observables),
             out_status=Flags(batch.status),
@@ -126,6 +128,7 @@ class Engine:
             out_stalls=Longs(batch.stalls),
             out_ended_at=Reals(batch.ended_at),
             out_culprit=Indices(batch.culprit),
+            out_counters=Reals(batch.backward),
         )
 
 

@@ -15,9 +15,9 @@ from rxnc.results.samples import Meta
 from rxnc.runtime import cluster, memory
 from rxnc.runtime.checkpoint import Checkpoint
 from rxnc.runtime.chunks import Chunk, Cutter, Part, after, batch_size
-from rxnc.runtime.engine import Engine
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings
+from rxnc.runtime.runners import Runner
 from rxnc.runtime.threads import Progress
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Executor:
     client: Client | None
     progress: Progress
 
-    def compute(self, engine: Engine, span: Chunk) -> Generator[Part, None, None]:
+    def compute(self, engine: Runner, span: Chunk) -> Generator[Part, None, None]:
         """Its chunks' results, in order."""
         cutter = Cutter(span)
         if self.client:
@@ -57,7 +57,7 @@ def progress_bar(total: int, wanted: bool) -> Iterator[Progress]:
         yield lambda done: bar.update(done - bar.n)
 
 
-def run(engine: Engine, plan: Plan, meta: Meta, summary: bool, executor: Executor) -> Part:
+def run(engine: Runner, plan: Plan, meta: Meta, summary: bool, executor: Executor) -> Part:
     count, repeats, checkpoint = plan.trajectories, meta["repeats"], executor.checkpoint
     _require_memory(plan, summary, repeats, executor.threads)
     span = Chunk(plan, 0, count, summary, repeats)
@@ -77,7 +77,7 @@ def run(engine: Engine, plan: Plan, meta: Meta, summary: bool, executor: Executo
     return Part(whole.finished() if isinstance(whole, Collector) else whole, Readings.joined(found))
 
 
-def _parts(engine: Engine, span: Chunk, executor: Executor) -> Generator[Part, None, None]:
+def _parts(engine: Runner, span: Chunk, executor: Executor) -> Generator[Part, None, None]:
     """In order: those that the checkpoint has, and new ones between them."""
     checkpoint, start = executor.checkpoint, span.start
     stored = checkpoint.starts() if checkpoint else set()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rxnc.errors import located
-from rxnc.ir import Network, Precision
+from rxnc.ir import Derivative, Network, Precision, Species
 from rxnc.ir.precision import DOUBLE
 from rxnc.language.printing import show_event, show_reaction
 from rxnc.results.batch import Failure, Tally
@@ -43,6 +43,19 @@ _ADVICE = {
         "the time at which a trigger changes cannot be found",
         "simplify the conditions on t, and keep them defined at all times",
     ),
+    Status.BAD_DERIVATIVE: (
+        "the derivative of {} is infinite or not a number",
+        "check for an overflow, a division by zero, or the root or logarithm of a negative",
+    ),
+    Status.SOLVER_STALLED: (
+        "the integration cannot go on",
+        "look for a variable that explodes, or a condition that switches back and forth without end; or raise rtol",
+    ),
+    Status.UNSOLVED_EQUATION: (
+        "the algebraic rules or fast reactions have no solution near the last",
+        "check that they determine their variables, and start those near a solution",
+    ),
+    Status.BAD_LAG: ("the lag of a 'delay' is negative or not a number", "give a lag of 0 or more"),
 }
 
 
@@ -58,6 +71,9 @@ def _explained(failure: Failure, network: Network, precision: Precision) -> str:
         reaction = network.reactions[failure.culprit]
         span, name = reaction.span, f"'{show_reaction(reaction)[:200]}'"
         narrow = narrow or bool(reaction.arithmetic)
+    elif status == Status.BAD_DERIVATIVE:
+        variables: list[Species | Derivative] = [*network.derivatives, *network.species]
+        span, name = variables[failure.culprit].span, f"'{variables[failure.culprit].name}'"
     elif failure.culprit >= 0:
         event = network.events[failure.culprit]
         span, name = event.span, f"'{show_event(event)[:200]}'"

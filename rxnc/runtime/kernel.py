@@ -12,13 +12,12 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rxnc.compiler import build
 from rxnc.errors import InputError, RxncWarning, SimulationError
 from rxnc.files import PathLike
 from rxnc.ir import Network, Precision, Run
 from rxnc.ir.checks import require_network
 from rxnc.ir.settings import checked_whole
-from rxnc.ir.values import Given, rounding_warnings
+from rxnc.ir.values import Given
 from rxnc.language.printing import unparse
 from rxnc.results.batch import Batch, Tally
 from rxnc.results.moments import Moments
@@ -30,7 +29,8 @@ from rxnc.runtime.doubts import doubts
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.ensemble import Executor
 from rxnc.runtime.plan import Plan
-from rxnc.runtime.requests import AllSettings, Request, Settings, split_values, sweep_points
+from rxnc.runtime.requests import AllSettings, Request, Settings, observing, split_values, sweep_points
+from rxnc.runtime.runners import Runner, runner_for
 from rxnc.runtime.threads import available
 from rxnc.version import __version__
 
@@ -64,7 +64,7 @@ class AllOptions(AllSettings, Execution, total=False):
 def compile(network: Network, precision: str | None = None, method: str = "auto") -> Kernel:
     """Compile a network, or find it in the cache. The precision defaults to the file's, and that to fp64."""
     kernel = Kernel(network, precision, method)
-    kernel._engine.compiled.template(kernel._engine.program.width)
+    kernel._engine.compiled.template(kernel._engine.width)
     return kernel
 
 
@@ -73,10 +73,10 @@ class Kernel:
 
     def __init__(self, network: Network, precision: str | Precision | None = None, method: str = "auto") -> None:
         require_network(network)
-        compiled = build(network, network.precision if precision is None else Precision.parse(precision), method)
-        self._engine = Engine(compiled)
-        self.network, self.precision = network, str(compiled.precision)
-        self.method, self.exact = compiled.method.name, compiled.method.exact
+        self._engine = engine = runner_for(network, None if precision is None else Precision.parse(precision), method)
+        self._observing = engine  # the latest that was built to record more than the network observes
+        self.network, self.precision = network, str(engine.precision)
+        self.method, self.exact = engine.method.name, engine.method.exact
         self.species = tuple(s.name for s in network.species)
         self.parameters = tuple(p.name for p in network.parameters)
 
@@ -109,6 +109,7 @@ class Kernel:
         checkpoint: PathLike | None = None,
         client: Client | str | None = None,
         progress: bool = False,
+        rtol: float | None = None,
     ) -> Result:
         """Run an ensemble, and keep every trajectory's samples. What is left out comes from the `run` line.
 
@@ -116,7 +117,7 @@ class Kernel:
         trajectory raises `SimulationError`, unless `on_failure="keep"`. `checkpoint` is a folder to resume
         from, and `client` a Dask client or a scheduler's address.
         """
-        request = Request(t_end, trajectories, points, times, seed, params, initial, record, max_firings, epsilon)
+        request = Request(t_end, trajectories, points, times, seed, params, initial, record, max_firings, epsilon, rtol)
         result = self._run(request, False, threads, on_failure, checkpoint, client, progress)
         assert isinstance(result, Result)
         return result
@@ -168,13 +169,14 @@ class Kernel:
         params: Given = None,
         initial: Given = None,
         cap: int = 1_000_000,
+        rtol: float | None = None,
     ) -> Path:
         """Every firing of the trajectory that `simulate` gives this number, or an error past `cap` firings."""
-        engine = self._engine
+        engine = self._firing("single firings")
         if not self.exact:
             raise InputError(f"{engine.method.title} has no single firings", hint="compile with an exact method")
         index, cap = checked_whole("trajectory", trajectory), checked_whole("cap", cap)
-        plan = self._plan(Request(t_end, 1, 2, None, seed, params, initial))
+        plan = _planned(engine, Request(t_end, 1, 2, None, seed, params, initial, rtol=rtol))
         memory.require(cap * (8 * len(self.species) + 12), "lower cap")
         schedule = engine.schedule(plan)
         if schedule:
@@ -193,7 +195,7 @@ class Kernel:
             plan.seed,
         )
         if tally.failures:
-            raise SimulationError(failures.explain(tally, self.network, engine.precision), path)
+            raise SimulationError(failures.explain(tally, engine.network, engine.precision), path)
         return path
 
     def arrays(
@@ -201,8 +203,8 @@ class Kernel:
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """`count` rows of starting counts and of parameters, as `advance` takes them."""
         count = checked_whole("trajectories", count)
-        plan = self._plan(Request(1, count, params=params, initial=initial))
-        states = np.resize(plan.initial, (count, len(self.species)))
+        plan = _planned(self._firing("states of counts"), Request(1, count, params=params, initial=initial))
+        states = np.resize(plan.initial.astype(np.int64), (count, len(self.species)))
         return states, np.resize(plan.parameters, (count, len(self.parameters)))
 
     @cached_property
@@ -210,23 +212,33 @@ class Kernel:
         """`advance(states, params, t0, t1, seed, first=0)`: a function that `@numba.njit` code can call."""
         from rxnc.runtime.embedding import advancer  # it imports Numba
 
-        return advancer(self._engine)
+        return advancer(self._firing("jitted function"))
 
     @cached_property
     def _about(self) -> Meta:
-        # The precision and the settings of the run are stored beside the text, as they were used.
         return Meta(
             format_version=FORMAT_VERSION,
             rxnc=__version__,
             name=pathlib.Path(self.network.name).stem,
-            network=unparse(replace(self.network, precision=Precision(), run=Run())),
+            network=_text(self.network),
             precision=self.precision,
             method=self.method,
             exact=self.exact,
         )
 
-    def _plan(self, request: Request) -> Plan:
-        return request.plan(self.network, self._engine.program.count_limit, self.exact)
+    def _firing(self, lacking: str) -> Engine:
+        if not isinstance(self._engine, Engine):
+            raise InputError(f"{self._engine.method.title} has no {lacking}", hint="compile with a stochastic method")
+        return self._engine
+
+    def _recording(self, names: list[str] | None) -> Runner:
+        """Its stepper is the same, so nothing is compiled for it."""
+        network, engine = observing(self.network, names), self._observing
+        if network is self.network:
+            return self._engine
+        if engine.network.observables != network.observables:
+            engine = self._observing = runner_for(network, self._engine.precision, self.method)
+        return engine
 
     def _run(
         self,
@@ -240,51 +252,75 @@ class Kernel:
     ) -> Result | Summary:
         if on_failure not in ("raise", "keep"):
             raise InputError(f"on_failure cannot be {on_failure!r}", hint="give 'raise' or 'keep'")
-        engine, workers = self._engine, available() if threads is None else checked_whole("threads", threads)
+        engine = self._recording(request.recorded_names())
+        workers = available() if threads is None else checked_whole("threads", threads)
         folder = None if checkpoint is None else Checkpoint(checkpoint)
         if folder and request.whole(self.network, "seed") is None:
             request.seed = folder.seed
-        plan = self._plan(request)
+        plan = _planned(engine, request)
         fixed, varied = request.given()
         meta = self._about | Meta(
             seed=plan.seed,
             set=fixed,
             repeats=plan.repeats if request.swept else None,
             max_firings=plan.max_firings,
-            epsilon=None if self.exact else plan.epsilon,
+            epsilon=plan.epsilon if engine.method.leaps else None,
+            rtol=plan.rtol if self.network.derivatives or not engine.method.fires else None,
         )
+        if engine is not self._engine:  # what a checkpoint records is told by its places among these
+            meta["network"] = _text(engine.compiled.network)
         with cluster.connected(client) as connection, ensemble.progress_bar(plan.trajectories, progress) as bar:
             data, readings = ensemble.run(engine, plan, meta, summary, Executor(workers, folder, connection, bar))
-        output, tally = self._labelled(data, plan, meta, varied if request.swept or not summary else {})
+        output, tally = _labelled(engine.network, data, plan, meta, varied if request.swept or not summary else {})
 
-        swept = request.swept if plan.repeats > 1 else {}  # points of one trajectory each are judged together
-        found = doubts(engine, plan, engine.schedule(plan), readings, tally, swept)
-        if self.network.rounded:
-            found += rounding_warnings(self.network, *split_values(self.network, {**fixed, **varied}))
+        inherited, found = list(self.network.warnings), []
+        if isinstance(engine, Engine):
+            swept = request.swept if plan.repeats > 1 else {}  # points of one trajectory each are judged together
+            found = doubts(engine, plan, engine.schedule(plan), readings, tally, swept)
+            if engine.compiled.jumps.rounded:
+                found += engine.compiled.jumps.rounding_warnings(*split_values(self.network, {**fixed, **varied}))
+        else:
+            inherited = [text for text in inherited if text not in self.network.counting_warnings]
         if folder and (versions := folder.versions(plan.trajectories)):
             meta["versions"] = versions
             if not self.exact and any(span["format_version"] == 1 for span in versions):
                 found.append(_OLD_LEAPS)
-        meta["warnings"] = [*self.network.warnings, *found]
+        meta["warnings"] = [*inherited, *found]
         for doubt in found:
             warnings.warn(doubt, RxncWarning, stacklevel=3)
         if tally.failures:
             meta["statuses"] = [list(failure) for failure in tally.failures]
-            meta["failures"] = failures.explain(tally, self.network, engine.precision)
+            meta["failures"] = failures.explain(tally, engine.network, engine.precision)
             if on_failure == "raise":
                 raise SimulationError(meta["failures"], output)
         return output
 
-    def _labelled(
-        self, data: Batch | Moments, plan: Plan, meta: Meta, varied: Columns
-    ) -> tuple[Result | Summary, Tally]:
-        species = tuple(self.species[i] for i in plan.species)
-        observables = tuple(self.network.observables[i] for i in plan.observables)
-        if isinstance(data, Moments):
-            return Summary(plan.times, species + observables, data, meta, varied), data.tally
-        samples = species, data.counts, observables, data.observables
-        by_trajectory = data.status, data.firings, data.stalls, data.ended_at
-        return Result(plan.times, *samples, *by_trajectory, meta, varied), Tally.of(data, 0)
+
+def _text(network: Network) -> str:
+    """The precision and the settings of a run are stored beside it, as they were used."""
+    return unparse(replace(network, precision=Precision(), run=Run()))
+
+
+def _planned(engine: Runner, request: Request) -> Plan:
+    if not isinstance(engine, Engine):
+        return request.plan(engine.network, engine.method)
+    plan, jumps = request.plan(engine.network, engine.method, engine.program.count_limit), engine.compiled.jumps
+    if jumps.fixed:
+        fixed, varied = request.given()
+        jumps.require_same_stoichiometry(*split_values(engine.network, {**fixed, **varied}))
+    return replace(plan, backward=len(jumps.backward)) if jumps.backward else plan
+
+
+def _labelled(
+    network: Network, data: Batch | Moments, plan: Plan, meta: Meta, varied: Columns
+) -> tuple[Result | Summary, Tally]:
+    species = tuple(network.species[i].name for i in plan.species)
+    observables = tuple(network.observables[i] for i in plan.observables)
+    if isinstance(data, Moments):
+        return Summary(plan.times, species + observables, data, meta, varied), data.tally
+    samples = species, data.counts, observables, data.observables
+    by_trajectory = data.status, data.firings, data.stalls, data.ended_at
+    return Result(plan.times, *samples, *by_trajectory, meta, varied), Tally.of(data, 0)
 
 
 def _apart(options: Mapping[str, object]) -> tuple[Settings, Execution]:

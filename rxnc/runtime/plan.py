@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rxnc.kernels.job import DEFAULT_EPSILON
-from rxnc.results.batch import Batch
+from rxnc.kernels.job import DEFAULT_EPSILON, DEFAULT_RTOL
+from rxnc.results.batch import Amounts, Batch
 from rxnc.results.moments import Moments
 
 
@@ -24,12 +24,14 @@ class Plan:
     trajectories: int
     seed: int  # below 2^64
     parameters: NDArray[np.float64]  # (row, parameter)
-    initial: NDArray[np.int64]  # (row, species)
+    initial: Amounts  # (row, species)
     species: tuple[int, ...]  # what to record, as indices into the network's species
     observables: tuple[int, ...]  # and into its observables
     repeats: int = 1
     max_firings: int | None = None
     epsilon: float = DEFAULT_EPSILON  # an approximate method's bound on the relative change of a propensity
+    rtol: float = DEFAULT_RTOL
+    backward: int = 0  # channels, whose firings are counted
     first_row: int = 0
     varied: bool = False  # whether the rows differ, in the whole run
 
@@ -38,7 +40,8 @@ class Plan:
         return len(self.species) + len(self.observables)
 
     def empty_batch(self, size: int) -> Batch:
-        return Batch.empty(size, len(self.times), len(self.species), len(self.observables))
+        whole = self.initial.dtype.kind == "i"
+        return Batch.empty(size, len(self.times), len(self.species), len(self.observables), self.backward, whole)
 
     def empty_moments(self, first_point: int, last_point: int) -> Moments:
         return Moments.none(first_point, last_point, len(self.times), self.names)

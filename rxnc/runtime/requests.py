@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rxnc import limits
+from rxnc.codegen.methods import Method
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Network
 from rxnc.ir.instants import instant
 from rxnc.ir.settings import checked_positive, checked_whole
-from rxnc.ir.values import Given, starting_values
+from rxnc.ir.values import Given, starting_amounts, starting_values
+from rxnc.results.batch import Amounts
 from rxnc.results.samples import Columns
 from rxnc.runtime.plan import Plan
 
@@ -34,6 +36,7 @@ class Settings(TypedDict, total=False):
     record: Iterable[str] | None
     max_firings: int | None
     epsilon: float | None
+    rtol: float | None
 
 
 class AllSettings(Settings, total=False):
@@ -56,6 +59,7 @@ class Request:
     record: Iterable[str] | None = None
     max_firings: int | None = None
     epsilon: float | None = None
+    rtol: float | None = None
     swept: Columns = field(default_factory=dict)  # one value for each point of a sweep
 
     def whole(self, network: Network, key: str) -> int | None:
@@ -82,22 +86,28 @@ class Request:
         fixed = {name: float(np.asarray(value, float)) for name, value in values.items() if not np.ndim(value)}
         return fixed, {name: np.array(v, float) for name, v in values.items() if name not in fixed} | self.swept
 
-    def plan(self, network: Network, count_limit: int, exact: bool) -> Plan:
-        parameters, initial = starting_values(network, self.params, self.initial, count_limit)
+    def plan(self, network: Network, method: Method, count_limit: int = limits.COUNT) -> Plan:
+        def starts(params: Given, initial: Given) -> tuple[NDArray[np.float64], Amounts]:
+            if method.fires:
+                return starting_values(network, params, initial, count_limit)
+            return starting_amounts(network, params, initial)
+
+        parameters, initial = starts(self.params, self.initial)
         fixed, varied = self.given()
         rows, repeats = len(next(iter(varied.values()), ())), 1
-        trajectories = self.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
+        asked = self.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
+        trajectories = asked if method.fires else 1  # more would all be the same
         if self.swept:
             if len(varied) > len(self.swept) or fixed.keys() & self.swept.keys():
                 raise InputError("a sweep sets each other name to one number", hint="do not both set and vary a name")
-            parameters, initial = starting_values(network, *split_values(network, fixed | varied), count_limit)
+            parameters, initial = starts(*split_values(network, fixed | varied))
             repeats, trajectories = trajectories, checked_whole("trajectories", trajectories * rows)
         elif varied:
-            if self.trajectories is not None and trajectories != rows:
-                message = f"'{next(iter(varied))}' has {rows:,} values for {trajectories:,} trajectories"
+            if self.trajectories is not None and asked != rows:
+                message = f"'{next(iter(varied))}' has {rows:,} values for {asked:,} trajectories"
                 raise InputError(message, hint="give one number, or one for each trajectory")
             trajectories = rows
-        if self.epsilon is not None and exact:
+        if self.epsilon is not None and not method.leaps:
             raise InputError("epsilon belongs to tau-leaping", hint="choose the method tau, or leave it out")
         seed = self.whole(network, "seed")
         times = self.sample_times(network)
@@ -113,22 +123,47 @@ class Request:
             repeats=repeats,
             max_firings=self.whole(network, "max_firings"),
             epsilon=Plan.epsilon if self.epsilon is None else checked_positive("epsilon", self.epsilon),
+            rtol=Plan.rtol if self.rtol is None else checked_positive("rtol", self.rtol),
             varied=bool(varied),
         )
 
+    def recorded_names(self) -> list[str] | None:
+        """It reads `record` once, since that may be an iterator."""
+        if self.record is not None:
+            listed = isinstance(self.record, Iterable) and not isinstance(self.record, str)
+            self.record = list(dict.fromkeys(map(str, self.record if listed else [self.record])))
+        return self.record
+
     def _recorded(self, network: Network) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        if self.record is None:
+        names = self.recorded_names()
+        if names is None:
             return tuple(range(len(network.species))), tuple(range(len(network.observables)))
         species = {s.name: i for i, s in enumerate(network.species)}
         observables = {name: i for i, name in enumerate(network.observables)}
-        listed = isinstance(self.record, Iterable) and not isinstance(self.record, str)
-        names = list(dict.fromkeys(map(str, self.record if listed else [self.record])))
         for name in names or [""]:
             if name not in species and name not in observables:
-                hint = did_you_mean(name, [*observables, *species]) or "record species, or names on an 'observe' line"
+                hint = did_you_mean(name, [*species, *_observable(network)]) or "record species, parameters or lets"
                 raise InputError(f"there is no species or observable '{name}' to record", hint=hint)
         kept_species = tuple(species[name] for name in names if name in species)
         return kept_species, tuple(observables[name] for name in names if name in observables)
+
+
+def _observable(network: Network) -> list[str]:
+    return [item.name for items in (network.parameters, network.definitions, network.recordable) for item in items]
+
+
+def observing(network: Network, names: Iterable[str] | None) -> Network:
+    """With those of the names as observables too that can be. It is the same object if they all are already."""
+    wanted = set(names or ()).difference(network.observables)
+    added = [name for name in _observable(network) if name in wanted] if wanted else []
+    if not added:
+        return network
+    return replace(
+        network,
+        definitions=(*network.definitions, *(d for d in network.recordable if d.name in wanted)),
+        recordable=tuple(d for d in network.recordable if d.name not in wanted),
+        observables=(*network.observables, *added),
+    )
 
 
 def _even_times(t_end: float, points: int) -> NDArray[np.float64]:

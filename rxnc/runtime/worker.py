@@ -8,15 +8,14 @@ from functools import lru_cache
 
 import distributed
 
-from rxnc.compiler import build
 from rxnc.errors import RxncError
 from rxnc.runtime.chunks import Chunk, Part
-from rxnc.runtime.engine import Engine
+from rxnc.runtime.runners import Runner, runner_for
 
 
 @lru_cache(8)
-def _engine(recipe: bytes) -> Engine:
-    return Engine(build(*pickle.loads(recipe)))
+def _engine(recipe: bytes) -> Runner:
+    return runner_for(*pickle.loads(recipe))
 
 
 def run_chunk(recipe: bytes, pickled: bytes) -> tuple[Part, float]:

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rxnc import limits
 from rxnc.codegen.methods import choose
 from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.precision import DOUBLE, MODES, SINGLE
@@ -40,9 +39,10 @@ def _diagnosed(trials: Trials, candidate: Candidate) -> Diagnosis:
     counts = trials.pilot_states()
     affordable = max(8, min(_STATES, 10**6 // max(1, len(network.reactions))))
     states = counts[np.random.default_rng(0).permutation(len(counts))[:affordable]]
-    found = findings(network, candidate.precision, outcome, request.plan(network, limits.COUNT, True), states)
+    method = choose(network, trials.method)
+    found = findings(network, candidate.precision, outcome, request.plan(network, method), states)
     attempts: dict[Candidate, Finding | None] = {}
-    for cure, finding in _attempts(network, candidate, found, not choose(network, trials.method).exact):
+    for cure, finding in _attempts(network, candidate, found, method.leaps):
         attempts.setdefault(cure, finding)
     ordered = [cure for cure in attempts if cure != candidate]
     for cure in ordered[: _MOST_TRIALS - 2] + ordered[_MOST_TRIALS - 2 :][-2:]:

@@ -14,6 +14,7 @@ from rxnc.compiler import Compiled
 from rxnc.ir import Arithmetic, Expr, Name, Network, Op, Precision, Time
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import walk
+from rxnc.ir.jumps import Jumps
 from rxnc.ir.precision import DOUBLE, FP16, SINGLE
 from rxnc.kernels.interpreter import OBSERVE
 from rxnc.language.printing import show_expr, show_reaction
@@ -53,12 +54,12 @@ def _propensities(
     reactions = tuple(
         replace(r, arithmetic=Arithmetic((r.arithmetic or precision.propensity).format)) for r in network.reactions
     )
-    twin = replace(network, reactions=reactions, events=())
+    twin = replace(network, reactions=reactions, events=(), derivatives=())
     model = Model(replace(twin, reactions=()), Precision(published=precision.published), vector_bits=0)
     outputs = [*map(model.graph.propensity, reactions), *map(model.casts.propensity, reactions)]
     model.assembler.programs[OBSERVE] = outputs
     method = METHODS["sparse"]
-    engine = Engine(Compiled(twin, precision, method, model.program(method.build)))
+    engine = Engine(Compiled(twin, precision, method, Jumps(twin), model.program(method.stepper)))
     probe = replace(plan, times=np.zeros(1), initial=states, species=(), observables=tuple(range(len(outputs))))
     exact, rounded = np.split(engine.run(probe, None, 0, len(states))[0].observables[:, 0], 2, axis=1)
     return np.nan_to_num(exact, posinf=0), rounded

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from rxnc.ir import Network
 from rxnc.ir.checks import require_network
 from rxnc.ir.instants import sample_instants
+from rxnc.ir.jumps import as_jumps
 from rxnc.ir.settings import checked_whole
 from rxnc.ir.values import Given, starting_values
 from rxnc.results.samples import position
@@ -111,6 +112,13 @@ def exact(
 ) -> Solution:
     """Solve the master equation at a time, or at several. Raises `InputError` where that is out of reach."""
     require_network(network)
+    for derivative in network.derivatives:
+        raise Unsolvable(
+            f"the master equation takes no continuous variable, such as '{derivative.name}'", derivative.span
+        )
+    jumps = as_jumps(network)
+    jumps.require_same_stoichiometry(params, initial)
+    network = jumps.network
     budget, asked = Budget(checked_whole("max_states", max_states)), checked_times(t)
     parameters, counts = starting_values(network, params, initial)
     if len(parameters) > 1 or len(counts) > 1:

@@ -132,7 +132,7 @@ class Trials:
     def pilot_states(self) -> NDArray[np.int64]:
         """States that fp64 visits, as (state, species)."""
         counts = self._run(self._fp64, **self._small | AllOptions(record=None)).counts
-        return counts.reshape(-1, counts.shape[2])
+        return counts.reshape(counts.shape[0] * counts.shape[1], -1).astype(np.int64)
 
     def ends(self, all_times: Marginals) -> dict[str, Marginal]:
         return {name: m for (n, name), m in all_times.items() if n in (len(self.pilot.time) - 1, _STOPS)}

@@ -5,15 +5,15 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from rxnc import limits
-from rxnc.codegen.methods import choose
+from rxnc.codegen.methods import Method, choose
 from rxnc.errors import InputError
 from rxnc.ir import MODES, Network, Precision
 from rxnc.ir.checks import require_network
+from rxnc.ir.jumps import as_jumps
 from rxnc.ir.settings import checked_positive
 from rxnc.runtime.cluster import connected
 from rxnc.runtime.kernel import AllOptions
-from rxnc.runtime.requests import AllSettings, Request
+from rxnc.runtime.requests import AllSettings, Request, observing
 from rxnc.validation.diagnosis import diagnose
 from rxnc.validation.reports import Validation
 from rxnc.validation.trials import Candidate, Trials
@@ -39,18 +39,24 @@ def validate(
     """Say whether a precision gives the distribution of fp64, to within `tolerance` of its deviation.
 
     `precision` may also be "all", or "auto" for the fastest that passes. `settings` are those of
-    `Kernel.simulate`: t_end, trajectories, points, times, seed, params, initial, record, max_firings, epsilon.
+    `Kernel.simulate`: t_end, trajectories, points, times, seed, params, initial, record, max_firings, epsilon,
+    rtol.
     """
     require_network(network)
     if reference not in ("auto", "exact", "fp64"):
         raise InputError(f"unknown reference '{reference}'", hint="the choices are auto, exact and fp64")
-    exact, request = choose(network, method).exact, Request(**settings)
+    request = Request(**settings)
+    if not choose(network, method).fires:
+        raise InputError("the method ode has no distribution to validate", hint="choose a stochastic method")
+    jumps = as_jumps(observing(network, request.recorded_names()))
+    jumps.require_same_stoichiometry(request.params, request.initial)
+    network, chosen = jumps.network, choose(jumps.network, method)
     if precision is None:
         annotated = network.precision != Precision() or any(r.arithmetic for r in network.reactions)
-        precision = str(network.precision) if annotated or not exact else "all"
+        precision = str(network.precision) if annotated or not chosen.exact else "all"
     precisions = list(MODES.values()) if precision in ("all", "auto") else [Precision.parse(precision)]
     candidates = [Candidate(p, epsilon=request.epsilon) for p in precisions]
-    options = _settled(network, request, exact)
+    options = _settled(network, request, chosen)
     with connected(client) as connection:
         options |= AllOptions(threads=threads, progress=progress, client=connection)
         trials = Trials(network, method, checked_positive("tolerance", tolerance), reference, options)
@@ -66,11 +72,11 @@ def validate(
     return Validation(Path(network.name).stem, [o.report for o in outcomes], precision == "auto", ends)
 
 
-def _settled(network: Network, request: Request, exact: bool) -> AllOptions:
+def _settled(network: Network, request: Request, method: Method) -> AllOptions:
     request.trajectories = request.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
     if request.times is None:
         request.points = request.whole(network, "points") or DEFAULT_POINTS
-    plan = request.plan(network, limits.COUNT, exact)
+    plan = request.plan(network, method)
     if request.given()[1]:
         raise InputError("validation takes one number for each name", hint="validate each set of values by itself")
     return AllOptions(
@@ -81,6 +87,7 @@ def _settled(network: Network, request: Request, exact: bool) -> AllOptions:
         times=plan.times,
         seed=plan.seed,
         max_firings=plan.max_firings,
+        rtol=plan.rtol,
     )
 
 

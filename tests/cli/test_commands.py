@@ -7,7 +7,7 @@ import termios
 import pytest
 
 import rxnc
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 from tests.support import RXNC, cli, process, started
 
 
@@ -141,7 +141,7 @@ def test_help_imports_neither_numba_nor_numpy():
     assert "numpy" not in run.stderr
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", STOCHASTIC)
 def test_a_terminal_shows_progress_and_ctrl_c_ends_an_endless_run(here, method):
     (here / "m.rxn").write_text("species A = 100\nA <-> B ; 1e9, 1e9\nrun t_end = 1e6")
     screen, terminal = pty.openpty()

@@ -6,12 +6,12 @@ import pytest
 from scipy import stats
 
 import rxnc
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 from rxnc.ir import MODES
 from rxnc.status import Status
 from tests.support import EXACT_METHODS, SOUND_MODES, check, ends, follows, has_mean, kernel, parse
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", STOCHASTIC)
 exact_methods = pytest.mark.parametrize("method", EXACT_METHODS)
 
 

@@ -10,13 +10,13 @@ import pytest
 from scipy import stats
 
 import rxnc
-from rxnc.codegen.methods import METHODS, Feature, Unsupported
+from rxnc.codegen.methods import METHODS, STOCHASTIC, Feature, Unsupported
 from rxnc.formats import examples
 from rxnc.ir import MODES
 from rxnc.status import Status
 from tests.support import ALPHA, EXACT_METHODS, SOUND_MODES, check, cli, ends, follows, has_mean, kernel, parse, same
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", STOCHASTIC)
 exact_methods = pytest.mark.parametrize("method", EXACT_METHODS)
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 from tests.support import ALPHA, EXACT_METHODS, check, ends, follows, has_mean, kernel
 
 pytestmark = pytest.mark.filterwarnings("error::rxnc.RxncWarning")
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", STOCHASTIC)
 
 
 def poisson_p(seen, expected):

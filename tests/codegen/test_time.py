@@ -4,10 +4,10 @@ import numba
 import numpy as np
 import pytest
 
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 from tests.support import EXACT_METHODS, check, ends, has_mean, kernel, same
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", STOCHASTIC)
 TENTHS = list(range(11))
 LATE = "values_at_trigger = false"
 

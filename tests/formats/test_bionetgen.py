@@ -1,8 +1,18 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 import rxnc
-from rxnc.formats.bionetgen import read_net
 from rxnc.ir.evaluate import propensity, with_definitions
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+def read_net(text, name):
+    Path(name).write_text(text)
+    return rxnc.load(name)
+
 
 NET = """\
 begin parameters
@@ -49,10 +59,18 @@ def test_rates_fixed_species_groups_and_functions():
         (NET[: NET.index("    3 1 0")], "m.net:13:1: the block 'reactions' is never closed"),
         (NET[: NET.index("begin reactions")], "no block 'reactions'"),
         (NET.replace("1,1 3", "1,9 3"), "m.net:14:1: there is no species '9'"),
-        (NET.replace("0.5*k #", "Sat k k #"), "'Sat' is not supported"),
+        (NET.replace("0.5*k #", "MM k #"), "'MM' cannot take 1 constants"),
         (NET.replace("0.5*k #", "kk #"), "m.net:14:1: unknown name 'kk'"),
         (NET.replace("f() if", "f(x) if"), "arguments"),
-        (NET.replace("ln(", "atan("), "unknown function 'atan'"),
+        (NET.replace("ln(", "erf("), "unknown function 'erf'"),
+        (NET.replace("ln(_e)", "mratio(G,1,1)"), "'mratio' cannot stand here"),
+        (NET.replace("ln(_e)", "rint(1,2)"), "'rint' cannot take 2"),
+        (NET.replace("ln(_e)", "tfun([1,1],[2,3],time)"), "does not increase"),
+        (NET.replace("ln(_e)", "tfun([1,2],[2],time)"), "2 places and 1 values"),
+        (NET.replace("ln(_e)", "tfun(G)"), "'tfun' cannot be read"),
+        (NET.replace("ln(_e)", "tfun('../f.tfun',time)"), "outside the model's folder"),
+        (NET.replace("1 G 2*1", "1 k 2*1"), "'k' is both a parameter and a group"),
+        ("setConcentration(1)\n" + NET, "outside any block"),
         (NET + "begin actions\nend actions", "'actions' is not supported"),
     ],
     ids=lambda value: value[-20:],
@@ -100,7 +118,7 @@ end groups
 def test_a_species_that_no_reaction_changes_is_not_rounded():
     network = read_net(INPUTS, "m.net")
     assert network.warnings == ()
-    assert [propensity(r, {"L()": 0.4, "E()": 2.5}) for r in network.reactions] == [400, 10 * 2.5 * 1.5]
+    assert [propensity(r, {"L()": 0.4, "E()": 2.5}) for r in network.reactions] == [400, 10 * 2.5**2]
     compiled = rxnc.compile(network, method="sparse")
     result = compiled.simulate(1, 2, 2)
     assert [result[name][0, -1] for name in ("L()", "E()", "Ligand")] == [0.4, 2.5, 0.4]
@@ -119,3 +137,68 @@ def test_the_network_keeps_what_was_warned_of(text, words):
     with pytest.warns(rxnc.RxncWarning, match=words) as caught:
         network = read_net(text, "m.net")
     assert network.warnings == (str(caught[0].message),)
+
+
+def small(functions="", reactions="1 0 1 0", groups="1 G 1", species="1 A() 30\n2 E() 20\n3 P() 0"):
+    blocks = {"parameters": "1 k 2\n2 K 5\n3 n 3", "functions": functions, "species": species}
+    blocks |= {"reactions": reactions, "groups": groups}
+    text = "".join(f"begin {title}\n{lines}\nend {title}\n" for title, lines in blocks.items())
+    return read_net('version("2.0.34");\nsetOption("SpeciesLabel", "HNauty")\n' + text, "m.net")
+
+
+FREE = (30 - 5 - 20 + np.sqrt((30 - 5 - 20) ** 2 + 4 * 30 * 5)) / 2  # substrate, in the law MM
+
+
+@pytest.mark.parametrize(
+    ("law", "rate"),
+    [
+        ("Sat k", 2),
+        ("Sat k K", 2 * 30 / 35 * 20),
+        ("Sat k K n", 2 * 30 / 35 * 20 / 23),
+        ("0.5*Sat k K", 30 / 35 * 20),
+        ("Hill k K n", 2 * 30**3 / (5**3 + 30**3) * 20),
+        ("MM k K", 2 * 20 * FREE / (5 + FREE)),
+    ],
+)
+def test_the_named_laws(law, rate):
+    (reaction,) = small(reactions=f"1 1,2 3,2 {law}").reactions
+    assert propensity(reaction, {"A()": 30, "E()": 20, "k": 2, "K": 5, "n": 3}) == pytest.approx(rate, rel=1e-14)
+    assert reaction.change() == {"A()": -1, "P()": 1}
+
+
+@pytest.mark.parametrize(
+    ("formula", "values"),
+    [
+        ("rint(time()/2)+sum(k,K,1)+avg(k,4)+max(k)", [13, 14, 14, 15, 15, 16]),
+        ("log2(8)+2*asin(1)/_pi+tanh(0)+mratio(k,k,1)", [5] * 6),
+        ("tfun([1,2,4],[1,3,7],time)", [1, 1, 3, 5, 7, 7]),
+        ('tfun([1,2,4], [7,3,1], time, method=>"step")', [7, 7, 3, 3, 1, 1]),
+        ("2*tfun([0,60],[9,3],G)", [12] * 6),
+        ("tfun('f.tfun',time)", [1, 3, 5, 5, 5, 5]),
+    ],
+)
+@pytest.mark.parametrize("method", ["sparse", "ode"])
+def test_functions_and_tables(formula, values, method):
+    Path("f.tfun").write_text("# time f\n0 1\n2\t5\n")
+    result = rxnc.compile(small(f"1 f() {formula}"), method=method).simulate(5, 1, 6, record=["f"])
+    assert result["f"][0].tolist() == pytest.approx(values)
+
+
+def test_a_group_and_a_parameter_may_share_a_name():
+    network = small(reactions="1 0 3 k", groups="1 k 3")
+    solve = rxnc.compile(network, method="ode").simulate
+    assert solve(3)["k"][0, -1] == pytest.approx(6)
+    assert solve(3, params={"k_parameter": 1})["k"][0, -1] == pytest.approx(3)
+
+
+@pytest.mark.filterwarnings("ignore::rxnc.RxncWarning")
+@pytest.mark.parametrize(("rate", "power"), [("k", 2), ("f", 3)])
+def test_the_rate_equations_take_the_files_own_amounts_and_powers(rate, power):
+    network = small("1 f() k*G", f"1 1,1 0 {rate}", species="1 A() 0.4")
+    exact = (0.4 ** (1 - power) + 4 * (power - 1)) ** (1 / (1 - power))
+    for suffix in ("", ".rxn"):
+        if suffix:
+            rxnc.tools.save_network(network, Path("m.rxn"))
+        result = rxnc.compile(rxnc.load("m.rxn") if suffix else network, method="ode").simulate(1)
+        assert result["G"][0, -1] == pytest.approx(exact, rel=1e-6)
+        assert result.meta["warnings"] == []

@@ -64,23 +64,18 @@ def test_moles_need_omega_which_scales_counts_and_rates(tmp_path):
 
 
 def required_package(m):
-    m.document.enablePackage("http://www.sbml.org/sbml/level3/version1/comp/version1", "comp", True)
-    m.document.setPackageRequired("comp", True)
+    m.document.enablePackage("http://www.sbml.org/sbml/level3/version1/qual/version1", "qual", True)
+    m.document.setPackageRequired("qual", True)
 
 
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda m: m.add("RateRule", Variable="A", Math="1"), "rate rule"),
-        (lambda m: m.add("AlgebraicRule", Math="A - 1"), "algebraic rule"),
-        (lambda m: m.reaction("A", "", "A").setFast(True), "fast reaction"),
-        (lambda m: m.reaction("A", "", "A").getReactant(0).setStoichiometry(0.5), "fractional"),
-        (lambda m: m.reaction("A", "B", "log10(A / B)", reversible=True), "'r0' cannot be split"),
-        (lambda m: m.reaction("A", "B", "A - 3", reversible=True), "'r0' cannot be split"),
-        (lambda m: m.reaction("A", "", "delay(A, 1)"), "'delay'"),
+        (lambda m: m.add("AlgebraicRule", Math="cell - 1"), "algebraic rule has no variable left"),
+        (lambda m: (m.add("RateRule", Variable="A", Math="1"), m.reaction("A", "", "A")), "a reaction can change"),
+        (lambda m: (m.add("Parameter", Id="k", Constant=True), m.reaction("A", "", "k")), "'k' has no starting value"),
         (lambda m: m.reaction("A", "", "A").unsetKineticLaw(), "no kinetic law"),
         (lambda m: m.reaction("A", "", "Z"), "unknown name 'Z'"),
-        (lambda m: m.model.setConversionFactor("cell"), "conversion factor"),
         (lambda m: m.species("C", InitialAmount=0.5), "--omega"),
         (lambda m: m.species("C", InitialAmount=1e-18), "--omega"),
         (
@@ -94,7 +89,7 @@ def required_package(m):
             ),
             "expand",
         ),
-        (required_package, "package 'comp'"),
+        (required_package, "package 'qual'"),
     ],
 )
 def test_what_cannot_run_is_refused_by_name(tmp_path, change, words):

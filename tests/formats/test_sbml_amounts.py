@@ -11,7 +11,8 @@ from scipy import stats
 import rxnc
 from rxnc.formats import save
 from rxnc.ir.evaluate import evaluate, propensity, with_definitions
-from rxnc.ir.values import rounding_warnings, starting_state
+from rxnc.ir.jumps import as_jumps
+from rxnc.ir.values import starting_state
 from rxnc.language.printing import unparse
 from tests.formats.sbml_models import Model, sampler
 from tests.support import check, cli, follows, parse
@@ -146,11 +147,11 @@ def test_rounding_under_the_callers_values_is_found(tmp_path):
     m.reaction("A", "B", "A")
     m.event("time >= 0.5", B="B + dose")
     network = m.load(omega=10)
-    assert rounding_warnings(network, {"dose": 0.5, "omega": 20}, None) == []
-    assert rounding_warnings(network, {"dose": 2, "omega": 2.5}, {"A": 3}) == []
-    [start] = rounding_warnings(network, {"dose": 2, "omega": 2.5}, None)
+    assert as_jumps(network).rounding_warnings({"dose": 0.5, "omega": 20}, None) == []
+    assert as_jumps(network).rounding_warnings({"dose": 2, "omega": 2.5}, {"A": 3}) == []
+    [start] = as_jumps(network).rounding_warnings({"dose": 2, "omega": 2.5}, None)
     assert "'A' is given 2.5 molecules, which is rounded to 3" in start
-    [assignment] = rounding_warnings(network, {"dose": [1, 0.04]}, None)
+    [assignment] = as_jumps(network).rounding_warnings({"dose": [1, 0.04]}, None)
     assert "'B' is given 0.4 molecules, which is rounded to 0" in assignment
     with pytest.warns(rxnc.RxncWarning, match="'B' is given 0.4"):
         assert rxnc.compile(network, method="sparse").simulate(1, 2, params={"dose": 0.04}).meta["warnings"]
@@ -245,6 +246,7 @@ def test_a_real_reactant_is_still_needed_beside_a_placeholder(tmp_path):
 @pytest.mark.parametrize(("number", "label"), [(412, "cL_m_trscr"), (464, "re11"), (484, "re2"), (494, "re103")])
 def test_the_placeholders_of_biomodels_hold_nothing_back(biomodel, number, label):
     network = warned(f"placeholder: '{label}' runs", rxnc.load, biomodel(number), omega=100)
+    network = as_jumps(network).network
     channels = [r for r in network.reactions if r.label == label]
     counts = {s.name: 100.0 + n for n, s in enumerate(network.species)} | {channels[0].reactants[0][0]: 0.0}
     state = with_definitions(network, starting_state(network) | counts)
@@ -257,7 +259,6 @@ def test_the_placeholders_of_biomodels_hold_nothing_back(biomodel, number, label
         (1, "B", "20", "'r0' is held back while 'A' is 0, though its law gives rates such as 20"),
         (0, "", "20", "held back"),
         (5, "B", "3 + A", "rates such as 3"),
-        (0, "B", "A - 2 * B", "rates such as -100.*reversible"),
         (5, "B", "k", "its law does not read it"),
         (5, "B", "A / (3 + A)", None),
         (5, "B", "piecewise(20, A > 0, 0)", None),
@@ -351,6 +352,9 @@ def no_size(m):
         (annotated_draw, "'draw' is annotated as a random draw"),
         (rule_and_initial_assignment, "initial assignment to 'p' is ignored"),
         (constant_reactant, "'C' is constant, so the reaction 'r1' does not change it"),
+        (lambda m: m.species("C"), "'C' has no starting amount"),
+        (lambda m: m.add("AssignmentRule", Variable="cell"), "rule has no formula"),
+        (lambda m: m.model.getReaction(0).getReactant(0).unsetStoichiometry(), "'A' in 'r0' has no stoichiometry"),
         (no_size, "'cell' has no size"),
     ],
 )

@@ -2,16 +2,19 @@
 
 import numpy as np
 import pytest
+from scipy.special import gammaln, hyp1f1
 
 import rxnc
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 from rxnc.ir import Name, Op
 from rxnc.ir.evaluate import evaluate
-from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS, Sign
+from rxnc.ir.expr import substitute
+from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS, Sign, apply
 from rxnc.language.printing import show_expr
 from tests.support import parse
 
 SPELLED = [name for name, operation in OPERATIONS.items() if operation.symbol or name in FUNCTION_NAMES]
+SPELLED = [name for name in SPELLED if name not in ("mratio", "delay")]  # no kernel computes these
 VALUES = dict(zip("abc", np.random.default_rng(0).choice([-2.5, -1, 0, 0.3, 1, 2, 7], (3, 400)), strict=True))
 
 
@@ -52,12 +55,27 @@ def test_it_is_never_negative_where_the_table_says_so(name):
     assert not (evaluate(applied(name), VALUES)[promised] < 0).any()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", STOCHASTIC)
 def test_a_rate_may_use_them_all(method):
     """The rate is 1 only if each operation gives, from counts, what its meaning does."""
     counts = {"a": 3.0, "b": 2.0, "c": 5.0}
-    agree = [f"abs(({show_expr(applied(n))}) - {float(evaluate(applied(n), counts))!r}) < 1e-12" for n in SPELLED]
+    within_one = {"a": Op("div", (Name("a"), Name("c")))}
+    uses = [substitute(applied(n), within_one if n in ("asin", "acos", "atanh") else {}) for n in SPELLED]
+    agree = [f"abs(({show_expr(use)}) - {float(evaluate(use, counts))!r}) < 1e-12" for use in uses]
     network = parse(f"species a = 3, b = 2, c = 5, X = 1\nX => 0 ; if({' and '.join(agree)}, 1, 0)")
     compiled = rxnc.compile(network, method=method)
     assert (compiled.simulate(100, 20, 2, seed=1).firings == 1).all()
     assert (compiled.simulate(100, 20, 2, seed=1, initial={"a": 4}).firings == 0).all()
+
+
+@pytest.mark.parametrize(("a", "b", "z"), [(1, 2, 3), (-5, 3, -4), (2.5, 1.5, -20), (-20, 31, -100), (3, 4, 50)])
+def test_mratio_is_a_ratio_of_kummers_functions(a, b, z):
+    assert apply("mratio", a, b, z) == pytest.approx(hyp1f1(a + 1, b + 1, z) / hyp1f1(a, b, z), rel=1e-13)
+
+
+def test_mratio_gives_the_mean_of_a_binding_equilibrium_where_both_functions_overflow():
+    """1,000 of A and 10,000 of B, bound with the constant 1e-4."""
+    bound = np.arange(1001)
+    logs = bound * np.log(1e-4) - gammaln(bound + 1) - gammaln(1001 - bound) - gammaln(10_001 - bound)
+    mean = np.average(bound, weights=np.exp(logs - logs.max()))
+    assert 1000 * (1 - 1e4 / 9001 * apply("mratio", -1000, 9001, -1e4)) == pytest.approx(mean, rel=1e-10)

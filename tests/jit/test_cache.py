@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rxnc
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 from rxnc.jit import cache
 from tests.support import RXNC, kernel, process
 
@@ -49,7 +49,7 @@ def test_an_unwritable_cache_costs_only_time(tmp_path, expected):
     assert run.stderr.count("cannot be written") == 1
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", STOCHASTIC)
 def test_a_cached_run_does_not_import_numba(method):
     text = "0 -> A ; 50 * exp(sin(t))^1.5 * cos(0.1 * log10(A + 1) * log(A + 1))\nwhen A > 500: A = 0"
     kernel(text, method=method)  # a refusal skips the test
@@ -62,7 +62,7 @@ print(result.counts.sum(), 'numba' in sys.modules)"""
 
 def test_kernels_compile_and_advance_while_the_users_jit_is_disabled(tmp_path):
     code = """import numba, rxnc.codegen.methods
-for method in rxnc.codegen.methods.METHODS:
+for method in rxnc.codegen.methods.STOCHASTIC:
     kernel = rxnc.compile(rxnc.load("dimer"), method=method)
     states, params = kernel.arrays(5)
     failed = kernel.advance(states, params, 0.0, 20.0, 2**63 + 7)
@@ -70,7 +70,7 @@ for method in rxnc.codegen.methods.METHODS:
 print(type(numba.njit(lambda: 1)).__name__)"""
     usual = process(sys.executable, "-c", code).stdout.splitlines()
     run = process(sys.executable, "-c", code, NUMBA_DISABLE_JIT="1", RXNC_CACHE_DIR=str(tmp_path))
-    assert (run.stderr, len(usual)) == ("", len(METHODS) + 1)
+    assert (run.stderr, len(usual)) == ("", len(STOCHASTIC) + 1)
     assert run.stdout.splitlines() == [*usual[:-1], "function"]
 
 

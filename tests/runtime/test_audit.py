@@ -11,7 +11,7 @@ import pytest
 import rxnc
 from bench.loopback import cluster
 from bench.random_networks import MEMBERS, Family
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 from rxnc.codegen.tau import method as tau
 from rxnc.formats import examples
 from rxnc.runtime import doubts
@@ -19,7 +19,7 @@ from rxnc.runtime.engine import Engine
 from tests.support import EXACT_METHODS, RXNC, SOUND_MODES, kernel, process, same
 
 pytestmark = pytest.mark.filterwarnings("error::rxnc.RxncWarning")
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", STOCHASTIC)
 
 # In bf16, A and N are equal from about 997 on.
 FILLING = "param N = 1000\nfill: 0 => A ; N - A"
@@ -82,21 +82,21 @@ def test_one_trajectory_a_path_a_file_and_the_command_line_say_so_too(here):
 @pytest.mark.parametrize(
     ("text", "precision", "methods", "words"),
     [
-        ("species B = 60000\nB -> B + A ; 1e-8", "mixed-fp16-rtn, casts = published", METHODS, "100% too seldom"),
-        ("species B = 1003\n0 => A ; 9 * (B - 1000)", "mixed-bf16-rtn", METHODS, "33% too often"),
-        ("species B = 1003\n0 => A ; 9 * (B - 1000) @ bf16-rtn", "fp64", METHODS, "33% too often"),
-        ("species B = 1001\n0 => A ; 5 * (B <= 1000)", "mixed-bf16-rtn", METHODS, "fires though it never should"),
-        ("species B = 1e6\n0 => A ; 1e32 * B / (1e33 * B)", "fp32", METHODS, "100% too seldom"),
-        ("species B = 1003\nparam K = 1001\n0 => A ; 1e6 * max(0, K - B)", "mixed-bf16-sr", METHODS, "never should"),
-        ("param N = 1000\n0 => A ; 99 * (N - A)\n0 -> B ; 0.01", "mixed-bf16-sr", METHODS, "too seldom"),
+        ("species B = 60000\nB -> B + A ; 1e-8", "mixed-fp16-rtn, casts = published", STOCHASTIC, "100% too seldom"),
+        ("species B = 1003\n0 => A ; 9 * (B - 1000)", "mixed-bf16-rtn", STOCHASTIC, "33% too often"),
+        ("species B = 1003\n0 => A ; 9 * (B - 1000) @ bf16-rtn", "fp64", STOCHASTIC, "33% too often"),
+        ("species B = 1001\n0 => A ; 5 * (B <= 1000)", "mixed-bf16-rtn", STOCHASTIC, "fires though it never should"),
+        ("species B = 1e6\n0 => A ; 1e32 * B / (1e33 * B)", "fp32", STOCHASTIC, "100% too seldom"),
+        ("species B = 1003\nparam K = 1001\n0 => A ; 1e6 * max(0, K - B)", "mixed-bf16-sr", STOCHASTIC, "never should"),
+        ("param N = 1000\n0 => A ; 99 * (N - A)\n0 -> B ; 0.01", "mixed-bf16-sr", STOCHASTIC, "too seldom"),
         ("0 -> B ; 1024\n0 -> A ; 1", "fp32, sum = bf16-rtn", ["direct"], "100% too seldom.*sums in bf16-rtn"),
         ("0 -> B ; 1024\n0 -> A ; 5", "fp32, sum = bf16-rtn", ["direct"], "60% too often"),
         ("0 -> B ; 1024\n0 -> A ; 1 + t / 99", "fp32, sum = bf16-rtn", ["direct"], "100% too seldom"),
         ("0 -> B ; 4096\n0 -> A ; 2e-4", "fp32, sum = fp16-sr", ["direct"], "100% too seldom"),
         ("0 -> A ; 1e-7\n0 -> B ; 1024", "fp32, sum = fp16-sr", ["direct"], ""),
-        ("0 -> B ; 1024\n0 -> A ; 1", "fp32, sum = bf16-sr", METHODS, ""),
+        ("0 -> B ; 1024\n0 -> A ; 1", "fp32, sum = bf16-sr", STOCHASTIC, ""),
         ("species B = 1001\n0 => A ; max(0, B - 1000)\n0 -> C ; 500", "mixed-bf16-sr", ["direct"], ""),
-        ("species B = 1e5\n0 => A ; 1 / (1 + B^9)", "fp32", METHODS, ""),
+        ("species B = 1e5\n0 => A ; 1 / (1 + B^9)", "fp32", STOCHASTIC, ""),
     ],
 )
 def test_each_kind_of_distortion_is_measured_and_a_harmless_one_is_not_reported(text, precision, methods, words):
@@ -108,7 +108,7 @@ def test_each_kind_of_distortion_is_measured_and_a_harmless_one_is_not_reported(
             assert compiled.simulate(5, 200, 2, seed=1).meta["warnings"] == []
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", STOCHASTIC)
 @pytest.mark.parametrize("end", [1, 20, 1e3, 1e6])
 def test_a_run_that_stops_long_before_its_end_is_audited(method, end):
     text = "species B = 1003\nparam K = 1001\n0 => A ; 20 * max(0, K - B)\n0 -> C ; 300\nstop when C >= 300"

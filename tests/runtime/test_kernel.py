@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rxnc
-from rxnc.codegen.methods import METHODS
+from rxnc.codegen.methods import STOCHASTIC
 from rxnc.jit import machine
 from tests.support import EXACT_METHODS, kernel, same
 
@@ -37,7 +37,7 @@ def test_an_unseeded_run_reports_a_seed_that_repeats_it(dimer):
     assert dimer.simulate(5, 50).seed != result.seed
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", STOCHASTIC)
 def test_each_trajectory_takes_its_own_values(method):
     compiled, rates, counts = (
         rxnc.compile(rxnc.load("dimer"), method=method),

@@ -58,7 +58,7 @@ def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning
     selection.confirm(slots, firing.chosen_sum)
     if thinning:
         thinning.thin(slots)
-    if step.model.events.levels:
+    if step.model.events.watches:
         core.watching(step, slots)
     slots.load += step.printer.loads
     return slots

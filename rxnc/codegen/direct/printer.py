@@ -112,8 +112,8 @@ class Printer:
     def _constant(self, node: Node) -> str:
         """It is named for its parameters and never for a number, so that a new value needs no new code."""
         if node not in self._constants:
-            row, parameters = self._model.assembler.row(node), self._model.network.parameters
-            read = [parameters[leaf.index].name for leaf in cone([node]) if leaf.op == "parameter"]
+            row, parameters = self._model.assembler.row(node), self._model.graph.parameter_names
+            read = [parameters[leaf.index] for leaf in cone([node]) if leaf.op == "parameter"]
             name = self._constants[node] = self.names.new("k", "_".join(read[:3]) or str(row))
             load = f"single(lanes.constants[{row}])" if node.single else f"lanes.constants[{row}]"
             self.loads.append(f"{name} = {load}{comment(self._described(node, _DEEPEST_COMMENT).source)}")
@@ -123,7 +123,7 @@ class Printer:
         if node.op == "number":
             return Text(f"{node.number:.9g}")
         if node.op == "parameter":
-            return Text(self._model.network.parameters[node.index].name)
+            return Text(self._model.graph.parameter_names[node.index])
         if depth == 0:
             return Text("...")
         args = [self._described(arg, depth - 1) for arg in node.args]

@@ -81,7 +81,7 @@ def _source(model: Model, boxed: Boxed, rounded: list[Node]) -> str:
         "followed": boxed.followed,
         "laws": list(boxed.laws),
         "to_nearest": [j for j, node in enumerate(rounded) if any_rounded and not node.reads & NOISE],
-        "watches": bool(model.events.levels),
+        "watches": model.events.watches,
         "clock": None if precision.clock.stochastic else f"lambda arrival: {_clock(model)}",
         "coarse_clock": precision.clock != DOUBLE,
         **{name: name for name in formulas},

@@ -1,1 +1,1 @@
-"""SBML levels 2 and 3, through python-libsbml."""
+"""SBML, through python-libsbml."""

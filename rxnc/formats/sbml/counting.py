@@ -3,59 +3,93 @@
 from __future__ import annotations
 
 import math
+import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from rxnc import limits
-from rxnc.errors import InputError
-from rxnc.formats.amounts import as_levels, changed_by, rounded_start, starting_amounts, with_rounded_starts
+from rxnc.errors import InputError, Span
+from rxnc.formats.amounts import as_levels, note_rounded_starts, starting_amounts
 from rxnc.formats.notes import Notes
+from rxnc.formats.sbml import units
 from rxnc.formats.sbml.probes import Probes
-from rxnc.formats.sbml.units import OMEGA_HINT
-from rxnc.ir import Assignment, Expr, Name, Network, Number, Op
-from rxnc.ir.expr import nearest_whole
+from rxnc.formats.sbml.symbols import Symbols
+from rxnc.ir import Expr, Name, Network, Number, Op
+from rxnc.ir.jumps import NeedsEquations, as_jumps
 from rxnc.ir.values import is_whole, rounding_matters
 
-_REMEDY = "a larger --omega (omega= in Python) makes the rounding count for less"
+_REMEDY = "a larger --omega (omega= in Python) makes the rounding count for less; the method ode rounds nothing"
 _KEEP_WHOLE = ("add", "sub", "mul", "neg", "abs", "min", "max")
+_TYPICAL, _LARGEST = 1000, 1e14  # molecules under an automatic omega; the second leaves a count room to grow
 
 
-def require_whole(network: Network, amounts: Mapping[str, float], fixed: Collection[str]) -> None:
-    """With no omega, a fractional start shows that the amounts are not counts, unless it is only an input."""
-    for s in network.species:
-        if s.name not in fixed and math.isfinite(amount := amounts[s.name]) and not is_whole(amount):
-            message = f"'{s.name}' starts at {amount:.10g}, which is not a count of molecules"
-            raise InputError(message, s.span, OMEGA_HINT)
+def with_omega(network: Network, scale: Expr, omega: float | Literal["auto"], notes: Notes) -> Network:
+    """`scale` is the parameter that holds it, which is 1 so far."""
+    if omega == "auto":
+        omega, reason = _automatic_omega(network)
+        remedy = "the noise shrinks as omega grows, so give the system's true size if you know it"
+        notes.add(f"omega is {omega:g}, {reason}", Span(network.name), remedy)
+    parameters = (replace(p, value=Number(omega)) if Name(p.name) == scale else p for p in network.parameters)
+    return replace(network, parameters=tuple(parameters))
 
 
-def in_molecules(network: Network, scaled: bool, notes: Notes) -> Network:
-    """Amounts that are `scaled` by omega are rounded, but only those of species that a reaction changes."""
-    amounts, reacting = starting_amounts(network), changed_by(network.reactions)
-    network = as_levels(network, _levels(network, amounts, reacting))
-    if not scaled:
-        return network
-    present = {name for name in reacting if amounts[name] > 0}
-    for s in network.species:
-        if s.name in present and rounding_matters(amounts[s.name]):
-            notes.add(rounded_start(s.name, amounts[s.name]), s.span, _REMEDY)
+def _automatic_omega(network: Network) -> tuple[float, str]:
+    """The typical amount is the median start among the species that reactions change, leaving out those at 0."""
+    reacting = network.reacting_species()
+    present = {name: amount for name, amount in starting_amounts(network).items() if 0 < amount < math.inf}
+    counted = [amount for name, amount in present.items() if name in reacting]
+    amounts = counted or list(present.values())
+    if not amounts:
+        return _TYPICAL, "since no species has a starting amount to go by"
+    typical = float(np.median(np.log10(amounts)))
+    exponent = round(math.log10(_TYPICAL) - typical)
+    if counted:
+        exponent = min(exponent, math.floor(math.log10(_LARGEST) - math.log10(max(counted))))
+    exponent = max(-100, min(exponent, 100))
+    return float(f"1e{exponent}"), f"which gives a typical species {10 ** min(typical + exponent, 300):,.0f} molecules"
 
-    def whole(a: Assignment) -> Assignment:
-        return replace(a, value=nearest_whole(a.value)) if a.target in reacting else a
 
-    network = replace(
-        network,
-        events=tuple(replace(e, assignments=tuple(map(whole, e.assignments))) for e in network.events),
-        rounded=tuple(a for e in network.events for a in e.assignments if a.target in reacting),
+def require_counts(network: Network, amounts: Mapping[str, float], symbols: Symbols) -> None:
+    """With no omega, a unit shows that the amounts are not counts. So does a fraction, except in an input."""
+    continuous = {*symbols.rate_rules, *(equation.name for equation in network.equations)}
+    for name, species in symbols.species.items():
+        if name not in continuous and (unit := units.unit_unless_counts(symbols.model, species)):
+            message = f"the amount of '{name}' is in units of {unit}, and not a count of molecules"
+            raise InputError(message, symbols.at(species), _advice(network))
+    for name, amount in amounts.items():
+        if not (name in continuous or symbols.is_fixed(name)) and math.isfinite(amount) and not is_whole(amount):
+            message = f"'{name}' starts at {amount:.10g}, which is not a count of molecules"
+            raise InputError(message, symbols.at(symbols.species.get(name, symbols.model)), _advice(network))
+
+
+def _advice(network: Network) -> str:
+    """With a command that runs."""
+    command, amounts = f"rxnc simulate {shlex.quote(network.name)}", starting_amounts(network)
+    try:
+        as_jumps(network)
+        can_fire = all(amount >= 0 for amount in amounts.values())
+    except NeedsEquations:
+        can_fire = False
+    if not can_fire:
+        return f"only the rate equations can run this model: {command} --method ode --omega 1 --t-end 1"
+    return (
+        "give omega, the molecules in one unit of amount (omega= in Python), or let rxnc choose it:\n"
+        f"  {command} --omega auto --t-end 1"
     )
-    return with_rounded_starts(network, present)
 
 
-def _levels(network: Network, amounts: Mapping[str, float], reacting: set[str]) -> set[str]:
+def with_levels(network: Network, amounts: Mapping[str, float]) -> Network:
+    continuous = {d.name for d in network.derivatives} | {e.name for e in network.equations}
+    return as_levels(network, _levels(network, amounts, network.reacting_species(), continuous))
+
+
+def _levels(network: Network, amounts: Mapping[str, float], reacting: set[str], continuous: set[str]) -> set[str]:
     """The species that no reaction changes, but for those that are sure to hold a count."""
     levels = {n for n in amounts.keys() - reacting if not (0 <= amounts[n] <= limits.COUNT and is_whole(amounts[n]))}
-    counts = amounts.keys() - levels
+    counts = amounts.keys() - levels - continuous
     assignments = [a for e in network.events for a in e.assignments if a.target not in reacting]
     while doubtful := {a.target for a in assignments if a.target in counts and not _always_whole(a.value, counts)}:
         counts -= doubtful
@@ -77,11 +111,11 @@ def _always_whole(expr: Expr, counts: Collection[str]) -> bool:
     return False
 
 
-def note_rounded_assignments(network: Network, notes: Notes) -> None:
+def note_rounding(network: Network, notes: Notes) -> None:
     """Of a checked network."""
-    rounded = {(a.target, nearest_whole(a.value), a.span): a for a in network.rounded}
-    made = [(a.target, a.value, a.span) for e in network.events for a in e.assignments]
-    assignments = [rounded[key] for key in made if key in rounded]
+    note_rounded_starts(network, notes, _REMEDY)
+    reacting = network.reacting_species()
+    assignments = [a for event in network.events for a in event.assignments if a.target in reacting]
     if not assignments:
         return
     probes = Probes(network)
@@ -92,8 +126,8 @@ def note_rounded_assignments(network: Network, notes: Notes) -> None:
                 finding = (
                     f"an event sets '{a.target}' to {values[0]:.10g}, which is rounded to {math.floor(values[0] + 0.5)}"
                 )
-                notes.add(finding, a.span, _REMEDY)
+                notes.add_of_counting(finding, a.span, _REMEDY)
         # A difference of counts can miss 0 by a floating-point error.
         elif np.any(rounding_matters(values) & (np.abs(values) > 1e-9)):
             finding = f"what an event assigns to '{a.target}' is rounded, by up to half a molecule each time"
-            notes.add(finding, a.span, _REMEDY)
+            notes.add_of_counting(finding, a.span, _REMEDY)

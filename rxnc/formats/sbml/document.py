@@ -8,6 +8,8 @@ from typing import Any
 from xml.parsers import expat
 
 from rxnc.errors import InputError, Span, import_extra
+from rxnc.formats.notes import Notes
+from rxnc.formats.sbml.omissions import with_defaults
 
 libsbml = import_extra("libsbml", "sbml", "SBML")
 
@@ -25,21 +27,33 @@ _NUMBER_FORMS = {
 }
 
 
-def open_document(text: str, file: str) -> Element:
-    # The text is decoded already, so whatever encoding it declares no longer holds.
+def screened(text: str, file: str, notes: Notes) -> str:
+    """The text that libSBML may see."""
+    # It is decoded already, so whatever encoding it declares no longer holds.
     text = _DECLARATION.sub(lambda m: '<?xml version="1.0" encoding="UTF-8"?>' + "\n" * m.group().count("\n"), text)
     text = text.rstrip("\x1a")
     _screen(text, file)
     _NumberScreen(file).parser.Parse(text, True)
+    return with_defaults(text, file, notes)
+
+
+def open_document(text: str, file: str, notes: Notes) -> Element:
+    """Of screened text. Level 1 becomes level 2."""
     document = libsbml.readSBMLFromString(text)
     for error in map(document.getError, range(document.getNumErrors())):
-        if error.isError() or error.isFatal():
-            detail = error.getMessage().strip().splitlines()[-1].strip()
-            raise InputError(f"not valid SBML: {error.getShortMessage()}", Span(file, error.getLine()), detail[:400])
-    if document.getLevel() < 2:
-        raise InputError("SBML level 1 is not supported", Span(file), "convert it to level 2 or 3")
+        if not (error.isError() or error.isFatal()):
+            continue
+        span = Span(file, error.getLine())
+        if error.getPackage() not in ("core", "comp") and not error.isFatal():
+            finding = f"its '{error.getPackage()}' part is not valid: {error.getShortMessage()}"
+            notes.add(finding, span, "that package does not change the mathematics, and is skipped")
+            continue
+        detail = error.getMessage().strip().splitlines()[-1].strip()
+        raise InputError(f"not valid SBML: {error.getShortMessage()}", span, detail[:400])
     if document.getModel() is None:
         raise InputError("the file has no model", Span(file), "give an SBML file with a <model>")
+    if document.getLevel() == 1 and not document.setLevelAndVersion(2, 1, False):
+        raise InputError("this file of level 1 cannot be converted", Span(file), "save it as level 2 or 3")
     return document
 
 
@@ -66,9 +80,10 @@ def _screen(text: str, file: str) -> None:
         if tag.rpartition(":")[2] != "sbml":
             refuse(f"this is not SBML: it starts with <{tag[:40]}>", "give an SBML file")
         for key, value in attributes.items():
-            if key.endswith(":required") and value.strip() in ("true", "1"):
-                package = key.partition(":")[0]
-                refuse(f"the required package '{package}' is not supported", "flatten the model to core SBML")
+            prefix = key.partition(":")[0]
+            is_required = key.endswith(":required") and value.strip() in ("true", "1")
+            if is_required and "/comp/" not in attributes.get(f"xmlns:{prefix}", ""):
+                refuse(f"the required package '{prefix}' is not supported", "write the model in core SBML")
 
     parser.StartElementHandler, parser.EndElementHandler = start, lambda tag: open_tags.pop()
     parser.StartDoctypeDeclHandler = lambda *declared: refuse(

@@ -8,28 +8,26 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from rxnc import limits
-from rxnc.errors import InputError
 from rxnc.ir import Expr, Name, Number, Op, Reaction
 from rxnc.ir.checks import names_read
 from rxnc.ir.expr import product, walk
 from rxnc.ir.operations import OPERATIONS, Sign
 
 
-def channels(net: Reaction, reversible: bool, species: Collection[str], lets: Mapping[str, Expr]) -> list[Reaction]:
-    """`net` holds the law as written."""
-    forward = _channel(net, species, lets)
+def channels(
+    net: Reaction, reversible: bool, species: Collection[str], lets: Mapping[str, Expr]
+) -> list[Reaction] | None:
+    """`net` holds the law as written. None if that is reversible, may be negative, and cannot be split."""
+    forward = channel(net, species, lets)
     remainder = [forward.rate, *(lets[name] for name in names_read(forward.rate, lets) if name in lets)]
     if not reversible or not any(_can_subtract(expr) for expr in remainder):
         return [forward]
     parts = _split(net.rate, lets, 0)
-    if parts and (not net.products or names_read(parts[1], lets) & dict(net.products).keys()):
-        back = replace(net, reactants=net.products, products=net.reactants, rate=parts[1])
-        return [_channel(replace(net, rate=parts[0]), species, lets), _channel(back, species, lets)]
-    raise InputError(
-        f"the law of the reversible reaction '{net.label}' cannot be split into a forward and a reverse rate",
-        net.span,
-        'write it as a difference, or as two reactions; or, if it is never negative, set reversible="false"',
-    )
+    made = {*dict(net.products), *(name for name, amount in net.computed if not _can_subtract(amount))}
+    if parts and (not made or names_read(parts[1], lets) & made):
+        forward, back = replace(net, rate=parts[0]), replace(net.reversed(), rate=parts[1])
+        return [channel(forward, species, lets), channel(back, species, lets)]
+    return None if net.amounts() else [forward]
 
 
 def _can_subtract(expr: Expr) -> bool:
@@ -96,7 +94,7 @@ def _falling(factor: Expr) -> tuple[str, float] | None:
     return None
 
 
-def _channel(reaction: Reaction, species: Collection[str], lets: Mapping[str, Expr]) -> Reaction:
+def channel(reaction: Reaction, species: Collection[str], lets: Mapping[str, Expr]) -> Reaction:
     above, below = _factors(reaction.rate)
     seen = Counter(node.name for node in walk(reaction.rate) if isinstance(node, Name))
     reactants, products = dict(reaction.reactants), Counter(dict(reaction.products))
@@ -116,7 +114,7 @@ def _channel(reaction: Reaction, species: Collection[str], lets: Mapping[str, Ex
             below.remove(factor)  # a volume, or omega
         else:
             rest.append(factor)
-    if not needed and names_read(product(rest, below), lets).isdisjoint(reactants):
+    if not (needed or reaction.computed) and names_read(product(rest, below), lets).isdisjoint(reactants):
         for orderings in (Number(float(math.factorial(n))) for n in reactants.values() if n > 1):
             below.remove(orderings) if orderings in below else rest.append(orderings)
         products.update(catalysts)

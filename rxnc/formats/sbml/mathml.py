@@ -11,6 +11,7 @@ from rxnc import limits
 from rxnc.errors import InputError, Span
 from rxnc.formats.sbml.document import Element, libsbml
 from rxnc.ir import Expr, Name, Number, Op, Time
+from rxnc.ir.expr import first_that_holds
 from rxnc.ir.operations import OPERATIONS, Shape
 
 _COMPARISONS = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.COMPARISON}
@@ -24,6 +25,7 @@ _CONSTANTS = {
     libsbml.AST_CONSTANT_FALSE: 0.0,
     libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
 }
+_DERIVATIVE = "en.wikipedia.org/wiki/Derivative"
 _ZERO: Expr = Number(0)
 _ONE, _TWO = Number(1), Number(2)
 
@@ -37,24 +39,37 @@ def _quotient(a: Expr, b: Expr) -> Expr:
     return _op("if", _op("lt", ratio, _ZERO), _op("ceil", ratio), _op("floor", ratio))
 
 
-def _hyperbolic(sign: str) -> Callable[[Expr], Expr]:
-    return lambda x: _op("div", _op(sign, _op("exp", x), _op("exp", _op("neg", x))), _TWO)
+def _logarithm(base: Expr, x: Expr) -> Expr:
+    own = {Number(10): "log10", _TWO: "log2"}
+    return (
+        _op(own[base], x) if isinstance(base, Number) and base in own else _op("div", _op("log", x), _op("log", base))
+    )
+
+
+def _one_over(op: str) -> tuple[int, Callable[[Expr], Expr]]:
+    return 1, lambda x: _op("div", _ONE, _op(op, x))
+
+
+def _of_one_over(op: str) -> tuple[int, Callable[[Expr], Expr]]:
+    return 1, lambda x: _op(op, _op("div", _ONE, x))
 
 
 # Functions that are written in terms of ours, each with its number of arguments. The table of operations comes first.
 _DERIVED: dict[int, tuple[int, Callable[..., Expr]]] = {
     libsbml.AST_FUNCTION_ROOT: (2, lambda n, x: _op("sqrt", x) if n == _TWO else _op("pow", x, _op("div", _ONE, n))),
-    libsbml.AST_FUNCTION_LOG: (
-        2,
-        lambda b, x: _op("log10", x) if b == Number(10) else _op("div", _op("log", x), _op("log", b)),
-    ),
-    libsbml.AST_FUNCTION_TAN: (1, lambda x: _op("div", _op("sin", x), _op("cos", x))),
-    libsbml.AST_FUNCTION_SINH: (1, _hyperbolic("sub")),
-    libsbml.AST_FUNCTION_COSH: (1, _hyperbolic("add")),
-    libsbml.AST_FUNCTION_TANH: (
-        1,
-        lambda x: _op("sub", _ONE, _op("div", _TWO, _op("add", _op("exp", _op("mul", _TWO, x)), _ONE))),
-    ),
+    libsbml.AST_FUNCTION_LOG: (2, _logarithm),
+    libsbml.AST_FUNCTION_SEC: _one_over("cos"),
+    libsbml.AST_FUNCTION_CSC: _one_over("sin"),
+    libsbml.AST_FUNCTION_COT: _one_over("tan"),
+    libsbml.AST_FUNCTION_SECH: _one_over("cosh"),
+    libsbml.AST_FUNCTION_CSCH: _one_over("sinh"),
+    libsbml.AST_FUNCTION_COTH: _one_over("tanh"),
+    libsbml.AST_FUNCTION_ARCSEC: _of_one_over("acos"),
+    libsbml.AST_FUNCTION_ARCCSC: _of_one_over("asin"),
+    libsbml.AST_FUNCTION_ARCCOT: _of_one_over("atan"),
+    libsbml.AST_FUNCTION_ARCSECH: _of_one_over("acosh"),
+    libsbml.AST_FUNCTION_ARCCSCH: _of_one_over("asinh"),
+    libsbml.AST_FUNCTION_ARCCOTH: _of_one_over("atanh"),
     libsbml.AST_FUNCTION_QUOTIENT: (2, _quotient),
     libsbml.AST_FUNCTION_REM: (2, lambda a, b: _op("sub", a, _op("mul", b, _quotient(a, b)))),
     libsbml.AST_LOGICAL_IMPLIES: (2, lambda a, b: _op("or", _op("not", a), b)),
@@ -62,12 +77,19 @@ _DERIVED: dict[int, tuple[int, Callable[..., Expr]]] = {
 
 
 class MathReader:
-    """Expands function definitions as it reads. `symbol` says what an id stands for."""
+    """Expands function definitions as it reads. `symbol` says what an id stands for, and `rate_of` differentiates."""
 
-    def __init__(self, functions: Mapping[str, Element], symbol: Callable[[str, Span], Expr], allowance: int) -> None:
-        self._functions, self._symbol = functions, symbol
+    def __init__(
+        self,
+        functions: Mapping[str, Element],
+        symbol: Callable[[str, Span], Expr],
+        rate_of: Callable[[Expr, Span], Expr],
+        allowance: int,
+    ) -> None:
+        self._functions, self._symbol, self._rate_of = functions, symbol, rate_of
         self._allowance, self._spent, self._span = allowance + 10 * limits.EXPANSION, 0, Span("")
         self.called: set[str] = set()
+        self.met_delay = False
 
     def read(self, node: Element, span: Span, local: Mapping[str, Expr] | None = None) -> Expr:
         if node is None:
@@ -104,6 +126,8 @@ class MathReader:
         for child in _operands(node):
             before = self._spent
             args.append((self._read(child, bound, depth + 1), self._spent - before))
+        if len(args) == 1 and (kind == libsbml.AST_FUNCTION_RATE_OF or self._stands_for_rate_of(kind, name)):
+            return self._rate_of(args[0][0], self._span)
         if kind == libsbml.AST_FUNCTION and name in self._functions:
             function = self._functions[name]
             self.called.add(name)
@@ -117,13 +141,17 @@ class MathReader:
             self._spend(4 * sum(size for _, size in args), depth)
         return self._applied(node, [arg for arg, _ in args])
 
+    def _stands_for_rate_of(self, kind: int, name: str) -> bool:
+        """Before level 3 had it, tools marked a function of their own."""
+        function = self._functions.get(name) if kind == libsbml.AST_FUNCTION else None
+        return function is not None and function.isSetAnnotation() and _DERIVATIVE in function.getAnnotationString()
+
     def _applied(self, node: Element, args: list[Expr]) -> Expr:
         kind, op = node.getType(), _OPS.get(node.getType(), "")
-        if kind == libsbml.AST_FUNCTION_PIECEWISE and args:
-            value = args[-1] if len(args) % 2 else Number(math.nan)
-            for at in reversed(range(0, len(args) - 1, 2)):
-                value = _op("if", args[at + 1], args[at], value)
-            return value
+        self.met_delay |= op == "delay"
+        if kind == libsbml.AST_FUNCTION_PIECEWISE:
+            cases = list(zip(args[1::2], args[::2], strict=False))
+            return first_that_holds(cases, args[-1] if len(args) % 2 else Number(math.nan))
         if kind == libsbml.AST_LOGICAL_XOR:
             return reduce(lambda a, b: _op("ne", a, _op("ne", b, _ZERO)), args, _ZERO)
         if not op and kind in _DERIVED and len(args) == _DERIVED[kind][0]:
@@ -132,12 +160,13 @@ class MathReader:
             return _op("neg", *args)
         if op in _COMPARISONS and len(args) > 2:
             return _op("and", *(_op(op, *pair) for pair in pairwise(args)))
+        if op in _COMPARISONS and len(args) == 1:
+            return _ONE
         if op and OPERATIONS[op].arity is None and len(args) < 2:
             return args[0] if args else _ONE if op in ("mul", "and") else _ZERO
         if op and OPERATIONS[op].arity in (None, len(args)):
             return Op(op, tuple(args), self._span)
-        special = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
-        name = special.get(kind) or node.getName() or op or "lambda"
+        name = op or node.getName() or "lambda"
         raise InputError(
             f"the function '{name}' of {len(args)} arguments is not supported",
             self._span,
@@ -182,15 +211,18 @@ def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Elemen
             node.setName(ids[expr.name] if isinstance(expr, Name) else "time")
         return node
     op, args = expr.op, expr.args
-    if expansion := OPERATIONS[op].expansion:
+    if (expansion := OPERATIONS[op].expansion) and op not in _TYPES:
         return to_mathml(expansion(*args), ids)
     kind, args = {
         "if": (libsbml.AST_FUNCTION_PIECEWISE, (*args[1::-1], *args[2:])),
         "neg": (libsbml.AST_MINUS, args),
         "sqrt": (libsbml.AST_FUNCTION_POWER, (*args, Number(0.5))),
         "log10": (libsbml.AST_FUNCTION_LOG, (Number(10), *args)),
+        "log2": (libsbml.AST_FUNCTION_LOG, (_TWO, *args)),
     }.get(op) or (_TYPES[op], args)
     node = libsbml.ASTNode(kind)
+    if op == "delay":
+        node.setName(op)
     for n, arg in enumerate(args):
         node.addChild(to_mathml(arg, ids, op in _LOGIC or (op == "if" and n == 1)))
     return node

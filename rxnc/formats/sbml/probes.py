@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rxnc.ir import Expr, Network
 from rxnc.ir.checks import names_read
 from rxnc.ir.evaluate import evaluate
+from rxnc.ir.jumps import with_rounded_amounts
 from rxnc.ir.operations import Numbers
 from rxnc.ir.values import starting_state
 
@@ -21,11 +22,14 @@ class Probes:
         random = np.random.default_rng(0)
         self._lets = {d.name: d.value for d in network.definitions}
         self._order = {name: n for n, name in enumerate(self._lets)}
-        self._values = starting_state(network)
+        self._values = starting_state(with_rounded_amounts(network)[0])
         self._time = np.append(0.0, 10 ** random.uniform(-3, 7, _STATES - 1))
         for s in network.species:  # the first state is the start
             spread = np.floor(10 ** (6 * random.random(_STATES - 1) ** 2)) - 1
             self._values[s.name] = np.append(self._values[s.name], spread)
+        for name in (*(d.name for d in network.derivatives), *(e.name for e in network.equations)):
+            start = self._values[name]
+            self._values[name] = np.append(start, (start[0] or 1) * 10 ** random.uniform(-1, 1, _STATES - 1))
         parameters = {p.name for p in network.parameters}
         for event in network.events:
             has_run = np.append(False, random.random(_STATES - 1) < 0.5)

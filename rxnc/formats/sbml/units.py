@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from rxnc.errors import InputError
 from rxnc.formats.notes import Notes
 from rxnc.formats.sbml.document import Element, Where, libsbml
 
-OMEGA_HINT = "give --omega (omega= in Python), the molecules in one unit of amount"
-_IF_COUNTS = "If the amounts are counts already, give 1"
+_REMEDY = "give --omega auto (omega= in Python), or the molecules in one unit of amount: 1 if the amounts are counts"
 _FEW = 10  # concentrations that are all this low are seldom molecules
 
 Unit = tuple[tuple[str, float], ...]  # its factors, each a kind and a size
@@ -39,22 +37,19 @@ def _shown(unit: Unit) -> str:
     return " ".join(f"{size:g} {kind}" for kind, size in unit)
 
 
-def require_counts(model: Element, at: Where) -> None:
-    """Refuse amounts that are said to be in moles or grams. The default unit is taken to mean counts."""
-    for species in model.getListOfSpecies():
-        for kind, size in _not_counts(_amount_unit(model, species)):
-            true_size = f"; at the model's own size that is {size * 6.02214076e23:.4g}" if kind == "mole" else ""
-            message = f"the amount of '{species.getId()}' is in units of {size:g} {kind}, and not a count of molecules"
-            raise InputError(message, at(species), f"{OMEGA_HINT}{true_size}. {_IF_COUNTS}")
+def unit_unless_counts(model: Element, species: Element) -> str:
+    """That of its amount, if it is said to be in moles or grams. The default unit is taken to mean counts."""
+    return _shown(_not_counts(_amount_unit(model, species)))
 
 
 def note_doubtful_counts(model: Element, reacting: Mapping[str, float], at: Where, notes: Notes) -> None:
     """For a model that is run with no omega. `reacting` holds the starts of the species that reactions change."""
-    remedy = f"{OMEGA_HINT}. {_IF_COUNTS}"
     species = [s for s in model.getListOfSpecies() if s.getId() in reacting]
     unstated = [s for s in species if "item" not in dict(_amount_unit(model, s))]
     if unstated and (extent := _not_counts(_unit(model, model.getExtentUnits()))):
-        notes.add(f"the reactions' extent is in units of {_shown(extent)}, and is run as molecules", at(model), remedy)
+        notes.add_of_counting(
+            f"the reactions' extent is in units of {_shown(extent)}, and is run as molecules", at(model), _REMEDY
+        )
 
     def written(s: Element) -> float:
         """In a large compartment the concentration is the smaller number."""
@@ -68,7 +63,7 @@ def note_doubtful_counts(model: Element, reacting: Mapping[str, float], at: Wher
             f"the concentrations have no units and start at {_FEW} or less, so they may not be counts: "
             f"'{largest.getId()}' is run as {reacting[largest.getId()]:g} molecules"
         )
-        notes.add(finding, at(largest), remedy)
+        notes.add_of_counting(finding, at(largest), _REMEDY)
 
 
 def _starts_as_concentration(model: Element, species: Element) -> bool:
@@ -85,7 +80,7 @@ def note_mixed(model: Element, at: Where, notes: Notes) -> None:
             first.setdefault(_shown(unit), species)
     if len(first) > 1:
         listed = ", ".join(f"'{species.getId()}' in {unit}" for unit, species in first.items())
-        notes.add(
+        notes.add_of_counting(
             f"one omega multiplies amounts in different units: {listed}",
             at(list(first.values())[1]),
             "the means keep their units, but the noise is right for one unit only; give all amounts in one",

@@ -8,13 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from rxnc.errors import InputError, RxncWarning
+from rxnc.formats.sbml import extras
 from rxnc.formats.sbml.document import Element, libsbml
 from rxnc.formats.sbml.mathml import to_mathml
-from rxnc.ir import Assignment, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
+from rxnc.ir import Assignment, Conventions, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
 from rxnc.ir.checks import names_in
-from rxnc.ir.expr import walk
-from rxnc.ir.values import starting_values
-from rxnc.language.printing import whole_propensity
+from rxnc.ir.expr import negated, walk
+from rxnc.ir.laws import whole_propensity
+from rxnc.ir.values import starting_amounts
 
 
 def write_sbml(network: Network) -> str:
@@ -46,7 +47,8 @@ class _Writer:
         self.ids = {
             name: self.new_id(name) for name in sorted(names, key=lambda n: not (n.isascii() and n.isidentifier()))
         }
-        self.constants, self.species = {p.name for p in network.parameters}, {s.name for s in network.species}
+        self.parameters, self.species = {p.name for p in network.parameters}, {s.name for s in network.species}
+        self.constants = self.parameters - {d.name for d in network.derivatives}
 
     def new_id(self, wish: str) -> str:
         chosen = base = re.sub(r"\W|^(?=\d)|^$", "_", wish, flags=re.ASCII)
@@ -68,8 +70,8 @@ class _Writer:
         network, model, cell = self.network, self.model, self.new_id("cell")
         _set(model, Id=self.new_id(Path(network.name).stem), SubstanceUnits="item", ExtentUnits="item")
         _set(model.createCompartment(), Id=cell, Size=1.0, Constant=True, SpatialDimensions=3)
-        parameters, counts = (rows[0].tolist() for rows in starting_values(network))
-        assigned = {a.target for event in network.events for a in event.assignments}
+        parameters, counts = (rows[0].tolist() for rows in starting_amounts(network))
+        moving = network.moving_parameters()
         for s, count in zip(network.species, counts, strict=True):
             self.named(
                 model.createSpecies(),
@@ -81,16 +83,25 @@ class _Writer:
                 Constant=False,
             )
         for p, value in zip(network.parameters, parameters, strict=True):
-            self.named(model.createParameter(), p.name, Value=value, Constant=p.name not in assigned)
+            self.named(model.createParameter(), p.name, Value=value, Constant=p.name not in moving)
         for name, start in [
             *((s.name, s.initial) for s in network.species),
             *((p.name, p.value) for p in network.parameters),
         ]:
-            if names_in(start):
+            if any(isinstance(node, Op) and node.op == "mratio" for node in walk(start)):
+                message = f"SBML has no 'mratio', so '{name}' is written as a number, and follows no other parameter"
+                warnings.warn(message, RxncWarning, stacklevel=4)
+            elif names_in(start):
                 self.math(model.createInitialAssignment(), start, Symbol=self.ids[name])
         for d in network.definitions:
             self.named(model.createParameter(), d.name, Constant=False)
             self.math(model.createAssignmentRule(), d.value, Variable=self.ids[d.name])
+        for derivative in network.derivatives:
+            self.math(model.createRateRule(), derivative.value, Variable=self.ids[derivative.name])
+        for equation in network.equations:
+            self.math(model.createAlgebraicRule(), equation.residual)
+        observed = tuple(self.ids[name] for name in network.observables if name in self.parameters)
+        extras.write(model, extras.Extras(Conventions.ROUNDED in network.conventions, observed))
         for j, reaction in enumerate(network.reactions):
             self.reaction(reaction, reaction.label or f"r{j + 1}")
         for event in network.events:
@@ -102,7 +113,9 @@ class _Writer:
         for create, side in ((element.createReactant, reaction.reactants), (element.createProduct, reaction.products)):
             for name, n in side:
                 _set(create(), Species=self.ids[name], Stoichiometry=float(n), Constant=True)
-        listed = dict(reaction.reactants + reaction.products)
+        for name, amount in reaction.computed:
+            self.computed_stoichiometry(element, name, amount)
+        listed = {name for side in (reaction.reactants, reaction.products, reaction.computed) for name, _ in side}
         for name in dict.fromkeys(
             n.name for n in names_in(reaction.rate) if n.name in self.species and n.name not in listed
         ):
@@ -111,10 +124,21 @@ class _Writer:
         varies = any(
             isinstance(e, Time) or (isinstance(e, Name) and e.name not in self.constants) for e in walk(reaction.rate)
         )
-        if reaction.reactants and (varies or not reaction.mass_action):  # zero while a reactant is lacking
-            enough = tuple(Op("ge", (Name(name), Number(n))) for name, n in reaction.reactants)
+        if reaction.reactants and not self.network.imported and (varies or not reaction.mass_action):
+            enough = tuple(Op("gt", (Name(name), Number(n - 1))) for name, n in reaction.reactants)  # or else it is 0
             law = Op("if", (Op("and", enough) if len(enough) > 1 else enough[0], law, Number(0)))
         self.math(element.createKineticLaw(), law)
+
+    def computed_stoichiometry(self, reaction: Element, name: str, amount: Expr) -> None:
+        is_used = isinstance(amount, Op) and amount.op == "neg"
+        reference = reaction.createReactant() if is_used else reaction.createProduct()
+        amount = negated(amount) if is_used else amount
+        _set(reference, Species=self.ids[name], Constant=isinstance(amount, Number))
+        if isinstance(amount, Number):
+            reference.setStoichiometry(float(amount.value))
+        else:
+            reference.setId(self.new_id(f"{reaction.getId()}_{self.ids[name]}"))
+            self.math(self.model.createAssignmentRule(), amount, Variable=reference.getId())
 
     def unrolled(self, event: Event) -> list[Event]:
         """A periodic event is a plain one, beside another that counts the periods."""

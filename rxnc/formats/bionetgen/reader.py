@@ -9,21 +9,23 @@ from dataclasses import replace
 
 from rxnc.allocation import collector_paused
 from rxnc.errors import InputError, Span
-from rxnc.formats.amounts import as_levels, changed_by, rounded_start, starting_amounts, with_rounded_starts
+from rxnc.formats.amounts import as_levels, note_rounded_starts, starting_amounts
+from rxnc.formats.bionetgen.formulas import LAWS, named_law, read_formula
 from rxnc.formats.notes import Notes
-from rxnc.ir import Definition, Expr, Name, Network, Number, Op, Parameter, Reaction, Species
-from rxnc.ir.checks import checked, names_read, require_shallow
-from rxnc.ir.expr import product
+from rxnc.formats.sources import Source
+from rxnc.ir import Conventions, Definition, Expr, Name, Network, Number, Op, Parameter, Reaction, Species
+from rxnc.ir.checks import checked, names_in, names_read
+from rxnc.ir.expr import product, substitute
+from rxnc.ir.laws import whole_propensity
 from rxnc.ir.values import is_whole
-from rxnc.language.printing import whole_propensity
-from rxnc.language.syntax import PLAIN_DASHES, parse_expression
+from rxnc.language.syntax import PLAIN_DASHES
 from rxnc.language.text import numbered_lines
 
 _READ = ("parameters", "species", "functions", "reactions", "groups")
 # These restate the rules that the network was generated from, and add nothing to it.
 _SKIPPED = ("molecule types", "observables", "reaction rules", "compartments", "reactions_text", "energy patterns")
-_TOKEN = re.compile(r"([0-9.]+(?:[eE][-+]?[0-9]+)?)|([^\W\d]\w*)(\s*\(\s*\)|\s*\()?|&&|\|\||~=|\"")
-_SPELLINGS = {"&&": " and ", "||": " or ", "~=": "!=", "_pi": repr(math.pi), "_e": repr(math.e), "time": "t", '"': "?"}
+_OTHER_TITLES = {"seed species": "species"}
+_SETTINGS = re.compile(r"(version|setOption|setModelName)\(.*\);?")  # of the generation, which is done
 _INDEX = re.compile(r"[0-9]{1,12}")
 _COUNTS_REMEDY = "give the amounts and the rate constants in molecules, and generate the network again"
 
@@ -31,9 +33,8 @@ Line = tuple[Span, list[str]]
 
 
 @collector_paused()
-def read_net(text: str, file: str) -> Network:
-    notes = Notes()
-    return notes.attached(_Reader(_blocks(text, file, notes), file, notes).network())
+def read_net(source: Source, notes: Notes) -> Network:
+    return notes.attached(_Reader(_blocks(source.text, source.file, notes), source, notes).network())
 
 
 def _blocks(text: str, file: str, notes: Notes) -> dict[str, list[Line]]:
@@ -47,6 +48,7 @@ def _blocks(text: str, file: str, notes: Notes) -> dict[str, list[Line]]:
             Span(file, number, 1, len(line), line),
             " ".join(words[1:]) if words[0] in ("begin", "end") else "",
         )
+        title = _OTHER_TITLES.get(title, title.replace("_types", " types").replace("_rules", " rules"))
         if inside and title:
             if (words[0], title) != ("end", inside):
                 raise InputError(f"the block '{inside}' is not closed", span, f"expected 'end {inside}'")
@@ -57,8 +59,10 @@ def _blocks(text: str, file: str, notes: Notes) -> dict[str, list[Line]]:
             inside, opened, blocks[title] = title, span, []
         elif words[0].startswith("substanceUnits"):
             if "concentration" in "".join(words).lower():
-                notes.add("the amounts are said to be concentrations, and are run as molecules", span, _COUNTS_REMEDY)
-        elif title != "model":
+                notes.add_of_counting(
+                    "the amounts are said to be concentrations, and are run as molecules", span, _COUNTS_REMEDY
+                )
+        elif title != "model" and not _SETTINGS.fullmatch("".join(words)):
             hint = f"a .net file has one block each of {', '.join(_READ)}"
             raise InputError(
                 f"the block '{title}' is not supported here" if title else "this is outside any block", span, hint
@@ -73,25 +77,11 @@ def _blocks(text: str, file: str, notes: Notes) -> dict[str, list[Line]]:
     return blocks
 
 
-def _respelled(token: re.Match[str]) -> str:
-    """muParser's spelling as ours. Names are quoted, so none is taken for a word of our own."""
-    number, name, call = token.groups()
-    if number or not name or (name in _SPELLINGS and (name != "time" or call)):
-        return _SPELLINGS.get(name or token.group(), token.group())
-    if call and not call.endswith(")"):
-        return {"ln": "log(", "log": "log_of_unstated_base("}.get(name, f"{name}(")
-    return f'"{name}"'
-
-
-def _placed(expr: Expr, span: Span) -> Expr:
-    if isinstance(expr, Op):
-        return Op(expr.op, tuple(_placed(arg, span) for arg in expr.args), span)
-    return replace(expr, span=span)
-
-
 class _Reader:
-    def __init__(self, blocks: dict[str, list[Line]], file: str, notes: Notes) -> None:
-        self.blocks, self.file, self.notes = blocks, file, notes
+    def __init__(self, blocks: dict[str, list[Line]], source: Source, notes: Notes) -> None:
+        self.blocks, self.source, self.notes = blocks, source, notes
+        self.renamed: dict[str, Name] = {}  # the parameters whose names a group has too
+        self.constants: list[Parameter] = []  # each `mratio` of a function
         self.names: dict[int, str] = {}
         self.fixed: set[str] = set()
         self.parsed: dict[str, Expr] = {}
@@ -108,33 +98,46 @@ class _Reader:
     def expression(self, words: list[str], span: Span) -> Expr:
         text = " ".join(words).removeprefix("=")
         if text not in self.parsed:
-            try:
-                expr = parse_expression(replace(span, text=_TOKEN.sub(_respelled, text)))
-                require_shallow(expr)
-            except InputError as error:
-                raise InputError(error.message, span, error.hint) from None
-            self.parsed[text] = _placed(expr, span)
+            self.parsed[text] = substitute(read_formula(text, span, self.source), self.renamed)
         return self.parsed[text]
 
     def network(self) -> Network:
-        parameters = tuple(
-            Parameter(w[0], self.expression(w[1:], at), at)
-            for at, _, w in self.entries("parameters", 2, "a name and a value")
-        )
         group_entries = self.entries("groups", 1, "a name and its species")
+        parameters = self.parameters({words[0] for _, _, words in group_entries})
         species = self.species({words[0] for _, _, words in group_entries} | {p.name for p in parameters})
         groups = [Definition(words[0], self.group("".join(words[1:]), at), at) for at, _, words in group_entries]
-        lets = {d.name: d for d in groups}
+        known = {p.name for p in parameters}
         functions = [
-            self.function(at, words) for at, _, words in self.entries("functions", 2, "a name and an expression")
+            self.function(at, words, known) for at, _, words in self.entries("functions", 2, "a name and an expression")
         ]
         values = {d.name: d.value for d in (*groups, *functions)}
         reactions = tuple(
             self.reaction(at, words, values)
             for at, _, words in self.entries("reactions", 3, "reactants, products and a rate")
         )
-        network = self.in_molecules(Network(species, parameters, reactions, (*groups, *functions), name=self.file))
-        return checked(network, [Name(name) for name in (*network.levels, *lets)])
+        network = Network(
+            species,
+            (*parameters, *self.constants),
+            reactions,
+            (*groups, *functions),
+            name=self.source.file,
+            conventions=Conventions.BIONETGEN,
+        )
+        network = self.in_molecules(network)
+        return checked(network, [Name(name) for name in (*network.levels, *(group.name for group in groups))])
+
+    def parameters(self, groups: set[str]) -> list[Parameter]:
+        entries = self.entries("parameters", 2, "a name and a value")
+        names = {words[0] for _, _, words in entries}
+        for name in sorted(names & groups):
+            other = f"{name}_parameter"
+            while other in names | groups:
+                other += "_"
+            self.renamed[name] = Name(other)
+        return [
+            Parameter(self.renamed.get(words[0], Name(words[0])).name, self.expression(words[1:], at), at)
+            for at, _, words in entries
+        ]
 
     def species(self, taken: set[str]) -> tuple[Species, ...]:
         found = []
@@ -154,19 +157,16 @@ class _Reader:
 
     def in_molecules(self, network: Network) -> Network:
         """A fractional start is rounded if a reaction changes the species, and is otherwise kept."""
-        fractional = {
-            name: amount
-            for name, amount in starting_amounts(network).items()
-            if 0 < amount < math.inf and not is_whole(amount)
-        }
+        amounts = starting_amounts(network)
+        fractional = {name for name, amount in amounts.items() if 0 < amount < math.inf and not is_whole(amount)}
         if not fractional:
             return network
-        changed = changed_by(network.reactions)
-        network = as_levels(network, fractional.keys() - changed)
-        for s in network.species:
-            if s.name in fractional:
-                self.notes.add(rounded_start(s.name, fractional[s.name]), s.span, _COUNTS_REMEDY)
-        return with_rounded_starts(network, fractional)
+        reacting = network.reacting_species()
+        network = as_levels(network, fractional - reacting)
+        if fractional.isdisjoint(reacting):
+            return network
+        note_rounded_starts(network, self.notes, _COUNTS_REMEDY)
+        return replace(network, conventions=network.conventions | Conventions.ROUNDED)
 
     def name(self, index: str, span: Span) -> str:
         if not (_INDEX.fullmatch(index) and int(index) in self.names):
@@ -182,18 +182,37 @@ class _Reader:
             )
         return Op("add", tuple(terms)) if len(terms) > 1 else terms[0] if terms else Number(0)
 
-    def function(self, span: Span, words: list[str]) -> Definition:
+    def function(self, span: Span, words: list[str], parameters: set[str]) -> Definition:
         name = words[0].removesuffix("()")
         if "(" in name:
             raise InputError("a function with arguments is not supported", span, "generate_network() expands these")
-        return Definition(name, self.expression(words[1:], span), span)
+        value = self.expression(words[1:], span)
+        for written, own in self.renamed.items():
+            if own in names_in(value):
+                message = f"'{written}' is both a parameter and a group, so this function is ambiguous"
+                raise InputError(message, span, "rename one of them")
+        return Definition(name, self.with_constant_ratios(value, parameters), span)
+
+    def with_constant_ratios(self, expr: Expr, parameters: set[str]) -> Expr:
+        """Only a parameter may use `mratio`."""
+        if not isinstance(expr, Op):
+            return expr
+        if expr.op == "mratio" and all(name.name in parameters for name in names_in(expr)):
+            self.constants.append(Parameter(f"mratio {len(self.constants) + 1}", expr, expr.span))
+            return Name(self.constants[-1].name)
+        return replace(expr, args=tuple(self.with_constant_ratios(arg, parameters) for arg in expr.args))
 
     def reaction(self, span: Span, words: list[str], lets: dict[str, Expr]) -> Reaction:
-        if (law := words[2].rpartition("*")[2]) in ("Sat", "MM", "Hill") and len(words) > 3:
-            raise InputError(f"the rate law '{law}' is not supported", span, "write it as a function")
-        reactants, products = (Counter(self.name(i, span) for i in side.split(",") if i != "0") for side in words[:2])
+        listed, made = ([self.name(i, span) for i in side.split(",") if i != "0"] for side in words[:2])
+        reactants, products = Counter(listed), Counter(made)
         for name in self.fixed.intersection(reactants | products):
             products[name] = reactants[name]
+        sides = tuple(reactants.items()), tuple((+products).items())
+        factor, _, law = words[2].rpartition("*")
+        if law in LAWS and len(words) > 3:
+            constants = [self.expression([word], span) for word in words[3:]]
+            whole = named_law(law, constants, [Name(name, span) for name in listed], span)
+            return Reaction(*sides, product([self.expression([factor or "1"], span), whole]), False, span=span)
         # The file's constant multiplies n (n - 1) ..., where ours multiplies the ways to pick.
         orderings, rate = (
             math.prod(math.factorial(min(n, 101)) for n in reactants.values()),
@@ -202,7 +221,7 @@ class _Reader:
         if rate not in self.reads:
             self.reads[rate] = names_read(rate, lets)
         scaled = product([Number(float(min(orderings, 10**300))), rate])
-        reaction = Reaction(tuple(reactants.items()), tuple((+products).items()), scaled, span=span)
-        if self.reads[rate].isdisjoint(reactants):
+        reaction = Reaction(*sides, scaled, span=span)
+        if orderings > 1 or self.reads[rate].isdisjoint(reactants):  # the rate equations take n^2 for n (n - 1)
             return reaction
         return replace(reaction, rate=whole_propensity(reaction), mass_action=False)

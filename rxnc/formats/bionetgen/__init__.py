@@ -1,0 +1,1 @@
+"""BioNetGen: its `.net` files, and `.bngl` models through its own package."""
