@@ -28,6 +28,7 @@ from numpy.typing import NDArray
 import rxnc
 from bench import peers, semantic
 from bench.common import DATA, require_data, show
+from rxnc.status import Status
 
 END, POINTS = 10, 51
 TOLERANCE = 1e-3  # of a variable's largest size
@@ -35,6 +36,7 @@ NEGLIGIBLE = 1e-9  # as a share of the largest species: the peers' own absolute 
 FIRINGS = 100_000  # that a stochastic run must get through, unless it reaches the end first
 CAP = 120  # seconds for a model
 PASSES = "passes"
+_OURS = ("'delay'", "'comp'", "'fbc'", "'qual'", "'rateOf'")  # words of a message that are not the model's
 
 Solution = dict[str, NDArray[np.float64]]
 
@@ -108,9 +110,9 @@ def _fires(path: Path) -> Outcome | None:
     """None if it has no reactions."""
     if not re.search(r"<(\w+:)?reaction\b", re.sub(r"(?s)<annotation.*?</annotation>", "", path.read_text("utf-8"))):
         return None
-    kernel = rxnc.compile(rxnc.load(path, "auto"), method="sparse")
+    kernel = rxnc.compile(rxnc.load(path, "auto"))
     result = kernel.simulate(END, 2, 2, seed=1, max_firings=FIRINGS, threads=1, on_failure="keep")
-    if np.isin(result.status, (0, 6)).all():
+    if np.isin(result.status, (Status.OK, Status.MAX_FIRINGS)).all():
         return Outcome(PASSES)
     raise rxnc.SimulationError(result.meta["failures"])
 
@@ -140,8 +142,8 @@ def _guarded(work: Callable[[], Outcome | None]) -> Outcome | None:
 
 def _kind(message: str) -> str:
     """Without the model's own names and numbers."""
-    message = re.sub(r"'(?!delay'|comp'|fbc'|qual'|rateOf')[^']*'", "X", message)
-    return re.sub(r" -?\d[\d.e+-]*", "", message.replace(" in X", ""))[:110]
+    message = re.sub(r"'[^']*'", lambda name: name[0] if name[0] in _OURS else "X", message)
+    return re.sub(r"(of )?\d+ arguments|( is)? -?\d[\d.e+-]*", "", message.replace(" in X", ""))[:110]
 
 
 def _cases(name: str, folder: Path, kept: Path) -> Iterator[tuple[Path, Callable[[], Outcome | None]]]:

@@ -35,7 +35,7 @@ def starting_amounts(network: Network) -> dict[str, float]:
 def note_rounded_starts(network: Network, notes: Notes, remedy: str) -> None:
     reacting, amounts = network.reacting_species(), starting_amounts(network)
     for s in network.species:
-        if s.name in reacting and (amount := amounts[s.name]) > 0 and rounding_matters(amount):
+        if s.name in reacting and (amount := amounts[s.name]) >= -0.5 and rounding_matters(amount):
             finding = f"'{s.name}' starts at {amount:.10g}, which is rounded to {math.floor(amount + 0.5)}"
             notes.add_of_counting(finding, s.span, remedy)
 

@@ -146,7 +146,7 @@ def with_rounded_amounts(network: Network) -> tuple[Network, tuple[Assignment, .
     starts = {
         s.name: Assignment(s.name, s.initial, s.span)
         for s in network.species
-        if s.name in reacting and start[s.name][0] >= 0 and not _is_whole_number(s.initial)
+        if s.name in reacting and start[s.name][0] >= -0.5 and not _is_whole_number(s.initial)
     }
 
     def whole(a: Assignment) -> Assignment:

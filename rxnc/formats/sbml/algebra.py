@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from rxnc.errors import InputError, Span
 from rxnc.formats.notes import Notes
+from rxnc.formats.sbml.laws import may_be_negative
 from rxnc.formats.sbml.scope import Scope
 from rxnc.ir import Assignment, Definition, Equation, Event, Expr, Name, Network, Number, Op, Parameter, Reaction
 from rxnc.ir.checks import names_read
@@ -108,6 +111,15 @@ def in_equilibrium(network: Network, fast: Sequence[Reaction], scope: Scope) -> 
         equations=(*network.equations, *equations),
     )
     return network, list(slow)
+
+
+def is_driven_round(reactions: Sequence[Reaction], lets: Mapping[str, Expr]) -> bool:
+    """Whether some of them form a cycle, and some law has no way to run backwards."""
+    changes = [reaction.change() for reaction in reactions]
+    names = sorted(set().union(*changes))
+    if not names or all(may_be_negative(reaction.rate, lets) for reaction in reactions):
+        return False
+    return bool(np.linalg.matrix_rank([[change.get(name, 0) for name in names] for change in changes]) < len(changes))
 
 
 def solved_for(equations: Sequence[Equation], fast: Collection[Reaction]) -> set[str]:

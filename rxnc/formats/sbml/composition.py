@@ -5,6 +5,7 @@ It would open whatever a file names, so it is shown only screened copies of the 
 
 from __future__ import annotations
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -14,7 +15,8 @@ from rxnc.formats.notes import Notes
 from rxnc.formats.sbml.document import Element, libsbml, open_document, screened
 from rxnc.formats.sources import Source
 
-_DEEPEST = 50  # submodels inside each other
+_DEEPEST = 100  # submodels and files inside each other
+_FILE_SCHEME = re.compile(r"""(:source\s*=\s*["'])file:""")  # libSBML would look for the rest in the current folder
 
 
 def flat_document(source: Source, notes: Notes) -> Element:
@@ -54,7 +56,8 @@ class _Files:
     def document(self, source: Source) -> Element:
         """With every file that it names, used or not."""
         if source.place not in self._documents:
-            text = self.texts[source.place] = screened(source.text, source.file, self._notes)
+            text = screened(source.text, source.file, self._notes)
+            text = self.texts[source.place] = _FILE_SCHEME.sub(r"\1", text)
             document = self._documents[source.place] = open_document(text, source.file, self._notes)
             if (plugin := document.getPlugin("comp")) is not None:
                 for external in plugin.getListOfExternalModelDefinitions():

@@ -44,7 +44,7 @@ def open_document(text: str, file: str, notes: Notes) -> Element:
         if not (error.isError() or error.isFatal()):
             continue
         span = Span(file, error.getLine())
-        if error.getPackage() not in ("core", "comp") and not error.isFatal():
+        if error.getPackage() not in ("", "core", "comp") and not error.isFatal():
             finding = f"its '{error.getPackage()}' part is not valid: {error.getShortMessage()}"
             notes.add(finding, span, "that package does not change the mathematics, and is skipped")
             continue

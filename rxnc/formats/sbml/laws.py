@@ -19,8 +19,7 @@ def channels(
 ) -> list[Reaction] | None:
     """`net` holds the law as written. None if that is reversible, may be negative, and cannot be split."""
     forward = channel(net, species, lets)
-    remainder = [forward.rate, *(lets[name] for name in names_read(forward.rate, lets) if name in lets)]
-    if not reversible or not any(_can_subtract(expr) for expr in remainder):
+    if not (reversible and may_be_negative(forward.rate, lets)):
         return [forward]
     parts = _split(net.rate, lets, 0)
     made = {*dict(net.products), *(name for name, amount in net.computed if not _can_subtract(amount))}
@@ -28,6 +27,10 @@ def channels(
         forward, back = replace(net, rate=parts[0]), replace(net.reversed(), rate=parts[1])
         return [channel(forward, species, lets), channel(back, species, lets)]
     return None if net.amounts() else [forward]
+
+
+def may_be_negative(law: Expr, lets: Mapping[str, Expr]) -> bool:
+    return any(map(_can_subtract, [law, *(lets[name] for name in names_read(law, lets) if name in lets)]))
 
 
 def _can_subtract(expr: Expr) -> bool:
@@ -94,7 +97,19 @@ def _falling(factor: Expr) -> tuple[str, float] | None:
     return None
 
 
+def _cancelled(law: Expr, species: Collection[str]) -> Expr:
+    """B (A / B) is 0 / 0 when the count B is 0, which a concentration never was. A split law often has such a part."""
+    above, below = _factors(law)
+    shared = [factor for factor in below if isinstance(factor, Name) and factor.name in species and factor in above]
+    for factor in shared:
+        if factor in above:
+            above.remove(factor)
+            below.remove(factor)
+    return product(above, below) if shared else law
+
+
 def channel(reaction: Reaction, species: Collection[str], lets: Mapping[str, Expr]) -> Reaction:
+    reaction = replace(reaction, rate=_cancelled(reaction.rate, species))
     above, below = _factors(reaction.rate)
     seen = Counter(node.name for node in walk(reaction.rate) if isinstance(node, Name))
     reactants, products = dict(reaction.reactants), Counter(dict(reaction.products))

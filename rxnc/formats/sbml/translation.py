@@ -53,7 +53,7 @@ class Translation:
         self._starts = {name: self._start(name) for name in symbols.quantities if name not in lets}
         laws = {name: self._law(reaction) for name, reaction in symbols.reactions.items()}
         written = {name: self._net_reaction(reaction, laws[name]) for name, reaction in symbols.reactions.items()}
-        fast = {name: written.pop(name) for name, r in symbols.reactions.items() if r.isSetFast() and r.getFast()}
+        fast = {name: written.pop(name) for name in self._fast(written)}
         for name, rule in symbols.rate_rules.items():
             self._add_rate_rule(name, rule)
         events = [self._event(event) for event in symbols.model.getListOfEvents() if support.can_act(event)]
@@ -98,6 +98,17 @@ class Translation:
             network, in_equilibrium = algebra.in_equilibrium(network, list(fast.values()), self.scope)
             self.observed += in_equilibrium
         return network
+
+    def _fast(self, reactions: Mapping[str, Reaction]) -> list[str]:
+        """Some tools mark every reaction as fast, where no equilibrium can be meant."""
+        marked = [name for name, element in self.symbols.reactions.items() if element.isSetFast() and element.getFast()]
+        if len(marked) < len(reactions) or not algebra.is_driven_round(list(reactions.values()), self.lets):
+            return marked
+        finding = (
+            "every reaction is marked as fast, though they cannot all be at equilibrium: they run at their own rates"
+        )
+        self.notes.add(finding, self._spans[marked[0]], 'set fast="false" on those that are not at equilibrium')
+        return []
 
     def _start(self, name: str) -> Expr:
         symbols = self.symbols

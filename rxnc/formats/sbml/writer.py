@@ -24,6 +24,10 @@ def write_sbml(network: Network) -> str:
             raise InputError("SBML has nothing like 'stop when'", event.span, "remove the line to convert the rest")
     if network.precision != Precision() or any(r.arithmetic for r in network.reactions):
         warnings.warn("SBML has no precisions, so the file's are left out", RxncWarning, stacklevel=3)
+    picks_pairs = any(n > 1 for reaction in network.reactions if reaction.mass_action for _, n in reaction.reactants)
+    if picks_pairs and network.conventions == Conventions.BIONETGEN | Conventions.ROUNDED:  # its amounts are not counts
+        message = "2A is written with the law k A (A - 1), whose rate equations are not this model's k A^2"
+        warnings.warn(f"{message}; convert to .rxn to keep both", RxncWarning, stacklevel=3)
     document = libsbml.SBMLDocument(3, 2)
     _Writer(network, document.createModel()).write()
     return str(libsbml.writeSBMLToString(document))
