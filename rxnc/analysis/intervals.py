@@ -41,6 +41,8 @@ class Intervals:
         reasons = [self._undefined[arg] for arg in node.args if arg in self._undefined]
         if OPERATIONS[node.op].shape is Shape.RISING_FROM_ZERO and not self._signs.never_negative(args[0][0]):
             reasons.append(g("lt", args[0][0], g.number(0)))
+        if domain := OPERATIONS[node.op].domain:
+            reasons += [g("lt", args[0][0], g.number(domain[0])), g("lt", g.number(domain[1]), args[0][1])]
         if not reasons:
             return low, high
         undefined = g.fold("max", dict.fromkeys(reasons))

@@ -75,6 +75,7 @@ class Operation:
     shape: Shape = Shape.OWN
     sign: Sign = Sign.ANY
     expansion: Callable[..., Expr] | None = None  # in other operations; with one, only the name and arity count
+    domain: tuple[float, float] | None = None  # beyond which it is NaN, if its shape does not say so
 
     # Its spelling. One with no symbol is called by its name.
     symbol: str = ""  # with any spaces
@@ -271,15 +272,17 @@ _FUNCTIONS = (
     Operation("sin", 1, np.sin, Shape.WAVE, mathml="FUNCTION_SIN", helper="sin"),
     Operation("cos", 1, np.cos, Shape.WAVE, mathml="FUNCTION_COS", helper="cos"),
     Operation("tan", 1, mathml="FUNCTION_TAN", expansion=expanded_tan),
-    Operation("asin", 1, np.arcsin, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_ARCSIN"),
-    Operation("acos", 1, np.arccos, Shape.FALLING, Sign.NEVER_NEGATIVE, mathml="FUNCTION_ARCCOS"),
+    Operation("asin", 1, np.arcsin, Shape.RISING, Sign.OF_ALL, domain=(-1, 1), mathml="FUNCTION_ARCSIN"),
+    Operation("acos", 1, np.arccos, Shape.FALLING, Sign.NEVER_NEGATIVE, domain=(-1, 1), mathml="FUNCTION_ARCCOS"),
     Operation("atan", 1, np.arctan, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_ARCTAN"),
     Operation("sinh", 1, np.sinh, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_SINH", explosive=True),
     Operation("cosh", 1, np.cosh, Shape.VALLEY, Sign.NEVER_NEGATIVE, mathml="FUNCTION_COSH", explosive=True),
     Operation("tanh", 1, np.tanh, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_TANH"),
     Operation("asinh", 1, np.arcsinh, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_ARCSINH"),
-    Operation("acosh", 1, np.arccosh, Shape.RISING, Sign.NEVER_NEGATIVE, mathml="FUNCTION_ARCCOSH"),
-    Operation("atanh", 1, np.arctanh, Shape.RISING, Sign.OF_ALL, mathml="FUNCTION_ARCTANH"),
+    Operation(
+        "acosh", 1, np.arccosh, Shape.RISING, Sign.NEVER_NEGATIVE, domain=(1, math.inf), mathml="FUNCTION_ARCCOSH"
+    ),
+    Operation("atanh", 1, np.arctanh, Shape.RISING, Sign.OF_ALL, domain=(-1, 1), mathml="FUNCTION_ARCTANH"),
     Operation("log2", 1, np.log2, Shape.RISING_FROM_ZERO),
     Operation(
         "factorial",

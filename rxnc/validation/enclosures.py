@@ -48,7 +48,11 @@ def _applied(op: str, *args: Range) -> Range:
     if all(low is high for low, high in args):
         return point(_at(op, *(low for low, _ in args)))
     low, high = _ends(op, *args)
-    return _unless(np.isnan(low) != np.isnan(high), (low, high))
+    partly_defined = np.isnan(low) != np.isnan(high)
+    if domain := OPERATIONS[op].domain:
+        (first, last), (least, most) = args[0], domain
+        partly_defined = ((first < least) | (last > most)) & (last >= least) & (first <= most)
+    return _unless(partly_defined, (low, high))
 
 
 def _ends(op: str, *args: Range) -> Range:

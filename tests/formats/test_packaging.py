@@ -83,13 +83,14 @@ def test_attributes_that_level_3_requires_get_level_2s_defaults():
         rxnc.load(write("m.xml", LAX.replace("initialAmount", "initialAmuont")))
 
 
-def test_a_fault_in_the_layout_alone_is_passed_over():
+@pytest.mark.parametrize("fault", ['<layout:layout layout:odd="1"/>', "<layout:odd/>"])
+def test_a_fault_in_the_layout_alone_is_passed_over(fault):
     package = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1" layout:required="false"'
-    layout = '<layout:listOfLayouts><layout:layout layout:odd="1"/></layout:listOfLayouts></model>'
+    layout = f"<layout:listOfLayouts>{fault}</layout:listOfLayouts></model>"
     with pytest.warns(rxnc.RxncWarning) as caught:
         left = left_after_one(write("m.xml", LAX.replace(CORE, f"{CORE} {package}").replace("</model>", layout)))
     assert left == pytest.approx(50)
-    assert any("'layout' part is not valid" in str(warning.message) for warning in caught)
+    assert any("a package's part is not valid" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.filterwarnings("ignore::rxnc.RxncWarning")

@@ -355,6 +355,7 @@ def no_size(m):
         (lambda m: m.species("C"), "'C' has no starting amount"),
         (lambda m: m.add("AssignmentRule", Variable="cell"), "rule has no formula"),
         (lambda m: m.model.getReaction(0).getReactant(0).unsetStoichiometry(), "'A' in 'r0' has no stoichiometry"),
+        (lambda m: m.event("time == 1", A="1"), "holds for one instant"),
         (no_size, "'cell' has no size"),
     ],
 )

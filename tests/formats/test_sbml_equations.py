@@ -191,7 +191,7 @@ def test_a_stoichiometry_that_a_constant_formula_sets_fires(tmp_path, level):
 def test_reactions_that_cannot_all_be_fast_run_at_their_own_rates(tmp_path):
     m = Model(tmp_path, A=4, B=0)
     m.reaction("A", "B", "A").setFast(True), m.reaction("B", "A", "B").setFast(True)
-    with pytest.warns(rxnc.RxncWarning, match="every reaction is marked as fast"):
+    with pytest.warns(rxnc.RxncWarning, match="cannot all be at equilibrium"):
         assert solved(m.load(), "A") == pytest.approx([2 + 2 * math.exp(-4)], rel=1e-6)
 
 

@@ -147,6 +147,37 @@ def test_summaries_and_checkpoints_of_format_1_still_open(tmp_path):
         np.testing.assert_allclose(output.mean("A") if kind == "summary" else output["A"].mean(0), summary.mean("A"))
 
 
+@pytest.mark.filterwarnings("ignore::rxnc.RxncWarning")
+def test_a_checkpoint_of_an_imported_model_from_format_1_is_finished(tmp_path):
+    """Its network's text has the rounding spelled out."""
+    shutil.copytree(STORED / "1" / "checkpoint-imported", tmp_path / "ck")  # it lacks its second chunk
+    compiled = rxnc.compile(rxnc.load(STORED / "1" / "imported.xml", omega=10.04))
+    result = compiled.simulate(1, 200, 2, seed=1, checkpoint=tmp_path / "ck")
+    assert [span["format_version"] for span in result.meta["versions"]] == [1, 2]
+    assert (result["A"][:, 0] == 1004).all()
+    with pytest.raises(rxnc.InputError, match="differs in network"):
+        rxnc.compile(rxnc.load("dimer")).simulate(1, 200, 2, seed=1, checkpoint=tmp_path / "ck")
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".nc", ".csv"])
+def test_solutions_of_format_2_still_open(suffix):
+    result = rxnc.load_result(STORED / "2" / f"solution{suffix}")
+    assert result.names == ("A", "V")
+    np.testing.assert_allclose([result["A"][0], result["V"][0]], [2.5 * np.exp(-result.time), 1 + result.time], 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::rxnc.RxncWarning")
+def test_summaries_and_checkpoints_of_format_2_still_open(tmp_path):
+    compiled = rxnc.compile(rxnc.load(STORED / "2" / "network.rxn"))
+    summary = rxnc.load_result(STORED / "2" / "summary.npz")
+    assert summary.mean("V") == pytest.approx(1 + summary.time)
+    for kind, run in (("samples", compiled.simulate), ("summary", compiled.summarize)):
+        shutil.copytree(STORED / "2" / f"checkpoint-{kind}", tmp_path / kind)
+        output = run(checkpoint=tmp_path / kind)
+        np.testing.assert_allclose(output.mean("A") if kind == "summary" else output["A"].mean(0), summary.mean("A"))
+        assert "fired backwards 53 times" in output.meta["warnings"][0]
+
+
 def test_pickles_of_the_first_release_still_open():
     stored = pickle.loads((STORED / "1" / "objects.pickle").read_bytes())
     network = rxnc.load(STORED / "1" / "network.rxn")

@@ -3,6 +3,7 @@ import shutil
 import signal
 import socket
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from distributed import Client
 
 import rxnc
 from bench.loopback import cluster, worker
+from rxnc.codegen.methods import METHODS
 from tests.support import RXNC, cli, kernel, same, started, wait_until
 
 
@@ -87,6 +89,18 @@ def copied(tmp_path):
 
 def client_of(address):
     return Client(address, set_as_default=False)
+
+
+def test_continuous_variables_the_rate_equations_and_backward_firings_travel(address, tmp_path):
+    text = "conventions sbml\nspecies A = 9\nparam V = 1, g = 1\nV' = g * A - V\n0 => A ; 5 - A\nwhen V > 4: V = 0"
+    options = OPTIONS | {"record": ["A", "V", "g"]}
+    with worker(address, tmp_path), warnings.catch_warnings(action="ignore", category=rxnc.RxncWarning):
+        for method in METHODS:
+            sweep = kernel(text, method=method).sweep
+            far, near = sweep({"g": [1, 2]}, client=address, **options), sweep({"g": [1, 2]}, **options)
+            same(far, near)
+            assert far.meta == near.meta
+            assert bool(far.meta["warnings"]) == METHODS[method].fires
 
 
 def test_a_closed_client_is_a_clear_error(address):

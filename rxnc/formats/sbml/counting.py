@@ -18,12 +18,15 @@ from rxnc.formats.sbml import units
 from rxnc.formats.sbml.probes import Probes
 from rxnc.formats.sbml.symbols import Symbols
 from rxnc.ir import Expr, Name, Network, Number, Op
+from rxnc.ir.evaluate import evaluate, with_definitions
 from rxnc.ir.jumps import NeedsEquations, as_jumps
-from rxnc.ir.values import is_whole, rounding_matters
+from rxnc.ir.laws import whole_propensity
+from rxnc.ir.values import is_whole, rounding_matters, starting_state
 
 _REMEDY = "a larger --omega (omega= in Python) makes the rounding count for less; the method ode rounds nothing"
 _KEEP_WHOLE = ("add", "sub", "mul", "neg", "abs", "min", "max")
 _TYPICAL, _LARGEST = 1000, 1e14  # molecules under an automatic omega; the second leaves a count room to grow
+_FIRINGS = 1e5  # in a trajectory of the run that a refusal advises, at the starting rates
 
 
 def with_omega(network: Network, scale: Expr, omega: float | Literal["auto"], notes: Notes) -> Network:
@@ -66,18 +69,21 @@ def require_counts(network: Network, amounts: Mapping[str, float], symbols: Symb
 
 
 def _advice(network: Network) -> str:
-    """With a command that runs."""
-    command, amounts = f"rxnc simulate {shlex.quote(network.name)}", starting_amounts(network)
+    """With a command that runs, and ends soon."""
+    command, start = f"rxnc simulate {shlex.quote(network.name)}", starting_state(network)
+    omega, values = _automatic_omega(network)[0], with_definitions(network, start)
     try:
         as_jumps(network)
-        can_fire = all(amount >= 0 for amount in amounts.values())
+        can_fire = all(-0.5 <= omega * start[s.name][0] < math.inf for s in network.species)
     except NeedsEquations:
         can_fire = False
     if not can_fire:
         return f"only the rate equations can run this model: {command} --method ode --omega 1 --t-end 1"
+    laws = np.abs([np.ravel(evaluate(whole_propensity(reaction), values))[0] for reaction in network.reactions])
+    busyness = max(1.0, min(omega * float(np.nansum(laws)) / _FIRINGS, 1e30))
     return (
         "give omega, the molecules in one unit of amount (omega= in Python), or let rxnc choose it:\n"
-        f"  {command} --omega auto --t-end 1"
+        f"  {command} --omega auto -n 10 --t-end {10 ** -math.ceil(math.log10(busyness)):g}"
     )
 
 

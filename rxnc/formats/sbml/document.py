@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 from rxnc.errors import InputError, Span, import_extra
 from rxnc.formats.notes import Notes
-from rxnc.formats.sbml.omissions import with_defaults
+from rxnc.formats.sbml.mending import with_defaults, without_packages
 
 libsbml = import_extra("libsbml", "sbml", "SBML")
 
@@ -18,6 +18,7 @@ Where = Callable[[Element], Span]
 
 _DEEPEST, _MOST_OPERANDS = 1000, 5000  # libSBML recurses over both
 _DECLARATION = re.compile(r"\A\ufeff?(\s*)(<\?xml[^>]*\?>)?")
+_PACKAGE = re.compile(r"L3 package '(\w+)'")
 _WHOLE, _REAL = r"[-+]?\d+(\.0*)?", r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)"
 _NUMBER_FORMS = {
     "real": _REAL,
@@ -40,21 +41,29 @@ def screened(text: str, file: str, notes: Notes) -> str:
 def open_document(text: str, file: str, notes: Notes) -> Element:
     """Of screened text. Level 1 becomes level 2."""
     document = libsbml.readSBMLFromString(text)
-    for error in map(document.getError, range(document.getNumErrors())):
-        if not (error.isError() or error.isFatal()):
-            continue
-        span = Span(file, error.getLine())
-        if error.getPackage() not in ("", "core", "comp") and not error.isFatal():
-            finding = f"its '{error.getPackage()}' part is not valid: {error.getShortMessage()}"
-            notes.add(finding, span, "that package does not change the mathematics, and is skipped")
-            continue
-        detail = error.getMessage().strip().splitlines()[-1].strip()
-        raise InputError(f"not valid SBML: {error.getShortMessage()}", span, detail[:400])
+    if faults := _faults(document):
+        skipped = "a package that does not change the mathematics is skipped, as `layout` and `render` are"
+        finding = f"a package's part is not valid: {_detail(faults[0])[:200]}"
+        notes.add(finding, Span(file, faults[0].getLine()), skipped)
+        document = libsbml.readSBMLFromString(without_packages(text))
+    for error in _faults(document):
+        named = _PACKAGE.search(_detail(error))  # libSBML files a misplaced declaration under the core
+        if error.isFatal() or (named[1] if named else error.getPackage()) in ("", "core", "comp"):
+            raise InputError(f"not valid SBML: {error.getShortMessage()}", Span(file, error.getLine()), _detail(error))
     if document.getModel() is None:
         raise InputError("the file has no model", Span(file), "give an SBML file with a <model>")
     if document.getLevel() == 1 and not document.setLevelAndVersion(2, 1, False):
         raise InputError("this file of level 1 cannot be converted", Span(file), "save it as level 2 or 3")
     return document
+
+
+def _faults(document: Element) -> list[Element]:
+    errors = map(document.getError, range(document.getNumErrors()))
+    return [error for error in errors if error.isError() or error.isFatal()]
+
+
+def _detail(error: Element) -> str:
+    return str(error.getMessage()).strip().splitlines()[-1].strip()[:400]
 
 
 def _screen(text: str, file: str) -> None:

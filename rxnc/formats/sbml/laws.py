@@ -99,6 +99,9 @@ def _falling(factor: Expr) -> tuple[str, float] | None:
 
 def _cancelled(law: Expr, species: Collection[str]) -> Expr:
     """B (A / B) is 0 / 0 when the count B is 0, which a concentration never was. A split law often has such a part."""
+    if not isinstance(law, Op):
+        return law
+    law = replace(law, args=tuple(_cancelled(arg, species) for arg in law.args))
     above, below = _factors(law)
     shared = [factor for factor in below if isinstance(factor, Name) and factor.name in species and factor in above]
     for factor in shared:

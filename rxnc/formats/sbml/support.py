@@ -6,6 +6,8 @@ from rxnc.errors import InputError
 from rxnc.formats.notes import Notes
 from rxnc.formats.sbml.document import Element, Where
 from rxnc.formats.sbml.symbols import Symbols, participants
+from rxnc.ir import Network, Op, Time
+from rxnc.ir.expr import walk
 
 _NO_MATH = "give it the missing <math>, or remove it"
 # Annotations by which tools give a function a meaning that its body only stands in for.
@@ -78,6 +80,14 @@ def _note_constant_reactants(model: Element, at: Where, notes: Notes) -> None:
             if (species := held.pop(reference.getSpecies(), None)) is not None:
                 finding = f"'{species.getId()}' is constant, so the reaction '{reaction.getId()}' does not change it"
                 notes.add(finding, at(species), 'set boundaryCondition="true" to mean that, or else constant="false"')
+
+
+def note_momentary_triggers(network: Network, notes: Notes) -> None:
+    for event in network.events:
+        for node in walk(event.trigger) if event.trigger else ():
+            if isinstance(node, Op) and node.op == "eq" and Time() in node.args:
+                finding = "this trigger holds for one instant: the event runs then, where some simulators step over it"
+                notes.add(finding, event.span, "write >= for the same result in all of them")
 
 
 def can_act(event: Element) -> bool:

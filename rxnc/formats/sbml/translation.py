@@ -100,13 +100,11 @@ class Translation:
         return network
 
     def _fast(self, reactions: Mapping[str, Reaction]) -> list[str]:
-        """Some tools mark every reaction as fast, where no equilibrium can be meant."""
+        """Some tools mark nearly every reaction as fast, where no equilibrium can be meant."""
         marked = [name for name, element in self.symbols.reactions.items() if element.isSetFast() and element.getFast()]
-        if len(marked) < len(reactions) or not algebra.is_driven_round(list(reactions.values()), self.lets):
+        if not algebra.is_driven_round([reactions[name] for name in marked], self.lets):
             return marked
-        finding = (
-            "every reaction is marked as fast, though they cannot all be at equilibrium: they run at their own rates"
-        )
+        finding = "the fast reactions cannot all be at equilibrium, so they run at their own rates"
         self.notes.add(finding, self._spans[marked[0]], 'set fast="false" on those that are not at equilibrium')
         return []
 

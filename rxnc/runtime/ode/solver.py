@@ -80,7 +80,7 @@ def _solved(problem: Problem, rtol: float) -> Course:
     tolerance, sizes = max(_FOR_A_STEP * rtol, _FINEST), _guessed_sizes(problem.state)
     settings = Settings(LSODA, tolerance, tolerance * _FLOOR * sizes)
     with _lock, np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the solver's own, which its status repeats
+        warnings.filterwarnings("ignore", module="scipy")  # the solver's status repeats them
         course = Course(problem, settings)
         if _gave_up(course):  # LSODA can miss that a problem is stiff, and a tiny tolerance can chase rounding errors
             sizes = np.maximum(sizes, np.minimum(course.peaks, sizes / _FLOOR))
