@@ -143,7 +143,7 @@ def _guarded(work: Callable[[], Outcome | None]) -> Outcome | None:
 def _kind(message: str) -> str:
     """Without the model's own names and numbers."""
     message = re.sub(r"'[^']*'", lambda name: name[0] if name[0] in _OURS else "X", message)
-    return re.sub(r"(of )?\d+ arguments|( is)? -?\d[\d.e+-]*", "", message.replace(" in X", ""))[:110]
+    return re.sub(r" of \d+ arguments|( is)? -?\d[\d.e+-]*", "", message.replace(" in X", ""))[:110]
 
 
 def _cases(name: str, folder: Path, kept: Path) -> Iterator[tuple[Path, Callable[[], Outcome | None]]]:
