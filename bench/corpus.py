@@ -54,8 +54,17 @@ def _roadrunner(path: Path) -> Solution:
     model, integrator = runner.model, runner.integrator
     names = [*model.getFloatingSpeciesIds(), *model.getBoundarySpeciesIds()]
     names = list(dict.fromkeys([*names, *model.getGlobalParameterIds(), *model.getCompartmentIds()]))
-    integrator.relative_tolerance, integrator.absolute_tolerance, integrator.maximum_num_steps = 1e-10, 1e-16, 200_000
-    return dict(zip(names, np.array(runner.simulate(0, END, POINTS, ["time", *names])).T[1:], strict=True))
+    integrator.maximum_num_steps = 200_000
+
+    def solved(relative: float, absolute: float) -> Solution:
+        runner.resetAll()
+        integrator.relative_tolerance, integrator.absolute_tolerance = relative, absolute
+        return dict(zip(names, np.array(runner.simulate(0, END, POINTS, ["time", *names])).T[1:], strict=True))
+
+    try:
+        return solved(1e-10, 1e-16)
+    except RuntimeError:  # its solver gives up on a few models at such tolerances
+        return solved(1e-7, 1e-12)
 
 
 def _bngsim(path: Path) -> Solution:

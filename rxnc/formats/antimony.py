@@ -11,12 +11,15 @@ from rxnc.errors import InputError, Span, import_extra
 from rxnc.formats.sources import Source
 from rxnc.language.text import numbered_lines
 
-_TOKEN = re.compile(r'//[^\n]*|#[^\n]*|/\*.*?\*/|```.*?```|"[^"\n]*"|\b(import)\b(?:[ \t]*"([^"\n]*)")?', re.DOTALL)
+_COMMENT = re.compile(r"//[^\n]*|#[^\n]*|/\*.*?\*/|```.*?```", re.DOTALL)
+_TOKEN = re.compile(_COMMENT.pattern + r'|"[^"\n]*"|\b(import)\b(?:[ \t]*"([^"\n]*)")?', re.DOTALL)
 _lock = threading.Lock()  # the package keeps what it has loaded in globals
 
 
 def as_sbml(source: Source) -> Source:
     antimony = import_extra("antimony", "antimony", "Antimony")
+    if not re.search(r"\w", _COMMENT.sub("", source.text)):  # the package would make an empty model of it
+        raise InputError("the file has no model", Span(source.file), "it may be cut short: save it again")
     with _lock, tempfile.TemporaryDirectory() as folder:
         text = _with_imports_copied(source, Path(folder), {})
         antimony.clearPreviousLoads()

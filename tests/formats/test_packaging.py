@@ -171,7 +171,11 @@ class TestAntimony:
 
     @pytest.mark.parametrize(
         ("text", "words"),
-        [("A = 5\nA => ; k*(\n", "m.ant:[23]: not valid Antimony"), ('import "../part.ant"', "m.ant:1: .*outside")],
+        [
+            ("A = 5\nA => ; k*(\n", "m.ant:[23]: not valid Antimony"),
+            ('import "../part.ant"', "m.ant:1: .*outside"),
+            ("// only this\n", "m.ant: the file has no model"),
+        ],
     )
     def test_what_is_wrong_is_located(self, text, words):
         with pytest.raises(rxnc.InputError, match=words):
