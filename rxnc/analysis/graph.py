@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
-from rxnc.ir import Arithmetic, Expr, Name, Network, Number, Reaction, Time
-from rxnc.ir.operations import OPERATIONS, Shape, Sign
+from rxnc.ir import Arithmetic, Expr, Name, Network, Number, Op, Reaction, Time
+from rxnc.ir.operations import ARGUMENTS, OPERATIONS, Shape, Sign
 
 # What a node's value depends on. A node that reads nothing is constant between events.
 COUNTS, TIME, NOISE = 1, 2, 4
@@ -147,9 +147,18 @@ class Graph:
             return self.names[expr.name]
         if isinstance(expr, Time):
             return self.leaf("now")
-        if expansion := OPERATIONS[expr.op].expansion:
-            return self.expression(expansion(*expr.args))
-        op, args = expr.op, [self.expression(arg) for arg in expr.args]
+        return self._applied(expr.op, [self.expression(arg) for arg in expr.args])
+
+    def _expanded(self, formula: Expr, args: list[Node]) -> Node:
+        if isinstance(formula, Name):
+            return args[ARGUMENTS.index(formula.name)]
+        if isinstance(formula, Op):
+            return self._applied(formula.op, [self._expanded(arg, args) for arg in formula.args])
+        return self.expression(formula)
+
+    def _applied(self, op: str, args: list[Node]) -> Node:
+        if OPERATIONS[op].expansion:
+            return self._expanded(OPERATIONS[op].formula, args)
         if op in ("and", "or"):
             return self.fold("min" if op == "and" else "max", map(self.truth, args))
         if op == "not":

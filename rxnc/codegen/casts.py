@@ -148,5 +148,5 @@ class Casts:
     def _rounded(self, value: Node, own: Arithmetic, index: int, ranged: bool, signed: bool = True) -> Node:
         g, cast = self.graph, Cast(own, index if own.stochastic else 0, ranged)
         if ranged and signed:
-            return g("copysign", g("round", g("abs", value), cast=cast), value)
-        return g("round", value, cast=cast)
+            return g("copysign", g("cast", g("abs", value), cast=cast), value)
+        return g("cast", value, cast=cast)

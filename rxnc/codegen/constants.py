@@ -13,7 +13,7 @@ from rxnc.ir.operations import apply
 from rxnc.ir.precision import DOUBLE
 from rxnc.ir.values import starting_values
 
-_CASTS = ("round", "single", "double")
+_CASTS = ("cast", "single", "double")
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import graphlib
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from itertools import islice
-from typing import TypeVar, cast
+from typing import TypeVar
 
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
@@ -17,7 +17,6 @@ from rxnc.ir.network import Conventions, Definition, Derivative, Equation, Event
 from rxnc.ir.values import starting_amounts, starting_values
 
 Named = TypeVar("Named", Parameter, Definition)
-Part = TypeVar("Part")
 
 
 def require_network(network: object) -> None:
@@ -44,7 +43,7 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
                 hint = did_you_mean(name.name, islice(kinds, 5000)) or "declare it with 'param', 'species' or 'let'"
                 raise InputError(f"unknown name '{name.name}'", name.span, hint)
     if uses_pi:
-        network = _replaced(network, {"pi": Number(math.pi)})
+        network = network.rewritten(lambda expr: substitute(expr, {"pi": Number(math.pi)}))
     for expr in starting:
         _require_parameters(expr, kinds, "a parameter or a starting count")
         _refuse_function(expr, "delay", "a value that changes is a 'let'")
@@ -140,18 +139,6 @@ def _kinds(network: Network) -> dict[str, str]:
                 raise InputError(f"'{item.name}' is already a {kinds[item.name]}", item.span, "remove or rename one")
             kinds[item.name] = kind
     return kinds
-
-
-def _replaced(item: Part, names: Mapping[str, Expr]) -> Part:
-    """Any part of a network, with these expressions in place of their names."""
-    new: object = item
-    if isinstance(item, Name | Op):
-        new = substitute(item, names)
-    elif isinstance(item, tuple):
-        new = tuple(_replaced(part, names) for part in item)
-    elif is_dataclass(item) and not isinstance(item, Span | type):
-        new = replace(item, **{field.name: _replaced(getattr(item, field.name), names) for field in fields(item)})
-    return cast(Part, new)
 
 
 def _require_parameters(expr: Expr, kinds: Mapping[str, str], what: str) -> None:

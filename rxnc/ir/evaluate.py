@@ -9,7 +9,7 @@ import numpy as np
 
 from rxnc.ir.expr import Expr, Name, Number, Time
 from rxnc.ir.network import Network, Reaction
-from rxnc.ir.operations import OPERATIONS, Numbers, apply
+from rxnc.ir.operations import ARGUMENTS, OPERATIONS, Numbers, apply
 
 Values = Mapping[str, Numbers]
 
@@ -23,9 +23,9 @@ def evaluate(expr: Expr, values: Values, time: Numbers = 0.0) -> Numbers:
     if isinstance(expr, Time):
         return time
     operation = OPERATIONS[expr.op]
-    if operation.expansion:
-        return evaluate(operation.expansion(*expr.args), values, time)
     args = [evaluate(arg, values, time) for arg in expr.args]
+    if operation.expansion:
+        return evaluate(operation.formula, dict(zip(ARGUMENTS, args, strict=False)))
     with np.errstate(all="ignore"):
         return reduce(partial(apply, expr.op), args) if operation.arity is None else apply(expr.op, *args)
 

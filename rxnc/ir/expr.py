@@ -101,3 +101,9 @@ def expanded_hill(x: Expr, half: Expr, steepness: Expr) -> Expr:
 def expanded_tan(x: Expr) -> Expr:
     """As a quotient, whose bounds know its poles."""
     return Op("div", (Op("sin", (x,)), Op("cos", (x,))))
+
+
+def expanded_mod(a: Expr, b: Expr) -> Expr:
+    """It is held between 0 and b, which a rounding error could leave, and which its bounds then know."""
+    rest = Op("sub", (a, Op("mul", (b, Op("floor", (Op("div", (a, b)),))))))
+    return Op("min", (Op("max", (rest, Op("min", (b, Number(0))))), Op("max", (b, Number(0)))))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from enum import Flag, auto
 
@@ -191,6 +191,32 @@ class Network:
         for event in self.events:
             yield from (e for e in (event.trigger, event.period, event.delay, event.priority) if e is not None)
             yield from (assignment.value for assignment in event.assignments)
+
+    def rewritten(self, change: Callable[[Expr], Expr]) -> Network:
+        """With this change made to each of its expressions, the starting values too."""
+
+        def optional(expr: Expr | None) -> Expr | None:
+            return expr and change(expr)
+
+        def reaction(r: Reaction) -> Reaction:
+            return replace(r, rate=change(r.rate), computed=tuple((name, change(n)) for name, n in r.computed))
+
+        def event(e: Event) -> Event:
+            trigger, period, delay, priority = map(optional, (e.trigger, e.period, e.delay, e.priority))
+            assignments = tuple(replace(a, value=change(a.value)) for a in e.assignments)
+            return replace(e, trigger=trigger, period=period, delay=delay, priority=priority, assignments=assignments)
+
+        return replace(
+            self,
+            species=tuple(replace(s, initial=change(s.initial)) for s in self.species),
+            parameters=tuple(replace(p, value=change(p.value)) for p in self.parameters),
+            definitions=tuple(replace(d, value=change(d.value)) for d in self.definitions),
+            derivatives=tuple(replace(d, value=change(d.value)) for d in self.derivatives),
+            equations=tuple(replace(e, residual=change(e.residual)) for e in self.equations),
+            recordable=tuple(replace(d, value=change(d.value)) for d in self.recordable),
+            reactions=tuple(map(reaction, self.reactions)),
+            events=tuple(map(event, self.events)),
+        )
 
     def __setstate__(self, state: list[object] | dict[str, object]) -> None:
         if isinstance(state, list):  # a pickle of the first release, which had fewer fields

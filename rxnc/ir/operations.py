@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxnc.ir.expr import Expr, expanded_hill, expanded_tan
+from rxnc.ir.expr import Expr, Name, Number, Op, expanded_hill, expanded_mod, expanded_tan, nearest_whole
 from rxnc.ir.instants import instant
 from rxnc.ir.kummer import kummer_ratio
 
 Numbers = float | NDArray[np.float64]
+ARGUMENTS = ("first", "second", "third")
 
 
 class Shape(Enum):
@@ -92,6 +94,12 @@ class Operation:
     explosive: bool = False  # it can leave fp32's range at a modest argument
     stepped: bool = False  # it is level between jumps
 
+    @cached_property
+    def formula(self) -> Expr:
+        """Its expansion over the names in ARGUMENTS. An argument that it repeats is then computed once."""
+        assert self.expansion
+        return self.expansion(*map(Name, ARGUMENTS[: self.arity]))
+
 
 def _truth(test: np.ufunc) -> Callable[..., Numbers]:
     return lambda *args: test(*args) * 1.0
@@ -126,6 +134,22 @@ def _logic(name: str, arity: int | None, test: np.ufunc, symbol: str, binding: B
         mathml=f"LOGICAL_{name.upper()}",
         in_kernels=False,
     )
+
+
+def _reciprocal(name: str, partner: str) -> Iterator[Operation]:
+    """Such as the secant; and its inverse."""
+
+    def forward(x: Expr) -> Expr:
+        return Op("div", (Number(1), Op(partner, (x,))))
+
+    def inverse(x: Expr) -> Expr:
+        return Op(f"a{partner}", (Op("div", (Number(1), x)),))
+
+    yield Operation(name, 1, mathml=f"FUNCTION_{name.upper()}", expansion=forward)
+    yield Operation(f"a{name}", 1, mathml=f"FUNCTION_ARC{name.upper()}", expansion=inverse)
+
+
+_PARTNERS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
 
 
 def _choose(condition: Numbers, yes: Numbers, no: Numbers) -> Numbers:
@@ -283,6 +307,9 @@ _FUNCTIONS = (
         "acosh", 1, np.arccosh, Shape.RISING, Sign.NEVER_NEGATIVE, domain=(1, math.inf), mathml="FUNCTION_ARCCOSH"
     ),
     Operation("atanh", 1, np.arctanh, Shape.RISING, Sign.OF_ALL, domain=(-1, 1), mathml="FUNCTION_ARCTANH"),
+    *(operation for name, partner in _PARTNERS.items() for operation in _reciprocal(name, partner)),
+    Operation("round", 1, sign=Sign.OF_ALL, expansion=nearest_whole),
+    Operation("mod", 2, sign=Sign.OF_BRANCHES, expansion=expanded_mod),
     Operation("log2", 1, np.log2, Shape.RISING_FROM_ZERO),
     Operation(
         "factorial",
@@ -318,7 +345,7 @@ _INTERNAL = (
     Operation("copysign", 2, np.copysign, helper="copysign"),
     Operation("single", 1, lambda x: np.float64(np.float32(x)), sign=Sign.OF_ALL, helper="single", gentle=True),
     Operation("double", 1, np.float64, sign=Sign.OF_ALL, helper="double", gentle=True),
-    Operation("round", 1, in_kernels=False, gentle=True),  # its node has a cast, which says to what
+    Operation("cast", 1, in_kernels=False, gentle=True),  # its node says to what format
 )
 
 OPERATIONS = {operation.name: operation for operation in (*_OPERATORS, *_FUNCTIONS, *_INTERNAL)}

@@ -33,12 +33,12 @@ from rxnc.ir import (
     Run,
     Species,
 )
-from rxnc.ir.checks import checked, names_in, names_read, never_present, require_constant
+from rxnc.ir.checks import checked, never_present, require_constant
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import negated
 from rxnc.ir.network import Side
 from rxnc.ir.settings import checked_positive, checked_whole
-from rxnc.language.printing import both_spellings
+from rxnc.language.ambiguity import refuse_ambiguous_rates
 from rxnc.language.syntax import PLAIN_DASHES, parse_expression, parse_tree
 from rxnc.language.text import numbered_lines
 
@@ -118,7 +118,7 @@ class _Reader:
         )
         network = checked(network, self.observed)
         if not network.imported:
-            _refuse_ambiguous_rates(network)
+            refuse_ambiguous_rates(network)
         absent = never_present(network)
         for s in [s for s in implicit if s.name in absent][:10]:
             hint = did_you_mean(s.name, (x.name for x in network.species[:1000] if x.name not in absent))
@@ -264,18 +264,6 @@ class _Reader:
 
     def read_stop(self, label: Tree | None, stop: Token, when: Token, trigger: Expr, delay: Expr | None) -> None:
         self.events.append(Event(trigger, delay=delay, stops=True, label=_label(label), span=self.line))
-
-
-def _refuse_ambiguous_rates(network: Network) -> None:
-    lets, reads = {d.name: d.value for d in network.definitions}, dict[str, set[str]]()
-    for reaction in network.reactions:
-        for name in names_in(reaction.rate) if reaction.mass_action else ():
-            if name.name not in reads:
-                reads[name.name] = names_read(name, lets)
-            for species, _ in reaction.reactants:
-                if species in reads[name.name]:
-                    message = f"the rate reads the reaction's own reactant '{species}', which is ambiguous"
-                    raise InputError(message, name.span, both_spellings(reaction))
 
 
 def _label(label: Tree | None) -> str:

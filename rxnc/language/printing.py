@@ -85,18 +85,6 @@ def show_equation(equation: Equation) -> str:
     return f"solve {show_name(equation.name)}: {show_expr(equation.residual, Binding.SUM)} == 0"
 
 
-def both_spellings(reaction: Reaction) -> str:
-    """For a mass-action rate that reads its own reactant: the two things that it may have meant."""
-    rate, own = reaction.rate, [Name(name) for name, _ in reaction.reactants]
-    factors = [arg for arg in rate.args if arg not in own] if isinstance(rate, Op) and rate.op == "mul" else []
-    constant = Op("mul", tuple(factors)) if len(factors) > 1 else factors[0] if factors else Name("k")
-    bare = replace(reaction, label="", arithmetic=None)
-    return (
-        f"for mass action write '{show_reaction(replace(bare, rate=constant))}', "
-        f"or for the whole propensity '{show_reaction(replace(bare, mass_action=False))}'"
-    )
-
-
 def show_event(event: Event) -> str:
     cause = event.period or event.trigger
     assert cause is not None

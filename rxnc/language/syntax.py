@@ -23,6 +23,8 @@ from rxnc.resources import folder
 PLAIN_DASHES = str.maketrans("−–—‑", "----")
 _BINARY = {operation.symbol.strip(): name for name, operation in OPERATIONS.items() if operation.arity == 2}
 _BINARY |= {"≤": "le", "≥": "ge", "≠": "ne", "**": "pow"}
+_DIVISIONS = {"/": "div", "%": "mod"}
+_ALIASES = {"ln": "log"}
 _EXPECTED = {
     "NAME": "a name",
     "NUMBER": "a number",
@@ -78,15 +80,14 @@ class _Builder(Transformer):
 
     def call(self, parts: list[Part]) -> Expr:
         token, args = cast(Token, parts[0]), tuple(cast(list[Expr], parts[1:]))
-        function, span = str(token), self.span(token)
+        function, span = _ALIASES.get(token, str(token)), self.span(token)
         if function in self.foreign:
             try:
                 return self.foreign[function](*args)
             except TypeError:
                 raise InputError(f"'{function}' cannot take {len(args)} arguments", span, "check its use") from None
         if function not in FUNCTION_NAMES:
-            hint = "did you mean 'log'?" if function == "ln" else did_you_mean(function, FUNCTION_NAMES)
-            hint = hint or f"the functions are {', '.join(FUNCTION_NAMES)}"
+            hint = did_you_mean(function, FUNCTION_NAMES) or f"the functions are {', '.join(FUNCTION_NAMES)}"
             raise InputError(f"unknown function '{function}'", span, hint)
         arity = OPERATIONS[function].arity
         if len(args) != (arity or max(2, len(args))):
@@ -112,8 +113,8 @@ class _Builder(Transformer):
         first, rest = _chain(parts)
         run = [first]
         for sign, operand in rest:
-            if sign == "/":
-                run = [Op("div", (product(run), operand), run[0].span)]
+            if sign in _DIVISIONS:
+                run = [Op(_DIVISIONS[sign], (product(run), operand), run[0].span)]
             else:
                 run.append(operand)
         return product(run)
@@ -171,7 +172,7 @@ def _feed_line(cursor: InteractiveParser, builder: _Builder) -> Token | None:
         cursor.feed_token(token)
         while divisions and divisions[-1] > len(stack):
             divisions.pop()
-        if token.value == "/":
+        if token.value in _DIVISIONS:
             divisions.append(len(stack))
         if len(stack) > limits.UNFINISHED or len(divisions) > limits.UNFINISHED:
             message = f"the expression is nested over {limits.NESTING} deep"

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.ir import Expr, Name, Number, Time
-from rxnc.ir.operations import OPERATIONS, Shape, apply
+from rxnc.ir.operations import ARGUMENTS, OPERATIONS, Shape, apply
 from rxnc.validation.reach import Unsolvable
 
 Vector = NDArray[np.float64]
@@ -33,9 +33,9 @@ def enclose(expr: Expr, names: Mapping[str, Range], time: Range) -> Range:
     if isinstance(expr, Time):
         return time
     operation = OPERATIONS[expr.op]
-    if operation.expansion:
-        return enclose(operation.expansion(*expr.args), names, time)
     args = [enclose(arg, names, time) for arg in expr.args]
+    if operation.expansion:
+        return enclose(operation.formula, dict(zip(ARGUMENTS, args, strict=False)), time)
     with np.errstate(all="ignore"):
         return reduce(partial(_applied, expr.op), args) if operation.arity is None else _applied(expr.op, *args)
 

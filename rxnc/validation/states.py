@@ -15,6 +15,7 @@ from rxnc.ir.evaluate import evaluate, propensity, with_definitions
 from rxnc.ir.expr import walk
 from rxnc.ir.instants import instant, on_instants, periods
 from rxnc.ir.operations import Numbers
+from rxnc.ir.spelling import spelled_out
 from rxnc.ir.values import is_whole
 from rxnc.validation.enclosures import Vector
 from rxnc.validation.reach import Budget, Unsolvable
@@ -42,6 +43,7 @@ class Chain:
     def __init__(self, network: Network, parameters: Vector, counts: NDArray[np.int64], budget: Budget) -> None:
         if len(network.reactions) * len(network.species) > _LARGEST:
             raise Unsolvable("the network is too large for the master equation")
+        network = network.rewritten(spelled_out)  # so that the jumps of `mod` and `round` are seen
         self.network, self.budget = on_instants(network), budget
         self.fixed = {p.name: float(value) for p, value in zip(network.parameters, parameters, strict=True)}
         targets = {a.target for e in network.events for a in e.assignments}

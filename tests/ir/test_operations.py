@@ -60,7 +60,7 @@ def test_a_rate_may_use_them_all(method):
     """The rate is 1 only if each operation gives, from counts, what its meaning does."""
     counts = {"a": 3.0, "b": 2.0, "c": 5.0}
     within_one = {"a": Op("div", (Name("a"), Name("c")))}
-    uses = [substitute(applied(n), within_one if n in ("asin", "acos", "atanh") else {}) for n in SPELLED]
+    uses = [substitute(applied(n), within_one if n in ("asin", "acos", "atanh", "asech") else {}) for n in SPELLED]
     agree = [f"abs(({show_expr(use)}) - {float(evaluate(use, counts))!r}) < 1e-12" for use in uses]
     network = parse(f"species a = 3, b = 2, c = 5, X = 1\nX => 0 ; if({' and '.join(agree)}, 1, 0)")
     compiled = rxnc.compile(network, method=method)
@@ -79,3 +79,24 @@ def test_mratio_gives_the_mean_of_a_binding_equilibrium_where_both_functions_ove
     logs = bound * np.log(1e-4) - gammaln(bound + 1) - gammaln(1001 - bound) - gammaln(10_001 - bound)
     mean = np.average(bound, weights=np.exp(logs - logs.max()))
     assert 1000 * (1 - 1e4 / 9001 * apply("mratio", -1000, 9001, -1e4)) == pytest.approx(mean, rel=1e-10)
+
+
+def test_mod_is_pythons():
+    a, b = np.random.default_rng(0).integers(-50, 50, (2, 1000)).astype(float)
+    b[b == 0] = 7
+    np.testing.assert_array_equal(evaluate(applied("mod"), {"a": a, "b": b}), a % b)
+    assert (evaluate(applied("mod"), {"a": np.arange(10_000) * 0.1, "b": 0.1}) >= 0).all()
+
+
+@pytest.mark.parametrize("call", ["tan({})", "mod({}, 3)"])
+def test_an_expansion_computes_each_argument_once(call):
+    text = "a"
+    for _ in range(60):
+        text = call.format(text)
+    network = parse(f"species A\nparam a = 0, b = {text}\nlet f = {text}\nobserve f")
+    assert rxnc.compile(network, method="sparse").simulate(1, 1, 2)["f"][0, 0] == 0
+
+
+def test_the_master_equation_sees_the_jumps_of_mod():
+    network = parse("0 -> A ; if(t % 2 < 0.01, 100, 0) + round(t)")
+    assert rxnc.exact(network, 3).mean("A") == pytest.approx(2 + 4.5, rel=1e-6)

@@ -58,6 +58,13 @@ def test_spellings_mean_the_same(spellings):
         ("if(1 >= 2, 5, 6)", 6),
         ("hill(2, 2, 3)", 0.5),
         ("max(1, 3, 2)", 3),
+        ("mod(7, 3) + 10 * mod(-7, 3)", 21),
+        ("7 % -3", -2),
+        ("2 * 7 % 4 * 3", 6),
+        ("5.5 % 2", 1.5),
+        ("round(2.5) + 10 * round(-1.6) + 100 * round(0.49)", -17),
+        ("ln(exp(2))", 2),
+        ("sec(0) + asech(1)", 1),
         ("cos(pi)", -1),
         ("log10(1e3) + floor(1.5) + ceil(.5)", 5),
     ],
@@ -100,7 +107,11 @@ def test_a_count_may_be_any_whole_expression(text, count):
         ("A -> 3 ; 1", "a number alone"),
         ("specis A = 1", "did you mean 'species'"),
         ("k = 1", "param k = 1"),
-        ("A -> B ; ln(2)", "did you mean 'log'"),
+        ("A -> B ; lg(2)", "did you mean 'log'"),
+        ("A + B -> 0 ; 1 / (2 + A)", "ambiguous"),
+        ("param k = 1\nA + B -> 0 ; k * A + k * B", "ambiguous"),
+        ("let N = A + B\nA + B -> 0 ; A / N", "ambiguous"),
+        ("A -> B ; max(A - B, 0)", "ambiguous"),
         ("A -> B ; exp(1, 2)", "it takes 1"),
         ("species A\nspecies A", "already a species"),
         ("param A = 1\nA -> 0 ; 1", "not a species"),
@@ -208,3 +219,10 @@ def test_long_sums_and_long_chains_of_lets_need_no_recursion():
     lets = "\n".join(f"let v{n + 1} = v{n} + v{n} - v{n}" for n in range(3000))
     network = parse(f"let v0 = A + {' + '.join(['1'] * 5000)}\n{lets}\nobserve v3000\n0 -> A ; v3000 * 0")
     assert rxnc.compile(network, "mixed-fp16-rtn").simulate(1, 1, 2)["v3000"][0, 0] == 5000
+
+
+@pytest.mark.parametrize("total", ["S + I + R", "S + ill", "(S + 2 * I + R + 5) / 2"])
+def test_a_rate_may_read_a_total_that_includes_its_reactant(total):
+    common = f"species S = 9, I = 1, R\nlet N = {total}, ill = I + R\nI -> R ; 1\n"
+    by_mass_action, whole = (rxnc.parse(common + line) for line in ("S + I -> 2I ; 2/N", "S + I => 2I ; 2*S*I/N"))
+    assert rxnc.exact(by_mass_action, 2).mean("R") == pytest.approx(rxnc.exact(whole, 2).mean("R"))

@@ -46,30 +46,10 @@ def _logarithm(base: Expr, x: Expr) -> Expr:
     )
 
 
-def _one_over(op: str) -> tuple[int, Callable[[Expr], Expr]]:
-    return 1, lambda x: _op("div", _ONE, _op(op, x))
-
-
-def _of_one_over(op: str) -> tuple[int, Callable[[Expr], Expr]]:
-    return 1, lambda x: _op(op, _op("div", _ONE, x))
-
-
 # Functions that are written in terms of ours, each with its number of arguments. The table of operations comes first.
 _DERIVED: dict[int, tuple[int, Callable[..., Expr]]] = {
     libsbml.AST_FUNCTION_ROOT: (2, lambda n, x: _op("sqrt", x) if n == _TWO else _op("pow", x, _op("div", _ONE, n))),
     libsbml.AST_FUNCTION_LOG: (2, _logarithm),
-    libsbml.AST_FUNCTION_SEC: _one_over("cos"),
-    libsbml.AST_FUNCTION_CSC: _one_over("sin"),
-    libsbml.AST_FUNCTION_COT: _one_over("tan"),
-    libsbml.AST_FUNCTION_SECH: _one_over("cosh"),
-    libsbml.AST_FUNCTION_CSCH: _one_over("sinh"),
-    libsbml.AST_FUNCTION_COTH: _one_over("tanh"),
-    libsbml.AST_FUNCTION_ARCSEC: _of_one_over("acos"),
-    libsbml.AST_FUNCTION_ARCCSC: _of_one_over("asin"),
-    libsbml.AST_FUNCTION_ARCCOT: _of_one_over("atan"),
-    libsbml.AST_FUNCTION_ARCSECH: _of_one_over("acosh"),
-    libsbml.AST_FUNCTION_ARCCSCH: _of_one_over("asinh"),
-    libsbml.AST_FUNCTION_ARCCOTH: _of_one_over("atanh"),
     libsbml.AST_FUNCTION_QUOTIENT: (2, _quotient),
     libsbml.AST_FUNCTION_REM: (2, lambda a, b: _op("sub", a, _op("mul", b, _quotient(a, b)))),
     libsbml.AST_LOGICAL_IMPLIES: (2, lambda a, b: _op("or", _op("not", a), b)),
@@ -198,7 +178,7 @@ def _operands(node: Element) -> list[Element]:
 
 
 def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Element:
-    """SBML keeps numbers and truths apart, so each is converted where the other is wanted."""
+    """Of what is `spelled_out`. SBML keeps numbers and truths apart, so each is converted where the other is wanted."""
     if truth != (isinstance(expr, Op) and expr.op in (*_COMPARISONS, *_LOGIC)):
         return to_mathml(_op("ne", expr, _ZERO) if truth else _op("if", expr, _ONE, _ZERO), ids, truth)
     if not isinstance(expr, Op):
@@ -211,8 +191,6 @@ def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Elemen
             node.setName(ids[expr.name] if isinstance(expr, Name) else "time")
         return node
     op, args = expr.op, expr.args
-    if (expansion := OPERATIONS[op].expansion) and op not in _TYPES:
-        return to_mathml(expansion(*args), ids)
     kind, args = {
         "if": (libsbml.AST_FUNCTION_PIECEWISE, (*args[1::-1], *args[2:])),
         "neg": (libsbml.AST_MINUS, args),

@@ -15,6 +15,7 @@ from rxnc.ir import Assignment, Conventions, Event, Expr, Name, Network, Number,
 from rxnc.ir.checks import names_in
 from rxnc.ir.expr import negated, walk
 from rxnc.ir.laws import whole_propensity
+from rxnc.ir.spelling import spelled_out
 from rxnc.ir.values import starting_amounts
 
 
@@ -68,7 +69,7 @@ class _Writer:
         return _set(element, Id=self.ids[name], **values)
 
     def math(self, element: Element, expr: Expr, truth: bool = False, **values: object) -> None:
-        _set(element, Math=to_mathml(expr, self.ids, truth), **values)
+        _set(element, Math=to_mathml(spelled_out(expr), self.ids, truth), **values)
 
     def write(self) -> None:
         network, model, cell = self.network, self.model, self.new_id("cell")
