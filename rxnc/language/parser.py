@@ -40,12 +40,11 @@ from rxnc.ir.network import Side
 from rxnc.ir.settings import checked_positive, checked_whole
 from rxnc.language.ambiguity import refuse_ambiguous_rates
 from rxnc.language.syntax import PLAIN_DASHES, parse_expression, parse_tree
-from rxnc.language.text import numbered_lines
+from rxnc.language.text import code_of, continued_lines
 
-_NOT_CODE = re.compile(r'"(?:[^"\\]|\\.)*"?|#.*')
-_BLANK = re.compile(r"[\s\u200b\ufeff\x1a]*(#.*)?")
 _ARROW = re.compile(r"[-−–—=]>|[→⟶⇌⇄↔⟷⇒⇔]")
 _PRIMED = re.compile(r"\s*[^\s'′’=]+\s*['′’]")
+_BOTH_WAYS = "<⇌⇄↔⟷⇔"  # how such an arrow starts
 _EVENT_OPTIONS = ("priority", "persistent", "at_start", "values_at_trigger")
 
 Spelled = TypeVar("Spelled", Precision, Arithmetic)
@@ -58,18 +57,15 @@ def parse(text: str, name: str = "<text>") -> Network:
     if not isinstance(text, str):
         raise InputError(f"expected .rxn text, not {type(text).__name__}", hint="to read a file, use rxnc.load")
     reader = _Reader()
-    for number, line in numbered_lines(text, name):
-        if not _BLANK.fullmatch(line):
-            reader.line = Span(
-                name, number, len(line) - len(line.lstrip()) + 1, len(line.partition("#")[0].strip()), line
-            )
-            tree = parse_tree(reader.line, _kind_of(line))
-            getattr(reader, f"read_{tree.data}")(*tree.children)
+    for line in continued_lines(text, name):
+        tree = parse_tree(line, _kind_of(line.text))
+        reader.begin(line)
+        getattr(reader, f"read_{tree.data}")(*tree.children)
     return reader.network(name)
 
 
 def _kind_of(line: str) -> str:
-    code = _NOT_CODE.sub("_", line)
+    code = code_of(line)
     if _ARROW.search(code):
         return "reaction"
     return "derivative" if _PRIMED.match(code) else "statement"
@@ -84,7 +80,7 @@ def parse_constant(text: str, where: str) -> float:
 
 class _Reader:
     def __init__(self) -> None:
-        self.line = Span("")
+        self.line, self._rows = Span(""), [""]
         self.species: list[Species] = []
         self.parameters: list[Parameter] = []
         self.definitions: list[Definition] = []
@@ -126,8 +122,14 @@ class _Reader:
             warnings.warn(located(message, s.span, hint or "give it a count with 'species'"), RxncWarning, stacklevel=4)
         return network
 
+    def begin(self, line: Span) -> None:
+        self._rows = line.text.split("\n")
+        self.line = replace(line, text=self._rows[0]) if len(self._rows) > 1 else line
+
     def at(self, token: Token) -> Span:
-        return replace(self.line, column=token.column or 1, length=len(token.rstrip()))
+        row = (token.line or 1) - 1
+        line = self.line.line + row
+        return replace(self.line, line=line, column=token.column or 1, length=len(token.rstrip()), text=self._rows[row])
 
     def read_species(self, *items: Tree) -> None:
         for name, value in _bindings(items):
@@ -183,31 +185,24 @@ class _Reader:
             else:
                 self.run = replace(self.run, **{key: checked_whole(key, number, span)})
 
-    def read_reaction(
-        self, label: Tree | None, left: Tree, arrow: Token, right: Tree, rates: Tree, form: Token | None
-    ) -> None:
-        reactants, products, values = self._side(left), self._side(right), cast(list[Expr], rates.children)
-        both_ways = arrow[0] in "<⇌⇄↔⟷⇔"
-        if len(values) != 1 + both_ways:
-            wanted = "two rates, forward and back" if both_ways else "one rate"
-            comma = len(values) > 1 + both_ways and all(isinstance(v, Number) for v in values[-2:])
-            hint = (
-                "write decimals with a point; a reversible reaction takes '<->'"
-                if comma
-                else "write A -> B ; k or A <-> B ; kf, kr"
-            )
-            raise InputError(f"'{arrow}' takes {wanted}, not {len(values)}", values[-1].span, hint)
-        mass_action = not any(sign in arrow for sign in "=⇒⇔")
+    def read_reaction(self, label: Tree | None, chain: Tree, rates: Tree, form: Token | None) -> None:
+        sides, arrows = cast(list[Tree], chain.children[::2]), cast(list[Token], chain.children[1::2])
+        values = cast(list[Expr], rates.children)
+        _require_rates(arrows, values)
         arithmetic = self._spelled(Arithmetic, form) if form else None
-        used, made = self._computed(left), self._computed(right)
-        for _, amount in (*used, *(made if both_ways else ())) if mass_action else ():
-            hint = "give the whole propensity with '=>'"
-            raise InputError("under mass action, a reactant's number cannot be in brackets", amount.span, hint)
-        computed = (*((name, negated(amount)) for name, amount in used), *made)
-        forward = Reaction(reactants, products, values[0], mass_action, _label(label), arithmetic, self.line, computed)
-        self.reactions.append(forward)
-        if both_ways:
-            self.reactions.append(replace(forward.reversed(), rate=values[1]))
+        in_turn, name = iter(values), _label(label)
+        for left, arrow, right in zip(sides, arrows, sides[1:], strict=False):
+            mass_action, both_ways = arrow[-2:] != "=>" and arrow not in "⇒⇔", arrow[0] in _BOTH_WAYS
+            reactants, products = self._side(left), self._side(right)
+            used, made = self._computed(left), self._computed(right)
+            for _, amount in (*used, *(made if both_ways else ())) if mass_action else ():
+                hint = "give the whole propensity with '=>'"
+                raise InputError("under mass action, a reactant's number cannot be in brackets", amount.span, hint)
+            computed = (*((species, negated(amount)) for species, amount in used), *made)
+            forward = Reaction(reactants, products, next(in_turn), mass_action, name, arithmetic, self.line, computed)
+            self.reactions.append(forward)
+            if both_ways:
+                self.reactions.append(replace(forward.reversed(), rate=next(in_turn)))
 
     def _computed(self, side: Tree) -> list[tuple[str, Expr]]:
         found = []
@@ -264,6 +259,20 @@ class _Reader:
 
     def read_stop(self, label: Tree | None, stop: Token, when: Token, trigger: Expr, delay: Expr | None) -> None:
         self.events.append(Event(trigger, delay=delay, stops=True, label=_label(label), span=self.line))
+
+
+def _require_rates(arrows: Sequence[Token], values: Sequence[Expr]) -> None:
+    needed = sum(1 + (arrow[0] in _BOTH_WAYS) for arrow in arrows)
+    if len(values) == needed:
+        return
+    hint = "write A -> B ; k or A <-> B ; kf, kr"
+    if len(values) > needed and all(isinstance(value, Number) for value in values[-2:]):
+        hint = "write decimals with a point; a reversible reaction takes '<->'"
+    if len(arrows) > 1:
+        hint = "give one for each arrow in turn, and two for one that is reversible"
+        raise InputError(f"the chain takes {needed} rates, not {len(values)}", values[-1].span, hint)
+    wanted = "two rates, forward and back" if needed == 2 else "one rate"
+    raise InputError(f"'{arrows[0]}' takes {wanted}, not {len(values)}", values[-1].span, hint)
 
 
 def _label(label: Tree | None) -> str:

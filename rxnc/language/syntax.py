@@ -6,7 +6,8 @@ import json
 import math
 import threading
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import cast
 
@@ -33,6 +34,7 @@ _EXPECTED = {
     "EQUAL": "'='",
     "COLON": "':'",
     "RPAR": "')'",
+    "RSQB": "']'",
     "WHEN": "'when'",
     "FORMAT": "a format such as fp32",
     "REST": "a precision",
@@ -50,10 +52,12 @@ class _Builder(Transformer):
     """Lark calls each method as it reduces the rule of that name. Statements stay as Lark's trees."""
 
     line = Span("")
+    rows: Sequence[str] = ()  # of its text
     foreign: Functions = {}
 
     def span(self, token: Token) -> Span:
-        return Span(self.line.file, self.line.line, token.column or 1, len(token), self.line.text)
+        row = (token.line or 1) - 1
+        return Span(self.line.file, self.line.line + row, token.column or 1, len(token), self.rows[row])
 
     def number(self, parts: list[Token]) -> Expr:
         value = float(parts[0].translate(PLAIN_DASHES))
@@ -152,7 +156,7 @@ def parse_expression(line: Span, foreign: Functions | None = None) -> Expr:
 def _parse(line: Span, start: str, foreign: Functions | None = None) -> object:
     with _lock:
         parser, builder = _parser()
-        builder.line, builder.foreign = line, foreign or {}
+        builder.line, builder.rows, builder.foreign = line, line.text.split("\n"), foreign or {}
         cursor = parser.parse_interactive(line.text, start=start)
         try:
             return cursor.feed_eof(_feed_line(cursor, builder))
@@ -181,15 +185,17 @@ def _feed_line(cursor: InteractiveParser, builder: _Builder) -> Token | None:
 
 
 def _explained(error: UnexpectedInput, options: set[str], line: Span, start: str) -> InputError:
-    token, code = getattr(error, "token", None), line.text.partition("#")[0].rstrip()
-    ended = token is not None and token.type == "$END"
+    token, rows = getattr(error, "token", None), line.text.split("\n")
+    ended, row = token is not None and token.type == "$END", max(error.line, 1) - 1
+    line = replace(line, line=line.line + row, text=rows[row])
+    code = line.text.partition("#")[0].rstrip()
     column = len(code) + 1 if ended else error.column
     found = line.text[column - 1 : column] if token is None or token.type in ("REST", "FORMAT") else str(token)
     span = Span(line.file, line.line, column, len(found), line.text)
     wanted = [text for name, text in _EXPECTED.items() if name in options]
     hint = f"expected {' or '.join(wanted[:3])}" if wanted else "expected the end of the line"
     first = (code.split() or [""])[0]
-    if start == "statement" and first not in KEYWORDS and ":" not in code:
+    if start == "statement" and not row and first not in KEYWORDS and ":" not in code:
         guess = (
             did_you_mean(first, KEYWORDS)
             or f"a line is a reaction, as in A -> B ; k, or starts with {', '.join(KEYWORDS)}"
@@ -206,4 +212,6 @@ def _explained(error: UnexpectedInput, options: set[str], line: Span, start: str
         hint = "to compare, write '=='; between assignments, write ','"
     elif "SCALE" in options and (found[:1].isalnum() or found == "("):
         hint = "expected an operator; to multiply, write '*'"
+    if row and not rows[row - 1].partition("#")[0].rstrip().endswith("\\"):
+        hint += f" (a bracket is open, so this continues line {line.line - row})"
     return InputError("the line ends too soon" if ended else f"unexpected {found[:40]!r}", span, hint)

@@ -1,14 +1,17 @@
-"""Text files, in the encodings and line endings that editors save them with."""
+"""Text files, in the encodings and line endings that editors save them with; and their lines."""
 
 from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 
+_NOT_CODE = re.compile(r'"(?:[^"\\\n]|\\.)*"?|#.*')
+_BLANK = re.compile(r"[\s\u200b\ufeff\x1a]*(#.*)?")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -60,3 +63,29 @@ def numbered_lines(text: str, file: str) -> list[tuple[int, str]]:
             message = f"the line is over the limit of {limits.LINE_CHARACTERS:,} characters"
             raise InputError(message, Span(file, number), "split it into several")
     return lines
+
+
+def code_of(line: str) -> str:
+    """With no comment, and an underscore for each quoted name."""
+    return _NOT_CODE.sub(lambda found: "" if found[0][0] == "#" else "_", line)
+
+
+def continued_lines(text: str, file: str) -> Iterator[Span]:
+    """Each line that is not blank, with those that continue it: inside an open bracket, or after a backslash."""
+    lines = iter(numbered_lines(text, file))
+    for number, first in lines:
+        if _BLANK.fullmatch(first):
+            continue
+        joined, depth = [first], 0
+        while True:
+            code = code_of(joined[-1])
+            depth += code.count("(") + code.count("[") - code.count(")") - code.count("]")
+            if depth <= 0 and not code.rstrip().endswith("\\"):
+                break
+            following = next(lines, None)
+            if following is None:  # a bracket is never closed, and the parser will say so of the first line
+                joined = [first] if depth > 0 else [*joined, ""]
+                break
+            joined.append(following[1])
+        indent, length = len(first) - len(first.lstrip()), len(first.partition("#")[0].strip())
+        yield Span(file, number, indent + 1, length, "\n".join(joined))

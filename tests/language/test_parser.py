@@ -226,3 +226,29 @@ def test_a_rate_may_read_a_total_that_includes_its_reactant(total):
     common = f"species S = 9, I = 1, R\nlet N = {total}, ill = I + R\nI -> R ; 1\n"
     by_mass_action, whole = (rxnc.parse(common + line) for line in ("S + I -> 2I ; 2/N", "S + I => 2I ; 2*S*I/N"))
     assert rxnc.exact(by_mass_action, 2).mean("R") == pytest.approx(rxnc.exact(whole, 2).mean("R"))
+
+
+def test_a_chain_is_its_reactions():
+    assert parse("r: 0 -> A <-> 2B => 0 ; 1, 2, 3, 4") == parse("r: 0 -> A ; 1\nr: A <-> 2B ; 2, 3\nr: 2B => 0 ; 4")
+    with pytest.raises(rxnc.InputError, match="the chain takes 2 rates, not 1"):
+        parse("A -> B -> C ; 1")
+
+
+def test_a_line_goes_on_in_a_bracket_or_after_a_backslash():
+    long = 'param a = 1, \\  # two\n  b = (2 + # (\n\n  3)\n"(" -> \\\n B ; a  # not this \\\nB -> 0 ; b \\'
+    assert parse(long) == parse('param a = 1, b = 2 + 3\n"(" -> B ; a\nB -> 0 ; b')
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0 -> A ; (1 +\n   kk)", r"2:4: unknown name 'kk'\n     kk\)\n     \^\^"),
+        ("0 -> A ; (1 + 2\nA -> 0 ; 1", "1:16: the line ends too soon"),
+        ("0 -> A ; (1 + 2\nA -> 0 ; 1)", "(?s)2:1: unexpected 'A'.*continues line 1"),
+        ("0 -> A ; 1 \\ + 2", "1:12: unexpected"),
+        ("0 -> A ; 1 \\\n @ fp8", "2:4: unknown format"),
+    ],
+)
+def test_an_error_in_a_continued_line_points_at_its_own_row(text, message):
+    with pytest.raises(rxnc.InputError, match=message):
+        parse(text)
