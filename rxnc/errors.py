@@ -30,8 +30,17 @@ class Span:
         return ":".join([self.file, *(str(n) for n in (self.line, self.column) if n)])
 
 
+@dataclass(frozen=True, slots=True)
+class IndexedSpan(Span):
+    """A place in a line that `for` repeats."""
+
+    indices: tuple[tuple[str, float], ...] = ()
+
+
 def located(message: str, span: Span | None = None, hint: str = "") -> str:
     """Where, what and how to fix it, with a caret under the user's own text."""
+    if isinstance(span, IndexedSpan) and span.indices:
+        message += ", where " + ", ".join(f"{name} = {value:.0f}" for name, value in span.indices)
     head = f"{span}: {message}" if span else message
     if not (span and span.text and span.column):
         return f"{head}\n  {hint}" if hint else head

@@ -7,6 +7,7 @@ UNFINISHED = 10_000  # brackets, operators and operands that wait at one place i
 ORDER = 100  # molecules of one species that a mass-action reaction takes
 STOICHIOMETRY = 1_000_000
 EXPANSION = 100_000  # operations that the function calls in one SBML formula may expand to
+REPETITIONS = 1_000_000  # that the ranges in a .rxn file may come to
 FLATTENED = 200_000  # elements that an SBML model's submodels may come to
 GENERATION_SECONDS = 300  # that BioNetGen may take over a .bngl model
 COUNT = 2**53 - 1
