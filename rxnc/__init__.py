@@ -28,7 +28,7 @@ __all__ = [
 # Each is imported on first use, so that a command pays only for what it needs.
 _HOMES = {
     "load": "formats",
-    "parse": "language.parser",
+    "parse": "formats",
     "Network": "ir",
     "compile": "runtime.kernel",
     "Kernel": "runtime.kernel",
@@ -41,9 +41,8 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from rxnc import tools
-    from rxnc.formats import load
+    from rxnc.formats import load, parse
     from rxnc.ir import Network
-    from rxnc.language.parser import parse
     from rxnc.results.result import Result, Summary, load_result
     from rxnc.runtime.kernel import Kernel, compile
     from rxnc.validation.master import exact

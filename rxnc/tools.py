@@ -9,7 +9,7 @@ from typing import Literal
 from rxnc import files
 from rxnc.codegen.description import describe
 from rxnc.errors import InputError, Span, did_you_mean
-from rxnc.formats import examples, load_for_equations
+from rxnc.formats import examples, load_for_run
 from rxnc.formats import save as save_network
 from rxnc.formats.tables import read_parameter_table
 from rxnc.ir import Network
@@ -33,7 +33,7 @@ __all__ = [
     "describe",
     "examples",
     "kernel_around",
-    "load_for_equations",
+    "load_for_run",
     "parse_constant",
     "plot",
     "precompile",

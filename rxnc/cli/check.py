@@ -10,10 +10,11 @@ from rxnc.cli import options
 @click.argument("files", nargs=-1, metavar="[FILE]...")
 @options.precision
 @options.omega
-def command(files: tuple[str, ...], precision: str | None, omega: options.Omega) -> None:
+@options.const
+def command(files: tuple[str, ...], precision: str | None, omega: options.Omega, values: options.Values) -> None:
     """Read networks, and show each reaction's propensity.
 
     With a precision, it also shows each constant as that precision holds it.
     """
-    networks = (rxnc.load(file, omega) for file in files or options.files_here())
+    networks = (options.shaped(file, omega, values) for file in files or options.files_here())
     click.echo("\n\n".join(rxnc.tools.describe(network, precision) for network in networks))

@@ -14,15 +14,21 @@ from rxnc.cli import options
 @options.precision
 @options.method
 @options.omega
+@options.const
 @click.option("--emit", type=options.PATH, metavar="DIR", help="Also write each kernel's source here.")
 def command(
-    files: tuple[str, ...], precision: str | None, method: str, omega: options.Omega, emit: Path | None
+    files: tuple[str, ...],
+    precision: str | None,
+    method: str,
+    omega: options.Omega,
+    values: options.Values,
+    emit: Path | None,
 ) -> None:
     """Compile networks into the kernel cache.
 
     With no FILE, it takes every .rxn file in this folder.
     """
-    networks = (options.loaded(file, omega, method) for file in files or options.files_here())
+    networks = (options.shaped(file, omega, values, method) for file in files or options.files_here())
     kernels = [rxnc.Kernel(network, precision, method) for network in networks]
     for kernel, name in zip(kernels, _names(kernels), strict=True):
         rxnc.tools.precompile(kernel)

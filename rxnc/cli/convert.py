@@ -12,9 +12,10 @@ from rxnc.cli import options
 @click.argument("source", metavar="IN")
 @click.argument("target", type=options.PATH, metavar="OUT")
 @options.omega
-def command(source: str, target: Path, omega: options.Omega) -> None:
+@options.const
+def command(source: str, target: Path, omega: options.Omega, values: options.Values) -> None:
     """Write a network as tidy .rxn, or as SBML (.xml)."""
-    network = rxnc.load(source, omega)
+    network = options.shaped(source, omega, values)
     if target.exists() and target.samefile(network.name):
         raise rxnc.InputError("OUT is the same file as IN, whose comments would be lost", hint="give another name")
     rxnc.tools.save_network(network, target)

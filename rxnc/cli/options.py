@@ -14,6 +14,7 @@ from rxnc import InputError
 
 Flags = dict[str, Any]  # as click gives them, by name; the interface checks each value
 Omega = float | Literal["auto"] | None
+Values = dict[str, float]
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
@@ -41,6 +42,15 @@ class _Omega(click.ParamType):
             self.fail(f"{value!r} is neither a number nor auto", param, ctx)
 
 
+def _values(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Values:
+    settings = assignments(texts, "--set")
+    return {name: rxnc.tools.parse_constant(text, f"--set {name}") for name, text in settings.items()}
+
+
+def _set(what: str) -> Callable[[Command], Command]:
+    return click.option("--set", "values", multiple=True, callback=_values, metavar="NAME=VALUE", help=what)
+
+
 def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
     def apply(function: Command) -> Command:
         for decorator in reversed(decorators):
@@ -60,6 +70,7 @@ precision = click.option(
 method = click.option(
     "--method", default="auto", metavar="M", help="auto (the default, always exact), direct, sparse, tau or ode."
 )
+const = _set("A const.")
 running = together(
     click.argument("file", required=False),
     click.option("--t-end", type=float, metavar="T", help="The end time."),
@@ -69,7 +80,7 @@ running = together(
     method,
     click.option("--epsilon", type=float, help="Tau-leaping's accuracy; 0.03 by default."),
     click.option("--rtol", type=float, help="The tolerance of continuous variables and of ode; 1e-6 by default."),
-    click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="A parameter or a starting count."),
+    _set("A parameter, a starting count or a const."),
     click.option("--record", metavar="NAME,...", help="Keep only these species, parameters and lets."),
     click.option("--max-firings", type=WHOLE, metavar="N", help="Fail a trajectory that needs more."),
     omega,
@@ -96,12 +107,21 @@ def files_here() -> list[str]:
     return found
 
 
-def loaded(file: str | None, omega: Omega, method: object = "auto") -> rxnc.Network:
+def loaded(file: str | None, omega: Omega, flags: Flags) -> rxnc.Network:
     if file is None:
         file, *others = found = files_here()
         if others:
             raise InputError(f"this folder has {len(found)} .rxn files", hint=f"name one of {', '.join(found[:10])}")
-    return (rxnc.tools.load_for_equations if method == "ode" else rxnc.load)(file, omega)
+    return rxnc.tools.load_for_run(file, omega, flags["method"], flags["values"])
+
+
+def shaped(file: str, omega: Omega, values: Values, method: str = "auto") -> rxnc.Network:
+    """For a command that runs nothing, whose `--set` can only name a `const`."""
+    network = rxnc.tools.load_for_run(file, omega, method, values)
+    for name in values.keys() - set(network.constants):
+        hint = "this command sets only those; simulate, sweep and validate set parameters too"
+        raise InputError(f"{network.name} has no 'const' named '{name}'", hint=hint)
+    return network
 
 
 def assignments(texts: tuple[str, ...], flag: str) -> dict[str, str]:
@@ -119,18 +139,18 @@ def assignments(texts: tuple[str, ...], flag: str) -> dict[str, str]:
 def run_arguments(network: rxnc.Network, flags: Flags) -> Flags:
     """The keywords of `Kernel.simulate`."""
     arguments = dict(flags)
-    settings, record = assignments(arguments.pop("settings"), "--set"), arguments.pop("record")
-    values = {name: rxnc.tools.parse_constant(text, f"--set {name}") for name, text in settings.items()}
+    record = arguments.pop("record")
+    values = {name: value for name, value in arguments.pop("values").items() if name not in network.constants}
     params, initial = rxnc.tools.split_values(network, values)
     names = None if record is None else _names(record)
     return {**arguments, "params": params, "initial": initial, "record": names, "progress": sys.stderr.isatty()}
 
 
 def _names(text: str) -> list[str]:
-    """Split at the commas outside brackets, since BioNetGen's names have commas inside them."""
+    """Split at the commas outside brackets, since indices and BioNetGen's names have commas inside them."""
     names, depth = [""], 0
     for c in text:
-        depth += {"(": 1, ")": -1}.get(c, 0)
+        depth += {"(": 1, "[": 1, ")": -1, "]": -1}.get(c, 0)
         if c == "," and depth <= 0:
             names.append("")
         else:

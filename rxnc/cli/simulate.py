@@ -15,7 +15,7 @@ def command(file: str | None, omega: options.Omega, **flags: object) -> None:
     With no FILE, it takes the only .rxn file in this folder. Flags override the file's run line.
     """
     run(
-        options.loaded(file, omega, flags["method"]),
+        options.loaded(file, omega, flags),
         flags,
         lambda kernel, summary: kernel.summarize if summary else kernel.simulate,
     )

@@ -27,7 +27,7 @@ def command(file: str | None, omega: options.Omega, vary: tuple[str, ...], table
     output = flags["output"]
     if table and isinstance(output, Path) and table.resolve() == output.resolve():
         raise InputError("the output would replace the table", hint="give -o another name")
-    network = options.loaded(file, omega, flags["method"])
+    network = options.loaded(file, omega, flags)
     varied = {name: _values(text, f"--vary {name}") for name, text in options.assignments(vary, "--vary").items()}
     columns = rxnc.tools.read_table(table, network) if table else varied
     run(network, flags, lambda kernel, summary: partial(kernel.sweep, columns, grid=not table, summary=summary))

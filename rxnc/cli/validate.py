@@ -33,7 +33,7 @@ def command(
         rxnc.tools.check_output(output, "json")
     if plot:
         rxnc.tools.check_output(plot, "figure")
-    network = options.loaded(file, omega, flags["method"])
+    network = options.loaded(file, omega, flags)
     validation = rxnc.validate(network, **options.run_arguments(network, flags))
     text = json.dumps(validation.to_json(), indent=1)
     if output:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -16,7 +16,8 @@ from rxnc.formats.notes import Notes
 from rxnc.formats.sources import Source, on_disk
 from rxnc.ir import Network
 from rxnc.ir.settings import checked_positive
-from rxnc.language.parser import parse
+from rxnc.language import parser
+from rxnc.language.constants import Constants, require_known_constants
 from rxnc.language.printing import unparse
 from rxnc.resources import folder
 
@@ -29,21 +30,42 @@ def examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder("networks").glob("*.rxn"))}
 
 
-def load(path: PathLike, omega: Omega = None) -> Network:
+def load(path: PathLike, omega: Omega = None, *, const: Constants | None = None) -> Network:
     """Read `.rxn`, SBML, a COMBINE archive, Antimony, BioNetGen's `.net` or `.bngl`, or an example by its name.
 
     `omega` is the number of molecules in one unit of an SBML model's amounts. "auto" chooses a power of ten.
+    `const` has values to take the place of a `.rxn` file's own.
     """
-    network = _read(_found(path), omega)
+    network = _read(_found(path), omega, _checked(const))
+    require_known_constants(network, const or ())
     _warn(network.warnings)
     return network
 
 
-def load_for_equations(path: PathLike, omega: Omega = None) -> Network:
-    """As `load`, with 1 as an SBML model's usual omega, and with no warning that concerns whole molecules."""
-    network = _read(_found(path), omega, usual_omega=1.0)
-    _warn(text for text in network.warnings if text not in network.counting_warnings)
+def parse(text: str, name: str = "<text>", *, const: Constants | None = None) -> Network:
+    """The network that `.rxn` text describes. `name` stands for the file in messages."""
+    if not isinstance(text, str):
+        raise InputError(f"expected .rxn text, not {type(text).__name__}", hint="to read a file, use rxnc.load")
+    network = parser.parse(text, name, _checked(const))
+    require_known_constants(network, const or ())
     return network
+
+
+def load_for_run(path: PathLike, omega: Omega, method: object, values: Constants) -> Network:
+    """As `load`, with those of the `values` that name a `const`.
+
+    For the method ode, an SBML model's omega is 1 if none is given, and no warning concerns whole molecules.
+    """
+    solves = method == "ode"
+    network = _read(_found(path), omega, values, usual_omega=1.0 if solves else None)
+    _warn(text for text in network.warnings if not (solves and text in network.counting_warnings))
+    return network
+
+
+def _checked(const: Constants | None) -> Constants:
+    if not isinstance(const, Mapping | None):
+        raise InputError("const must map names to numbers", hint="write const={'N': 8}")
+    return const or {}
 
 
 def _warn(messages: Iterable[str]) -> None:
@@ -62,7 +84,7 @@ def _found(path: PathLike) -> Path:
     return own if os.path.isfile(own) else examples()[file.stem]
 
 
-def _read(file: Path, omega: Omega, usual_omega: float | None = None) -> Network:
+def _read(file: Path, omega: Omega, const: Constants, usual_omega: float | None = None) -> Network:
     """The readers that need an extra, or that few runs use, are imported late."""
     suffix = file.suffix.lower()
     if suffix in _ARCHIVES:
@@ -83,7 +105,7 @@ def _read(file: Path, omega: Omega, usual_omega: float | None = None) -> Network
 
         notes = Notes()
         return replace(read_net(as_net(source, notes), notes), name=str(file))
-    return read_net(source, Notes()) if suffix == ".net" else parse(source.text, str(file))
+    return read_net(source, Notes()) if suffix == ".net" else parser.parse(source.text, str(file), const)
 
 
 def _read_sbml(source: Source, omega: Omega, usual_omega: float | None, file: Path) -> Network:

@@ -41,6 +41,8 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
             uses_pi |= name.name not in kinds
             if name.name not in kinds and (name.name != "pi" or expr in observed):
                 hint = did_you_mean(name.name, islice(kinds, 5000)) or "declare it with 'param', 'species' or 'let'"
+                if name.name in network.families:
+                    hint = f"give it an index, or add its members up with sum({name.name}[i] for i in ...)"
                 raise InputError(f"unknown name '{name.name}'", name.span, hint)
     if uses_pi:
         network = network.rewritten(lambda expr: substitute(expr, {"pi": Number(math.pi)}))

@@ -8,6 +8,7 @@ from enum import Flag, auto
 
 from rxnc.errors import Span
 from rxnc.ir.expr import Expr, Number, negated
+from rxnc.ir.families import Family, families
 from rxnc.ir.precision import Arithmetic, Precision
 
 Side = tuple[tuple[str, int], ...]  # (species, stoichiometry > 0), each species once, in the order written
@@ -166,10 +167,17 @@ class Network:
     net_laws: tuple[str, ...] = field(default=(), compare=False)  # the reversible reactions that could not be split
     # What else `record=` may name: an imported file's reactions, for their rates, and its stoichiometries.
     recordable: tuple[Definition, ...] = field(default=(), compare=False)
+    constants: tuple[str, ...] = field(default=(), compare=False)  # which shaped it, and are numbers in it now
+    families: tuple[str, ...] = field(default=(), compare=False)  # the indexed names: X, for X[1] and X[2]
 
     @property
     def imported(self) -> bool:
         return bool(self.conventions & (Conventions.SBML | Conventions.BIONETGEN))
+
+    def indexed(self) -> dict[str, Family]:
+        if not self.families:
+            return {}
+        return families([item.name for items in (self.species, self.parameters, self.definitions) for item in items])
 
     def moving_parameters(self) -> set[str]:
         """Those that an event, a derivative or an equation changes."""

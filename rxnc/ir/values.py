@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir.evaluate import evaluate
+from rxnc.ir.families import with_members
 from rxnc.ir.network import Network, Parameter, Species
 from rxnc.ir.operations import Numbers
 
 Given = Mapping[str, ArrayLike] | None
 Table = NDArray[np.float64]  # by (row, name)
+SHAPES = "a 'const' shapes the network, so give it to rxnc.load as const=, or one value to --set"
 _FEW = 64
 _FINITE = "it must be a finite number"
 
@@ -127,6 +129,13 @@ def _table(columns: list[Numbers]) -> Table:
     return np.array([columns], float)
 
 
+def by_member(network: Network, values: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
+    """With each family's value given to its members."""
+    if any(name in network.families for name in values):
+        return with_members(values, network.indexed())
+    return values
+
+
 def _given(network: Network, given: Given, argument: str) -> dict[str, Numbers]:
     if given is None:
         return {}
@@ -138,9 +147,10 @@ def _given(network: Network, given: Given, argument: str) -> dict[str, Numbers]:
         own, other, kind, elsewhere = [*other, *network.levels], own, "species", "params"
     known = set(own)
     values: dict[str, Numbers] = {}
-    for name, value in given.items():
+    for name, value in by_member(network, given).items():
         if name not in known:
             hint = f"set it with {elsewhere}=" if name in other else did_you_mean(str(name), own)
+            hint = SHAPES if name in network.constants else hint
             raise InputError(
                 f"the network has no {kind} '{name}'", hint=hint or f"it has {', '.join(own[:20]) or 'none'}"
             )

@@ -32,18 +32,22 @@ from rxnc.ir import (
     Reaction,
     Run,
     Species,
+    Time,
 )
-from rxnc.ir.checks import checked, never_present, require_constant
+from rxnc.ir.checks import checked, never_present, require_constant, require_shallow
 from rxnc.ir.evaluate import evaluate
-from rxnc.ir.expr import negated
+from rxnc.ir.expr import negated, walk
+from rxnc.ir.families import families
 from rxnc.ir.network import Side
 from rxnc.ir.settings import checked_positive, checked_whole
 from rxnc.language.ambiguity import refuse_ambiguous_rates
-from rxnc.language.syntax import PLAIN_DASHES, parse_expression, parse_tree
+from rxnc.language.constants import Constants, check_names, define_constants
+from rxnc.language.repetition import Expander, Indices, placed
+from rxnc.language.syntax import PLAIN_DASHES, parse_expression, parse_line
 from rxnc.language.text import code_of, continued_lines
 
 _ARROW = re.compile(r"[-−–—=]>|[→⟶⇌⇄↔⟷⇒⇔]")
-_PRIMED = re.compile(r"\s*[^\s'′’=]+\s*['′’]")
+_PRIMED = re.compile(r"\s*[^\s'′’=\[]+(\[[^'′’]*\])?\s*['′’]")
 _BOTH_WAYS = "<⇌⇄↔⟷⇔"  # how such an arrow starts
 _EVENT_OPTIONS = ("priority", "persistent", "at_start", "values_at_trigger")
 
@@ -52,16 +56,20 @@ Binding = tuple[Name, Expr]
 
 
 @collector_paused()
-def parse(text: str, name: str = "<text>") -> Network:
-    """The network that `.rxn` text describes. `name` stands for the file in messages."""
-    if not isinstance(text, str):
-        raise InputError(f"expected .rxn text, not {type(text).__name__}", hint="to read a file, use rxnc.load")
-    reader = _Reader()
-    for line in continued_lines(text, name):
-        tree = parse_tree(line, _kind_of(line.text))
-        reader.begin(line)
-        getattr(reader, f"read_{tree.data}")(*tree.children)
-    return reader.network(name)
+def parse(text: str, name: str = "<text>", const: Constants | None = None) -> Network:
+    """`name` stands for the file in messages. A name in `const` that the file lacks is passed over."""
+    lines = [parse_line(span, _kind_of(span.text)) for span in continued_lines(text, name)]
+    expander, reader = Expander(), _Reader()
+    define_constants([line for line in lines if line.tree.data == "constants"], const or {}, expander)
+    lines = [line for line in lines if line.tree.data != "constants"]
+    for line in lines:
+        if line.repeats:
+            expander.charge(line.tree, line.loops, line.span)
+    for line in lines:
+        is_plain = not (line.repeats or expander.constants)
+        for tree, indices in [(line.tree, {})] if is_plain else expander.lines(line.tree, line.loops):
+            reader.read(tree, line.span, indices)
+    return reader.network(name, expander)
 
 
 def _kind_of(line: str) -> str:
@@ -94,11 +102,21 @@ class _Reader:
         self.precision: Precision | None = None
         self.run, self.settings = Run(), set[str]()
 
-    def network(self, file: str) -> Network:
-        declared = (
-            {s.name for s in self.species} | {p.name for p in self.parameters} | {d.name for d in self.definitions}
-        )
+    def network(self, file: str, expander: Expander) -> Network:
+        declared = {
+            item.name: item.span for items in (self.species, self.parameters, self.definitions) for item in items
+        }
+        assigned = {
+            a.target: a.span for event in self.events for a in event.assignments if a.target in expander.constants
+        }
+        check_names(expander, self.mentioned | assigned | declared, declared)
         implicit = [Species(n, Number(0), span) for n, span in self.mentioned.items() if n not in declared]
+        indexed = families([*declared, *(s.name for s in implicit)]) if expander.members else {}
+        observed = [
+            Name(member, name.span)
+            for name in self.observed
+            for member in (indexed[name.name].members if name.name in indexed else [name.name])
+        ]
         network = Network(
             species=(*self.species, *implicit),
             parameters=tuple(self.parameters),
@@ -111,20 +129,26 @@ class _Reader:
             derivatives=tuple(self.derivatives),
             equations=tuple(self.equations),
             conventions=self.conventions,
+            constants=tuple(expander.constants),
+            families=tuple(indexed),
         )
-        network = checked(network, self.observed)
+        network = checked(network, observed)
         if not network.imported:
             refuse_ambiguous_rates(network)
         absent = never_present(network)
         for s in [s for s in implicit if s.name in absent][:10]:
             hint = did_you_mean(s.name, (x.name for x in network.species[:1000] if x.name not in absent))
             message = f"'{s.name}' starts at 0 and can never become positive"
-            warnings.warn(located(message, s.span, hint or "give it a count with 'species'"), RxncWarning, stacklevel=4)
+            warnings.warn(located(message, s.span, hint or "give it a count with 'species'"), RxncWarning, stacklevel=5)
         return network
 
-    def begin(self, line: Span) -> None:
+    def read(self, tree: Tree, line: Span, indices: Indices) -> None:
         self._rows = line.text.split("\n")
-        self.line = replace(line, text=self._rows[0]) if len(self._rows) > 1 else line
+        self.line = placed(replace(line, text=self._rows[0]) if len(self._rows) > 1 else line, indices) or line
+        try:
+            getattr(self, f"read_{tree.data}")(*tree.children)
+        except InputError as error:
+            raise InputError(error.message, placed(error.span, indices), error.hint) from None
 
     def at(self, token: Token) -> Span:
         row = (token.line or 1) - 1
@@ -193,8 +217,7 @@ class _Reader:
         in_turn, name = iter(values), _label(label)
         for left, arrow, right in zip(sides, arrows, sides[1:], strict=False):
             mass_action, both_ways = arrow[-2:] != "=>" and arrow not in "⇒⇔", arrow[0] in _BOTH_WAYS
-            reactants, products = self._side(left), self._side(right)
-            used, made = self._computed(left), self._computed(right)
+            (reactants, used), (products, made) = self._side(left), self._side(right)
             for _, amount in (*used, *(made if both_ways else ())) if mass_action else ():
                 hint = "give the whole propensity with '=>'"
                 raise InputError("under mass action, a reactant's number cannot be in brackets", amount.span, hint)
@@ -204,33 +227,33 @@ class _Reader:
             if both_ways:
                 self.reactions.append(replace(forward.reversed(), rate=next(in_turn)))
 
-    def _computed(self, side: Tree) -> list[tuple[str, Expr]]:
-        found = []
-        for term in side.children:
-            if isinstance(term, Tree) and term.data == "computed_term":
-                amount, species = cast(Expr, term.children[0]), cast(Name, term.children[-1])
-                self.mentioned.setdefault(species.name, species.span)
-                found.append((species.name, amount))
-        return found
-
-    def _side(self, side: Tree) -> Side:
+    def _side(self, side: Tree) -> tuple[Side, list[tuple[str, Expr]]]:
+        """Its whole numbers, and those that must be computed."""
         amounts: dict[str, int] = {}
-        terms = [term.children for term in side.children if isinstance(term, Tree) and term.data == "term"]
-        for term in terms:
-            digits, names = cast(Token, term[0]), cast(list[Name], term[1:])
-            amount = float(digits or 1)
-            if not names and amount == 0 and len(side.children) == 1:
-                break
-            if not names:
-                hint = "write 2A for two of A, or 0 alone for nothing"
-                raise InputError("a number alone is not a species", self.at(digits), hint)
-            (species,) = names
-            if not (1 <= amount <= limits.STOICHIOMETRY and amount == int(amount)):
-                hint = f"it must be a whole number from 1 to {limits.STOICHIOMETRY:,}; any other goes in brackets"
-                raise InputError(f"'{species.name}' has the stoichiometry {digits[:20]}", self.at(digits), hint)
-            amounts[species.name] = amounts.get(species.name, 0) + int(amount)
-            self.mentioned.setdefault(species.name, species.span)
-        return tuple(amounts.items())
+        computed = []
+        for term in (term for term in side.children if isinstance(term, Tree)):
+            number, names = term.children[0], cast(list[Name], term.children[1:])
+            if term.data == "computed_term":
+                amount = _whole_number(cast(Expr, number))
+            else:
+                amount = self._coefficient(cast(Token, number), names, is_alone=len(side.children) == 1)
+            for species in names[-1:]:
+                self.mentioned.setdefault(species.name, species.span)
+                if amount is None:
+                    computed.append((species.name, cast(Expr, number)))
+                elif amount:
+                    amounts[species.name] = amounts.get(species.name, 0) + amount
+        return tuple(amounts.items()), computed
+
+    def _coefficient(self, digits: Token, names: Sequence[Name], is_alone: bool) -> int:
+        amount = float(digits or 1)
+        if not (names or (amount == 0 and is_alone)):
+            hint = "write 2A for two of A, or 0 alone for nothing"
+            raise InputError("a number alone is not a species", self.at(digits), hint)
+        if names and not (1 <= amount <= limits.STOICHIOMETRY and amount == int(amount)):
+            hint = f"it must be a whole number from 1 to {limits.STOICHIOMETRY:,}; any other goes in brackets"
+            raise InputError(f"'{names[0].name}' has the stoichiometry {digits[:20]}", self.at(digits), hint)
+        return int(amount)
 
     def read_event(
         self, label: Tree | None, word: Token, cause: Expr, delay: Expr | None, options: Tree, body: Tree
@@ -259,6 +282,15 @@ class _Reader:
 
     def read_stop(self, label: Tree | None, stop: Token, when: Token, trigger: Expr, delay: Expr | None) -> None:
         self.events.append(Event(trigger, delay=delay, stops=True, label=_label(label), span=self.line))
+
+
+def _whole_number(expr: Expr) -> int | None:
+    """Its value, if it is of plain numbers and could stand before a species with no brackets."""
+    require_shallow(expr)
+    if any(isinstance(node, Name | Time) for node in walk(expr)):
+        return None
+    value = float(evaluate(expr, {}))
+    return int(value) if 0 <= value <= limits.STOICHIOMETRY and value.is_integer() else None
 
 
 def _require_rates(arrows: Sequence[Token], values: Sequence[Expr]) -> None:

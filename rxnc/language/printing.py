@@ -10,14 +10,30 @@ from dataclasses import asdict, replace
 
 from rxnc.ir import Derivative, Equation, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
 from rxnc.ir.expr import negated
+from rxnc.ir.families import member_name, split_member
 from rxnc.ir.network import Side
 from rxnc.ir.operations import OPERATIONS, Binding
 
-KEYWORDS = ("species", "param", "let", "observe", "precision", "run", "when", "every", "stop", "solve", "conventions")
+KEYWORDS = (
+    "species",
+    "param",
+    "const",
+    "let",
+    "observe",
+    "precision",
+    "run",
+    "when",
+    "every",
+    "stop",
+    "solve",
+    "conventions",
+)
 _LINE = 100
 
 
 def show_name(name: str) -> str:
+    if member := split_member(name):
+        return member_name(show_name(member[0]), member[1])
     plain = name.isidentifier() and name.replace("_", "a").isalnum() and unicodedata.is_normalized("NFC", name)
     return name if plain and name not in ("t", "not") else json.dumps(name, ensure_ascii=not name.isprintable())
 

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import cast
+from typing import NamedTuple, cast
 
 from lark import Lark, Token, Transformer, Tree, UnexpectedInput
 from lark.parsers.lalr_interactive_parser import InteractiveParser
@@ -19,6 +19,7 @@ from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Expr, Name, Number, Op, Time
 from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS
 from rxnc.language.printing import KEYWORDS
+from rxnc.language.repetition import Indexed, Loop, Loops, Mention, Range, Summation
 from rxnc.resources import folder
 
 PLAIN_DASHES = str.maketrans("−–—‑", "----")
@@ -29,12 +30,13 @@ _ALIASES = {"ln": "log"}
 _EXPECTED = {
     "NAME": "a name",
     "NUMBER": "a number",
-    "ARROW": "an arrow",
     "SEMICOLON": "';' and the rate",
+    "ARROW": "an arrow",
     "EQUAL": "'='",
     "COLON": "':'",
     "RPAR": "')'",
     "RSQB": "']'",
+    "_DOTS": "'..'",
     "WHEN": "'when'",
     "FORMAT": "a format such as fp32",
     "REST": "a precision",
@@ -54,6 +56,7 @@ class _Builder(Transformer):
     line = Span("")
     rows: Sequence[str] = ()  # of its text
     foreign: Functions = {}
+    repeats = False  # whether the line has an index or a loop
 
     def span(self, token: Token) -> Span:
         row = (token.line or 1) - 1
@@ -66,6 +69,14 @@ class _Builder(Transformer):
         return Number(value, self.span(parts[0]))
 
     def name(self, parts: list[Token]) -> Name:
+        name = self._plain_name(parts)
+        return Mention(name.name, name.span) if parts[1] is None else self._indexed(name, parts[1], is_read=False)
+
+    def _indexed(self, name: Name, indices: object, is_read: bool) -> Indexed:
+        self.repeats = True
+        return Indexed(name.name, name.span, cast(tuple[Expr | Range, ...], indices), is_read)
+
+    def _plain_name(self, parts: list[Token]) -> Name:
         if parts[0] == "t":
             raise InputError("'t' is the time", self.span(parts[0]), 'use another name, or write "t" in quotes')
         if parts[0].type == "NAME":
@@ -80,7 +91,31 @@ class _Builder(Transformer):
         return Name(text, self.span(parts[0]))
 
     def reference(self, parts: list[Token]) -> Expr:
-        return Time(self.span(parts[0])) if parts[0] == "t" else self.name(parts)
+        if parts[1] is not None:
+            return self._indexed(self._plain_name(parts), parts[1], is_read=True)
+        return Time(self.span(parts[0])) if parts[0] == "t" else self._plain_name(parts)
+
+    def indices(self, parts: list[Expr | Range]) -> tuple[Expr | Range, ...]:
+        return tuple(parts)
+
+    def range(self, parts: list[Expr]) -> Range:
+        return Range(*parts)
+
+    def loop(self, parts: list[Token]) -> Loop:
+        return Loop(self._plain_name(parts), cast(Range, parts[1]))
+
+    def filter(self, parts: list[Expr]) -> Expr:
+        return parts[0]
+
+    def loops(self, parts: list[Loop | Expr]) -> Loops:
+        self.repeats = True
+        return tuple(parts)
+
+    def summation(self, parts: list[Part]) -> Expr:
+        token, term, loops = cast(tuple[Token, Expr, Loops], parts)
+        if token != "sum":
+            raise InputError(f"'{token}' takes no 'for'", self.span(token), "only 'sum' does")
+        return Summation("sum", self.span(token), term, loops)
 
     def call(self, parts: list[Part]) -> Expr:
         token, args = cast(Token, parts[0]), tuple(cast(list[Expr], parts[1:]))
@@ -92,6 +127,8 @@ class _Builder(Transformer):
                 raise InputError(f"'{function}' cannot take {len(args)} arguments", span, "check its use") from None
         if function not in FUNCTION_NAMES:
             hint = did_you_mean(function, FUNCTION_NAMES) or f"the functions are {', '.join(FUNCTION_NAMES)}"
+            if function == "sum":
+                raise InputError("'sum' takes a 'for'", span, "write sum(X[i] for i in 1..N)")
             raise InputError(f"unknown function '{function}'", span, hint)
         arity = OPERATIONS[function].arity
         if len(args) != (arity or max(2, len(args))):
@@ -139,27 +176,37 @@ def _chain(parts: list[Part]) -> tuple[Expr, list[tuple[Token, Expr]]]:
 @cache
 def _parser() -> tuple[Lark, _Builder]:
     builder, grammar = _Builder(), (folder("grammar") / "rxn.lark").read_text("utf-8")
-    return Lark(
-        grammar, parser="lalr", start=["reaction", "derivative", "statement", "expr"], transformer=builder
-    ), builder
+    starts = ["reaction_line", "derivative_line", "statement_line", "expr"]
+    return Lark(grammar, parser="lalr", start=starts, transformer=builder), builder
 
 
-def parse_tree(line: Span, start: str) -> Tree:
-    """Of a reaction, a derivative or a statement. Its expressions and names are ours already."""
-    return cast(Tree, _parse(line, start))
+class Line(NamedTuple):
+    span: Span  # its text has the rows that continue it too
+    tree: Tree  # of a reaction, a derivative or a statement. Its expressions and names are ours already
+    loops: Loops
+    repeats: bool  # whether it has an index or a loop
+
+
+def parse_line(span: Span, kind: str) -> Line:
+    whole, repeats = _parse(span, f"{kind}_line")
+    tree, loops = cast(tuple[Tree, Loops | None], cast(Tree, whole).children)
+    return Line(span, tree, loops or (), repeats)
 
 
 def parse_expression(line: Span, foreign: Functions | None = None) -> Expr:
-    return cast(Expr, _parse(line, "expr", foreign))
+    expr, repeats = _parse(line, "expr", foreign)
+    if repeats:
+        raise InputError("an index cannot stand here", line, "write the formula without it")
+    return cast(Expr, expr)
 
 
-def _parse(line: Span, start: str, foreign: Functions | None = None) -> object:
+def _parse(line: Span, start: str, foreign: Functions | None = None) -> tuple[object, bool]:
     with _lock:
         parser, builder = _parser()
         builder.line, builder.rows, builder.foreign = line, line.text.split("\n"), foreign or {}
-        cursor = parser.parse_interactive(line.text, start=start)
+        builder.repeats, cursor = False, parser.parse_interactive(line.text, start=start)
         try:
-            return cursor.feed_eof(_feed_line(cursor, builder))
+            return cursor.feed_eof(_feed_line(cursor, builder)), builder.repeats
         except UnexpectedInput as error:
             raise _explained(error, cursor.accepts(), line, start) from None
 
@@ -195,7 +242,7 @@ def _explained(error: UnexpectedInput, options: set[str], line: Span, start: str
     wanted = [text for name, text in _EXPECTED.items() if name in options]
     hint = f"expected {' or '.join(wanted[:3])}" if wanted else "expected the end of the line"
     first = (code.split() or [""])[0]
-    if start == "statement" and not row and first not in KEYWORDS and ":" not in code:
+    if start == "statement_line" and not row and first not in KEYWORDS and ":" not in code:
         guess = (
             did_you_mean(first, KEYWORDS)
             or f"a line is a reaction, as in A -> B ; k, or starts with {', '.join(KEYWORDS)}"
@@ -208,6 +255,8 @@ def _explained(error: UnexpectedInput, options: set[str], line: Span, start: str
         )
     if found[:1].isdigit() and code[max(0, column - 3) : column - 1].rstrip(",").isdigit() and code[column - 2] == ",":
         hint = "write decimals with a point, and thousands with no comma"
+    elif code[column - 1 :].startswith("for "):
+        hint = "write for i in 1..N, at the end of the line or of a sum"
     elif found == "=" and "COMPARE" in options:
         hint = "to compare, write '=='; between assignments, write ','"
     elif "SCALE" in options and (found[:1].isalnum() or found == "("):
