@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rxnc.errors import import_extra
+from rxnc.ir.families import Family, families
 from rxnc.results.samples import FORMAT_VERSION, Output, Samples, Statistics
 
 if TYPE_CHECKING:
@@ -98,8 +100,24 @@ def _varied_over(output: Output) -> str:
     return "point" if output.meta.get("repeats") else "trajectory"
 
 
-def dataset(output: Output) -> Dataset:
-    """A variable for each name, and a coordinate for each that was varied."""
+def grouped(output: Output) -> dict[str, Family]:
+    """The families that are one variable each: those with no gaps, and all of species or all of observables."""
+    if not (isinstance(output, Samples) and (indexed := output.meta.get("indexed"))):
+        return {}
+    species = set(output.species)
+    return {
+        name: family
+        for name, family in families(output.names).items()
+        if name in indexed and family.is_full and len({member in species for member in family.members}) == 1
+    }
+
+
+def family_labels(output: Output, groups: Mapping[str, Family]) -> list[str]:
+    return labels(groups, [*_OURS, *chain(*output_labels(output))])
+
+
+def dataset(output: Output, groups: Mapping[str, Family]) -> Dataset:
+    """A variable for each of these families and each other name, and a coordinate for each name that was varied."""
     named, varied = output_labels(output)
     coords: Variables = {
         label: ((_varied_over(output),), values) for label, values in zip(varied, output.varied.values(), strict=True)
@@ -107,10 +125,37 @@ def dataset(output: Output) -> Dataset:
     data: Variables = {}
     if isinstance(output, Samples):
         dims, shape = _ensemble(output)
-        columns = [*np.moveaxis(output.counts, 2, 0), *np.moveaxis(output.observed, 2, 0)]
-        for label, column in zip(named, columns, strict=True):
-            data[label] = ((*dims, "time"), column.reshape(*shape, len(output.time)))
+        arrays = [*np.moveaxis(output.counts, 2, 0), *np.moveaxis(output.observed, 2, 0)]
+        columns = {
+            name: each.reshape(*shape, len(output.time)) for name, each in zip(output.names, arrays, strict=True)
+        }
+        own = family_labels(output, groups)
+        indices = _Indices({*_OURS, *named, *varied, *own})
+        for label, family in zip(own, groups.values(), strict=True):
+            members = [columns.pop(member) for member in family.members]
+            data[label] = ((*dims, "time", *indices.of(family)), family.stacked(members))
+        for label, name in zip(named, output.names, strict=True):
+            if name in columns:
+                data[label] = ((*dims, "time"), columns[name])
+        coords |= {dim: ((dim,), np.array(axis)) for dim, axis in indices.axes.items()}
     return _own_dataset(output, data, coords)
+
+
+class _Indices:
+    """Families with the same range share a dimension, so that they line up."""
+
+    def __init__(self, taken: set[str]) -> None:
+        self._taken = taken
+        self.axes: dict[str, list[int]] = {}
+
+    def of(self, family: Family) -> list[str]:
+        dims: list[str] = []
+        for axis in family.axes:
+            shared = [dim for dim, values in self.axes.items() if values == axis and dim not in dims]
+            wish = f"index_{len(self.axes) + 1}" if self.axes else "index"
+            dims.append(shared[0] if shared else labels([wish], self._taken)[0])
+            self.axes[dims[-1]] = axis
+        return dims
 
 
 def stacked_dataset(output: Output) -> Dataset:
@@ -131,7 +176,7 @@ def stacked_dataset(output: Output) -> Dataset:
 
 def frame(output: Output) -> DataFrame:
     """One row for each trajectory and time, as in a CSV. What a failed trajectory never reached is NaN."""
-    data = dataset(output)
+    data = dataset(output, {})
     if isinstance(output, Samples):
         data = data.drop_vars(_BY_TRAJECTORY)
         if output.status.any() and output.counts.dtype.kind == "i":

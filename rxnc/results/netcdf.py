@@ -5,14 +5,25 @@ from __future__ import annotations
 import hashlib
 import json
 import warnings
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rxnc.errors import import_extra
+from rxnc.ir.families import Index
 from rxnc.results.archives import pack
-from rxnc.results.labelled import HIDDEN, dataset, labels_in_turn, output_labels, stacked_dataset
+from rxnc.results.labelled import (
+    HIDDEN,
+    dataset,
+    family_labels,
+    grouped,
+    labels_in_turn,
+    output_labels,
+    stacked_dataset,
+)
 from rxnc.results.samples import Output, Samples
 
 if TYPE_CHECKING:
@@ -22,7 +33,7 @@ if TYPE_CHECKING:
 _MOST_VARIABLES = 100
 _LONGEST_NAME = 255  # bytes
 _INTERNAL = "_nc4_non_coord_"  # NetCDF's own prefix, which its readers remove
-_LAYOUT = "sample_variables"  # an attribute of the hidden group: the variable of each name, or null if stacked
+_LAYOUT = "sample_variables"  # an attribute of the hidden group: each name's variable and place, or null
 _SAMPLES = {"counts": "species", "observed": "observables"}
 
 
@@ -34,15 +45,28 @@ def _storable(label: str) -> str:
     return f"{start.lstrip('-')}_{hashlib.sha256(encoded).hexdigest()[:12]}"
 
 
+def _places(output: Output) -> list[tuple[str, *Index]]:
+    """For each name of a result, its variable; and its place there, if that is a family's."""
+    if not isinstance(output, Samples):
+        return []
+    places: dict[str, tuple[str, *Index]] = {
+        name: (label,) for name, label in zip(output.names, output_labels(output)[0], strict=True)
+    }
+    groups = grouped(output)
+    for label, family in zip(family_labels(output, groups), groups.values(), strict=True):
+        places |= {member: (label, *place) for member, place in family.places.items()}
+    return list(places.values())
+
+
 def write(output: Output, path: Path) -> None:
     xarray = import_extra("xarray", "xarray", "NetCDF")
-    named, varied = output_labels(output)
-    variables = [*named, *varied] if isinstance(output, Samples) else varied
+    groups, places = grouped(output), _places(output)
+    variables = dict.fromkeys([*(label for label, *_ in places), *output_labels(output)[1]])
     if len(variables) > _MOST_VARIABLES:
         labelled, layout = stacked_dataset(output), None
     else:
-        labelled = dataset(output).rename_vars({label: _storable(label) for label in variables})
-        layout = [_storable(label) for label in named] if isinstance(output, Samples) else []
+        labelled = dataset(output, groups).rename_vars({label: _storable(label) for label in variables})
+        layout = [[_storable(label), *place] if place else _storable(label) for label, *place in places]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "coordinate .* has a space in its name")  # it becomes a plain variable
         labelled.to_netcdf(path, engine="h5netcdf")
@@ -74,13 +98,20 @@ def _values(variable: Dataset) -> np.ndarray:
     return values.astype(bool) if variable.attrs.get("dtype") in ("bool", b"bool") else values  # xarray's encoding
 
 
-def _samples(file: Group, arrays: dict[str, np.ndarray], layout: list[str] | None) -> dict[str, np.ndarray]:
+def _samples(
+    file: Group, arrays: dict[str, np.ndarray], layout: Sequence[str | list[str]] | None
+) -> dict[str, np.ndarray]:
+    whole = cache(lambda label: file[label][()])
+
+    def column(entry: str | list[str]) -> np.ndarray:
+        return file[entry][()] if isinstance(entry, str) else whole(entry[0])[(..., *entry[1:])]
+
     samples, variables = {}, iter(layout or ())
     for key, names in _SAMPLES.items():
         shape = (arrays["status"].size, arrays["time"].size, len(arrays[names]))
         if layout is None and shape[2]:
             samples[key] = file[key][()].reshape(shape)
             continue
-        columns = [file[next(variables)][()].reshape(shape[:2]) for _ in range(shape[2])]
+        columns = [column(next(variables)).reshape(shape[:2]) for _ in range(shape[2])]
         samples[key] = np.stack(columns, axis=2) if columns else np.empty(shape, np.int64 if key == "counts" else float)
     return samples

@@ -27,7 +27,7 @@ class _Shown:
         storage.save(self._output, path)
 
     def to_xarray(self) -> Dataset:
-        return labelled.dataset(self._output)
+        return labelled.dataset(self._output, labelled.grouped(self._output))
 
     def to_pandas(self) -> DataFrame:
         return labelled.frame(self._output)
@@ -50,7 +50,7 @@ class _Shown:
 
 
 class Result(_Shown, Samples):
-    """`result[name]` is a species or an observable, as (trajectory, time).
+    """`result[name]` is a species or an observable, as (trajectory, time). A family has its indices after those.
 
     From the moment at which a trajectory failed, its counts are -1 and its observables NaN.
     """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypedDict
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.errors import InputError, did_you_mean
+from rxnc.ir.families import families, respelled
 from rxnc.results.batch import Amounts
 from rxnc.results.moments import Moments
 
@@ -23,6 +25,7 @@ class Meta(TypedDict, total=False):
     rxnc: str
     name: str
     network: str
+    indexed: list[str]  # the families
     precision: str
     method: str
     exact: bool
@@ -42,9 +45,17 @@ class UnknownName(InputError, KeyError):
     """A `KeyError` too, since it comes from `result[name]`."""
 
 
+def looked_up(name: str, names: tuple[str, ...], column: Callable[[int], np.ndarray]) -> np.ndarray:
+    """The column at a name's position; or for a family, all of its members' with the indices last."""
+    if name not in names and (family := families(names).get(name)):
+        positions = {each: n for n, each in enumerate(names)}
+        return family.stacked([column(positions[member]) for member in family.members])
+    return column(position(name, names))
+
+
 def position(name: str, names: tuple[str, ...]) -> int:
-    if name not in names:
-        hint = did_you_mean(str(name), names) or f"it holds {', '.join(names[:20])}"
+    if name not in names and (name := respelled(str(name))) not in names:
+        hint = did_you_mean(name, names) or f"it holds {', '.join(names[:20])}"
         raise UnknownName(f"the result has no '{name}'", hint=hint)
     return names.index(name)
 
@@ -77,11 +88,13 @@ class Samples(_Described):
     varied: Columns = field(default_factory=dict)  # by trajectory, or by point of a sweep
 
     def __getitem__(self, name: str) -> np.ndarray:
-        at = position(name, self.names)
+        return looked_up(name, self.names, self._column)
+
+    def _column(self, at: int) -> np.ndarray:
         return self.counts[:, :, at] if at < len(self.species) else self.observed[:, :, at - len(self.species)]
 
     def __contains__(self, name: object) -> bool:
-        return name in self.names
+        return name in self.names or name in families(self.names)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -115,12 +128,12 @@ class Statistics(_Described):
 
     def mean(self, name: str) -> NDArray[np.float64]:
         """By time; or in a sweep, by (point, time)."""
-        return self._where(self._moments.mean[:, :, position(name, self.names)], 0)
+        return looked_up(name, self.names, lambda at: self._where(self._moments.mean[:, :, at], 0))
 
     def variance(self, name: str) -> NDArray[np.float64]:
         """The unbiased estimate, shaped as `mean` is."""
-        squares = self._moments.squares[:, :, position(name, self.names)]
-        return self._where(squares / (self._moments.size[:, None] - 1).clip(1), 1)
+        squares, degrees = self._moments.squares, (self._moments.size[:, None] - 1).clip(1)
+        return looked_up(name, self.names, lambda at: self._where(squares[:, :, at] / degrees, 1))
 
     def _where(self, values: NDArray[np.float64], more_than: int) -> NDArray[np.float64]:
         known = np.where(self._moments.size[:, None] > more_than, values, np.nan)
@@ -156,4 +169,4 @@ class Path:
     seed: int
 
     def __getitem__(self, name: str) -> NDArray[np.int64]:
-        return self.counts[:, position(name, self.species)]
+        return looked_up(name, self.species, lambda at: self.counts[:, at])

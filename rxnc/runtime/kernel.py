@@ -218,6 +218,7 @@ class Kernel:
     def _about(self) -> Meta:
         return Meta(
             format_version=FORMAT_VERSION,
+            indexed=list(self.network.families),
             rxnc=__version__,
             name=pathlib.Path(self.network.name).stem,
             network=_text(self.network),
@@ -252,7 +253,7 @@ class Kernel:
     ) -> Result | Summary:
         if on_failure not in ("raise", "keep"):
             raise InputError(f"on_failure cannot be {on_failure!r}", hint="give 'raise' or 'keep'")
-        engine = self._recording(request.recorded_names())
+        engine = self._recording(request.recorded_names(self.network))
         workers = available() if threads is None else checked_whole("threads", threads)
         folder = None if checkpoint is None else Checkpoint(checkpoint)
         if folder and request.whole(self.network, "seed") is None:

@@ -15,9 +15,10 @@ from rxnc import limits
 from rxnc.codegen.methods import Method
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Network
+from rxnc.ir.families import respelled
 from rxnc.ir.instants import instant
 from rxnc.ir.settings import checked_positive, checked_whole
-from rxnc.ir.values import Given, starting_amounts, starting_values
+from rxnc.ir.values import SHAPES, Given, by_member, starting_amounts, starting_values
 from rxnc.results.batch import Amounts
 from rxnc.results.samples import Columns
 from rxnc.runtime.plan import Plan
@@ -93,6 +94,7 @@ class Request:
             return starting_amounts(network, params, initial)
 
         parameters, initial = starts(self.params, self.initial)
+        self.params, self.initial = (given and by_member(network, given) for given in (self.params, self.initial))
         fixed, varied = self.given()
         rows, repeats = len(next(iter(varied.values()), ())), 1
         asked = self.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
@@ -100,6 +102,9 @@ class Request:
         if self.swept:
             if len(varied) > len(self.swept) or fixed.keys() & self.swept.keys():
                 raise InputError("a sweep sets each other name to one number", hint="do not both set and vary a name")
+            for name in self.swept.keys() & set(network.families):
+                hint = "vary a parameter that its members are defined by, or name one of them"
+                raise InputError(f"a sweep cannot vary all of '{name}'", hint=hint)
             parameters, initial = starts(*split_values(network, fixed | varied))
             repeats, trajectories = trajectories, checked_whole("trajectories", trajectories * rows)
         elif varied:
@@ -127,15 +132,18 @@ class Request:
             varied=bool(varied),
         )
 
-    def recorded_names(self) -> list[str] | None:
+    def recorded_names(self, network: Network) -> list[str] | None:
         """It reads `record` once, since that may be an iterator."""
         if self.record is not None:
             listed = isinstance(self.record, Iterable) and not isinstance(self.record, str)
-            self.record = list(dict.fromkeys(map(str, self.record if listed else [self.record])))
+            names = list(map(str, self.record if listed else [self.record]))
+            if indexed := network.indexed():
+                names = [each for n in names for each in (indexed[n].members if n in indexed else [respelled(n)])]
+            self.record = list(dict.fromkeys(names))
         return self.record
 
     def _recorded(self, network: Network) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        names = self.recorded_names()
+        names = self.recorded_names(network)
         if names is None:
             return tuple(range(len(network.species))), tuple(range(len(network.observables)))
         species = {s.name: i for i, s in enumerate(network.species)}
@@ -192,8 +200,10 @@ def checked_times(times: ArrayLike) -> NDArray[np.float64]:
 def split_values(network: Network, values: Mapping[str, ArrayLike]) -> tuple[Given, Given]:
     """The parameters, and the starting counts."""
     species, parameters = {s.name for s in network.species}, {p.name for p in network.parameters}
+    values = by_member(network, values)
     for name in values.keys() - species - parameters:
         hint = did_you_mean(str(name), [*parameters, *species]) or "'rxnc check' lists them"
+        hint = SHAPES if name in network.constants else hint
         raise InputError(f"the network has no parameter or species '{name}'", hint=hint)
     return {n: v for n, v in values.items() if n in parameters}, {n: v for n, v in values.items() if n in species}
 

@@ -48,7 +48,7 @@ def validate(
     request = Request(**settings)
     if not choose(network, method).fires:
         raise InputError("the method ode has no distribution to validate", hint="choose a stochastic method")
-    jumps = as_jumps(observing(network, request.recorded_names()))
+    jumps = as_jumps(observing(network, request.recorded_names(network)))
     jumps.require_same_stoichiometry(request.params, request.initial)
     network, chosen = jumps.network, choose(jumps.network, method)
     if precision is None:
