@@ -81,7 +81,7 @@ running = together(
     click.option("--epsilon", type=float, help="Tau-leaping's accuracy; 0.03 by default."),
     click.option("--rtol", type=float, help="The tolerance of continuous variables and of ode; 1e-6 by default."),
     _set("A parameter, a starting count or a const."),
-    click.option("--record", metavar="NAME,...", help="Keep only these species, parameters and lets."),
+    click.option("--record", metavar="NAME,...", help="Keep only these species, parameters, lets and labels."),
     click.option("--max-firings", type=WHOLE, metavar="N", help="Fail a trajectory that needs more."),
     omega,
     click.option("--threads", type=WHOLE, metavar="K", help="Every core by default."),

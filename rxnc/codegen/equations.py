@@ -16,6 +16,7 @@ from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.bytecode import Assembler
 from rxnc.errors import InputError
 from rxnc.ir import Conventions, Event, Expr, Network, Number, Op, Parameter, Reaction, Species
+from rxnc.ir.counters import with_counters
 from rxnc.ir.instants import on_instants
 from rxnc.ir.laws import is_factor, whole_propensity
 from rxnc.ir.operations import OPERATIONS, Shape
@@ -75,7 +76,8 @@ class _Graph(Graph):
 
 
 def build(written: Network) -> Equations:
-    network, reacting = on_instants(written), written.reacting_species()
+    network = with_counters(on_instants(written))
+    reacting = network.reacting_species()
     states = (*(s.name for s in network.species if s.name in reacting), *(d.name for d in network.derivatives))
     unknowns = tuple(equation.name for equation in network.equations)
     moving = {*states, *unknowns}
@@ -123,7 +125,7 @@ def build(written: Network) -> Equations:
         delays=tuple(Delay(formulas([lag]), formulas([value]), _delays_read(g, value)) for value, lag in g.delays),
         slopes=formulas(slopes),
         residuals=formulas(residuals),
-        outputs=formulas([g.names[name] for name in (*(s.name for s in network.species), *network.observables)]),
+        outputs=formulas([g.names[name] for name in (*(s.name for s in written.species), *written.observables)]),
         triggers=formulas(triggers),
         conditions=formulas([node for node in cone(triggers) if is_stepped(node) and node.reads & COUNTS]),
         thresholds=formulas(list(dict.fromkeys(thresholds.values()))),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from rxnc import limits
 from rxnc.analysis.graph import Graph
@@ -12,7 +12,8 @@ from rxnc.codegen.bytecode import Assembler
 from rxnc.codegen.casts import Casts, rounding
 from rxnc.codegen.events import EventTables
 from rxnc.codegen.rows import joined, starts
-from rxnc.ir import Arithmetic, Network, Number, Precision, Species
+from rxnc.ir import Arithmetic, Network, Precision
+from rxnc.ir.counters import with_counters
 from rxnc.ir.instants import on_instants
 from rxnc.ir.precision import FP32
 from rxnc.kernels.audit import AuditJob, Auditor
@@ -62,26 +63,18 @@ class Program:
         return entry.source if isinstance(entry, Generated) else ""
 
 
-def _with_counters(network: Network, counted: Sequence[int]) -> Network:
-    reactions, counters = list(network.reactions), []
-    for j in counted:
-        counters.append(Species(f"\0firings of {j}", Number(0)))  # no name of the user's has a NUL
-        reactions[j] = replace(reactions[j], products=(*reactions[j].products, (counters[-1].name, 1)))
-    return replace(network, species=(*network.species, *counters), reactions=tuple(reactions))
-
-
 class Model:
     def __init__(self, network: Network, precision: Precision, vector_bits: int, counted: Sequence[int] = ()) -> None:
-        """The firings of the `counted` reactions are kept, in counts that follow the species."""
+        """The firings of the `counted` reactions are kept, and those of observed labels, in counts that follow the species."""
         self.written = network  # for comments: the user's own expressions
-        self.network = network = _with_counters(on_instants(network), counted)
+        self.network = network = with_counters(on_instants(network), counted)
         self.precision, self.vector_bits = precision, vector_bits
         self.graph = graph = Graph(network)
         self.intervals, self.casts, self.assembler = Intervals(graph), Casts(graph, precision), Assembler()
         self.net_changes = [{graph.species[name]: n for name, n in r.change().items()} for r in network.reactions]
         self.events = EventTables(graph)
         self.watch = self.events.watching(self.intervals)
-        self.assembler.programs[OBSERVE] = [graph.names[name] for name in network.observables]
+        self.assembler.programs[OBSERVE] = [graph.names[name] for name in self.written.observables]
         self.assembler.programs[LEVELS] = self.events.levels
         self.assembler.programs[WATCH] = [self.watch]
 

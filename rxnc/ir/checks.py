@@ -34,14 +34,16 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
         )
     kinds = _kinds(network)
     starting = [*(s.initial for s in network.species), *(p.value for p in network.parameters)]
-    uses_pi = False
-    for expr in [*starting, *network.expressions(), *observed]:
+    uses_pi, labels = False, {reaction.label for reaction in network.reactions}
+    for expr in [*starting, *network.expressions(), *(name for name in observed if name.name not in labels)]:
         require_shallow(expr)
         for name in names_in(expr):
             uses_pi |= name.name not in kinds
             if name.name not in kinds and (name.name != "pi" or expr in observed):
                 hint = did_you_mean(name.name, islice(kinds, 5000)) or "declare it with 'param', 'species' or 'let'"
-                if name.name in network.families:
+                if name.name in labels:
+                    hint = "a reaction's label can only be observed; to read its firings, let it make a species"
+                elif name.name in network.families:
                     hint = f"give it an index, or add its members up with sum({name.name}[i] for i in ...)"
                 raise InputError(f"unknown name '{name.name}'", name.span, hint)
     if uses_pi:
@@ -56,7 +58,7 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
         network,
         parameters=in_order(network.parameters),
         definitions=in_order(network.definitions),
-        observables=tuple(dict.fromkeys([*(n.name for n in observed if kinds[n.name] != "species"), *unknowns])),
+        observables=tuple(dict.fromkeys([*(n.name for n in observed if kinds.get(n.name) != "species"), *unknowns])),
     )
     for reaction in network.reactions:
         _check_reaction(reaction, kinds)

@@ -151,7 +151,7 @@ class Network:
     parameters: tuple[Parameter, ...] = ()
     reactions: tuple[Reaction, ...] = ()
     definitions: tuple[Definition, ...] = ()
-    observables: tuple[str, ...] = ()  # names of definitions or parameters
+    observables: tuple[str, ...] = ()  # names of definitions or parameters, or labels of reactions
     events: tuple[Event, ...] = ()
     precision: Precision = Precision()
     run: Run = Run()
@@ -177,7 +177,8 @@ class Network:
     def indexed(self) -> dict[str, Family]:
         if not self.families:
             return {}
-        return families([item.name for items in (self.species, self.parameters, self.definitions) for item in items])
+        names = [item.name for items in (self.species, self.parameters, self.definitions) for item in items]
+        return families([*names, *(reaction.label for reaction in self.reactions)])
 
     def moving_parameters(self) -> set[str]:
         """Those that an event, a derivative or an equation changes."""

@@ -111,7 +111,7 @@ class _Reader:
         }
         check_names(expander, self.mentioned | assigned | declared, declared)
         implicit = [Species(n, Number(0), span) for n, span in self.mentioned.items() if n not in declared]
-        indexed = families([*declared, *(s.name for s in implicit)]) if expander.members else {}
+        indexed = families([*declared, *self.mentioned, *(r.label for r in self.reactions)]) if expander.members else {}
         observed = [
             Name(member, name.span)
             for name in self.observed

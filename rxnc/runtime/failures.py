@@ -71,7 +71,7 @@ def _explained(failure: Failure, network: Network, precision: Precision) -> str:
         reaction = network.reactions[failure.culprit]
         span, name = reaction.span, f"'{show_reaction(reaction)[:200]}'"
         narrow = narrow or bool(reaction.arithmetic)
-    elif status == Status.BAD_DERIVATIVE:
+    elif failure.culprit >= 0 and status == Status.BAD_DERIVATIVE:
         variables: list[Species | Derivative] = [*network.derivatives, *network.species]
         span, name = variables[failure.culprit].span, f"'{variables[failure.culprit].name}'"
     elif failure.culprit >= 0:

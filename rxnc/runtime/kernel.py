@@ -233,7 +233,7 @@ class Kernel:
         return self._engine
 
     def _recording(self, names: list[str] | None) -> Runner:
-        """Its stepper is the same, so nothing is compiled for it."""
+        """Its stepper is the same, so nothing is compiled for it, unless it has more firings to count."""
         network, engine = observing(self.network, names), self._observing
         if network is self.network:
             return self._engine

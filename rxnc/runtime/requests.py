@@ -150,19 +150,26 @@ class Request:
         observables = {name: i for i, name in enumerate(network.observables)}
         for name in names or [""]:
             if name not in species and name not in observables:
-                hint = did_you_mean(name, [*species, *_observable(network)]) or "record species, parameters or lets"
+                hint = (
+                    did_you_mean(name, [*species, *_observable(network)])
+                    or "record species, parameters, lets or labels"
+                )
                 raise InputError(f"there is no species or observable '{name}' to record", hint=hint)
         kept_species = tuple(species[name] for name in names if name in species)
         return kept_species, tuple(observables[name] for name in names if name in observables)
 
 
 def _observable(network: Network) -> list[str]:
-    return [item.name for items in (network.parameters, network.definitions, network.recordable) for item in items]
+    names = [item.name for items in (network.parameters, network.definitions, network.recordable) for item in items]
+    labels = {reaction.label: None for reaction in network.reactions if reaction.label}
+    for species in network.species:
+        labels.pop(species.name, None)
+    return list(dict.fromkeys([*names, *labels]))
 
 
 def observing(network: Network, names: Iterable[str] | None) -> Network:
     """With those of the names as observables too that can be. It is the same object if they all are already."""
-    wanted = set(names or ()).difference(network.observables)
+    wanted = set(names or ()).difference(network.observables, (s.name for s in network.species) if names else ())
     added = [name for name in _observable(network) if name in wanted] if wanted else []
     if not added:
         return network

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from rxnc.ir import Network
 from rxnc.ir.checks import require_network
+from rxnc.ir.counters import with_counters
 from rxnc.ir.instants import sample_instants
 from rxnc.ir.jumps import as_jumps
 from rxnc.ir.settings import checked_whole
@@ -118,7 +119,7 @@ def exact(
         )
     jumps = as_jumps(network)
     jumps.require_same_stoichiometry(params, initial)
-    network = jumps.network
+    network = with_counters(jumps.network)
     budget, asked = Budget(checked_whole("max_states", max_states)), checked_times(t)
     parameters, counts = starting_values(network, params, initial)
     if len(parameters) > 1 or len(counts) > 1:

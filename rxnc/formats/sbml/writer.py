@@ -13,6 +13,7 @@ from rxnc.formats.sbml.document import Element, libsbml
 from rxnc.formats.sbml.mathml import to_mathml
 from rxnc.ir import Assignment, Conventions, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
 from rxnc.ir.checks import names_in
+from rxnc.ir.counters import with_counters
 from rxnc.ir.expr import negated, walk
 from rxnc.ir.laws import whole_propensity
 from rxnc.ir.spelling import spelled_out
@@ -30,7 +31,7 @@ def write_sbml(network: Network) -> str:
         message = "2A is written with the law k A (A - 1), whose rate equations are not this model's k A^2"
         warnings.warn(f"{message}; convert to .rxn to keep both", RxncWarning, stacklevel=3)
     document = libsbml.SBMLDocument(3, 2)
-    _Writer(network, document.createModel()).write()
+    _Writer(with_counters(network), document.createModel()).write()
     return str(libsbml.writeSBMLToString(document))
 
 

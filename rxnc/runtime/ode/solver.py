@@ -34,10 +34,10 @@ class Solver:
         names = [*(p.name for p in self.network.parameters), *(s.name for s in self.network.species)]
         column, equations = {name: n for n, name in enumerate(names)}, compiled.equations
         groups = (equations.states, equations.unknowns, equations.parameters)
-        self._columns = [[column[name] for name in group] for group in groups]
+        self._columns = [[column.get(name, -1) for name in group] for group in groups]  # a counter takes a last 0
         variables = [*(d.name for d in self.network.derivatives), *(s.name for s in self.network.species)]
         number = {name: n for n, name in enumerate(variables)}
-        self._culprits = [number[name] for name in equations.states]
+        self._culprits = [number.get(name, -1) for name in equations.states]
 
     def schedule(self, plan: Plan) -> None:
         """There is nothing to audit."""
@@ -68,7 +68,7 @@ class Solver:
 
     def _problem(self, plan: Plan, trajectory: int) -> Problem:
         row = trajectory // plan.repeats - plan.first_row
-        values = np.concatenate([table[row if len(table) > 1 else 0] for table in (plan.parameters, plan.initial)])
+        values = np.hstack([*(table[row if len(table) > 1 else 0] for table in (plan.parameters, plan.initial)), 0.0])
         state, guess, parameters = (values[columns] for columns in self._columns)
         compiled, times = self.compiled, sample_instants(plan.times)
         seed = plan.seed, trajectory
