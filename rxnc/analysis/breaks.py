@@ -24,6 +24,8 @@ def _signpost(g: Graph, node: Node) -> Node | None:
     shape, first = OPERATIONS[node.op].shape, node.args[0]
     if is_stepped(node):
         return node
+    if node.op == "ramps":
+        return g("row", *node.args)
     if shape is Shape.WAVE:
         return g("floor", g("div", first, g.number(math.pi / 2)))
     if node.op in ("min", "max") and not node.condition:

@@ -9,6 +9,7 @@ from functools import reduce
 
 from rxnc.ir import Arithmetic, Expr, Name, Network, Number, Op, Reaction, Time
 from rxnc.ir.operations import ARGUMENTS, OPERATIONS, Shape, Sign
+from rxnc.ir.tables import Table
 
 # What a node's value depends on. A node that reads nothing is constant between events.
 COUNTS, TIME, NOISE = 1, 2, 4
@@ -34,7 +35,7 @@ class Cast:
 class Node:
     """An operation on other nodes, or a leaf.
 
-    The leaves are number, parameter, count (a species, less what is `taken` from it), now and until (the ends
+    The leaves are number, table, parameter, count (a species, less what is `taken` from it), now and until (the ends
     of a span of time), reach (the most that a count may become in a leap), level (an event's trigger, or what a
     derivative holds still), and trial (a continuous variable, where the integrator tries it).
     """
@@ -80,6 +81,7 @@ class Graph:
     def __init__(self, network: Network) -> None:
         self.network = network
         self._nodes: dict[tuple[object, ...], Node] = {}
+        self.tables: dict[Table, Node] = {}
         self.species = {s.name: i for i, s in enumerate(network.species)}
         self.names = {name: self.count(i) for name, i in self.species.items()}
         self.names |= {p.name: self.leaf("parameter", i) for i, p in enumerate(network.parameters)}
@@ -141,6 +143,10 @@ class Graph:
         return node if node.condition else self("ne", node, self.number(0))
 
     def expression(self, expr: Expr) -> Node:
+        if isinstance(expr, Table):
+            if expr not in self.tables:
+                self.tables[expr] = self._node("table", number=expr.value, index=len(self.tables))
+            return self.tables[expr]
         if isinstance(expr, Number):
             return self.number(expr.value)
         if isinstance(expr, Name):
@@ -250,7 +256,7 @@ class Signs:
         return self._known[root]
 
     def _judge(self, node: Node, args: list[bool]) -> bool:
-        if node.op == "number":
+        if node.op in ("number", "table"):
             return node.number >= 0
         if node.op == "count":
             return node.taken == 0

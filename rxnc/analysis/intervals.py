@@ -78,6 +78,8 @@ class Intervals:
                 return g(op, low, args[1][1]), g(op, high, args[1][0])
             case "mul" | "div" | "pow":
                 return self._corners(node, *args)
+            case "steps" | "ramps":
+                return g("lowest", low, *args[1]), g("highest", low, *args[1])
             case "if":
                 return self._choice(node, *args)
             case "guard" if self._signs.never_negative(args[1][0]) or low is high:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence, Set
 
-from rxnc.analysis.graph import Node, cone
+from rxnc.analysis.graph import Graph, Node, cone
+from rxnc.codegen.inputs import inputs_of
 from rxnc.codegen.rows import starts
+from rxnc.kernels.inputs import HIGHEST, LOWEST, ROW, VALUE
 from rxnc.kernels.interpreter import (
     COMPUTED,
     CONSTANT,
@@ -13,6 +15,7 @@ from rxnc.kernels.interpreter import (
     FIRST_FREE_PROGRAM,
     KEEP,
     LEAVES,
+    LOOKUP,
     NUMBER,
     OUTPUT,
     PREPARE,
@@ -23,6 +26,7 @@ from rxnc.kernels.records import Indices, Reals
 
 _CODES: dict[object, int] = {name: code for code, name in enumerate(LEAVES)}
 _CODES |= {computed: code for code, computed in enumerate(COMPUTED, FIRST_COMPUTED)}
+_QUESTIONS = {"steps": VALUE, "ramps": VALUE, "row": ROW, "lowest": LOWEST, "highest": HIGHEST}
 
 Instruction = tuple[int, ...]
 
@@ -53,8 +57,8 @@ class Assembler:
         self.programs.append(outputs)
         return len(self.programs) - 1
 
-    def load(self, interpreter: Interpreter, assigned_parameters: Set[int]) -> None:
-        """Give the interpreter all the programs, and its lanes room for the constants."""
+    def load(self, interpreter: Interpreter, graph: Graph, assigned_parameters: Set[int]) -> None:
+        """Give the interpreter all the programs, and its lanes the tables and room for the constants."""
         programs = [
             self._assemble(dict(enumerate(outputs)), OUTPUT, hoisted=n not in self._unhoisted)
             for n, outputs in enumerate(self.programs)
@@ -73,6 +77,7 @@ class Assembler:
         interpreter.literals = Reals(list(self._literals))
         interpreter.registers = Reals.scratch(max(map(len, programs)))
         interpreter.values = Reals.scratch(max(map(len, self.programs)))
+        interpreter.lanes.inputs = inputs_of(graph.tables)
         interpreter.lanes.constants = Reals.per_lane(len(constants))
 
     def _assemble(self, outputs: dict[int, Node], store: int, hoisted: bool) -> list[Instruction]:
@@ -84,13 +89,16 @@ class Assembler:
         return program + [_instruction(store, register[node], slot) for slot, node in outputs.items()]
 
     def _compute(self, node: Node, register: dict[Node, int], hoisted: bool) -> Instruction:
-        if node.op == "number":
-            return _instruction(NUMBER, self._literals.setdefault(node.number, len(self._literals)))
+        if node.op in ("number", "table"):
+            number = node.number if node.op == "number" else node.index
+            return _instruction(NUMBER, self._literals.setdefault(number, len(self._literals)))
         if hoisted and not node.reads:
             return _instruction(CONSTANT, self.row(node))
         if not node.args:
             return _instruction(_CODES[node.op], node.index, node.taken)
         operands = [register[arg] for arg in node.args]
+        if node.op in _QUESTIONS:
+            return _instruction(LOOKUP, *operands, single=node.single, noise=_QUESTIONS[node.op])
         if node.cast:
             return _instruction(_CODES[node.cast.arithmetic, node.cast.ranged], *operands, noise=node.cast.noise)
         # Registers are fp64. Rounding each result to fp32 gives what fp32 arithmetic gives.

@@ -46,8 +46,8 @@ def degree(root: Node) -> float:
 
 
 def _fits_all(node: Node) -> bool:
-    """Whether it is a number that every format holds exactly."""
-    return node.op == "number" and node.number in range(-256, 257)
+    """Whether it is a number that every format holds exactly; or a table, which kernels know by a number."""
+    return node.op == "table" or (node.op == "number" and node.number in range(-256, 257))
 
 
 class Casts:

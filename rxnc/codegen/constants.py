@@ -9,7 +9,7 @@ import numpy as np
 from rxnc.analysis.graph import COUNTS, TIME, Cast, Graph, Node, cone
 from rxnc.codegen.casts import Casts
 from rxnc.ir import Arithmetic, Expr, Name, Network, Number, Op, Precision
-from rxnc.ir.operations import apply
+from rxnc.ir.operations import LOOKUPS, apply
 from rxnc.ir.precision import DOUBLE
 from rxnc.ir.values import starting_values
 
@@ -35,9 +35,11 @@ def constants(network: Network, precision: Precision) -> list[Constant]:
         timed = exact.reads & TIME
         root, arithmetic = (exact, DOUBLE) if timed else (casts.own_propensity(reaction), casts.arithmetic(reaction))
         for node in cone([root], _is_constant):
-            if _is_constant(node) and (expr := _written(node, network), arithmetic) not in found:
+            if _is_constant(node) and (expr := _written(node, graph), arithmetic) not in found:
                 with np.errstate(all="ignore"):
-                    value, down, up = (_value(node, parameters, direction) for direction in (None, -np.inf, np.inf))
+                    value, down, up = (
+                        _value(node, graph, parameters, direction) for direction in (None, -np.inf, np.inf)
+                    )
                 found[expr, arithmetic] = Constant(expr, arithmetic, value, (min(down, up), max(down, up)))
     return list(found.values())
 
@@ -46,25 +48,29 @@ def _is_constant(node: Node) -> bool:
     return not node.reads & (COUNTS | TIME)
 
 
-def _written(node: Node, network: Network) -> Expr:
+def _written(node: Node, graph: Graph) -> Expr:
     """Without its casts."""
     if node.op == "number":
         return Number(node.number)
     if node.op == "parameter":
-        return Name(network.parameters[node.index].name)
+        return Name(graph.parameter_names[node.index])
+    if node.op == "table":
+        return list(graph.tables)[node.index]
     if node.op in (*_CASTS, "copysign", "poison"):  # a cast of a signed value has that value last
-        return _written(node.args[-1], network)
-    args = tuple(_written(arg, network) for arg in node.args)
+        return _written(node.args[-1], graph)
+    args = tuple(_written(arg, graph) for arg in node.args)
     return Op("pow", (*args, Number(2))) if node.op == "square" else Op(node.op, args)
 
 
-def _value(root: Node, parameters: list[float], direction: float | None) -> float:
+def _value(root: Node, graph: Graph, parameters: list[float], direction: float | None) -> float:
     """With every stochastic rounding going in this direction; or with None, with no rounding at all."""
     values: dict[Node, float] = {}
     for node in cone([root]):
         args = [values[arg] for arg in node.args]
         if not args:
-            value = node.number if node.op == "number" else parameters[node.index]
+            value = parameters[node.index] if node.op == "parameter" else node.number
+        elif node.op in LOOKUPS:
+            value = float(list(graph.tables)[next(cone([node])).index].at(args[1]))
         elif node.op not in _CASTS:
             value = float(apply(node.op, *args))
         elif node.cast and direction:

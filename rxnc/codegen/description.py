@@ -8,6 +8,7 @@ from rxnc.codegen.constants import Constant, constants
 from rxnc.ir import Network, Precision
 from rxnc.ir.jumps import as_jumps
 from rxnc.ir.laws import whole_propensity
+from rxnc.ir.tables import Table, tables_in
 from rxnc.ir.values import starting_amounts
 from rxnc.language.printing import (
     show_derivative,
@@ -33,6 +34,7 @@ def describe(network: Network, precision: str | None = None) -> str:
             f"{show_name(p.name)} = {show_number(x)}" for p, x in zip(network.parameters, parameters, strict=True)
         ],
         "definitions": [f"{show_name(d.name)} = {show_expr(d.value)}" for d in network.definitions],
+        "tables": list(map(_summary, tables_in([*network.starting_expressions(), *network.expressions()]))),
         "observables": [show_name(name) for name in network.observables],
         "reactions": [
             f"{text:{width}}   propensity {show_expr(whole_propensity(reaction))}"
@@ -48,6 +50,11 @@ def describe(network: Network, precision: str | None = None) -> str:
         if items:
             lines += [title, *(f"  {item}" for item in items)]
     return "\n".join(lines)
+
+
+def _summary(table: Table) -> str:
+    first, last = (": ".join(map(show_number, row)) for row in table.rows[[0, -1]])
+    return f"{table.name}: {len(table.rows):,} rows, {'linear' if table.linear else 'steps'}, from {first} to {last}"
 
 
 def _shown(constant: Constant) -> str:

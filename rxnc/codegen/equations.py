@@ -132,7 +132,7 @@ def build(written: Network) -> Equations:
         events=events,
     )
     assigned = {assignment.target for event in network.events for assignment in event.assignments}
-    assembler.load(interpreter, {i for i, name in enumerate(parameters) if name in assigned})
+    assembler.load(interpreter, g, {i for i, name in enumerate(parameters) if name in assigned})
     return equations
 
 

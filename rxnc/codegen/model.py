@@ -65,7 +65,7 @@ class Program:
 
 class Model:
     def __init__(self, network: Network, precision: Precision, vector_bits: int, counted: Sequence[int] = ()) -> None:
-        """The firings of the `counted` reactions are kept, and those of observed labels, in counts that follow the species."""
+        """Counts that follow the species keep the firings of the `counted` reactions, and of observed labels."""
         self.written = network  # for comments: the user's own expressions
         self.network = network = with_counters(on_instants(network), counted)
         self.precision, self.vector_bits = precision, vector_bits
@@ -135,7 +135,7 @@ class Model:
             check_reaction=Indices(list(checks.values())),
         )
         self.lanes.count_limit = stepper.count_limit
-        self.assembler.load(self.interpreter, self.events.assigned_parameters)
+        self.assembler.load(self.interpreter, self.graph, self.events.assigned_parameters)
         return Program(driver, stepper.width, stepper.count_limit, scope)
 
     def _checks(self) -> dict[int, int]:

@@ -33,7 +33,7 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
             "there are no species or reactions", Span(network.name), "write a reaction, such as 0 -> A ; 1"
         )
     kinds = _kinds(network)
-    starting = [*(s.initial for s in network.species), *(p.value for p in network.parameters)]
+    starting = list(network.starting_expressions())
     uses_pi, labels = False, {reaction.label for reaction in network.reactions}
     for expr in [*starting, *network.expressions(), *(name for name in observed if name.name not in labels)]:
         require_shallow(expr)

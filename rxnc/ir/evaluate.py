@@ -10,6 +10,7 @@ import numpy as np
 from rxnc.ir.expr import Expr, Name, Number, Time
 from rxnc.ir.network import Network, Reaction
 from rxnc.ir.operations import ARGUMENTS, OPERATIONS, Numbers, apply
+from rxnc.ir.tables import Table
 
 Values = Mapping[str, Numbers]
 
@@ -24,6 +25,8 @@ def evaluate(expr: Expr, values: Values, time: Numbers = 0.0) -> Numbers:
         return time
     operation = OPERATIONS[expr.op]
     args = [evaluate(arg, values, time) for arg in expr.args]
+    if isinstance(expr.args[0], Table):
+        return expr.args[0].at(args[1])
     if operation.expansion:
         return evaluate(operation.formula, dict(zip(ARGUMENTS, args, strict=False)))
     with np.errstate(all="ignore"):

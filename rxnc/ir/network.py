@@ -190,6 +190,10 @@ class Network:
         """Those that a reaction changes."""
         return {name for reaction in self.reactions for name in (*reaction.change(), *dict(reaction.computed))}
 
+    def starting_expressions(self) -> Iterator[Expr]:
+        yield from (species.initial for species in self.species)
+        yield from (parameter.value for parameter in self.parameters)
+
     def expressions(self) -> Iterator[Expr]:
         """Those that are evaluated during a run."""
         yield from (reaction.rate for reaction in self.reactions)

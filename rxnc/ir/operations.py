@@ -348,7 +348,19 @@ _INTERNAL = (
     Operation("cast", 1, in_kernels=False, gentle=True),  # its node says to what format
 )
 
-OPERATIONS = {operation.name: operation for operation in (*_OPERATORS, *_FUNCTIONS, *_INTERNAL)}
+# The first argument of each is a table. A model's own calls are the first two, and the rest bound them.
+LOOKUPS = {
+    operation.name: operation
+    for operation in (
+        Operation("steps", 2, sign=Sign.OF_FIRST, helper="table_at", in_kernels=False, stepped=True),
+        Operation("ramps", 2, sign=Sign.OF_FIRST, helper="table_at", in_kernels=False),
+        Operation("row", 2, shape=Shape.RISING, in_kernels=False),
+        Operation("lowest", 3, sign=Sign.OF_FIRST, helper="table_lowest", in_kernels=False),
+        Operation("highest", 3, sign=Sign.OF_FIRST, helper="table_highest", in_kernels=False),
+    )
+}
+
+OPERATIONS = {operation.name: operation for operation in (*_OPERATORS, *_FUNCTIONS, *_INTERNAL)} | LOOKUPS
 FUNCTION_NAMES = tuple(operation.name for operation in _FUNCTIONS)
 
 

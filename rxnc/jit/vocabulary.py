@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from rxnc.ir.operations import OPERATIONS
-from rxnc.kernels import lanes, memory
+from rxnc.kernels import inputs, lanes, memory
 from rxnc.kernels.direct import table
 from rxnc.kernels.leap import together
 from rxnc.numerics import random, rounding, stepping, vectors
@@ -16,6 +16,7 @@ VOCABULARY: dict[str, object] = {
     "traced": traced,
     "Shape": together.Shape,
     "inf": math.inf,
+    "nan": math.nan,
     "NO_FIRING": lanes.NO_FIRING,
     "UNDECIDED": lanes.UNDECIDED,
     **{name: getattr(random, name) for name in ("FIRING", "DETAIL", "ROUNDING")},
@@ -23,7 +24,7 @@ VOCABULARY: dict[str, object] = {
     **{OPERATIONS[name].helper or name: helper for name, helper in HELPERS.items()},
     **{
         name: helper
-        for module in (vectors, random, rounding, stepping, memory, table, together)
+        for module in (vectors, random, rounding, stepping, memory, inputs, table, together)
         for name, helper in vars(module).items()
         if isinstance(helper, Traced)
     },

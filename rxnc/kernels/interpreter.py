@@ -7,21 +7,22 @@ from functools import partial
 from rxnc.ir.operations import OPERATIONS
 from rxnc.ir.precision import ARITHMETICS, FP16, Arithmetic
 from rxnc.kernels.lanes import Lanes
+from rxnc.kernels.memory import call
 from rxnc.kernels.records import Indices, Reals, Unit, jit
 from rxnc.numerics import rounding
 from rxnc.numerics.operations import HELPERS
 from rxnc.numerics.values import F64, I32, Value, traced
-from rxnc.numerics.vectors import double, single, switch
+from rxnc.numerics.vectors import double, integer, single, switch
 
 # Programs that every network has.
 PREPARE, REFRESH, OBSERVE, LEVELS, WATCH, FIRST_FREE_PROGRAM = range(6)
 
-# An instruction is its code, three operands, whether its result is held in fp32, and the index of its noise.
+# An instruction is its code, three operands, whether its result is held in fp32, and its noise's index or its question.
 INSTRUCTION = 6
-# The codes: the graph's leaves, two stores, and then each of COMPUTED.
+# The codes: the graph's leaves, two stores, a question to the tables, and then each of COMPUTED.
 LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "trial", "now", "until")
 NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, TRIAL, NOW, UNTIL = range(len(LEAVES))
-OUTPUT, KEEP, FIRST_COMPUTED = range(len(LEAVES), len(LEAVES) + 3)
+OUTPUT, KEEP, LOOKUP, FIRST_COMPUTED = range(len(LEAVES), len(LEAVES) + 4)
 _ROUNDINGS = [
     (arithmetic, ranged)
     for arithmetic in ARITHMETICS.values()
@@ -81,6 +82,11 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
             value = lanes.levels[i * lanes.width + lane]
         elif code == TRIAL:
             value = machine.trial[i]
+        elif code == LOOKUP:
+            inputs = lanes.inputs
+            inputs.table[0], inputs.first[0], inputs.last[0] = registers[i], registers[j], registers[words[at + 3]]
+            call(inputs, words[at + 5], integer(registers[j] == registers[j]))
+            value = double(single(inputs.first[0])) if words[at + 4] else inputs.first[0]
         else:
             value = machine.now if code == NOW else machine.until
         registers[n] = value

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from rxnc.kernels.inputs import Inputs
 from rxnc.kernels.memory import load_stream, store_stream
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record, Words, inlined
 from rxnc.numerics.random import STREAM_WORDS, draw
@@ -18,6 +19,7 @@ class Lanes(Record):
     counts: Reals  # the row after the last species is always 1, and stands in for a missing reactant
     constants: Reals = Reals()
     levels: Reals  # of the triggers that are watched
+    inputs: Inputs = Inputs(entry=None)
     streams: Words = Words.per_lane(STREAM_WORDS)
 
     live: Reals = Reals.per_lane()

@@ -16,6 +16,7 @@ from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import walk
 from rxnc.ir.jumps import Jumps
 from rxnc.ir.precision import DOUBLE, FP16, SINGLE
+from rxnc.ir.tables import Table
 from rxnc.kernels.interpreter import OBSERVE
 from rxnc.language.printing import show_expr, show_reaction
 from rxnc.runtime.engine import Engine
@@ -156,6 +157,8 @@ def _worst_constant(rate: Expr, values: dict[str, float], own: Arithmetic, publi
 def _constants(expr: Expr, values: dict[str, float], published: bool) -> list[Expr]:
     """The parts of a rate, as it is written, that are cast whole."""
     steady = not any(isinstance(x, Time) or (isinstance(x, Name) and x.name not in values) for x in walk(expr))
+    if isinstance(expr, Table):
+        return []
     if not isinstance(expr, Op) or (steady and not published):
         return [expr] if steady else []
     if expr.op == "mul" and not published:

@@ -16,6 +16,7 @@ from rxnc.ir.expr import walk
 from rxnc.ir.instants import instant, on_instants, periods
 from rxnc.ir.operations import Numbers
 from rxnc.ir.spelling import spelled_out
+from rxnc.ir.tables import tables_in
 from rxnc.ir.values import is_whole
 from rxnc.validation.enclosures import Vector
 from rxnc.validation.reach import Budget, Unsolvable
@@ -23,7 +24,7 @@ from rxnc.validation.timeline import MOST_INSTANTS, Timeline
 
 States = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-_LONGEST_CASCADE, _LARGEST = 1000, 20_000
+_LONGEST_CASCADE, _LARGEST, _MOST_ROWS = 1000, 20_000, 200
 
 
 @dataclass
@@ -43,7 +44,10 @@ class Chain:
     def __init__(self, network: Network, parameters: Vector, counts: NDArray[np.int64], budget: Budget) -> None:
         if len(network.reactions) * len(network.species) > _LARGEST:
             raise Unsolvable("the network is too large for the master equation")
-        network = network.rewritten(spelled_out)  # so that the jumps of `mod` and `round` are seen
+        for table in tables_in(network.expressions()):
+            if len(table.rows) > _MOST_ROWS:
+                raise Unsolvable(f"the master equation takes no table of over {_MOST_ROWS} rows", table.span)
+        network = network.rewritten(spelled_out)  # so that the jumps of tables, `mod` and `round` are seen
         self.network, self.budget = on_instants(network), budget
         self.fixed = {p.name: float(value) for p, value in zip(network.parameters, parameters, strict=True)}
         targets = {a.target for e in network.events for a in e.assignments}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rxnc.analysis.graph import Cast, Node, cone
 from rxnc.codegen.direct.names import Names, comment
 from rxnc.codegen.model import Model
-from rxnc.ir.operations import OPERATIONS, Binding
+from rxnc.ir.operations import LOOKUPS, OPERATIONS, Binding
 from rxnc.numerics import rounding
 
 _LONGEST = 400  # characters of an expression before it gets a name; Python's parser has limits
@@ -48,7 +48,8 @@ def applied(node: Node, args: Sequence[Text]) -> Text:
     if operation.binding in _INFIX:
         left, right = args[0].bracketed(operation.binding), args[1].bracketed(operation.binding + 1)
         return Text(left + operation.symbol + right, operation.binding)
-    return Text(f"{operation.helper or node.op}({', '.join(arg.source for arg in args)})")
+    sources = ["lanes"] if node.op in LOOKUPS else []
+    return Text(f"{operation.helper or node.op}({', '.join([*sources, *(arg.source for arg in args)])})")
 
 
 class Printer:
@@ -124,6 +125,8 @@ class Printer:
             return Text(f"{node.number:.9g}")
         if node.op == "parameter":
             return Text(self._model.graph.parameter_names[node.index])
+        if node.op == "table":
+            return Text(f"the table {list(self._model.graph.tables)[node.index].name}")
         if depth == 0:
             return Text("...")
         args = [self._described(arg, depth - 1) for arg in node.args]

@@ -2,6 +2,9 @@
 
 Most steps need only the bounds, and those change only with the counts until the window ends. So the rest of the work
 lies in two branches. Each changes only the lanes that asked for it, so no trajectory depends on its neighbours.
+
+A table is read one lane at a time. So with one, a firing that even the lower bound accepts takes no branch; and in a
+branch, the lanes that did not ask for it have NaN as their time, which a table passes over.
 """
 
 from __future__ import annotations
@@ -29,7 +32,11 @@ class Thinning:
         doubts = [doubt for law in self._laws.values() if (doubt := intervals.may_be_nan(law))]
         self._suspect = g.fold("max", [g("eq", g("le", g.number(0), self._lowest), g.number(0)), *doubts])
 
+        self._has_tables = any(node.op == "table" for node in cone(self._laws.values()))
+        self._floors = [Output(f"floor_{j}", intervals(law)[0]) for j, law in self._laws.items() if self._has_tables]
+
         roots = [*(step.propensities[j] for j in self._laws), *(bound.node for bound in self._bounds), self._suspect]
+        roots += [floor.node for floor in self._floors]
         self._kept = [node for node in cone([*roots, self._lowest], _reads_time_alone) if _reads_time_alone(node)]
         self.kept = {
             node: f"single(direct.kept[{n}])" if node.single else f"direct.kept[{n}]"
@@ -45,7 +52,7 @@ class Thinning:
             "ended",
             [
                 "until = where(ended, time + window, until)",
-                *self._step.printer.lines(outputs),
+                *self._step.printer.lines(outputs, now=self._only("ended", "time")),
                 *(f"direct.kept[{n}] = where(ended, double(kept_{n}), direct.kept[{n}])" for n in range(len(outputs))),
             ],
         )
@@ -59,15 +66,16 @@ class Thinning:
             *(f"picked_{j} = {self._picked(j)}" for j in self._laws),
             *printer.lines([Output("suspect", self._suspect)], kept=self.kept),
             "empty, fires = ~(arrival <= until), filled(live, 1)",
-            f"doubted = empty | (suspect != 0.0) | ~(absolute(total) < inf) | {self._any('picked_{j}')}",
         ]
+        in_branch = self._squeeze(slots) if self._has_tables else self._draw_in_branch()
+        slots.select.append(
+            f"doubted = empty | (suspect != 0.0) | ~(absolute(total) < inf) | {self._any('picked_{j}')}"
+        )
         slots.select += _branch(
             "doubted",
             [
-                "u3, drawn, further = uniform64(firing, detail)",
-                "firing, detail = updated(doubted, drawn, firing), updated(doubted, further, detail)",
-                *printer.lines([*self._bounds, Output("lowest", self._lowest)], kept=self.kept),
-                "then = smaller(arrival, until)",
+                *in_branch,
+                f"then = {self._only('doubted', 'smaller(arrival, until)')}",
                 *printer.lines([Output(f"rate_{j}", step.exact[j]) for j in self._laws], now="then"),
                 f"rejected = {self._any('(picked_{j} & ~(u3 * bound_{j} < rate_{j}))')}",
                 f"invalid = doubted & ({self._any('~(rate_{j} >= 0.0)')})",
@@ -85,6 +93,24 @@ class Thinning:
         slots.fired = "double(fired)"
         slots.tally.append("fired = add(fired, (fires, 1))")
         slots.propose.append("reaction = where(fires, reaction, NO_FIRING)")
+
+    def _draw_in_branch(self) -> list[str]:
+        return [
+            "u3, drawn, further = uniform64(firing, detail)",
+            "firing, detail = updated(doubted, drawn, firing), updated(doubted, further, detail)",
+            *self._step.printer.lines([*self._bounds, Output("lowest", self._lowest)], kept=self.kept),
+        ]
+
+    def _squeeze(self, slots: Slots) -> list[str]:
+        """A pick that is surely accepted counts as none. Returns what is left for the branch."""
+        printer = self._step.printer
+        slots.draw.append(self._step.variate("u3", wide=True))
+        slots.select += printer.lines([*self._bounds, *self._floors], kept=self.kept)
+        slots.select += [f"picked_{j} = picked_{j} & ~(u3 * bound_{j} < floor_{j})" for j in self._laws]
+        return printer.lines([Output("lowest", self._lowest)], kept=self.kept)
+
+    def _only(self, mask: str, time: str) -> str:
+        return f"where({mask}, {time}, nan)" if self._has_tables else time
 
     def _picked(self, j: int) -> str:
         sums = self._step.sums

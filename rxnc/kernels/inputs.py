@@ -1,0 +1,141 @@
+"""Looks places up in tables, at a cost that does not grow with their rows.
+
+A *guide* cuts a table's span into equal cells, and says which rows lie in each. For bounds, a binary tree holds the
+least and the greatest value under each node, and a run of rows is covered by a few nodes of one level. The guide and
+the tree's upper levels stay in the cache, so a long span reads no row at all.
+"""
+
+from __future__ import annotations
+
+from math import inf, nan
+
+from rxnc.kernels.memory import View, arrays, call, linked
+from rxnc.kernels.records import Indices, Longs, Reals, Unit, inlined, jit
+from rxnc.numerics.values import F64, Value, traced
+from rxnc.numerics.vectors import first_lane, integer, lane_bits, larger, smaller
+
+VALUE, ROW, LOWEST, HIGHEST = range(4)  # what is asked
+_MOST_NODES = 4  # beyond the first
+_MANY_ROWS = 64
+
+
+class Inputs(Unit):
+    # By table.
+    linear: Longs = Longs()
+    start: Longs = Longs()  # its first row, and after the last table, their count
+    guide_start: Longs = Longs()
+    first_place: Reals = Reals()
+    cells_in_a_unit: Reals = Reals()
+    rows_in_a_unit: Reals = Reals()  # 0 if they are far from even
+    tree_start: Longs = Longs()
+
+    rows: Reals = Reals()  # a place and a value
+    guide: Indices = Indices()  # how many rows come before each cell
+    tree: Reals = Reals()  # the least and the greatest value; node n has the children 2n and 2n + 1
+
+    # The question in each lane. The answer takes the place of `first`.
+    table: Reals = Reals.per_lane()
+    first: Reals = Reals.per_lane()
+    last: Reals = Reals.per_lane()
+
+
+@jit
+def look_up(inputs: Inputs, question: int, lanes: int) -> int:
+    """`lanes` has a bit for each that asks, at a place that is not NaN."""
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        table, first = integer(inputs.table[lane]), inputs.first[lane]
+        if question >= LOWEST:
+            inputs.first[lane] = _bound(inputs, table, first, inputs.last[lane], question - LOWEST)
+        else:
+            row = _row(inputs, table, first)
+            inputs.first[lane] = row if question == ROW else _value(inputs, table, row, first)
+    return 0
+
+
+@inlined
+def _cell(inputs: Inputs, table: int, place: float) -> tuple[int, int]:
+    """How many rows come before the place's cell, and before the next."""
+    guide = inputs.guide_start[table]
+    cell = larger((place - inputs.first_place[table]) * inputs.cells_in_a_unit[table], 0.0)
+    at = guide + integer(smaller(cell, inputs.guide_start[table + 1] - guide - 2.0))
+    return integer(inputs.guide[at]), integer(inputs.guide[at + 1])
+
+
+@jit
+def _row(inputs: Inputs, table: int, place: float) -> int:
+    """The last that is not beyond the place, or -1. It first tries where that would be if the rows were even."""
+    rows, start = inputs.rows, inputs.start[table]
+    even = (place - inputs.first_place[table]) * inputs.rows_in_a_unit[table]
+    if 0 < even < inputs.start[table + 1] - start - 1:
+        guess = integer(even)
+        if rows[2 * (start + guess)] <= place < rows[2 * (start + guess + 1)]:
+            return guess
+    low, high = _cell(inputs, table, place)
+    while low < high:
+        middle = (low + high) >> 1
+        if rows[2 * (start + middle)] <= place:
+            low = middle + 1
+        else:
+            high = middle
+    return low - 1
+
+
+@inlined
+def _value(inputs: Inputs, table: int, row: int, place: float) -> float:
+    """Between two rows it never turns, and never leaves their values, however it is rounded."""
+    rows, at = inputs.rows, 2 * (inputs.start[table] + larger(row, 0))
+    first = rows[at + 1]
+    if not inputs.linear[table] or row < 0 or at + 2 == 2 * inputs.start[table + 1]:
+        return first
+    last, share = rows[at + 3], (place - rows[at]) / (rows[at + 2] - rows[at])
+    return smaller(larger(first + (last - first) * share, smaller(first, last)), larger(first, last))
+
+
+@jit
+def _bound(inputs: Inputs, table: int, first: float, last: float, upper: int) -> float:
+    """It may take in some rows on either side, where there are many between the two places."""
+    if last != last:
+        return nan
+    sign, best = 2.0 * upper - 1.0, -inf
+    (before, low), (high, beyond) = _cell(inputs, table, first), _cell(inputs, table, last)
+    if high - low >= _MANY_ROWS:
+        low, high = larger(before - 1, 0), smaller(beyond, inputs.start[table + 1] - inputs.start[table] - 1)
+    else:
+        before, high = _row(inputs, table, first), _row(inputs, table, last)
+        best = larger(sign * _value(inputs, table, before, first), sign * _value(inputs, table, high, last))
+        low = before + 1
+    root = inputs.tree_start[table]
+    leaves = (inputs.tree_start[table + 1] - root) >> 1
+    low, high = leaves + low, leaves + high
+    while high - low > _MOST_NODES:
+        low, high = low >> 1, high >> 1
+    for node in range(low, high + 1):
+        best = larger(best, sign * inputs.tree[2 * (root + node) + upper])
+    return sign * best
+
+
+def _asked(lanes: View, question: int, table: Value, first: Value, last: Value | None = None) -> Value:
+    inputs = linked(lanes, "inputs")
+    own = arrays(inputs)
+    own.table[0], own.first[0] = table.to(F64), first.to(F64)
+    if last is not None:
+        own.last[0] = last.to(F64)
+    call(inputs, question, lane_bits(first == first))
+    return own.first[0].to(first.element)
+
+
+@traced
+def table_at(lanes: View, table: Value, place: Value) -> Value:
+    return _asked(lanes, VALUE, table, place)
+
+
+@traced
+def table_lowest(lanes: View, table: Value, first: Value, last: Value) -> Value:
+    return _asked(lanes, LOWEST, table, first, last)
+
+
+@traced
+def table_highest(lanes: View, table: Value, first: Value, last: Value) -> Value:
+    return _asked(lanes, HIGHEST, table, first, last)
