@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -13,6 +14,7 @@ from rxnc.errors import InputError, RxncWarning, Span, did_you_mean
 from rxnc.files import PathLike, as_path, check_output, replacing
 from rxnc.formats.bionetgen.reader import read_net
 from rxnc.formats.notes import Notes
+from rxnc.formats.series import read_series
 from rxnc.formats.sources import Source, on_disk
 from rxnc.ir import Network
 from rxnc.ir.settings import checked_positive
@@ -43,10 +45,10 @@ def load(path: PathLike, omega: Omega = None, *, const: Constants | None = None)
 
 
 def parse(text: str, name: str = "<text>", *, const: Constants | None = None) -> Network:
-    """The network that `.rxn` text describes. `name` stands for the file in messages."""
+    """The network that `.rxn` text describes. `name` stands for the file in messages, and tables lie beside it."""
     if not isinstance(text, str):
         raise InputError(f"expected .rxn text, not {type(text).__name__}", hint="to read a file, use rxnc.load")
-    network = parser.parse(text, name, _checked(const))
+    network = parser.parse(text, name, _checked(const), partial(read_series, on_disk(Path(str(name)), text)))
     require_known_constants(network, const or ())
     return network
 
@@ -105,7 +107,9 @@ def _read(file: Path, omega: Omega, const: Constants, usual_omega: float | None 
 
         notes = Notes()
         return replace(read_net(as_net(source, notes), notes), name=str(file))
-    return read_net(source, Notes()) if suffix == ".net" else parser.parse(source.text, str(file), const)
+    if suffix == ".net":
+        return read_net(source, Notes())
+    return parser.parse(source.text, str(file), const, partial(read_series, source))
 
 
 def _read_sbml(source: Source, omega: Omega, usual_omega: float | None, file: Path) -> Network:

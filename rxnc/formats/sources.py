@@ -36,7 +36,9 @@ def _outside(reference: str, span: Span) -> InputError:
     return InputError(f"'{reference[:200]}' is outside the model's folder, and is never opened", span, _REMEDY)
 
 
-def on_disk(path: Path) -> Source:
+def on_disk(path: Path, text: str | None = None) -> Source:
+    """With a `text`, that stands for the file, which need not exist."""
+
     def fetch(place: str, span: Span) -> Source:
         file = path.parent / place
         try:
@@ -49,4 +51,4 @@ def on_disk(path: Path) -> Source:
             raise InputError(f"there is no file '{place[:200]}' beside the model", span, _REMEDY)
         return Source(str(file), read_text(file), place, fetch)
 
-    return Source(str(path), read_text(path), path.name, fetch)
+    return Source(str(path), read_text(path) if text is None else text, path.name, fetch)

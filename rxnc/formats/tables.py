@@ -37,35 +37,18 @@ def from_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell
 
 
-class Table:
-    """Finds the delimiter and the header: the first line that has most of the `names`.
+class Sheet:
+    """The cells of a CSV file, and the numbers in them."""
 
-    Titles above the header are skipped, and so are a row of units below it and columns of notes.
-    """
-
-    def __init__(self, text: str, file: str, names: Names) -> None:
+    def __init__(self, text: str, file: str) -> None:
         self.file, self._text = file, text
-        found = [
-            (names.score([from_text(c) for c in cells]), -line, -n)
-            for n, delimiter in enumerate(_DELIMITERS)
-            for line, cells in islice(self._read(delimiter, strict=False), _TITLE_LINES)
-        ]
-        if not found:
-            raise InputError("the table is empty", Span(file), "give a header line, then rows of numbers")
-        _, line, n = max(found)
-        self.delimiter, self.line = _DELIMITERS[-n], -line
-        header = next(cells for at, cells in self._read(self.delimiter, strict=False) if at == self.line)
-        self._header_cells = header
-        self.header = [from_text(cell) for cell in header if cell]
-        self._columns = [n for n, cell in enumerate(header) if cell]  # those that are read
-        self._named = set(self._columns)
-        self._last_heading = self.line
+        self.delimiter, self.line = ",", 0  # the line is the header's
+        self.header: list[str] = []
         self._worded_line = 0  # the first row, if it has no number and yet no units that we know
         self._decimal_marks: set[str] = set()
         self._doubtful: dict[str, tuple[int, str]] = {}  # by mark, the first cell that may be a number of thousands
-        self._skip_units(names)
 
-    def _read(self, delimiter: str, strict: bool = True) -> Iterator[Row]:
+    def read(self, delimiter: str, strict: bool = True) -> Iterator[Row]:
         lines = (match.group() for match in re.finditer(r"[^\r\n]*(\r\n|\r|\n)|[^\r\n]+", self._text))
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:
@@ -78,6 +61,59 @@ class Table:
                 raise InputError(
                     f"not a CSV table: {error}", Span(self.file, reader.line_num), "check its quotes"
                 ) from None
+
+    def warn(self, message: str, hint: str) -> None:
+        warnings.warn(located(message, Span(self.file, self.line), hint), RxncWarning, stacklevel=2)
+
+    def number(self, cell: str, line: int, column: int) -> float:
+        plain = _plain(cell)
+        if not (_NUMBER.fullmatch(plain) and math.isfinite(value := float(plain))):
+            what = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
+            hint = "write a plain number, with no unit, formula or thousands separator"
+            if cell and line == self._worded_line:
+                hint += "; if this is a row of units, delete it"
+            raise InputError(f"under '{self.header[column]}', {what}", Span(self.file, line), hint)
+        if "." in plain:
+            mark = "." if "." in cell else ","
+            if plain[-4:-3] == "." and _THOUSANDS.fullmatch(cell):
+                self._doubtful.setdefault(mark, (line, cell))
+            else:
+                self._decimal_marks.add(mark)
+        return value
+
+    def refuse_ambiguous_marks(self) -> None:
+        """1,500 is 1.5 or 1500. The other numbers read, or else the delimiter, must say which mark is decimal."""
+        decimal = self._decimal_marks or ({","} if self.delimiter == ";" else {"."})
+        for mark, (line, cell) in self._doubtful.items():
+            if decimal != {mark}:
+                hint = "save the numbers with no thousands separator, and one kind of decimal mark"
+                raise InputError(f"'{cell}' may be a decimal or a number of thousands", Span(self.file, line), hint)
+
+
+class Table(Sheet):
+    """Finds the delimiter and the header: the first line that has most of the `names`.
+
+    Titles above the header are skipped, and so are a row of units below it and columns of notes.
+    """
+
+    def __init__(self, text: str, file: str, names: Names) -> None:
+        super().__init__(text, file)
+        found = [
+            (names.score([from_text(c) for c in cells]), -line, -n)
+            for n, delimiter in enumerate(_DELIMITERS)
+            for line, cells in islice(self.read(delimiter, strict=False), _TITLE_LINES)
+        ]
+        if not found:
+            raise InputError("the table is empty", Span(file), "give a header line, then rows of numbers")
+        _, line, n = max(found)
+        self.delimiter, self.line = _DELIMITERS[-n], -line
+        header = next(cells for at, cells in self.read(self.delimiter, strict=False) if at == self.line)
+        self._header_cells = header
+        self.header = [from_text(cell) for cell in header if cell]
+        self._columns = [n for n, cell in enumerate(header) if cell]  # those that are read
+        self._named = set(self._columns)
+        self._last_heading = self.line
+        self._skip_units(names)
 
     def _skip_units(self, names: Names) -> None:
         units = [names.split(heading)[1] for heading in self.header if names.alike(heading)]
@@ -94,11 +130,8 @@ class Table:
                 f"the unit '{unit[:40]}' is not converted", "numbers are used as written, and counts are molecules"
             )
 
-    def warn(self, message: str, hint: str) -> None:
-        warnings.warn(located(message, Span(self.file, self.line), hint), RxncWarning, stacklevel=2)
-
     def _below(self, line: int) -> Iterator[Row]:
-        return (row for row in self._read(self.delimiter) if row[0] > line)
+        return (row for row in self.read(self.delimiter) if row[0] > line)
 
     def header_as_written(self) -> list[str]:
         """With any apostrophes."""
@@ -127,30 +160,6 @@ class Table:
             return self.delimiter == "," and is_number(cells[n]) and any(after_whole)
         numbers_the_row = n == 0 and cells[0] in (str(index), str(index + 1))  # as pandas and R do
         return bool(_DIGIT.search(cells[n])) and not numbers_the_row
-
-    def number(self, cell: str, line: int, column: int) -> float:
-        plain = _plain(cell)
-        if not (_NUMBER.fullmatch(plain) and math.isfinite(value := float(plain))):
-            what = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
-            hint = "write a plain number, with no unit, formula or thousands separator"
-            if cell and line == self._worded_line:
-                hint += "; if this is a row of units, delete it"
-            raise InputError(f"under '{self.header[column]}', {what}", Span(self.file, line), hint)
-        if "." in plain:
-            mark = "." if "." in cell else ","
-            if plain[-4:-3] == "." and _THOUSANDS.fullmatch(cell):
-                self._doubtful.setdefault(mark, (line, cell))
-            else:
-                self._decimal_marks.add(mark)
-        return value
-
-    def refuse_ambiguous_marks(self) -> None:
-        """1,500 is 1.5 or 1500. The other numbers read, or else the delimiter, must say which mark is decimal."""
-        decimal = self._decimal_marks or ({","} if self.delimiter == ";" else {"."})
-        for mark, (line, cell) in self._doubtful.items():
-            if decimal != {mark}:
-                hint = "save the numbers with no thousands separator, and one kind of decimal mark"
-                raise InputError(f"'{cell}' may be a decimal or a number of thousands", Span(self.file, line), hint)
 
 
 def _plain(cell: str) -> str:

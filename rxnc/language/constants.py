@@ -64,6 +64,8 @@ def check_names(expander: Expander, declared: Mapping[str, Span | None], set_by_
     for name, span in declared.items() if expander.constants else ():
         if name in expander.constants:
             raise InputError(f"'{name}' is already a 'const'", span, "rename one; a value that can change is a 'param'")
+    for name in expander.tables.keys() & declared.keys():
+        raise InputError(f"'{name}' is already a table", declared[name], "rename one")
     for name, span in expander.variables.items():
         if name in declared:
             raise InputError(f"the index '{name}' is a name in the network too", span, "give it another name")

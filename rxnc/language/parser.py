@@ -34,7 +34,7 @@ from rxnc.ir import (
     Species,
     Time,
 )
-from rxnc.ir.checks import checked, never_present, require_constant, require_shallow
+from rxnc.ir.checks import checked, names_in, never_present, require_constant, require_shallow
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import negated, walk
 from rxnc.ir.families import families
@@ -42,6 +42,7 @@ from rxnc.ir.network import Side
 from rxnc.ir.settings import checked_positive, checked_whole
 from rxnc.language.ambiguity import refuse_ambiguous_rates
 from rxnc.language.constants import Constants, check_names, define_constants
+from rxnc.language.inputs import RowReader, define_tables, table_names
 from rxnc.language.repetition import Expander, Indices, placed
 from rxnc.language.syntax import PLAIN_DASHES, parse_expression, parse_line
 from rxnc.language.text import code_of, continued_lines
@@ -56,12 +57,17 @@ Binding = tuple[Name, Expr]
 
 
 @collector_paused()
-def parse(text: str, name: str = "<text>", const: Constants | None = None) -> Network:
+def parse(
+    text: str, name: str = "<text>", const: Constants | None = None, read_rows: RowReader | None = None
+) -> Network:
     """`name` stands for the file in messages. A name in `const` that the file lacks is passed over."""
-    lines = [parse_line(span, _kind_of(span.text)) for span in continued_lines(text, name)]
+    spans = list(continued_lines(text, name))
+    tables = table_names(spans)
+    lines = [parse_line(span, _kind_of(span.text), tables) for span in spans]
     expander, reader = Expander(), _Reader()
     define_constants([line for line in lines if line.tree.data == "constants"], const or {}, expander)
-    lines = [line for line in lines if line.tree.data != "constants"]
+    define_tables([line for line in lines if line.tree.data == "table"], read_rows, expander)
+    lines = [line for line in lines if line.tree.data not in ("constants", "table")]
     for line in lines:
         if line.repeats:
             expander.charge(line.tree, line.loops, line.span)
@@ -132,6 +138,7 @@ class _Reader:
             constants=tuple(expander.constants),
             families=tuple(indexed),
         )
+        _refuse_bare_tables(network, expander.tables)
         network = checked(network, observed)
         if not network.imported:
             refuse_ambiguous_rates(network)
@@ -282,6 +289,13 @@ class _Reader:
 
     def read_stop(self, label: Tree | None, stop: Token, when: Token, trigger: Expr, delay: Expr | None) -> None:
         self.events.append(Event(trigger, delay=delay, stops=True, label=_label(label), span=self.line))
+
+
+def _refuse_bare_tables(network: Network, tables: Container[str]) -> None:
+    for expr in (*network.starting_expressions(), *network.expressions()) if tables else ():
+        for name in names_in(expr):
+            if name.name in tables:
+                raise InputError(f"the table '{name.name}' needs an argument", name.span, f"write {name.name}(t)")
 
 
 def _whole_number(expr: Expr) -> int | None:

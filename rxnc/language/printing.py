@@ -13,11 +13,13 @@ from rxnc.ir.expr import negated
 from rxnc.ir.families import member_name, split_member
 from rxnc.ir.network import Side
 from rxnc.ir.operations import OPERATIONS, Binding
+from rxnc.ir.tables import Table, tables_in
 
 KEYWORDS = (
     "species",
     "param",
     "const",
+    "table",
     "let",
     "observe",
     "precision",
@@ -28,7 +30,7 @@ KEYWORDS = (
     "solve",
     "conventions",
 )
-_LINE = 100
+_LINE, _ROWS_IN_A_LINE = 100, 6
 
 
 def show_name(name: str) -> str:
@@ -57,6 +59,8 @@ def _shown(expr: Expr) -> tuple[str, Binding]:
         return "t" if isinstance(expr, Time) else show_name(expr.name), Binding.ATOM
     symbol, binding = OPERATIONS[expr.op].symbol, OPERATIONS[expr.op].binding
     first, *others = expr.args
+    if isinstance(first, Table):
+        return f"{first.name}({show_expr(others[0])})", binding
     if not symbol:
         return f"{expr.op}({', '.join(map(show_expr, expr.args))})", binding
     if not others:
@@ -91,6 +95,12 @@ def show_reaction(reaction: Reaction, reverse: Reaction | None = None) -> str:
         else:
             made.append((name, amount))
     return f"{label}{_side(reaction.reactants, used)} {arrow} {_side(reaction.products, made)} ; {rates}{form}"
+
+
+def show_table(table: Table) -> str:
+    rows = [f"{show_number(place)}: {show_number(value)}" for place, value in table.rows.tolist()]
+    lines = [", ".join(rows[first : first + _ROWS_IN_A_LINE]) for first in range(0, len(rows), _ROWS_IN_A_LINE)]
+    return f"table {table.name} = [" + ",\n    ".join(lines) + ("], linear" if table.linear else "]")
 
 
 def show_derivative(derivative: Derivative) -> str:
@@ -158,5 +168,6 @@ def unparse(network: Network) -> str:
         [*map(show_derivative, network.derivatives), *map(show_equation, network.equations)],
         [show_event(event) for event in network.events],
         precision + _listed("run", run),
+        [show_table(table) for table in tables_in([*network.starting_expressions(), *network.expressions()])],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"

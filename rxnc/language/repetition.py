@@ -16,6 +16,7 @@ from rxnc.ir import Expr, Name, Number, Op, Time
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import walk
 from rxnc.ir.families import member_name
+from rxnc.ir.tables import Table
 
 Indices = dict[str, float]  # the value of each loop's variable
 _SHORT = 50  # names, numbers and operations; a longer line counts as several repetitions
@@ -56,12 +57,21 @@ class Summation(Name):
     loops: Loops = ()
 
 
+@dataclass(frozen=True, slots=True)
+class Lookup(Name):
+    """A call of a table, whose rows may come later in the file."""
+
+    place: Expr = Number(0)
+
+
 def _inside(part: object) -> Sequence[object]:
     match part:
         case Tree(_, parts) | Op(_, parts) | Indexed(indices=parts) | [*parts]:
             return parts
         case Summation(term=first, loops=second) | Range(first, second) | Loop(first, second):
             return first, second
+        case Lookup(place=place):
+            return (place,)
     return ()
 
 
@@ -76,6 +86,7 @@ def parts_of(item: object) -> Iterator[object]:
 class Expander:
     def __init__(self) -> None:
         self.constants: dict[str, float] = {}
+        self.tables: dict[str, Table] = {}
         self.members: dict[str, tuple[str, Span | None]] = {}  # each indexed name's family, and its first use
         self.variables: dict[str, Span | None] = {}  # of all the loops
         self._repetitions = 0.0
@@ -180,6 +191,10 @@ class Expander:
         if isinstance(expr, Indexed):
             member = self._member(expr, [self._whole(index, indices, depth + 1) for index in expr.indices], indices)
             return self._value(member, {}) if expr.is_read else member
+        if isinstance(expr, Lookup):
+            if expr.name not in self.tables:
+                raise InputError(f"the table '{expr.name}' cannot be read here", expr.span, "read it in a 'param'")
+            return self.tables[expr.name].of(self._expr(expr.place, indices, depth + 1), expr.span)
         if isinstance(expr, Summation):
             terms = [self._expr(expr.term, each, depth + 1) for each in self._combinations(expr.loops, indices)]
             return Op("add", tuple(terms), expr.span) if len(terms) > 1 else next(iter(terms), Number(0, expr.span))

@@ -6,7 +6,7 @@ import json
 import math
 import threading
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple, cast
@@ -19,7 +19,7 @@ from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Expr, Name, Number, Op, Time
 from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS
 from rxnc.language.printing import KEYWORDS
-from rxnc.language.repetition import Indexed, Loop, Loops, Mention, Range, Summation
+from rxnc.language.repetition import Indexed, Lookup, Loop, Loops, Mention, Range, Summation
 from rxnc.resources import folder
 
 PLAIN_DASHES = str.maketrans("−–—‑", "----")
@@ -54,13 +54,14 @@ class _Builder(Transformer):
     """Lark calls each method as it reduces the rule of that name. Statements stay as Lark's trees."""
 
     line = Span("")
-    rows: Sequence[str] = ()  # of its text
+    texts: Sequence[str] = ()  # of its rows
     foreign: Functions = {}
-    repeats = False  # whether the line has an index or a loop
+    tables: Collection[str] = ()  # the names of the file's
+    repeats = False  # whether the line has an index, a loop or a table's name
 
     def span(self, token: Token) -> Span:
         row = (token.line or 1) - 1
-        return Span(self.line.file, self.line.line + row, token.column or 1, len(token), self.rows[row])
+        return Span(self.line.file, self.line.line + row, token.column or 1, len(token), self.texts[row])
 
     def number(self, parts: list[Token]) -> Expr:
         value = float(parts[0].translate(PLAIN_DASHES))
@@ -104,6 +105,11 @@ class _Builder(Transformer):
     def loop(self, parts: list[Token]) -> Loop:
         return Loop(self._plain_name(parts), cast(Range, parts[1]))
 
+    def table(self, parts: list[Token]) -> Tree:
+        name, kind = self._plain_name(parts), parts[2] and self._plain_name(parts[2:])
+        rows = parts[1] if isinstance(parts[1], Tree) else self._plain_name(parts[1:])
+        return Tree("table", [name, rows, kind])
+
     def filter(self, parts: list[Expr]) -> Expr:
         return parts[0]
 
@@ -120,13 +126,21 @@ class _Builder(Transformer):
     def call(self, parts: list[Part]) -> Expr:
         token, args = cast(Token, parts[0]), tuple(cast(list[Expr], parts[1:]))
         function, span = _ALIASES.get(token, str(token)), self.span(token)
+        if (name := unicodedata.normalize("NFC", str(token))) in self.tables:
+            if len(args) != 1:
+                raise InputError(f"'{name}' is given {len(args)} arguments", span, "a table takes 1")
+            self.repeats = True
+            return Lookup(name, span, args[0])
         if function in self.foreign:
             try:
                 return self.foreign[function](*args)
             except TypeError:
                 raise InputError(f"'{function}' cannot take {len(args)} arguments", span, "check its use") from None
         if function not in FUNCTION_NAMES:
-            hint = did_you_mean(function, FUNCTION_NAMES) or f"the functions are {', '.join(FUNCTION_NAMES)}"
+            hint = (
+                did_you_mean(function, [*FUNCTION_NAMES, *self.tables])
+                or f"the functions are {', '.join(FUNCTION_NAMES)}"
+            )
             if function == "sum":
                 raise InputError("'sum' takes a 'for'", span, "write sum(X[i] for i in 1..N)")
             raise InputError(f"unknown function '{function}'", span, hint)
@@ -184,11 +198,11 @@ class Line(NamedTuple):
     span: Span  # its text has the rows that continue it too
     tree: Tree  # of a reaction, a derivative or a statement. Its expressions and names are ours already
     loops: Loops
-    repeats: bool  # whether it has an index or a loop
+    repeats: bool  # whether it has an index, a loop or a table's name
 
 
-def parse_line(span: Span, kind: str) -> Line:
-    whole, repeats = _parse(span, f"{kind}_line")
+def parse_line(span: Span, kind: str, tables: Collection[str]) -> Line:
+    whole, repeats = _parse(span, f"{kind}_line", tables=tables)
     tree, loops = cast(tuple[Tree, Loops | None], cast(Tree, whole).children)
     return Line(span, tree, loops or (), repeats)
 
@@ -200,11 +214,14 @@ def parse_expression(line: Span, foreign: Functions | None = None) -> Expr:
     return cast(Expr, expr)
 
 
-def _parse(line: Span, start: str, foreign: Functions | None = None) -> tuple[object, bool]:
+def _parse(
+    line: Span, start: str, foreign: Functions | None = None, tables: Collection[str] = ()
+) -> tuple[object, bool]:
     with _lock:
         parser, builder = _parser()
-        builder.line, builder.rows, builder.foreign = line, line.text.split("\n"), foreign or {}
-        builder.repeats, cursor = False, parser.parse_interactive(line.text, start=start)
+        builder.line, builder.texts, builder.foreign = line, line.text.split("\n"), foreign or {}
+        builder.tables, builder.repeats = tables, False
+        cursor = parser.parse_interactive(line.text, start=start)
         try:
             return cursor.feed_eof(_feed_line(cursor, builder)), builder.repeats
         except UnexpectedInput as error:

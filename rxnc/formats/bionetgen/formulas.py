@@ -6,13 +6,13 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from rxnc.errors import InputError, Span
 from rxnc.formats.sources import Source
 from rxnc.ir import Expr, Number, Op, Time
 from rxnc.ir.checks import require_shallow
 from rxnc.ir.expr import nearest_whole, negated, product, substitute, total
+from rxnc.ir.tables import table
 from rxnc.language.syntax import parse_expression
 from rxnc.language.text import numbered_lines
 
@@ -82,33 +82,16 @@ def _table(call: re.Match[str], span: Span, source: Source) -> Expr:
         rows = list(zip(xs, ys, strict=True))
     else:
         rows = _rows(source.named(call["file"], span))
-    if not rows or any(before[0] >= after[0] for before, after in pairwise(rows)):
-        raise InputError("the table is empty, or its first column does not increase", span, "sort its rows")
     name = call["index"] or "time"
     index = Time() if name.lower() in ("time", "t") else read_formula(name, span, source)
-    pieces: list[Expr] = [Number(rows[0][1])]
-    for (x, y), (next_x, next_y) in pairwise(rows):
-        # Written from the lower end, so that rounding cannot take it below both values.
-        (low_x, low_y), slope = min((x, y), (next_x, next_y), key=lambda row: row[1]), (next_y - y) / (next_x - x)
-        rise = product([Number(slope), total([index, Number(-low_x)])])
-        pieces.append(total([Number(low_y), rise]) if slope and call["method"] != "step" else Number(y))
-    return _searched(index, [x for x, _ in rows], [*pieces, Number(rows[-1][1])])
+    return table(f"tfun_{span.line}_{call.start()}", rows, call["method"] != "step", [span]).of(index, span)
 
 
-def _searched(index: Expr, borders: Sequence[float], pieces: Sequence[Expr]) -> Expr:
-    if not borders:
-        return pieces[0]
-    half = len(borders) // 2
-    below = _searched(index, borders[:half], pieces[: half + 1])
-    above = _searched(index, borders[half + 1 :], pieces[half + 1 :])
-    return Op("if", (Op("lt", (index, Number(borders[half]))), below, above))
-
-
-def _rows(table: Source) -> Rows:
+def _rows(source: Source) -> Rows:
     rows = []
-    for number, line in numbered_lines(table.text, table.file):
+    for number, line in numbered_lines(source.text, source.file):
         if words := line.partition("#")[0].replace("\x1a", "").split():
-            span = Span(table.file, number, 1, len(line), line)
+            span = Span(source.file, number, 1, len(line), line)
             if len(words) != 2:
                 raise InputError("this is not a row of a table", span, "give two numbers, with a space between them")
             x, y = _numbers(words, span)
