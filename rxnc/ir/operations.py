@@ -9,13 +9,12 @@ from enum import Enum, IntEnum, auto
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rxnc.ir.distributions import DISTRIBUTIONS, Numbers
 from rxnc.ir.expr import Expr, Name, Number, Op, expanded_hill, expanded_mod, expanded_tan, nearest_whole
 from rxnc.ir.instants import instant
 from rxnc.ir.kummer import kummer_ratio
 
-Numbers = float | NDArray[np.float64]
 ARGUMENTS = ("first", "second", "third")
 
 
@@ -360,7 +359,19 @@ LOOKUPS = {
     )
 }
 
-OPERATIONS = {operation.name: operation for operation in (*_OPERATORS, *_FUNCTIONS, *_INTERNAL)} | LOOKUPS
+# The meaning of a draw is only a value that it can take.
+_DRAWS = tuple(
+    Operation(
+        name,
+        len(each.arguments),
+        each.stand_in,
+        sign=(Sign.OF_ALL if name == "uniform" else Sign.ANY) if each.signed else Sign.NEVER_NEGATIVE,
+        in_kernels=False,
+    )
+    for name, each in DISTRIBUTIONS.items()
+)
+
+OPERATIONS = {operation.name: operation for operation in (*_OPERATORS, *_FUNCTIONS, *_DRAWS, *_INTERNAL)} | LOOKUPS
 FUNCTION_NAMES = tuple(operation.name for operation in _FUNCTIONS)
 
 
