@@ -91,6 +91,11 @@ class Template:
     def slot(self, record: type[Record], name: str) -> int:
         return self._starts[record] + layout(record)[name].slot
 
+    def units(self, unit: type[Unit]) -> list[int]:
+        """The slots of all of this class that have code."""
+        slots = (self._starts[record] for record in self._records if isinstance(record, unit))
+        return [slot for slot in slots if self.words[slot]]
+
     def filled(self, records: Iterable[Record]) -> NDArray[np.int64]:
         """The words, with these records in place of those of their classes.
 
@@ -136,7 +141,12 @@ class Block:
 
     def entry_of(self, unit: type[Unit]) -> Callable[[int, int], int]:
         """Enters any unit's machine code. The caller keeps the block alive."""
-        slot = self._template.slot(unit, "entry")
+        return self._entry_at(self._template.slot(unit, "entry"))
+
+    def entries_of(self, unit: type[Unit]) -> list[Callable[[int, int], int]]:
+        return [self._entry_at(slot) for slot in self._template.units(unit)]
+
+    def _entry_at(self, slot: int) -> Callable[[int, int], int]:
         return partial(Entry(int(self._words[slot])), self._address + WORD * slot)
 
     def by_lane(self, record: type[Record], name: str) -> NDArray[np.generic]:

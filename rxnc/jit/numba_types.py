@@ -22,7 +22,7 @@ from numba.extending import (
     typeof_impl,
 )
 
-from rxnc.kernels.memory import POINTER, Rows, View, element_of, pointer_of
+from rxnc.kernels.memory import Rows, View, element_of, pointer_of
 from rxnc.kernels.records import Array, Record, layout
 from rxnc.numerics.values import BIT, F32, F64, I32, I64, Traced, Value
 
@@ -94,6 +94,8 @@ def _type_of(result: object) -> types.Type:
         return types.Tuple([_type_of(part) for part in result])
     if isinstance(result, Value):
         return VectorType(result.element, result.width) if result.width else _SCALARS[result.element]
+    if isinstance(result, Rows) and not isinstance(result.row, ir.VectorType):
+        return types.CPointer(_SCALARS[result.row])
     if isinstance(result, Rows):
         return RowsType(result.row.element, result.row.count)
     return types.none
@@ -103,7 +105,7 @@ def _theirs(context: BaseContext, builder: ir.IRBuilder, result: object) -> ir.V
     if isinstance(result, tuple):
         return context.make_tuple(builder, _type_of(result), [_theirs(context, builder, part) for part in result])
     if isinstance(result, Rows):
-        return builder.bitcast(result.pointer, POINTER)
+        return builder.bitcast(result.pointer, context.get_value_type(_type_of(result)))
     return result.llvm if isinstance(result, Value) else context.get_dummy_value()
 
 

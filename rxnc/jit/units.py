@@ -19,7 +19,16 @@ from rxnc.kernels.records import Generated, Jitted, Record, Unit
 
 TESTED_NUMBA = ((0, 62), (0, 68))  # the first and the last; pyproject.toml asks for the same
 _SOURCES = ("ir", "numerics", "kernels", "jit")  # the packages whose text decides machine code
-_C_LIBRARY = {*OPERATIONS, "log1p", "expm1", "erfc", "tgamma", "lgamma"}  # all that a unit may call outside itself
+_C_LIBRARY = {
+    *OPERATIONS,
+    "log1p",
+    "expm1",
+    "erfc",
+    "tgamma",
+    "lgamma",
+    "realloc",
+    "free",
+}  # all that a unit may call outside itself
 
 _addresses: dict[str, int] = {}
 _lock = threading.RLock()

@@ -55,3 +55,30 @@ class Trace(Record):
     time: Reals = Reals()
     reaction: Indices = Indices()
     counts: Longs = Longs()
+
+
+AS_IT_IS = -1  # in place of a trigger's earlier level
+
+
+class Carry(Record):
+    """What trajectories take over from an earlier run, and what they leave for a later one. Rows go from `job.first`.
+
+    A row of what waits has its trajectory, and then an entry of `kernels.waiting`.
+    """
+
+    has_levels: int = 0
+    levels: Flags = Flags()  # (row, event): whether each trigger held just before the start
+    level_stride: int = 0
+    has_stops: int = 0
+    stopped_at: Reals = Reals()  # NaN for one that goes on
+
+    has_waiting: int = 0
+    waiting_start: Longs = Longs()
+    waiting: Reals = Reals()
+    waiting_width: int = 0
+
+    final_count: int = 0
+    out_final: Reals = Reals()  # the parameters that move
+    out_room: int = 0  # rows
+    out_taken: Longs = Longs()  # above the room if they did not fit
+    out_waiting: Reals = Reals()

@@ -109,9 +109,32 @@ def call(unit: View, first: Operand, second: Operand) -> Value:
 
 
 @traced
-def take_ticket(counter: Rows) -> Value:
-    """Add one to a counter that threads share, and return what it was."""
-    return Value(counter.builder, counter.builder.atomic_rmw("add", counter.address(0), I64(1), "monotonic"))
+def take_ticket(counter: Rows, tickets: Value | None = None) -> Value:
+    """Add one, or so many, to a counter that threads share. Returns what it was."""
+    amount = I64(1) if tickets is None else tickets.llvm
+    return Value(counter.builder, counter.builder.atomic_rmw("add", counter.address(0), amount, "monotonic"))
+
+
+def _from_c(address: Value, name: str, returns: ir.Type, *others: Value) -> ir.Value:
+    builder, signature = address.builder, ir.FunctionType(returns, [POINTER, *(I64 for _ in others)])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
+    return builder.call(function, [builder.inttoptr(address.llvm, POINTER), *(other.llvm for other in others)])
+
+
+@traced
+def resized(address: Value, reals: Value) -> Value:
+    """The C library's `realloc`, for so many floats: a new address, or 0 with the old one still good."""
+    return Value(address.builder, address.builder.ptrtoint(_from_c(address, "realloc", POINTER, reals << 3), I64))
+
+
+@traced
+def release(address: Value) -> None:
+    _from_c(address, "free", ir.VoidType())
+
+
+@traced
+def reals_at(address: Value) -> Rows:
+    return Rows(address.builder, address.builder.inttoptr(address.llvm, POINTER), F64, 0)
 
 
 @traced
