@@ -8,12 +8,15 @@ from dataclasses import dataclass
 from functools import reduce
 
 from rxnc.ir import Arithmetic, Expr, Name, Network, Number, Op, Reaction, Time
+from rxnc.ir.distributions import DISTRIBUTIONS
+from rxnc.ir.draws import draws_in
 from rxnc.ir.operations import ARGUMENTS, OPERATIONS, Shape, Sign
 from rxnc.ir.tables import Table
 
 # What a node's value depends on. A node that reads nothing is constant between events.
-COUNTS, TIME, NOISE = 1, 2, 4
+COUNTS, TIME, NOISE, DRAWN = 1, 2, 4, 8
 _READS = {"count": COUNTS, "reach": COUNTS, "level": COUNTS, "trial": COUNTS, "now": TIME, "until": TIME}
+_READS |= dict.fromkeys(DISTRIBUTIONS, DRAWN)
 _CONDITIONS = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.COMPARISON}
 _SWAPPED = {"gt": "lt", "ge": "le"}
 _FOLDED_FACTORS = 3  # of n!, in a mass-action constant; more could underflow it
@@ -82,6 +85,7 @@ class Graph:
         self.network = network
         self._nodes: dict[tuple[object, ...], Node] = {}
         self.tables: dict[Table, Node] = {}
+        self.draws = 0  # how many nodes are
         self.species = {s.name: i for i, s in enumerate(network.species)}
         self.names = {name: self.count(i) for name, i in self.species.items()}
         self.names |= {p.name: self.leaf("parameter", i) for i, p in enumerate(network.parameters)}
@@ -154,6 +158,28 @@ class Graph:
         if isinstance(expr, Time):
             return self.leaf("now")
         return self._applied(expr.op, [self.expression(arg) for arg in expr.args])
+
+    def drawing(self, expr: Expr, needed: Node | None = None) -> Node:
+        """Of an expression that may hold draws. Both branches of a choice are computed, `needed` or not."""
+        if not (isinstance(expr, Op) and draws_in(expr)):
+            return self.expression(expr)
+        if expr.op == "if":
+            test = self.drawing(expr.args[0], needed)
+            taken = (self.truth(test), self("eq", test, self.number(0)))
+            yes, no = (self("min", needed or each, each) for each in taken)
+            return self("if", test, self.drawing(expr.args[1], yes), self.drawing(expr.args[2], no))
+        args = [self.drawing(arg, needed) for arg in expr.args]
+        return self._draw(expr.op, args, needed) if expr.op in DISTRIBUTIONS else self._applied(expr.op, args)
+
+    def _draw(self, name: str, args: list[Node], needed: Node | None) -> Node:
+        """It has two arguments and two bounds. Where it is not needed, it has some that are sure to be taken."""
+        own = len(DISTRIBUTIONS[name].arguments)
+        safe = list(map(self.number, (1, own - 1, -math.inf, math.inf)))
+        args = [*args[:own], *safe[own:2], *(args[own:] or safe[2:])]
+        if needed:
+            args = [self("if", needed, arg, other) for arg, other in zip(args, safe, strict=True)]
+        self.draws += 1
+        return self._node(name, tuple(args), index=self.draws)
 
     def _expanded(self, formula: Expr, args: list[Node]) -> Node:
         if isinstance(formula, Name):

@@ -12,9 +12,10 @@ from typing import TypeVar
 
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
+from rxnc.ir.draws import draws_in
 from rxnc.ir.expr import Expr, Name, Number, Op, Time, substitute, walk
 from rxnc.ir.network import Conventions, Definition, Derivative, Equation, Event, Network, Parameter, Reaction, Species
-from rxnc.ir.values import starting_amounts, starting_values
+from rxnc.ir.values import drawn_names, starting_amounts, starting_values
 
 Named = TypeVar("Named", Parameter, Definition)
 
@@ -53,6 +54,7 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
         _refuse_function(expr, "delay", "a value that changes is a 'let'")
     for expr in network.expressions():
         _refuse_function(expr, "mratio", "compute it in a 'param'")
+    _refuse_misplaced_draws(network)
     unknowns = _continuous_variables(network, kinds)
     network = replace(
         network,
@@ -89,6 +91,8 @@ def require_constant(expr: Expr) -> None:
     for node in walk(expr):
         if isinstance(node, Time) or (isinstance(node, Name) and node.name != "pi"):
             raise InputError("a name cannot stand here", node.span, "write a number")
+    for draw in draws_in(expr):
+        raise InputError(f"the draw '{draw.op}' cannot stand here", draw.span, "write a number, and draw in the file")
 
 
 def in_order(items: tuple[Named, ...]) -> tuple[Named, ...]:
@@ -112,6 +116,7 @@ def never_present(network: Network) -> set[str]:
     counts = starting_amounts(network)[1][0]
     present = {s.name for s, n in zip(network.species, counts, strict=True) if n > 0}
     present |= {a.target for event in network.events for a in event.assignments}
+    present.update(drawn_names(network))
     waiting, lacking = defaultdict(list), []
     for j, reaction in enumerate(network.reactions):
         needs = [name for name, _ in reaction.reactants if name not in present]
@@ -159,6 +164,25 @@ def _refuse_function(expr: Expr, function: str, hint: str) -> None:
         for node in walk(expr):
             if isinstance(node, Op) and node.op == function:
                 raise InputError(f"the function '{function}' cannot stand here", node.span, hint)
+
+
+def _refuse_misplaced_draws(network: Network) -> None:
+    """Such a formula is read at no set times, so a draw in it would mean nothing."""
+    if not network.has_draws:
+        return
+    places: dict[str, list[Expr | None]] = {
+        "a rate": [reaction.rate for reaction in network.reactions],
+        "a 'let' or a rule": [d.value for d in network.definitions],
+        "a derivative": [d.value for d in network.derivatives],
+        "an equation": [equation.residual for equation in network.equations],
+        "a condition": [event.trigger for event in network.events],
+        "a period": [event.period for event in network.events],
+        "a priority": [event.priority for event in network.events],
+    }
+    for place, exprs in places.items():
+        for draw in (draw for expr in exprs for draw in draws_in(expr)):
+            hint = "draw it in a 'param', once for each trajectory, and again in an event if it is to change"
+            raise InputError(f"{place} cannot hold the draw '{draw.op}'", draw.span, hint)
 
 
 def _continuous_variables(network: Network, kinds: Mapping[str, str]) -> list[str]:

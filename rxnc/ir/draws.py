@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,13 @@ from rxnc.ir.expr import Expr, Name, Number, Op, walk
 Mask = NDArray[np.bool_]
 # Gives a value for each row, or NaN for bad arguments. The number says which of the expression's draws it is.
 Sampler = Callable[[Distribution, Sequence[Numbers], int], NDArray[np.float64]]
+
+
+class Drawing(NamedTuple):
+    """For the starts of consecutive trajectories."""
+
+    first: int
+    sampler: Callable[[str], Sampler]  # for the start of this name
 
 
 def draws_in(expr: Expr | None) -> list[Op]:
@@ -33,7 +40,7 @@ def needs_of(exprs: Iterable[Expr | None]) -> str:
     return ". Also, ".join(dict.fromkeys(needs))
 
 
-def drawn(expr: Expr, values: Mapping[str, Numbers], sample: Sampler, first_row: int) -> Numbers:
+def drawn_value(expr: Expr, values: Mapping[str, Numbers], sample: Sampler, first_row: int) -> Numbers:
     """Its value in each row. A draw in a branch that a row does not take may have any arguments there."""
     known = dict[str, Numbers]()
 

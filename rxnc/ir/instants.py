@@ -14,6 +14,7 @@ from typing import Protocol, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rxnc.ir.distributions import DISTRIBUTIONS
 from rxnc.ir.expr import Expr, Name, Number, Op, Time, walk
 from rxnc.ir.network import Assignment, Event, Network
 
@@ -115,7 +116,7 @@ class _Rewriter:
 
     def _kept_on_instants(self, assignment: Assignment) -> Assignment:
         """So that `next = next + 0.1` gathers no error."""
-        if assignment.target not in self._in_thresholds:
+        if assignment.target not in self._in_thresholds or _draws(assignment.value):
             return assignment
         return replace(assignment, value=self._instant(assignment.value, Time()))
 
@@ -130,7 +131,7 @@ class _Rewriter:
         if not isinstance(expr, Op):
             return expr
         expr = Op(expr.op, tuple(map(self._rewritten, expr.args)), expr.span)
-        if expr.op in _MIRRORED:
+        if expr.op in _MIRRORED and not _draws(expr):
             left, right = expr.args
             if self._reads_time(left) and not self._reads_time(right):
                 return self._solved(left, expr.op, right, expr)
@@ -175,6 +176,11 @@ class _Rewriter:
         for kept in (*stamps, *exact):
             moved = Op("if", (Op("eq", (time, kept)), time, moved))
         return moved
+
+
+def _draws(expr: Expr) -> bool:
+    """An instant's formula repeats its time, which would then be drawn several times."""
+    return any(isinstance(node, Op) and node.op in DISTRIBUTIONS for node in walk(expr))
 
 
 def _size(expr: Expr) -> Expr:

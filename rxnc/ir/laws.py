@@ -7,7 +7,7 @@ import math
 from rxnc.ir.expr import Expr, Name, Number, Op, Time
 from rxnc.ir.network import Network, Reaction
 from rxnc.ir.operations import OPERATIONS
-from rxnc.ir.values import starting_state
+from rxnc.ir.values import drawn_names, starting_state
 
 
 def whole_propensity(reaction: Reaction) -> Expr:
@@ -46,6 +46,8 @@ class Signs:
         parameters = {p.name for p in network.parameters}
         values = [(d.name, d.value) for d in network.definitions]
         values += [(a.target, a.value) for event in network.events for a in event.assignments if a.target in parameters]
+        drawn = set(drawn_names(network))
+        values += [(p.name, p.value) for p in network.parameters if p.name in drawn]
         known = -1
         while known < len(self._signed):
             known = len(self._signed)

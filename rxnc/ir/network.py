@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from enum import Flag, auto
+from functools import cached_property
 
 from rxnc.errors import Span
-from rxnc.ir.expr import Expr, Number, negated
+from rxnc.ir.distributions import DISTRIBUTIONS
+from rxnc.ir.expr import Expr, Number, Op, negated, walk
 from rxnc.ir.families import Family, families
 from rxnc.ir.precision import Arithmetic, Precision
 
@@ -186,9 +188,19 @@ class Network:
         changed |= {d.name for d in self.derivatives} | {e.name for e in self.equations}
         return changed.intersection(p.name for p in self.parameters)
 
+    def moved(self) -> list[str]:
+        """The same, in order."""
+        moving = self.moving_parameters()
+        return [p.name for p in self.parameters if p.name in moving]
+
     def reacting_species(self) -> set[str]:
         """Those that a reaction changes."""
         return {name for reaction in self.reactions for name in (*reaction.change(), *dict(reaction.computed))}
+
+    @cached_property
+    def has_draws(self) -> bool:
+        exprs = (expr for expr in (*self.starting_expressions(), *self.expressions()) if isinstance(expr, Op))
+        return any(isinstance(node, Op) and node.op in DISTRIBUTIONS for expr in exprs for node in walk(expr))
 
     def starting_expressions(self) -> Iterator[Expr]:
         yield from (species.initial for species in self.species)

@@ -6,6 +6,7 @@ from itertools import islice
 
 from rxnc import limits
 from rxnc.errors import InputError
+from rxnc.ir.draws import draws_in
 from rxnc.ir.expr import Expr, Op, walk
 from rxnc.ir.operations import OPERATIONS
 from rxnc.ir.tables import Table, as_choices, pieces
@@ -22,6 +23,9 @@ def spelled_out(expr: Expr, keep_tables: bool = False) -> Expr:
         expanded = operation.expansion(*args)
     else:
         return Op(expr.op, args, expr.span)
+    if len(draws := draws_in(expanded)) > sum(len(draws_in(arg)) for arg in args):
+        message = f"written out, this would draw '{draws[0].op}' several times"
+        raise InputError(message, expr.span, "assign the draw to a parameter, and read that")
     if next(islice(walk(expanded), limits.EXPANSION, None), None):
         message = f"this expands to over {limits.EXPANSION:,} operations"
         raise InputError(message, expr.span, "name its arguments with 'let'")

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
+from rxnc.ir.draws import Drawing, drawn_value, draws_in, require_arguments
 from rxnc.ir.evaluate import evaluate
+from rxnc.ir.expr import Expr, Name, walk
 from rxnc.ir.families import with_members
 from rxnc.ir.network import Network, Parameter, Species
 from rxnc.ir.operations import Numbers
@@ -63,16 +65,79 @@ def starting_amounts(
     values = _parameter_values(network, given)
     parameters = _table(list(values.values()))
     amounts = _table([given[s.name] if s.name in given else evaluate(s.initial, values) for s in network.species])
+    if network.has_draws:
+        _require_arguments(network, values, given)
+        _stand_in(network, parameters, amounts, drawn_names(network, given))
     if parameters.size > _FEW or not all(map(math.isfinite, parameters.ravel().tolist())):
         _require_finite(network, parameters, given)
     if finite:
         _refuse(~np.isfinite(amounts), amounts, network.species, given, "the starting amount of", _FINITE)
+    _require_periods(network, values)
+    return parameters, amounts
+
+
+def _require_periods(network: Network, values: Mapping[str, Numbers]) -> None:
     for event in network.events:
         if event.period is None:
             continue
         period = evaluate(event.period, values)
         if not np.all((period > 0) & (period < np.inf)):
             raise InputError("the period is not above 0", event.period.span or event.span, "give a positive time")
+
+
+def drawn_names(network: Network, given: Collection[str] = ()) -> tuple[str, ...]:
+    """The parameters and species whose starts are drawn, or read one that is."""
+    found: dict[str, None] = {}
+    for name, formula in _formulas(network).items() if network.has_draws else ():
+        reads_one = any(isinstance(node, Name) and node.name in found for node in walk(formula))
+        if name not in given and (reads_one or draws_in(formula)):
+            found[name] = None
+    return tuple(found)
+
+
+def _formulas(network: Network) -> dict[str, Expr]:
+    return {p.name: p.value for p in network.parameters} | {s.name: s.initial for s in network.species}
+
+
+def _require_arguments(network: Network, values: Mapping[str, Numbers], given: Collection[str]) -> None:
+    drawn = drawn_names(network, given)
+    at_start = {name: values[name] for name in values.keys() - drawn}
+    for formula in map(_formulas(network).__getitem__, drawn):
+        require_arguments(formula, at_start)
+    steady = {name: at_start[name] for name in at_start.keys() - network.moving_parameters()}
+    for expr in network.expressions():
+        require_arguments(expr, steady)
+
+
+def _stand_in(network: Network, parameters: Table, amounts: Table, drawn: Collection[str]) -> None:
+    """Until it is drawn, each has a typical value, which must pass the checks."""
+    own = set(drawn)
+    at = [n for n, p in enumerate(network.parameters) if p.name in own]
+    parameters[:, at] = np.nan_to_num(parameters[:, at], nan=1.0)
+    at = [n for n, s in enumerate(network.species) if s.name in own]
+    amounts[:, at] = np.rint(np.nan_to_num(amounts[:, at])).clip(0, limits.NARROW_COUNT)
+
+
+def with_draws(
+    network: Network, parameters: Table, amounts: Table, drawn: Sequence[str], batch: Drawing, count_limit: int | None
+) -> tuple[Table, Table]:
+    """Each table has one row, or one for each trajectory of the batch. With no limit, any amount will do."""
+    formulas, own = _formulas(network), set(drawn)
+    values: dict[str, Numbers] = dict(zip(formulas, [*parameters.T, *amounts.T], strict=True))
+    for name in drawn:
+        values[name] = drawn_value(formulas[name], values, batch.sampler(name), batch.first)
+    if own.intersection(p.name for p in network.parameters):
+        parameters = _table([values[p.name] for p in network.parameters])
+        bad = ~np.isfinite(parameters) & [p.name in own for p in network.parameters]
+        _refuse(bad, parameters, network.parameters, (), "the drawn parameter", _FINITE, batch.first)
+        _require_periods(network, values)
+    if own.intersection(s.name for s in network.species):
+        amounts = _table([values[s.name] for s in network.species])
+        bad, hint = ~np.isfinite(amounts), _FINITE
+        if count_limit:
+            bad = ~(is_whole(amounts) & (amounts >= 0) & (amounts <= count_limit))
+            hint = f"a count is a whole number from 0 to {count_limit:,}: write max(0, round(...)) round the draw"
+        _refuse(bad, amounts, network.species, (), "the drawn start of", hint, batch.first)
     return parameters, amounts
 
 
@@ -115,10 +180,11 @@ def _refuse(
     given: Collection[str],
     what: str,
     hint: str,
+    first_row: int = 0,
 ) -> None:
     if bad.any():
         row, column = np.argwhere(bad)[0]
-        item, where = items[column], f" in row {row}" if len(table) > 1 else ""
+        item, where = items[column], f" in row {first_row + row}" if len(table) > 1 else ""
         span: Span | None = None if item.name in given else item.span
         raise InputError(f"{what} '{item.name}' is {table[row, column]:.15g}{where}", span, hint)
 

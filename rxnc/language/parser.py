@@ -32,11 +32,11 @@ from rxnc.ir import (
     Reaction,
     Run,
     Species,
-    Time,
 )
 from rxnc.ir.checks import checked, names_in, never_present, require_constant, require_shallow
+from rxnc.ir.draws import is_steady
 from rxnc.ir.evaluate import evaluate
-from rxnc.ir.expr import negated, walk
+from rxnc.ir.expr import negated
 from rxnc.ir.families import families
 from rxnc.ir.network import Side
 from rxnc.ir.settings import checked_positive, checked_whole
@@ -301,7 +301,7 @@ def _refuse_bare_tables(network: Network, tables: Container[str]) -> None:
 def _whole_number(expr: Expr) -> int | None:
     """Its value, if it is of plain numbers and could stand before a species with no brackets."""
     require_shallow(expr)
-    if any(isinstance(node, Name | Time) for node in walk(expr)):
+    if not is_steady(expr, {}):
         return None
     value = float(evaluate(expr, {}))
     return int(value) if 0 <= value <= limits.STOICHIOMETRY and value.is_integer() else None

@@ -13,6 +13,7 @@ from lark import Tree
 from rxnc import limits
 from rxnc.errors import IndexedSpan, InputError, Span, did_you_mean
 from rxnc.ir import Expr, Name, Number, Op, Time
+from rxnc.ir.draws import draws_in, is_steady
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import walk
 from rxnc.ir.families import member_name
@@ -207,7 +208,7 @@ class Expander:
     def _operation(self, expr: Op, indices: Indices, depth: int) -> Expr:
         first = self._expr(expr.args[0], indices, depth)
         # The branch that the indices rule out may name a member that does not exist.
-        if expr.op == "if" and first != expr.args[0] and not any(isinstance(x, Name | Time) for x in walk(first)):
+        if expr.op == "if" and first != expr.args[0] and is_steady(first, {}):
             return self._expr(expr.args[1 if evaluate(first, {}) else 2], indices, depth)
         return Op(expr.op, (first, *(self._expr(arg, indices, depth) for arg in expr.args[1:])), expr.span)
 
@@ -239,6 +240,8 @@ class Expander:
                 name, known = part.name if isinstance(part, Name) else "t", list(self.constants)[:1000]
                 hint = did_you_mean(name, known) or "it may read numbers, a 'const' and the indices of 'for'"
                 raise InputError(f"{what} cannot read '{name}'", part.span, hint)
+        for draw in draws_in(expr):
+            raise InputError(f"{what} cannot hold the draw '{draw.op}'", draw.span, "draw it in a 'param'")
         return float(evaluate(expr, {"pi": math.pi}))
 
 

@@ -17,6 +17,7 @@ from lark.parsers.lalr_interactive_parser import InteractiveParser
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Expr, Name, Number, Op, Time
+from rxnc.ir.distributions import DISTRIBUTIONS
 from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS
 from rxnc.language.printing import KEYWORDS
 from rxnc.language.repetition import Indexed, Lookup, Loop, Loops, Mention, Range, Summation
@@ -131,14 +132,22 @@ class _Builder(Transformer):
                 raise InputError(f"'{name}' is given {len(args)} arguments", span, "a table takes 1")
             self.repeats = True
             return Lookup(name, span, args[0])
+        if self.foreign and function in DISTRIBUTIONS:
+            raise InputError(f"unknown function '{function}'", span, "this format has no draws")
         if function in self.foreign:
             try:
                 return self.foreign[function](*args)
             except TypeError:
                 raise InputError(f"'{function}' cannot take {len(args)} arguments", span, "check its use") from None
+        if distribution := DISTRIBUTIONS.get(function):
+            if len(args) not in distribution.arities:
+                hint = f"write {function}({', '.join(distribution.arguments)})"
+                hint += ", and perhaps min and max after that" if distribution.truncates else ""
+                raise InputError(f"'{function}' is given {len(args)} arguments", span, hint)
+            return Op(function, args, span)
         if function not in FUNCTION_NAMES:
             hint = (
-                did_you_mean(function, [*FUNCTION_NAMES, *self.tables])
+                did_you_mean(function, [*FUNCTION_NAMES, *DISTRIBUTIONS, *self.tables])
                 or f"the functions are {', '.join(FUNCTION_NAMES)}"
             )
             if function == "sum":
