@@ -28,6 +28,8 @@ class Status(IntEnum):
     SOLVER_STALLED = 15
     UNSOLVED_EQUATION = 16
     BAD_LAG = 17
+    # The culprit is an event.
+    BAD_DRAW = 18
 
 
 # Inside a kernel there are two more: a trajectory that goes on, and one that has met a `stop when`.

@@ -13,6 +13,7 @@ from rxnc.formats import examples, load_for_run
 from rxnc.formats import save as save_network
 from rxnc.formats.tables import read_parameter_table
 from rxnc.ir import Network
+from rxnc.ir.values import drawn_names
 from rxnc.jit.cache import clear as clear_cache
 from rxnc.jit.cache import entries as cache_entries
 from rxnc.jit.cache import folder as cache_folder
@@ -20,6 +21,7 @@ from rxnc.language.parser import parse_constant
 from rxnc.results import plots, storage
 from rxnc.results.plots import plot
 from rxnc.results.samples import Columns
+from rxnc.runtime import sampling
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.kernel import Kernel
 from rxnc.runtime.requests import split_values
@@ -49,6 +51,8 @@ def precompile(kernel: Kernel) -> None:
     """Fill the cache with all that a run needs to start, whatever its size."""
     for width in (kernel._engine.width, 1):
         kernel._engine.compiled.template(width)
+    if drawn_names(kernel.network):
+        sampling.template()
 
 
 def source(kernel: Kernel) -> str:

@@ -7,11 +7,13 @@ from collections.abc import Sequence, Set
 from rxnc.analysis.graph import Graph, Node, cone
 from rxnc.codegen.inputs import inputs_of
 from rxnc.codegen.rows import starts
+from rxnc.kernels.draws import KINDS, Draws, draw_one
 from rxnc.kernels.inputs import HIGHEST, LOWEST, ROW, VALUE
 from rxnc.kernels.interpreter import (
     COMPUTED,
     CONSTANT,
     FIRST_COMPUTED,
+    FIRST_DRAW,
     FIRST_FREE_PROGRAM,
     KEEP,
     LEAVES,
@@ -77,6 +79,8 @@ class Assembler:
         interpreter.literals = Reals(list(self._literals))
         interpreter.registers = Reals.scratch(max(map(len, programs)))
         interpreter.values = Reals.scratch(max(map(len, self.programs)))
+        if graph.draws:
+            interpreter.draws = Draws(entry=draw_one)
         interpreter.lanes.inputs = inputs_of(graph.tables)
         interpreter.lanes.constants = Reals.per_lane(len(constants))
 
@@ -97,6 +101,8 @@ class Assembler:
         if not node.args:
             return _instruction(_CODES[node.op], node.index, node.taken)
         operands = [register[arg] for arg in node.args]
+        if node.op in KINDS:
+            return FIRST_DRAW + KINDS[node.op], *operands, 0
         if node.op in _QUESTIONS:
             return _instruction(LOOKUP, *operands, single=node.single, noise=_QUESTIONS[node.op])
         if node.cast:

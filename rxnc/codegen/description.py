@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from rxnc.codegen.constants import Constant, constants
-from rxnc.ir import Network, Precision
+from rxnc.ir import Expr, Network, Precision
 from rxnc.ir.jumps import as_jumps
 from rxnc.ir.laws import whole_propensity
 from rxnc.ir.tables import Table, tables_in
-from rxnc.ir.values import starting_amounts
+from rxnc.ir.values import drawn_names, starting_amounts
 from rxnc.language.printing import (
     show_derivative,
     show_equation,
@@ -25,14 +25,17 @@ def describe(network: Network, precision: str | None = None) -> str:
     """Its parts and propensities. With a precision, or one in the file, also its constants as they are held."""
     chosen = network.precision if precision is None else Precision.parse(precision)
     parameters, counts = (rows[0] for rows in starting_amounts(network))
+    drawn = set(drawn_names(network))
+
+    def start(name: str, formula: Expr, value: float) -> str:
+        return f"{show_name(name)} = {show_expr(formula) if name in drawn else show_number(value)}"
+
     reactions = [show_reaction(reaction) for reaction in network.reactions]
     width = min(50, max(map(len, reactions), default=0))
     sections = {
         "conventions": [str(convention.name).lower() for convention in network.conventions],
-        "species": [f"{show_name(s.name)} = {show_number(n)}" for s, n in zip(network.species, counts, strict=True)],
-        "parameters": [
-            f"{show_name(p.name)} = {show_number(x)}" for p, x in zip(network.parameters, parameters, strict=True)
-        ],
+        "species": [start(s.name, s.initial, n) for s, n in zip(network.species, counts, strict=True)],
+        "parameters": [start(p.name, p.value, x) for p, x in zip(network.parameters, parameters, strict=True)],
         "definitions": [f"{show_name(d.name)} = {show_expr(d.value)}" for d in network.definitions],
         "tables": list(map(_summary, tables_in([*network.starting_expressions(), *network.expressions()]))),
         "observables": [show_name(name) for name in network.observables],

@@ -35,7 +35,7 @@ class Formulas(NamedTuple):
 
 
 class EventFormulas(NamedTuple):
-    options: Formulas  # its delay, priority and period
+    options: list[Formulas]  # its delay, priority and period
     values: Formulas
 
 
@@ -97,9 +97,9 @@ def build(written: Network) -> Equations:
         return Formulas(assembler.add(nodes, hoisted), len(nodes))
 
     def event_formulas(event: Event) -> EventFormulas:
-        options = [g.expression(option or Number(0)) for option in (event.delay, event.priority, event.period)]
-        values = [g.expression(assignment.value) for assignment in event.assignments]
-        return EventFormulas(formulas(options, hoisted=False), formulas(values, hoisted=False))
+        options = [g.drawing(option or Number(0)) for option in (event.delay, event.priority, event.period)]
+        values = [g.drawing(assignment.value) for assignment in event.assignments]
+        return EventFormulas([formulas([option], hoisted=False) for option in options], formulas(values, hoisted=False))
 
     slopes = _slopes(g, network, states)
     residuals = [g.expression(equation.residual) for equation in network.equations]

@@ -13,13 +13,13 @@ from rxnc.codegen.flow import FlowTables
 from rxnc.codegen.rows import joined, starts
 from rxnc.ir import Event
 from rxnc.kernels import schedule
-from rxnc.kernels.events import FIRST_VALUE, Events, handle_events
+from rxnc.kernels.events import FIRST_VALUE, LONGEST_CASCADE, Events, handle_events
 from rxnc.kernels.interpreter import Interpreter
-from rxnc.kernels.job import Job
+from rxnc.kernels.job import Carry, Job
 from rxnc.kernels.records import Indices, Order, Reals, Unit
 from rxnc.kernels.schedule import Schedule
+from rxnc.kernels.waiting import empty_queue
 
-PENDING_EVENTS = 4096  # delayed events that one trajectory may have waiting
 _CASCADE = 16  # entries for each watched event, which one instant may trigger many times
 
 
@@ -61,7 +61,7 @@ class EventTables:
         moved = [g("ne", end, g.leaf("level", n)) for n, level in self._in_steps.items() for end in intervals(level)]
         return g.fold("max", dict.fromkeys(moved)) if moved else g.number(0)
 
-    def record(self, assembler: Assembler, interpreter: Interpreter, job: Job) -> Events:
+    def record(self, assembler: Assembler, interpreter: Interpreter, job: Job, carry: Carry) -> Events:
         events, flows = self._events, bool(self._graph.continuous)
         flags, time_rows = [_flags(event) for event in events], [0] * len(events)
         for number, (time, kind) in self._times.items():
@@ -69,13 +69,17 @@ class EventTables:
             flags[number] |= kind
         targets = [[self._slots[assignment.target] for assignment in event.assignments] for event in events]
         any_delayed = any(event.delay is not None for event in events)
-        queue_size = _CASCADE * len(self._triggers) + len(self._times) + (PENDING_EVENTS if any_delayed else 0)
+        queue_size = _CASCADE * len(self._triggers) + len(self._times) + (LONGEST_CASCADE if any_delayed else 0)
+        moving = self._graph.network.moved() if events or flows else ()
         entry_size = FIRST_VALUE + max(map(len, targets), default=0)
         return Events(
             entry=handle_events if events or flows else None,
+            job=job,
+            carry=carry,
             lanes=interpreter.lanes,
             interpreter=interpreter,
             schedule=Schedule(
+                carry=carry,
                 lanes=interpreter.lanes,
                 size=len(self._times),
                 event=Indices(list(self._times)),
@@ -88,7 +92,8 @@ class EventTables:
             count=len(events),
             flags=Indices(flags),
             first_program=self._add_programs(assembler),
-            any_delayed=any_delayed,
+            final_program=assembler.add([self._graph.names[name] for name in moving]) if moving else 0,
+            waiting=empty_queue(job, carry, interpreter.lanes, entry_size if any_delayed else 0, len(events)),
             searches=self.watches,
             level_count=len(self.levels),
             watched_count=len(self._triggers),
@@ -97,7 +102,7 @@ class EventTables:
             target=joined(targets),
             queue_size=queue_size,
             entry_size=entry_size,
-            queue=Reals.per_lane(queue_size * entry_size, Order.BY_LANE),
+            queue=Reals.scratch(queue_size * entry_size),
         )
 
     def _add_programs(self, assembler: Assembler) -> int:
@@ -105,8 +110,8 @@ class EventTables:
         g, first = self._graph, len(assembler.programs)
         for event in self._events:
             for option in (event.delay, event.priority):
-                assembler.add([g.number(0) if option is None else g.expression(option)], hoisted=False)
-            assembler.add([g.expression(assignment.value) for assignment in event.assignments], hoisted=False)
+                assembler.add([g.number(0) if option is None else g.drawing(option)], hoisted=False)
+            assembler.add([g.drawing(assignment.value) for assignment in event.assignments], hoisted=False)
         return first
 
 

@@ -20,7 +20,7 @@ from rxnc.kernels.audit import AuditJob, Auditor
 from rxnc.kernels.casting import Rounding
 from rxnc.kernels.driver import Driver, drive
 from rxnc.kernels.interpreter import LEVELS, OBSERVE, WATCH, Interpreter, interpret
-from rxnc.kernels.job import Job, Trace
+from rxnc.kernels.job import Carry, Job, Trace
 from rxnc.kernels.lanes import Changes, Lanes
 from rxnc.kernels.records import Generated, Indices, Order, Reals, Unit
 
@@ -79,7 +79,7 @@ class Model:
         self.assembler.programs[WATCH] = [self.watch]
 
         # The records that a stepper may link to.
-        self.job, self.audit_job = Job(), AuditJob()
+        self.job, self.carry, self.audit_job = Job(), Carry(), AuditJob()
         self.lanes = Lanes(
             counts=Reals.per_lane(len(network.species) + 1), levels=Reals.per_lane(len(self.events.levels))
         )
@@ -120,7 +120,7 @@ class Model:
             lanes=self.lanes,
             changes=self.changes,
             interpreter=self.interpreter,
-            events=self.events.record(self.assembler, self.interpreter, self.job),
+            events=self.events.record(self.assembler, self.interpreter, self.job, self.carry),
             auditor=auditor,
             stepper=stepper.unit,
             decide=stepper.decide,

@@ -70,6 +70,20 @@ def draw_one(draws: Draws, request: int, lane: int) -> int:
 
 
 @inlined
+def begin_draws(draws: Draws, seed: int, trajectory: int, lane: int) -> None:
+    if draws.entry:
+        draws.seed, draws.trajectory = seed, trajectory
+        call(draws, SEED, lane)
+
+
+@inlined
+def was_refused(draws: Draws) -> bool:
+    """Whether any draw had bad arguments, since this was last asked."""
+    refused, draws.refused = draws.refused, False
+    return refused
+
+
+@inlined
 def _is_within(draws: Draws, at: int, x: float) -> bool:
     return draws.domains[at] <= x <= draws.domains[at + 1] and (not draws.domains[at + 2] or x == floor(x))
 

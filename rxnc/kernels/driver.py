@@ -297,6 +297,9 @@ def _finish(driver: Driver, lane: int, status: int) -> None:
     job.out_culprit[row] = driver.culprit if status > 0 else -1
     for n in range(job.counter_count):
         job.out_counters[row * job.counter_count + n] = lanes.counts[(driver.species_count + n) * lanes.width + lane]
+    if driver.events.entry:
+        driver.events.until = lanes.time[lane] if status == STOPPED else job.times[job.samples - 1]
+        call(driver.events, events.END, lane)
     lanes.live[lane] = 0.0
     driver.running -= 1
     driver.finished += 1

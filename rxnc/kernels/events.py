@@ -4,31 +4,35 @@ from __future__ import annotations
 
 from math import inf
 
+from rxnc.kernels import waiting
+from rxnc.kernels.draws import begin_draws, was_refused
 from rxnc.kernels.flow import segments
 from rxnc.kernels.interpreter import LEVELS, REFRESH, WATCH, Interpreter
-from rxnc.kernels.lanes import Lanes, draw_in_lane
+from rxnc.kernels.job import AS_IT_IS, Carry, Job
+from rxnc.kernels.lanes import Lanes, as_count, draw_in_lane
 from rxnc.kernels.memory import call
-from rxnc.kernels.records import Indices, Longs, Reals, Unit, jit, outlined
+from rxnc.kernels.records import Flags, Indices, Reals, Unit, inlined, jit, outlined
 from rxnc.kernels.schedule import (
-    AT_START,
     PERSISTENT,
     RANKED,
     STOPS,
     VALUES_AT_TRIGGER,
     Schedule,
     fill_schedule,
+    level_before,
     next_time,
     take_due,
 )
-from rxnc.numerics.operations import floor, instant
+from rxnc.kernels.waiting import DUE, ORDER, SOURCE, Waiting, is_void
+from rxnc.numerics.operations import instant
 from rxnc.numerics.random import FIRING
 from rxnc.numerics.stepping import above, below
 from rxnc.numerics.vectors import integer, larger, recast, smaller
 from rxnc.status import RUNNING, STOPPED, Status
 
-BEGIN, SEARCH, EXECUTE = range(3)  # what the driver asks
+BEGIN, SEARCH, EXECUTE, END = range(4)  # what the driver asks
 DELAY, PRIORITY, VALUES, PROGRAMS = range(4)  # each event's programs
-DUE, EVENT, FIRST_VALUE = range(3)  # an entry of the queue
+FIRST_VALUE = ORDER + 1  # in an entry
 LONGEST_CASCADE, _LONGEST_SEARCH = 10_000, 100_000
 _STEPS_IN_A_SEGMENT = 50  # by the time that it takes
 
@@ -38,10 +42,13 @@ _ENDLESS = Status.ENDLESS_CASCADE.value
 _UNDECIDABLE = Status.UNDECIDABLE_TRIGGER.value
 _BAD_ASSIGNMENT = Status.BAD_ASSIGNMENT.value
 _BAD_DELAY = Status.BAD_DELAY.value
+_BAD_DRAW = Status.BAD_DRAW.value
 _TOO_MANY = Status.TOO_MANY_PENDING.value
 
 
 class Events(Unit):
+    job: Job
+    carry: Carry
     lanes: Lanes
     interpreter: Interpreter
     schedule: Schedule
@@ -49,7 +56,7 @@ class Events(Unit):
     count: int
     flags: Indices
     first_program: int
-    any_delayed: bool
+    final_program: int  # gives the parameters that move
     searches: bool  # whether a stepper watches any level
     level_count: int  # the watched triggers' come first
     watched_count: int
@@ -57,13 +64,15 @@ class Events(Unit):
     target_start: Indices
     target: Indices  # a species; or below zero, the parameter -1 - target
 
-    # Each lane's entries, in the order in which they were triggered.
+    waiting: Waiting  # for a later instant
+    # The entries of the instant at hand, in the order in which they were triggered.
     queue_size: int
     entry_size: int
     queue: Reals
-    queued: Longs = Longs.per_lane()
+    queued: int = 0
+    foregone: Flags = Flags.per_lane()  # the status of a trajectory that is over as it begins, or RUNNING
 
-    until: float = 0.0  # how far SEARCH looks
+    until: float = 0.0  # how far SEARCH looks, and when a trajectory ENDs
     due: float = 0.0  # what it finds
     effort: int = 0  # of that search and what followed it, in steps
     changed: bool = False  # whether EXECUTE assigned anything
@@ -74,25 +83,56 @@ class Events(Unit):
 def handle_events(events: Events, request: int, lane: int) -> int:
     if request == SEARCH:
         return _search(events, lane)
+    if request == END:
+        _end(events, lane)
+        return RUNNING
     events.interpreter.now = events.lanes.time[lane]
-    if request == EXECUTE:
-        return _execute_between_segments(events, lane) if events.flow.entry else _execute(events, lane)
-    _begin(events, lane)
-    return RUNNING
+    if request == BEGIN:
+        _begin(events, lane)
+        return RUNNING
+    if events.foregone[lane] != RUNNING:
+        events.changed, events.culprit = False, -1
+        return events.foregone[lane]
+    return _execute_between_segments(events, lane) if events.flow.entry else _execute(events, lane)
 
 
-@jit
+@outlined
 def _begin(events: Events, lane: int) -> None:
-    lanes, machine = events.lanes, events.interpreter
-    events.queued[lane] = 0
+    lanes, machine, carry = events.lanes, events.interpreter, events.carry
+    row = lanes.trajectory[lane] - events.job.first
+    begin_draws(machine.draws, events.job.seed, lanes.trajectory[lane], lane)
+    events.foregone[lane], events.waiting.due[lane] = RUNNING, inf
+    if events.waiting.entry and not call(events.waiting, waiting.BEGIN, lane):
+        events.foregone[lane] = _TOO_MANY
+    if carry.has_stops and carry.stopped_at[row] >= 0:
+        events.foregone[lane] = STOPPED
+        lanes.time[lane] = machine.now = carry.stopped_at[row]
     if events.flow.entry:
         call(events.flow, segments.BEGIN, lane)
     call(machine, LEVELS, lane)
     for n in range(events.watched_count):
-        fresh = events.flags[events.watched[n]] & AT_START and machine.now == 0
-        lanes.levels[n * lanes.width + lane] = 0.0 if fresh else machine.values[n]
-    fill_schedule(events.schedule, lane)
-    lanes.event_due[lane] = machine.now if events.flow.entry else next_time(events.schedule, lane)
+        before = level_before(events.schedule, lane, row, events.watched[n])
+        lanes.levels[n * lanes.width + lane] = machine.values[n] if before == AS_IT_IS else before
+    fill_schedule(events.schedule, lane, row)
+    at_once = events.flow.entry or events.foregone[lane] != RUNNING
+    lanes.event_due[lane] = machine.now if at_once else _next_due(events, lane)
+
+
+@outlined
+def _end(events: Events, lane: int) -> None:
+    carry, machine = events.carry, events.interpreter
+    if carry.final_count:
+        machine.now, row = events.until, events.lanes.trajectory[lane] - events.job.first
+        call(machine, events.final_program, lane)
+        for n in range(carry.final_count):
+            carry.out_final[row * carry.final_count + n] = machine.values[n]
+    if events.waiting.entry:
+        call(events.waiting, waiting.END, lane)
+
+
+@jit
+def _next_due(events: Events, lane: int) -> float:
+    return smaller(next_time(events.schedule, lane), events.waiting.due[lane])
 
 
 @jit
@@ -144,30 +184,48 @@ def _execute_between_segments(events: Events, lane: int) -> int:
 
 @outlined
 def _execute(events: Events, lane: int) -> int:
-    events.changed, events.culprit, stops = False, -1, False
+    events.changed, events.culprit, events.queued, stops = False, -1, 0, False
+    if not _take_waiting(events, lane):
+        return _ENDLESS
     for _ in range(LONGEST_CASCADE + 2 * events.count):
-        events.effort += 1 + events.watched_count + events.queued[lane]
+        events.effort += 1 + events.watched_count + events.queued
         status = _read_triggers(events, lane)
         if status != RUNNING:
             return status
         n = _next_entry(events, lane)
         if n < 0:
+            events.lanes.event_due[lane] = _next_due(events, lane)
             return STOPPED if stops else RUNNING
-        at = _place(events, lane, n)
-        event = events.culprit = integer(events.queue[at + EVENT])
+        at = n * events.entry_size
+        event = events.culprit = integer(events.queue[at + SOURCE])
         stops |= events.flags[event] & STOPS != 0
-        if not events.flags[event] & VALUES_AT_TRIGGER:
-            _take_values(events, lane, event, at)
+        if not (events.flags[event] & VALUES_AT_TRIGGER or _take_values(events, lane, event, events.queue, at)):
+            return _BAD_DRAW
         if not _assign(events, lane, event, at):
             return _BAD_ASSIGNMENT
-        _remove(events, lane, n)
+        _remove(events, n)
     return _ENDLESS
 
 
-@jit
-def _place(events: Events, lane: int, n: int) -> int:
-    """Where a lane's n-th entry starts in the queue."""
-    return (lane * events.queue_size + n) * events.entry_size
+@inlined
+def _take_waiting(events: Events, lane: int) -> bool:
+    """Queue those whose delays have ended. Returns whether they fit."""
+    source, queue, size = events.waiting, events.queue, events.entry_size
+    while source.due[lane] <= events.lanes.time[lane]:
+        call(source, waiting.POP, lane)
+        if is_void(source, lane):
+            continue
+        events.culprit, at = integer(source.passed[SOURCE]), events.queued * size
+        if events.queued == events.queue_size:
+            return False
+        events.queued += 1
+        while at and queue[at - size + ORDER] > source.passed[ORDER]:
+            for n in range(at - size, at):
+                queue[n + size] = queue[n]
+            at -= size
+        for n in range(size):
+            queue[at + n] = source.passed[n]
+    return True
 
 
 @jit
@@ -182,11 +240,11 @@ def _read_triggers(events: Events, lane: int) -> int:
     """Queue each event that is triggered, in the order of the file. Withdraw those that fell and do not persist."""
     lanes, stale = events.lanes, True
     for n in range(events.watched_count):
-        event, queued_before = events.watched[n], events.queued[lane]
+        event, taken_before = events.watched[n], events.waiting.triggered[lane]
         status = _enqueue_scheduled(events, lane, event)
         if status != RUNNING:
             return status
-        if stale or events.queued[lane] > queued_before:  # other programs have overwritten the levels
+        if stale or events.waiting.triggered[lane] > taken_before:  # other programs have overwritten the levels
             call(events.interpreter, LEVELS, lane)
         level, before = events.interpreter.values[n], lanes.levels[n * lanes.width + lane]
         lanes.levels[n * lanes.width + lane] = level
@@ -196,9 +254,11 @@ def _read_triggers(events: Events, lane: int) -> int:
             if status != RUNNING:
                 return status
         elif level < before and not events.flags[event] & PERSISTENT:
-            for queued in range(events.queued[lane] - 1, -1, -1):
-                if events.queue[_place(events, lane, queued) + EVENT] == event:
-                    _remove(events, lane, queued)
+            if events.waiting.entry:
+                events.waiting.withdrawn[lane * events.count + event] = events.waiting.triggered[lane]
+            for queued in range(events.queued - 1, -1, -1):
+                if events.queue[queued * events.entry_size + SOURCE] == event:
+                    _remove(events, queued)
     return _enqueue_scheduled(events, lane, events.count)
 
 
@@ -216,16 +276,25 @@ def _enqueue_scheduled(events: Events, lane: int, before: int) -> int:
 
 @jit
 def _enqueue(events: Events, lane: int, event: int) -> int:
-    events.culprit = event
+    events.culprit, now = event, events.lanes.time[lane]
     delay = _run(events, lane, event, DELAY)
+    if was_refused(events.interpreter.draws):
+        return _BAD_DRAW
     if not delay >= 0:
         return _BAD_DELAY
-    if events.queued[lane] == events.queue_size:
-        return _TOO_MANY if events.any_delayed else _ENDLESS
-    at = _place(events, lane, events.queued[lane])
-    events.queued[lane] += 1
-    events.queue[at + DUE], events.queue[at + EVENT] = _after(events.lanes.time[lane], delay), event
-    _take_values(events, lane, event, at)
+    due = _after(now, delay)
+    if due == now and events.queued == events.queue_size:
+        return _ENDLESS
+    entry, at = (events.waiting.passed, 0) if due > now else (events.queue, events.queued * events.entry_size)
+    entry[at + DUE], entry[at + SOURCE], entry[at + ORDER] = due, event, events.waiting.triggered[lane]
+    events.waiting.triggered[lane] += 1
+    for n in range(FIRST_VALUE, events.entry_size if due > now else 0):  # a result may keep the whole entry
+        entry[n] = 0.0
+    if events.flags[event] & VALUES_AT_TRIGGER and not _take_values(events, lane, event, entry, at):
+        return _BAD_DRAW
+    if due > now:
+        return RUNNING if call(events.waiting, waiting.PUSH, lane) else _TOO_MANY
+    events.queued += 1
     return RUNNING
 
 
@@ -244,13 +313,9 @@ def _after(now: float, delay: float) -> float:
 def _next_entry(events: Events, lane: int) -> int:
     """The entry to run now, or -1. Equal priorities are drawn by lot; events with none go last, in order."""
     lanes, best, highest, ties = events.lanes, -1, -inf, 0
-    lanes.event_due[lane] = next_time(events.schedule, lane)
-    for n in range(events.queued[lane]):
-        at = _place(events, lane, n)
-        due, event = events.queue[at + DUE], integer(events.queue[at + EVENT])
-        if due > lanes.time[lane]:
-            lanes.event_due[lane] = smaller(lanes.event_due[lane], due)
-        elif events.flags[event] & RANKED:
+    for n in range(events.queued):
+        event = integer(events.queue[n * events.entry_size + SOURCE])
+        if events.flags[event] & RANKED:
             priority = _run(events, lane, event, PRIORITY)
             if priority > highest or not ties:
                 best, highest, ties = n, priority, 1
@@ -264,10 +329,12 @@ def _next_entry(events: Events, lane: int) -> int:
 
 
 @jit
-def _take_values(events: Events, lane: int, event: int, at: int) -> None:
+def _take_values(events: Events, lane: int, event: int, entries: Reals, at: int) -> bool:
+    """Returns whether all of its draws could be made."""
     _run(events, lane, event, VALUES)
     for n in range(events.target_start[event + 1] - events.target_start[event]):
-        events.queue[at + FIRST_VALUE + n] = events.interpreter.values[n]
+        entries[at + FIRST_VALUE + n] = events.interpreter.values[n]
+    return not was_refused(events.interpreter.draws)
 
 
 @jit
@@ -280,8 +347,8 @@ def _assign(events: Events, lane: int, event: int, at: int) -> bool:
                 return False
             machine.parameters[lane * machine.parameter_count - 1 - target] = value
         else:
-            count = floor(value + 0.5) if value < 2.0**52 else value
-            if not (0 <= count <= lanes.count_limit and abs(value - count) <= 1e-9 * (count > 0) + 1e-15 * count):
+            count = as_count(value)
+            if not 0 <= count <= lanes.count_limit:
                 return False
             lanes.counts[target * lanes.width + lane] = count
     call(machine, REFRESH, lane)
@@ -290,7 +357,7 @@ def _assign(events: Events, lane: int, event: int, at: int) -> bool:
 
 
 @jit
-def _remove(events: Events, lane: int, n: int) -> None:
-    events.queued[lane] -= 1
-    for at in range(_place(events, lane, n), _place(events, lane, events.queued[lane])):
+def _remove(events: Events, n: int) -> None:
+    events.queued -= 1
+    for at in range(n * events.entry_size, events.queued * events.entry_size):
         events.queue[at] = events.queue[at + events.entry_size]

@@ -6,6 +6,7 @@ from functools import partial
 
 from rxnc.ir.operations import OPERATIONS
 from rxnc.ir.precision import ARITHMETICS, FP16, Arithmetic
+from rxnc.kernels.draws import KINDS, Draws
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Indices, Reals, Unit, jit
@@ -18,11 +19,13 @@ from rxnc.numerics.vectors import double, integer, single, switch
 PREPARE, REFRESH, OBSERVE, LEVELS, WATCH, FIRST_FREE_PROGRAM = range(6)
 
 # An instruction is its code, three operands, whether its result is held in fp32, and its noise's index or its question.
+# A draw has a fourth operand in place of the last two.
 INSTRUCTION = 6
-# The codes: the graph's leaves, two stores, a question to the tables, and then each of COMPUTED.
+# The codes: the graph's leaves, two stores, a question to the tables, each kind of draw, and then each of COMPUTED.
 LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "trial", "now", "until")
 NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, TRIAL, NOW, UNTIL = range(len(LEAVES))
-OUTPUT, KEEP, LOOKUP, FIRST_COMPUTED = range(len(LEAVES), len(LEAVES) + 4)
+OUTPUT, KEEP, LOOKUP, FIRST_DRAW = range(len(LEAVES), len(LEAVES) + 4)
+FIRST_COMPUTED = FIRST_DRAW + len(KINDS)
 _ROUNDINGS = [
     (arithmetic, ranged)
     for arithmetic in ARITHMETICS.values()
@@ -34,6 +37,7 @@ COMPUTED = (*HELPERS, *_ROUNDINGS)
 
 class Interpreter(Unit):
     lanes: Lanes
+    draws: Draws = Draws(entry=None)
     code: Indices = Indices()
     program_start: Indices = Indices()
     literals: Reals = Reals()
@@ -87,6 +91,12 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
             inputs.table[0], inputs.first[0], inputs.last[0] = registers[i], registers[j], registers[words[at + 3]]
             call(inputs, words[at + 5], integer(registers[j] == registers[j]))
             value = double(single(inputs.first[0])) if words[at + 4] else inputs.first[0]
+        elif code >= FIRST_DRAW:
+            draws = machine.draws
+            draws.first, draws.second = registers[i], registers[j]
+            draws.low, draws.high = registers[words[at + 3]], registers[words[at + 4]]
+            call(draws, code - FIRST_DRAW, lane)
+            value = draws.value
         else:
             value = machine.now if code == NOW else machine.until
         registers[n] = value

@@ -5,6 +5,7 @@ from __future__ import annotations
 from rxnc.kernels.inputs import Inputs
 from rxnc.kernels.memory import load_stream, store_stream
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record, Words, inlined
+from rxnc.numerics.operations import floor
 from rxnc.numerics.random import STREAM_WORDS, draw
 
 # In place of a proposal's reaction: time passes with no firing; or the stepper's `decide` must say which one fires.
@@ -69,6 +70,13 @@ def draw_in_lane(lanes: Lanes, stream: int, lane: int) -> int:
     word, after = draw(load_stream(lanes.streams, first, lanes.width))
     store_stream(lanes.streams, first, after, lanes.width)
     return word
+
+
+@inlined
+def as_count(value: float) -> float:
+    """The whole number that it misses by no more than a rounding error, or else -1."""
+    count = floor(value + 0.5) if value < 2.0**52 else value
+    return count if abs(value - count) <= 1e-9 * (count > 0) + 1e-15 * count else -1.0
 
 
 @inlined

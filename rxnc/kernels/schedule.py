@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from math import inf
 
+from rxnc.kernels.job import AS_IT_IS, Carry
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.records import Indices, Reals, Record, jit
 from rxnc.numerics.operations import floor, instant
@@ -18,6 +19,7 @@ AT_START, PERSISTENT, VALUES_AT_TRIGGER, STOPS, RANKED, PERIODIC, STRICT = (1 <<
 
 
 class Schedule(Record):
+    carry: Carry
     lanes: Lanes
     size: int
     event: Indices  # the scheduled ones
@@ -28,11 +30,21 @@ class Schedule(Record):
 
 
 @jit
-def fill_schedule(schedule: Schedule, lane: int) -> None:
+def level_before(schedule: Schedule, lane: int, row: int, event: int) -> int:
+    """Whether a trigger held just before the start. Unless the run says, only a stop is new after t = 0."""
+    carry = schedule.carry
+    if carry.has_levels:
+        return carry.levels[row * carry.level_stride + event]
+    is_new = schedule.flags[event] & (AT_START if schedule.lanes.time[lane] == 0 else STOPS)
+    return 0 if is_new else AS_IT_IS
+
+
+@jit
+def fill_schedule(schedule: Schedule, lane: int, row: int) -> None:
     base = lane * schedule.size
     for n in range(schedule.size):
         event = schedule.event[n]
-        schedule.heap_time[base + n], schedule.heap_event[base + n] = _first_time(schedule, lane, event), event
+        schedule.heap_time[base + n], schedule.heap_event[base + n] = _first_time(schedule, lane, row, event), event
     for n in range(schedule.size // 2 - 1, -1, -1):
         _sink(schedule, base, n)
 
@@ -61,7 +73,7 @@ def _constant(schedule: Schedule, lane: int, event: int) -> float:
 
 
 @jit
-def _first_time(schedule: Schedule, lane: int, event: int) -> float:
+def _first_time(schedule: Schedule, lane: int, row: int, event: int) -> float:
     flags, time, now = schedule.flags[event], _constant(schedule, lane, event), schedule.lanes.time[lane]
     if flags & PERIODIC:
         return _next_multiple(time, now)
@@ -69,7 +81,7 @@ def _first_time(schedule: Schedule, lane: int, event: int) -> float:
         time = above(time)
     if time > now:
         return time
-    return 0.0 if flags & AT_START and time <= now == 0 else inf
+    return now if time <= now and level_before(schedule, lane, row, event) == 0 else inf
 
 
 @jit

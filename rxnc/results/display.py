@@ -57,7 +57,7 @@ def as_text(output: Output) -> str:
     what = "the rate equations" if solved and count == 1 else f"{count:,} trajectories"
     lines = [f"{printable(str(meta.get('name', 'result')))}: {what}, at t = {output.time[-1]:g}"]
     if solved:
-        lines.append(f"method ode, rtol {meta.get('rtol')}")
+        lines.append(f"method ode, rtol {meta.get('rtol')}" + (f", seed {meta.get('seed')}" if count > 1 else ""))
     elif "seed" in meta:
         method = f"{meta.get('method')}"
         if not output.exact:
@@ -68,7 +68,7 @@ def as_text(output: Output) -> str:
     if isinstance(output, Samples) and (stops := output.stopped_at[~np.isnan(output.stopped_at)]).size:
         lines.append(f"{stops.size:,} stopped, at a mean time of {stops.mean():.6g}")
     moments = {name: end_moments(output, name) for name in output.names}
-    if solved and meta.get("repeats"):
+    if solved and meta.get("repeats") == 1:
         header = [*output.varied, *moments]
         rows = np.column_stack([*output.varied.values(), *(mean for mean, _ in moments.values())]).tolist()
     elif solved and count == 1:

@@ -66,6 +66,7 @@ class Checkpoint:
             "times": _digest(plan.times),
             "parameters": _digest(plan.parameters),
             "initial_counts": _digest(plan.initial),
+            "drawn_starts": list(plan.drawn) or None,
         }
         if self._stored:
             self._resume(run, plan)

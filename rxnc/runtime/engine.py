@@ -16,6 +16,7 @@ from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record
 from rxnc.results.batch import Batch
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings, Schedule, schedule_for
+from rxnc.runtime.sampling import signed
 from rxnc.runtime.threads import Crew, Progress
 from rxnc.runtime.widths import Widths
 
@@ -54,6 +55,7 @@ class Engine:
         progress: Progress | None = None,
     ) -> tuple[Batch, Readings | None]:
         """Trajectories `start` to `stop`, and the audit's readings of them."""
+        plan = plan.settled(self.network, start, stop, self.program.count_limit)
         batch = plan.empty_batch(stop - start)
         readings, audit_job = self._audit_job(plan, schedule, start, stop)
         Crew(self._widths, [self._job(plan, start, batch), *audit_job], workers, progress).run(stop - start)
@@ -85,7 +87,7 @@ class Engine:
             return None, []
         readings = Readings.empty(schedule, rows, len(self.program.audit.reactions))
         job = AuditJob(
-            seed=_signed(plan.seed),
+            seed=signed(plan.seed),
             trajectory_count=len(readings.trajectories),
             trajectories=Longs(readings.trajectories),
             points=schedule.times.shape[1],
@@ -101,7 +103,7 @@ class Engine:
 
     def _job(self, plan: Plan, start: int, batch: Batch) -> Job:
         return Job(
-            seed=_signed(plan.seed),
+            seed=signed(plan.seed),
             first=start,
             last=start + len(batch.status),
             ticket=Longs(np.zeros(16, np.int64)[8:]),  # in a cache line of its own
@@ -130,10 +132,6 @@ class Engine:
             out_culprit=Indices(batch.culprit),
             out_counters=Reals(batch.backward),
         )
-
-
-def _signed(seed: int) -> int:
-    return seed - 2**64 if seed >= 2**63 else seed
 
 
 def _stride(rows: NDArray[np.generic]) -> int:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from rxnc import limits
 from rxnc.errors import located
-from rxnc.ir import Derivative, Network, Precision, Species
+from rxnc.ir import Derivative, Expr, Network, Precision, Species
+from rxnc.ir.draws import needs_of
 from rxnc.ir.precision import DOUBLE
 from rxnc.language.printing import show_event, show_reaction
 from rxnc.results.batch import Failure, Tally
@@ -36,7 +38,7 @@ _ADVICE = {
     ),
     Status.BAD_DELAY: ("the delay of {} is negative or not a number", "give a delay of 0 or more"),
     Status.TOO_MANY_PENDING: (
-        "{} has thousands of delayed executions waiting",
+        f"{{}} has over {limits.WAITING:,} executions waiting, or more than memory holds",
         "shorten the delay, or trigger it less often",
     ),
     Status.UNDECIDABLE_TRIGGER: (
@@ -55,6 +57,7 @@ _ADVICE = {
         "the algebraic rules or fast reactions have no solution near the last",
         "check that they determine their variables, and start those near a solution",
     ),
+    Status.BAD_DRAW: ("a draw in {} has bad arguments", ""),
     Status.BAD_LAG: ("the lag of a 'delay' is negative or not a number", "give a lag of 0 or more"),
 }
 
@@ -66,6 +69,7 @@ def explain(tally: Tally, network: Network, precision: Precision) -> str:
 
 def _explained(failure: Failure, network: Network, precision: Precision) -> str:
     status, span, name = Status(failure.status), None, "a reaction"
+    drawing: list[Expr | None] = []
     narrow = precision.sum != DOUBLE or precision.propensity != DOUBLE
     if failure.culprit >= 0 and status < Status.ENDLESS_CASCADE:
         reaction = network.reactions[failure.culprit]
@@ -77,7 +81,9 @@ def _explained(failure: Failure, network: Network, precision: Precision) -> str:
     elif failure.culprit >= 0:
         event = network.events[failure.culprit]
         span, name = event.span, f"'{show_event(event)[:200]}'"
+        drawing = [event.delay, *(assignment.value for assignment in event.assignments)]
     what, remedy = _ADVICE[status]
+    remedy = remedy or needs_of(drawing)
     if status <= Status.NEGATIVE_PROPENSITY and narrow:
         remedy += f". If fp64 runs, then it or its sum is beyond {precision}: widen it with '@ fp32' or '@ fp64'"
     if status == Status.CLOCK_STALLED and precision.clock != DOUBLE:

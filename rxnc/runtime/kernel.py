@@ -181,6 +181,7 @@ class Kernel:
         schedule = engine.schedule(plan)
         if schedule:
             schedule = replace(schedule, trajectories=np.array([index]))
+        plan = plan.settled(engine.network, index, index + 1, engine.program.count_limit)
         changes = engine.path(plan, schedule, index, cap)
         if changes is None:
             raise InputError(f"the path has more than {cap:,} firings", hint="raise cap, or end sooner")
@@ -199,11 +200,12 @@ class Kernel:
         return path
 
     def arrays(
-        self, count: int, params: Given = None, initial: Given = None
+        self, count: int, params: Given = None, initial: Given = None, *, seed: int | None = None
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """`count` rows of starting counts and of parameters, as `advance` takes them."""
-        count = checked_whole("trajectories", count)
-        plan = _planned(self._firing("states of counts"), Request(1, count, params=params, initial=initial))
+        """`count` rows of starting counts and of parameters, as `advance` takes them. `seed` is for their draws."""
+        count, engine = checked_whole("trajectories", count), self._firing("states of counts")
+        plan = _planned(engine, Request(1, count, seed=seed, params=params, initial=initial))
+        plan = plan.settled(engine.network, 0, count, engine.program.count_limit)
         states = np.resize(plan.initial.astype(np.int64), (count, len(self.species)))
         return states, np.resize(plan.parameters, (count, len(self.parameters)))
 

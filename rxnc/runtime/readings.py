@@ -83,7 +83,7 @@ def schedule_for(plan: Plan, scope: Scope, clock: Arithmetic, stops: bool) -> Sc
         probes = tuple(dict.fromkeys(plan.times[wanted].tolist()))
         followed = plan.species[:: math.ceil(len(plan.species) / _FOLLOWED) or 1]
         lag = 1.2 * 2.0 ** (-clock.format.stored_bits / 2)  # about twice the clock's deviation, over the time
-    repeats = plan.repeats if plan.varied else plan.trajectories
+    repeats = plan.repeats if plan.varied else 1 if plan.drawn and not probes else plan.trajectories
     # An average of fresh roundings is worth several readings, but an early stop leaves few of them.
     density = _FOR_DELICATE if scope.delicate and (stops or not scope.draws) else 1
     return _schedule(plan.trajectories, repeats, max(len(scope.reactions), 1), density, end, probes, lag, followed)

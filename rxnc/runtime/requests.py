@@ -15,10 +15,11 @@ from rxnc import limits
 from rxnc.codegen.methods import Method
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Network
+from rxnc.ir.draws import draws_in
 from rxnc.ir.families import respelled
 from rxnc.ir.instants import instant
 from rxnc.ir.settings import checked_positive, checked_whole
-from rxnc.ir.values import SHAPES, Given, by_member, starting_amounts, starting_values
+from rxnc.ir.values import SHAPES, Given, by_member, drawn_names, starting_amounts, starting_values
 from rxnc.results.batch import Amounts
 from rxnc.results.samples import Columns
 from rxnc.runtime.plan import Plan
@@ -98,7 +99,9 @@ class Request:
         fixed, varied = self.given()
         rows, repeats = len(next(iter(varied.values()), ())), 1
         asked = self.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
-        trajectories = asked if method.fires else 1  # more would all be the same
+        drawn = drawn_names(network, fixed | varied)
+        differ = method.fires or drawn or _draws_in_events(network)  # or else more would all be the same
+        trajectories = asked if differ else 1
         if self.swept:
             if len(varied) > len(self.swept) or fixed.keys() & self.swept.keys():
                 raise InputError("a sweep sets each other name to one number", hint="do not both set and vary a name")
@@ -130,6 +133,7 @@ class Request:
             epsilon=Plan.epsilon if self.epsilon is None else checked_positive("epsilon", self.epsilon),
             rtol=Plan.rtol if self.rtol is None else checked_positive("rtol", self.rtol),
             varied=bool(varied),
+            drawn=drawn,
         )
 
     def recorded_names(self, network: Network) -> list[str] | None:
@@ -157,6 +161,11 @@ class Request:
                 raise InputError(f"there is no species or observable '{name}' to record", hint=hint)
         kept_species = tuple(species[name] for name in names if name in species)
         return kept_species, tuple(observables[name] for name in names if name in observables)
+
+
+def _draws_in_events(network: Network) -> bool:
+    events = network.events if network.has_draws else ()
+    return any(draws_in(expr) for e in events for expr in (e.delay, *(a.value for a in e.assignments)))
 
 
 def _observable(network: Network) -> list[str]:

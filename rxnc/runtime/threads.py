@@ -17,6 +17,7 @@ from rxnc.jit.blocks import Block
 from rxnc.kernels.driver import Driver
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.records import Record
+from rxnc.kernels.waiting import DISCARD, Waiting
 from rxnc.runtime.widths import Widths
 
 Progress = Callable[[int], None]  # is told how many trajectories have ended
@@ -50,9 +51,9 @@ class Crew:
     def run(self, trajectories: int) -> None:
         width = self._widths.at_start(math.ceil(trajectories / (1 + self._spare)))
         own = self._new_block(width)
-        if not own.call(_FIRST_SLICE):
-            return
         try:
+            if not own.call(_FIRST_SLICE):
+                return
             with self._lock:
                 for _ in range(min(self._spare, math.ceil(trajectories / width) - 1)):
                     self._hand_out(self._new_block(width))
@@ -66,8 +67,16 @@ class Crew:
             for helper in self._helpers:  # they write into arrays that the caller is about to drop
                 if helper.ident:
                     helper.join()
+            self._discard_waiting()
         if self._errors:
             raise self._errors[0]
+
+    def _discard_waiting(self) -> None:
+        """A trajectory frees its queues when it ends, so this is for those that were interrupted."""
+        for block in self._blocks:
+            for serve in block.entries_of(Waiting) if block.read(Driver, "running") else ():
+                for lane in range(block.width):
+                    serve(DISCARD, lane)
 
     def _report(self) -> None:
         if self._progress:
@@ -120,12 +129,13 @@ class Crew:
     def _narrowed(self, block: Block, width: int) -> Block:
         """Move its trajectories to blocks of this width. Returns one, and hands out the others."""
         live = np.flatnonzero(block.by_lane(Lanes, "live"))
-        narrower = []
-        for lanes in np.array_split(live, math.ceil(len(live) / width)):
-            narrower.append(self._new_block(width))
-            narrower[-1].copy_lanes(block, lanes)
-            narrower[-1].write(Driver, "started", True)
-            narrower[-1].write(Driver, "running", len(lanes))
+        shares = np.array_split(live, math.ceil(len(live) / width))
+        narrower = [self._new_block(width) for _ in shares]
+        block.write(Driver, "running", 0)  # first, so that no queue has two owners
+        for new, lanes in zip(narrower, shares, strict=True):
+            new.copy_lanes(block, lanes)
+            new.write(Driver, "started", True)
+            new.write(Driver, "running", len(lanes))
         for other in narrower[1:]:
             self._hand_out(other)
         return narrower[0]

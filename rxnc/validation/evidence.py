@@ -61,7 +61,9 @@ def _propensities(
     model.assembler.programs[OBSERVE] = outputs
     method = METHODS["sparse"]
     engine = Engine(Compiled(twin, precision, method, Jumps(twin), model.program(method.stepper)))
-    probe = replace(plan, times=np.zeros(1), initial=states, species=(), observables=tuple(range(len(outputs))))
+    probe = replace(
+        plan, drawn=(), times=np.zeros(1), initial=states, species=(), observables=tuple(range(len(outputs)))
+    )
     exact, rounded = np.split(engine.run(probe, None, 0, len(states))[0].observables[:, 0], 2, axis=1)
     return np.nan_to_num(exact, posinf=0), rounded
 

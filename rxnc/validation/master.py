@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from rxnc.ir import Network
 from rxnc.ir.checks import require_network
 from rxnc.ir.counters import with_counters
+from rxnc.ir.draws import draws_in
 from rxnc.ir.instants import sample_instants
 from rxnc.ir.jumps import as_jumps
 from rxnc.ir.settings import checked_whole
-from rxnc.ir.values import Given, starting_values
+from rxnc.ir.values import Given, by_member, drawn_names, starting_values
 from rxnc.results.samples import position
 from rxnc.runtime.requests import checked_times
 from rxnc.validation.enclosures import Vector
@@ -122,6 +123,11 @@ def exact(
     network = with_counters(jumps.network)
     budget, asked = Budget(checked_whole("max_states", max_states)), checked_times(t)
     parameters, counts = starting_values(network, params, initial)
+    drawn = drawn_names(network, by_member(network, {**(params or {}), **(initial or {})}))
+    if drawn:
+        raise Unsolvable(f"the master equation takes no draws, as in '{drawn[0]}'", hint="set it, or simulate instead")
+    for draw in (draw for expr in network.expressions() for draw in draws_in(expr)):
+        raise Unsolvable(f"the master equation takes no draws, such as '{draw.op}'", draw.span)
     if len(parameters) > 1 or len(counts) > 1:
         raise Unsolvable("the master equation takes one number for each name", hint="solve it once for each")
     chain, times = Chain(network, parameters[0], counts[0], budget), sample_instants(asked)

@@ -84,7 +84,7 @@ def test_stopped_at_is_the_first_passage_time(method):
         ("when t > 1: A = -1", Status.BAD_ASSIGNMENT),
         ("when t > 1: A = 0.5", Status.BAD_ASSIGNMENT),
         ("when t > 1 after -1: A = 1", Status.BAD_DELAY),
-        ("every 1e-4 after 9: A = 1", Status.TOO_MANY_PENDING),
+        ("every 1e-7 after 9: A = 1", Status.TOO_MANY_PENDING),
         ("when t - t > 0: A = 1", Status.UNDECIDABLE_TRIGGER),
     ],
 )

@@ -36,7 +36,7 @@ class Problem:
     state: Vector
     guess: Vector
     parameters: Vector
-    seed: tuple[int, int]  # for ties between events
+    seed: tuple[int, int]  # the run's and the trajectory, for draws and for ties between events
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Course:
         self.fault: Fault | None = None
         try:
             self._point.start(problem.parameters)
+            self._point.seed_draws(*problem.seed)
             self._point.move(0.0, problem.state)
             self._queue = Queue(problem.network, problem.equations, self._point, np.random.default_rng(problem.seed))
             self._run()

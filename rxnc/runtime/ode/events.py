@@ -5,13 +5,14 @@ That code cannot serve here, since the equations must be solved and the past loo
 
 from __future__ import annotations
 
+import heapq
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from rxnc.codegen.equations import Equations
-from rxnc.codegen.events import PENDING_EVENTS
+from rxnc import limits
+from rxnc.codegen.equations import Equations, Formulas
 from rxnc.ir import Network
 from rxnc.ir.instants import instant, periods
 from rxnc.kernels.events import LONGEST_CASCADE
@@ -21,9 +22,10 @@ from rxnc.status import Status
 _DELAY, _PRIORITY, _PERIOD = range(3)
 
 
-@dataclass(eq=False)
+@dataclass(order=True)
 class _Entry:
     due: float
+    order: float  # in which it was triggered; no two have the same
     event: int
     values: Vector
 
@@ -35,14 +37,16 @@ class Queue:
         self._takes_any_number = network.imported
         self._states = {name: i for i, name in enumerate(equations.states)}
         self._parameters = {name: i for i, name in enumerate(equations.parameters)}
-        self._entries: list[_Entry] = []
+        self._ready: list[_Entry] = []
+        self._waiting: list[_Entry] = []  # a heap
+        self._triggered = 0.0
         self._levels = np.where([event.at_start for event in self._events], 0, point.values(equations.triggers))
         self._ticks = np.array([self._tick(n, 0.0) if e.period else math.inf for n, e in enumerate(self._events)])
 
     @property
     def due(self) -> float:
         """When the next delayed or periodic event is."""
-        return min([self._ticks.min(initial=math.inf), *(entry.due for entry in self._entries)])
+        return min([self._ticks.min(initial=math.inf), *(entry.due for entry in self._waiting[:1])])
 
     def is_stirred(self) -> bool:
         """Whether a trigger has changed, where the point is now."""
@@ -51,22 +55,30 @@ class Queue:
     def execute(self, now: float) -> bool:
         """Returns whether a `stop when` was met."""
         stops, number = False, -1
+        while self._waiting and self._waiting[0].due <= now:
+            self._ready.append(heapq.heappop(self._waiting))
         for _ in range(LONGEST_CASCADE + 2 * len(self._events)):
             self._read_triggers(now)
-            entry = self._next_entry(now)
+            entry = self._next_entry()
             if entry is None:
                 return stops
-            self._entries.remove(entry)
+            self._ready = [other for other in self._ready if other is not entry]
             number, event = entry.event, self._events[entry.event]
             stops |= event.stops
             self._assign(now, number, entry.values if event.values_at_trigger else self._values(number))
         raise Fault(Status.ENDLESS_CASCADE, number)
 
     def _option(self, number: int, option: int) -> float:
-        return float(self._point.values(self._equations.events[number].options)[option])
+        return float(self._drawn(number, self._equations.events[number].options[option])[0])
 
     def _values(self, number: int) -> Vector:
-        return self._point.values(self._equations.events[number].values).copy()
+        return self._drawn(number, self._equations.events[number].values).copy()
+
+    def _drawn(self, number: int, formulas: Formulas) -> Vector:
+        values = self._point.values(formulas)
+        if self._point.refused_a_draw():
+            raise Fault(Status.BAD_DRAW, number)
+        return values
 
     def _tick(self, number: int, after: float) -> float:
         period = self._option(number, _PERIOD)
@@ -81,18 +93,24 @@ class Queue:
             elif self._levels[number]:
                 self._enqueue(now, number)
             elif not self._events[number].persistent:
-                self._entries = [entry for entry in self._entries if entry.event != number]
+                self._ready = [entry for entry in self._ready if entry.event != number]
+                self._waiting = sorted(entry for entry in self._waiting if entry.event != number)
 
     def _enqueue(self, now: float, number: int) -> None:
         delay = self._option(number, _DELAY)
         if not delay >= 0:
             raise Fault(Status.BAD_DELAY, number)
-        if len(self._entries) >= PENDING_EVENTS + len(self._events):
-            raise Fault(Status.TOO_MANY_PENDING if delay else Status.ENDLESS_CASCADE, number)
-        self._entries.append(_Entry(_after(now, delay), number, self._values(number)))
+        if len(self._waiting) >= limits.WAITING:
+            raise Fault(Status.TOO_MANY_PENDING, number)
+        values = self._values(number) if self._events[number].values_at_trigger else np.empty(0)
+        entry, self._triggered = _Entry(_after(now, delay), self._triggered, number, values), self._triggered + 1
+        if entry.due > now:
+            heapq.heappush(self._waiting, entry)
+        else:
+            self._ready.append(entry)
 
-    def _next_entry(self, now: float) -> _Entry | None:
-        ready = [entry for entry in self._entries if entry.due <= now]
+    def _next_entry(self) -> _Entry | None:
+        ready = self._ready
         ranked = [entry for entry in ready if self._events[entry.event].priority]
         if not ranked:
             return ready[0] if ready else None

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from rxnc.codegen.equations import Equations, Formulas
 from rxnc.jit.blocks import Block, Template
 from rxnc.kernels.breaks import Breaks
+from rxnc.kernels.draws import SEED, Draws
 from rxnc.kernels.interpreter import PREPARE, REFRESH, Interpreter
 from rxnc.kernels.lanes import Lanes
 from rxnc.runtime.ode.newton import Newton
+from rxnc.runtime.sampling import signed
 from rxnc.status import Status
 
 Vector = NDArray[np.float64]
@@ -63,6 +65,15 @@ class Point:
     def start(self, parameters: Vector) -> None:
         self.parameters = self._slots[:] = parameters
         self._run(PREPARE, 0)
+
+    def seed_draws(self, seed: int, trajectory: int) -> None:
+        for draw in self._block.entries_of(Draws):
+            self._block.write(Draws, "seed", signed(seed))
+            self._block.write(Draws, "trajectory", trajectory)
+            draw(SEED, 0)
+
+    def refused_a_draw(self) -> bool:
+        return bool(self._block.read(Draws, "refused"))
 
     def change(self, parameters: Vector) -> None:
         """To those that an event left."""

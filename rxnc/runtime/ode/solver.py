@@ -52,6 +52,7 @@ class Solver:
         progress: Progress | None = None,
     ) -> tuple[Batch, None]:
         """In one thread, since the solver is Python's."""
+        plan = plan.settled(self.network, start, stop, count_limit=None)
         batch, species = plan.empty_batch(stop - start), len(self.network.species)
         batch.firings[:] = batch.stalls[:] = 0
         for n, trajectory in enumerate(range(start, stop)):
