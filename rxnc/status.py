@@ -30,6 +30,11 @@ class Status(IntEnum):
     BAD_LAG = 17
     # The culprit is an event.
     BAD_DRAW = 18
+    # The culprit is a reaction.
+    BAD_PRODUCT = 19
+    BAD_FIRING_DELAY = 20
+    BAD_FIRING_DRAW = 21
+    TOO_MANY_FIRINGS_WAITING = 22
 
 
 # Inside a kernel there are two more: a trajectory that goes on, and one that has met a `stop when`.

@@ -13,7 +13,7 @@ from typing import TypeVar
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir.draws import draws_in
-from rxnc.ir.expr import Expr, Name, Number, Op, Time, substitute, walk
+from rxnc.ir.expr import Expr, Name, Number, Op, Time, is_negated, substitute, walk
 from rxnc.ir.network import Conventions, Definition, Derivative, Equation, Event, Network, Parameter, Reaction, Species
 from rxnc.ir.values import drawn_names, starting_amounts, starting_values
 
@@ -172,6 +172,7 @@ def _refuse_misplaced_draws(network: Network) -> None:
         return
     places: dict[str, list[Expr | None]] = {
         "a rate": [reaction.rate for reaction in network.reactions],
+        "a reactant's number": [n for r in network.reactions for _, n in r.computed if is_negated(n)],
         "a 'let' or a rule": [d.value for d in network.definitions],
         "a derivative": [d.value for d in network.derivatives],
         "an equation": [equation.residual for equation in network.equations],

@@ -74,6 +74,10 @@ def total(terms: Iterable[Expr]) -> Expr:
     return Op("add", kept) if len(kept) > 1 else kept[0] if kept else Number(0)
 
 
+def is_negated(expr: Expr) -> bool:
+    return isinstance(expr, Op) and expr.op == "neg"
+
+
 def negated(expr: Expr) -> Expr:
     return expr.args[0] if isinstance(expr, Op) and expr.op == "neg" else Op("neg", (expr,))
 

@@ -16,11 +16,12 @@ import numpy as np
 from rxnc import limits
 from rxnc.errors import InputError, located
 from rxnc.ir.checks import names_read
+from rxnc.ir.draws import draws_in, is_steady
 from rxnc.ir.evaluate import evaluate, with_definitions
-from rxnc.ir.expr import Expr, Name, Number, Op, Time, nearest_whole, negated, walk
+from rxnc.ir.expr import Expr, Name, Number, Op, is_negated, nearest_whole, negated, walk
 from rxnc.ir.laws import Signs, whole_propensity
 from rxnc.ir.network import Assignment, Conventions, Network, Reaction, Side
-from rxnc.ir.values import Given, is_whole, rounding_matters, starting_state
+from rxnc.ir.values import Given, drawn_names, is_whole, rounding_matters, starting_state
 
 _USE_ODE = "use the method ode"
 
@@ -35,10 +36,15 @@ class Jumps:
     backward: tuple[int, ...] = ()  # the channels that fire while a law is negative; one with no sides cannot
     rounded: tuple[Assignment, ...] = ()  # the starts and assignments that are rounded, as they were before
     fixed: tuple[Assignment, ...] = ()  # the stoichiometries that were computed from the file's parameters
+    settable: tuple[Assignment, ...] = ()  # the products' numbers that read only parameters which stay as they start
 
-    def require_same_stoichiometry(self, params: Given, initial: Given) -> None:
-        if not (self.fixed and (params or initial)):
+    def require_stoichiometry(self, params: Given, initial: Given) -> None:
+        if not ((self.fixed or self.settable) and (params or initial)):
             return
+        for amount, _, asked in self._under(self.settable, params, initial):
+            for value in asked[~(is_whole(asked) & (asked >= 0))][:1]:
+                message = f"the values that are set give '{amount.target}' the stoichiometry {value:g}"
+                raise NeedsEquations(message, amount.span, f"set a whole number, 0 or more; or {_USE_ODE}")
         for amount, usual, asked in self._under(self.fixed, params, initial):
             if (usual != asked).any():
                 message = f"the values that are set change the stoichiometry of '{amount.target}'"
@@ -75,7 +81,7 @@ class Jumps:
 def as_jumps(network: Network) -> Jumps:
     """Raises `NeedsEquations` for what has no stochastic meaning."""
     _refuse_equations(network)
-    network, fixed = _with_whole_stoichiometry(network)
+    network, fixed, settable = _with_whole_stoichiometry(network)
     network, rounded = with_rounded_amounts(network)
     reactions, backward = list(network.reactions), list[Reaction]()
     if network.imported:
@@ -84,7 +90,8 @@ def as_jumps(network: Network) -> Jumps:
         spare = placeholders(network)
         reactions += [channel for r in reactions if (channel := without_placeholders(r, spare))]
     channels = (*reactions, *backward)
-    return Jumps(replace(network, reactions=channels), tuple(range(len(reactions), len(channels))), rounded, fixed)
+    numbers = tuple(range(len(reactions), len(channels)))
+    return Jumps(replace(network, reactions=channels), numbers, rounded, fixed, settable)
 
 
 def _refuse_equations(network: Network) -> None:
@@ -97,18 +104,24 @@ def _refuse_equations(network: Network) -> None:
                 raise NeedsEquations("no stochastic method takes the function 'delay'", node.span, _USE_ODE)
 
 
-def _with_whole_stoichiometry(network: Network) -> tuple[Network, tuple[Assignment, ...]]:
-    """A computed number joins its reaction's sides, if it is whole and never changes."""
-    computed = tuple(Assignment(name, amount, r.span) for r in network.reactions for name, amount in r.computed)
-    if not computed:
-        return network, ()
-    lets, start = {d.name: d.value for d in network.definitions}, with_definitions(network, starting_state(network))
-    moving = network.moving_parameters() | {s.name for s in network.species}
+def _with_whole_stoichiometry(network: Network) -> tuple[Network, tuple[Assignment, ...], tuple[Assignment, ...]]:
+    """A computed number joins its reaction's sides, unless it is to be computed at each firing.
+
+    That is so for a product's number, if it is drawn or the model is written for rxnc. Any other must be whole, and
+    never change. Returns those too, and the products' numbers that are known at the start.
+    """
+    if not any(reaction.computed for reaction in network.reactions):
+        return network, (), ()
+    start, fixed, settable = with_definitions(network, starting_state(network)), [], []
+    changing = {*network.moving_parameters(), *drawn_names(network), *(s.name for s in network.species)}
+    steady = {p.name: start[p.name] for p in network.parameters if p.name not in changing}
+    for definition in network.definitions:
+        if is_steady(definition.value, steady):
+            steady[definition.name] = start[definition.name]
 
     def whole(reaction: Reaction, name: str, amount: Expr) -> int:
-        read, value = names_read(amount, lets), float(np.ravel(evaluate(amount, start))[0])
-        parts = [amount, *(lets[each] for each in read & lets.keys())]
-        if read & moving or any(isinstance(node, Time) for part in parts for node in walk(part)):
+        value = float(np.ravel(evaluate(amount, start))[0])
+        if not is_steady(amount, steady):
             kind = "variable stoichiometry"
         elif not is_whole(value):
             kind = f"fractional stoichiometry {abs(value):g}"
@@ -120,22 +133,30 @@ def _with_whole_stoichiometry(network: Network) -> tuple[Network, tuple[Assignme
         raise NeedsEquations(f"'{name}'{place} has a {kind}: no stochastic method takes it", reaction.span, _USE_ODE)
 
     def on_sides(reaction: Reaction) -> Reaction:
-        reactants, products = dict(reaction.reactants), dict(reaction.products)
+        reactants, products, at_firing = dict(reaction.reactants), dict(reaction.products), []
         for name, amount in reaction.computed:
+            if draws_in(amount) or not (network.imported or is_negated(amount) or is_steady(amount, {})):
+                at_firing.append((name, amount))
+                if is_steady(amount, steady) and whole(reaction, name, amount) >= 0:
+                    settable.append(Assignment(name, amount, reaction.span))
+                continue
+            fixed.append(Assignment(name, amount, reaction.span))
             if n := whole(reaction, name, amount):
                 side = products if n > 0 else reactants
                 side[name] = side.get(name, 0) + abs(n)
-        if network.imported and reaction.computed:  # SBML does not ask that a catalyst be there
+        if network.imported and len(at_firing) < len(reaction.computed):  # SBML does not ask that a catalyst be there
             reactants, products = (
                 dict(Counter(reactants) - Counter(products)),
                 dict(Counter(products) - Counter(reactants)),
             )
-        plain = replace(reaction, reactants=tuple(reactants.items()), products=tuple(products.items()), computed=())
+        sides = tuple(reactants.items()), tuple(products.items())
+        plain = replace(reaction, reactants=sides[0], products=sides[1], computed=tuple(at_firing))
         if plain.reactants == reaction.reactants:
             return plain
         return replace(plain, rate=whole_propensity(reaction), mass_action=False)
 
-    return replace(network, reactions=tuple(map(on_sides, network.reactions))), computed
+    network = replace(network, reactions=tuple(map(on_sides, network.reactions)))
+    return network, tuple(fixed), tuple(settable)
 
 
 def with_rounded_amounts(network: Network) -> tuple[Network, tuple[Assignment, ...]]:
@@ -170,7 +191,7 @@ def _in_both_directions(network: Network) -> tuple[list[Reaction], list[Reaction
     """The reactions, each with the positive part of its law; and a channel for each negative part that may exist."""
     signs, forward, backward = Signs(network), [], []
     for reaction in network.reactions:
-        if signs.never_negative(reaction.rate):
+        if signs.never_negative(reaction.rate) or not reaction.is_plain:  # which has no way back
             forward.append(reaction)
             continue
         forward.append(replace(reaction, rate=_positive_part(reaction.rate)))

@@ -55,6 +55,12 @@ class Reaction:
     arithmetic: Arithmetic | None = None  # overrides the propensity role
     span: Span | None = field(default=None, compare=False, repr=False)
     computed: tuple[tuple[str, Expr], ...] = ()  # what it adds to species beyond its sides; negative for a reactant
+    delay: Expr | None = None  # of its net additions
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a firing just makes its `change`."""
+        return not self.computed and self.delay is None
 
     def reversed(self) -> Reaction:
         computed = tuple((name, negated(amount)) for name, amount in self.computed)
@@ -73,7 +79,7 @@ class Reaction:
 
 
 def _restore_reaction(reaction: Reaction, state: list[object]) -> None:
-    for each, value in zip(fields(reaction), [*state, ()], strict=False):  # the first release had no `computed`
+    for each, value in zip(fields(reaction), [*state, (), None], strict=False):  # the first release had fewer fields
         object.__setattr__(reaction, each.name, value)
 
 
@@ -210,6 +216,7 @@ class Network:
         """Those that are evaluated during a run."""
         yield from (reaction.rate for reaction in self.reactions)
         yield from (amount for reaction in self.reactions for _, amount in reaction.computed)
+        yield from (reaction.delay for reaction in self.reactions if reaction.delay)
         yield from (definition.value for definition in self.definitions)
         yield from (derivative.value for derivative in self.derivatives)
         yield from (equation.residual for equation in self.equations)
@@ -224,7 +231,8 @@ class Network:
             return expr and change(expr)
 
         def reaction(r: Reaction) -> Reaction:
-            return replace(r, rate=change(r.rate), computed=tuple((name, change(n)) for name, n in r.computed))
+            computed = tuple((name, change(amount)) for name, amount in r.computed)
+            return replace(r, rate=change(r.rate), computed=computed, delay=optional(r.delay))
 
         def event(e: Event) -> Event:
             trigger, period, delay, priority = map(optional, (e.trigger, e.period, e.delay, e.priority))

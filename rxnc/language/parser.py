@@ -54,6 +54,7 @@ _EVENT_OPTIONS = ("priority", "persistent", "at_start", "values_at_trigger")
 
 Spelled = TypeVar("Spelled", Precision, Arithmetic)
 Binding = tuple[Name, Expr]
+Rate = tuple[Expr, Expr | None]  # and its delay
 
 
 @collector_paused()
@@ -218,8 +219,11 @@ class _Reader:
 
     def read_reaction(self, label: Tree | None, chain: Tree, rates: Tree, form: Token | None) -> None:
         sides, arrows = cast(list[Tree], chain.children[::2]), cast(list[Token], chain.children[1::2])
-        values = cast(list[Expr], rates.children)
-        _require_rates(arrows, values)
+        values = [cast(Rate, cast(Tree, rate).children) for rate in rates.children]
+        _require_rates(arrows, [rate for rate, _ in values])
+        if len(values) > 1 and (last := values[-1][1]) and not any(delay for _, delay in values[:-1]):
+            hint = "give each rate its own 'after', which may be 0"
+            raise InputError("this delay may be meant for one reaction of the line, or for all", last.span, hint)
         arithmetic = self._spelled(Arithmetic, form) if form else None
         in_turn, name = iter(values), _label(label)
         for left, arrow, right in zip(sides, arrows, sides[1:], strict=False):
@@ -229,10 +233,12 @@ class _Reader:
                 hint = "give the whole propensity with '=>'"
                 raise InputError("under mass action, a reactant's number cannot be in brackets", amount.span, hint)
             computed = (*((species, negated(amount)) for species, amount in used), *made)
-            forward = Reaction(reactants, products, next(in_turn), mass_action, name, arithmetic, self.line, computed)
+            rate, delay = next(in_turn)
+            forward = Reaction(reactants, products, rate, mass_action, name, arithmetic, self.line, computed, delay)
             self.reactions.append(forward)
             if both_ways:
-                self.reactions.append(replace(forward.reversed(), rate=next(in_turn)))
+                rate, delay = next(in_turn)
+                self.reactions.append(replace(forward.reversed(), rate=rate, delay=delay))
 
     def _side(self, side: Tree) -> tuple[Side, list[tuple[str, Expr]]]:
         """Its whole numbers, and those that must be computed."""

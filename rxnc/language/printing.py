@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, replace
 
 from rxnc.ir import Derivative, Equation, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
-from rxnc.ir.expr import negated
+from rxnc.ir.expr import is_negated, negated
 from rxnc.ir.families import member_name, split_member
 from rxnc.ir.network import Side
 from rxnc.ir.operations import OPERATIONS, Binding
@@ -86,11 +86,13 @@ def show_reaction(reaction: Reaction, reverse: Reaction | None = None) -> str:
     if reverse:
         arrow = f"<{arrow}"
     rates = ", ".join(show_expr(r.rate) for r in (reaction, reverse) if r)
+    if reaction.delay:
+        rates += f" after {show_expr(reaction.delay)}"
     label = f"{show_name(reaction.label)}: " if reaction.label else ""
     form = f" @ {reaction.arithmetic}" if reaction.arithmetic else ""
     used, made = [], []
     for name, amount in reaction.computed:
-        if isinstance(amount, Op) and amount.op == "neg" and not reaction.mass_action:
+        if is_negated(amount) and not reaction.mass_action:
             used.append((name, negated(amount)))
         else:
             made.append((name, amount))
@@ -144,7 +146,7 @@ def _reactions(reactions: tuple[Reaction, ...]) -> list[str]:
     lines, j = [], 0
     while j < len(reactions):
         forward, back = reactions[j], reactions[j + 1] if j + 1 < len(reactions) else None
-        if back and (forward.computed or forward != replace(back.reversed(), rate=forward.rate)):
+        if back and (not forward.is_plain or forward != replace(back.reversed(), rate=forward.rate)):
             back = None
         lines.append(show_reaction(forward, back))
         j += 2 if back else 1

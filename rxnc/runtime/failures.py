@@ -58,6 +58,16 @@ _ADVICE = {
         "check that they determine their variables, and start those near a solution",
     ),
     Status.BAD_DRAW: ("a draw in {} has bad arguments", ""),
+    Status.BAD_FIRING_DRAW: ("a draw in {} has bad arguments", ""),
+    Status.BAD_PRODUCT: (
+        "{} made an impossible number of a product",
+        "it is whole and not negative (use round or max)",
+    ),
+    Status.BAD_FIRING_DELAY: ("the delay of {} is negative or not a number", "give a delay of 0 or more"),
+    Status.TOO_MANY_FIRINGS_WAITING: (
+        f"{{}} left over {limits.WAITING:,} firings waiting, or more than memory holds",
+        "shorten the delay, or lower the rate",
+    ),
     Status.BAD_LAG: ("the lag of a 'delay' is negative or not a number", "give a lag of 0 or more"),
 }
 
@@ -71,9 +81,10 @@ def _explained(failure: Failure, network: Network, precision: Precision) -> str:
     status, span, name = Status(failure.status), None, "a reaction"
     drawing: list[Expr | None] = []
     narrow = precision.sum != DOUBLE or precision.propensity != DOUBLE
-    if failure.culprit >= 0 and status < Status.ENDLESS_CASCADE:
+    if failure.culprit >= 0 and (status < Status.ENDLESS_CASCADE or status >= Status.BAD_PRODUCT):
         reaction = network.reactions[failure.culprit]
         span, name = reaction.span, f"'{show_reaction(reaction)[:200]}'"
+        drawing = [reaction.delay, *(amount for _, amount in reaction.computed)]
         narrow = narrow or bool(reaction.arithmetic)
     elif failure.culprit >= 0 and status == Status.BAD_DERIVATIVE:
         variables: list[Species | Derivative] = [*network.derivatives, *network.species]

@@ -308,9 +308,9 @@ def _planned(engine: Runner, request: Request) -> Plan:
     if not isinstance(engine, Engine):
         return request.plan(engine.network, engine.method)
     plan, jumps = request.plan(engine.network, engine.method, engine.program.count_limit), engine.compiled.jumps
-    if jumps.fixed:
+    if jumps.fixed or jumps.settable:
         fixed, varied = request.given()
-        jumps.require_same_stoichiometry(*split_values(engine.network, {**fixed, **varied}))
+        jumps.require_stoichiometry(*split_values(engine.network, {**fixed, **varied}))
     return replace(plan, backward=len(jumps.backward)) if jumps.backward else plan
 
 

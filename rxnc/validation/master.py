@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxnc.ir import Network
+from rxnc.ir import Network, Reaction
 from rxnc.ir.checks import require_network
 from rxnc.ir.counters import with_counters
 from rxnc.ir.draws import draws_in
+from rxnc.ir.evaluate import evaluate, with_definitions
 from rxnc.ir.instants import sample_instants
-from rxnc.ir.jumps import as_jumps
+from rxnc.ir.jumps import Jumps, as_jumps
 from rxnc.ir.settings import checked_whole
 from rxnc.ir.values import Given, by_member, drawn_names, starting_values
 from rxnc.results.samples import position
@@ -119,7 +120,7 @@ def exact(
             f"the master equation takes no continuous variable, such as '{derivative.name}'", derivative.span
         )
     jumps = as_jumps(network)
-    jumps.require_same_stoichiometry(params, initial)
+    jumps.require_stoichiometry(params, initial)
     network = with_counters(jumps.network)
     budget, asked = Budget(checked_whole("max_states", max_states)), checked_times(t)
     parameters, counts = starting_values(network, params, initial)
@@ -130,7 +131,10 @@ def exact(
         raise Unsolvable(f"the master equation takes no draws, such as '{draw.op}'", draw.span)
     if len(parameters) > 1 or len(counts) > 1:
         raise Unsolvable("the master equation takes one number for each name", hint="solve it once for each")
-    chain, times = Chain(network, parameters[0], counts[0], budget), sample_instants(asked)
+    chain, times = (
+        Chain(_with_plain_reactions(network, jumps, parameters[0]), parameters[0], counts[0], budget),
+        sample_instants(asked),
+    )
     instants, room = chain.instants(times[-1]), np.full(2 * len(network.species), 16.0)
     while True:
         projection = Projection(chain, room)
@@ -144,6 +148,25 @@ def exact(
     if not course.error < _LARGEST_ERROR:
         raise Unsolvable("the master equation is too stiff")
     return Solution(asked if np.ndim(t) else float(asked[0]), projection, instants, course)
+
+
+def _with_plain_reactions(network: Network, jumps: Jumps, parameters: Vector) -> Network:
+    known = {amount.value for amount in jumps.settable}
+    for reaction in network.reactions:
+        if reaction.delay or not known.issuperset(amount for _, amount in reaction.computed):
+            raise Unsolvable("the master equation takes no delays, and no product's number that varies", reaction.span)
+    if not known:
+        return network
+    values = {s.name: 0.0 for s in network.species} | dict(
+        zip((p.name for p in network.parameters), parameters, strict=True)
+    )
+    named = with_definitions(network, values)
+
+    def plain(reaction: Reaction) -> Reaction:
+        made = tuple((name, round(float(evaluate(amount, named)))) for name, amount in reaction.computed)
+        return replace(reaction, products=(*reaction.products, *made), computed=())
+
+    return replace(network, reactions=tuple(map(plain, network.reactions)))
 
 
 def _followed(projection: Projection, times: Vector, instants: set[float], ledger: Ledger | None = None) -> _Course:

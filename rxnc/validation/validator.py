@@ -49,7 +49,7 @@ def validate(
     if not choose(network, method).fires:
         raise InputError("the method ode has no distribution to validate", hint="choose a stochastic method")
     jumps = as_jumps(observing(network, request.recorded_names(network)))
-    jumps.require_same_stoichiometry(request.params, request.initial)
+    jumps.require_stoichiometry(request.params, request.initial)
     network, chosen = jumps.network, choose(jumps.network, method)
     if precision is None:
         annotated = network.precision != Precision() or any(r.arithmetic for r in network.reactions)

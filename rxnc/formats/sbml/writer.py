@@ -14,7 +14,8 @@ from rxnc.formats.sbml.mathml import to_mathml
 from rxnc.ir import Assignment, Conventions, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
 from rxnc.ir.checks import names_in
 from rxnc.ir.counters import with_counters
-from rxnc.ir.expr import negated, walk
+from rxnc.ir.draws import draws_in
+from rxnc.ir.expr import is_negated, negated, walk
 from rxnc.ir.laws import whole_propensity
 from rxnc.ir.spelling import spelled_out
 from rxnc.ir.values import starting_amounts
@@ -24,6 +25,10 @@ def write_sbml(network: Network) -> str:
     for event in network.events:
         if event.stops:
             raise InputError("SBML has nothing like 'stop when'", event.span, "remove the line to convert the rest")
+    for reaction in network.reactions:
+        if reaction.delay or any(draws_in(amount) for _, amount in reaction.computed):
+            what = "a reaction with a delay" if reaction.delay else "a drawn number of products"
+            raise InputError(f"SBML has nothing like {what}", reaction.span, "convert to .rxn, which keeps it")
     if network.precision != Precision() or any(r.arithmetic for r in network.reactions):
         warnings.warn("SBML has no precisions, so the file's are left out", RxncWarning, stacklevel=3)
     picks_pairs = any(n > 1 for reaction in network.reactions if reaction.mass_action for _, n in reaction.reactants)
@@ -136,7 +141,7 @@ class _Writer:
         self.math(element.createKineticLaw(), law)
 
     def computed_stoichiometry(self, reaction: Element, name: str, amount: Expr) -> None:
-        is_used = isinstance(amount, Op) and amount.op == "neg"
+        is_used = is_negated(amount)
         reference = reaction.createReactant() if is_used else reaction.createProduct()
         amount = negated(amount) if is_used else amount
         _set(reference, Species=self.ids[name], Constant=isinstance(amount, Number))
