@@ -16,7 +16,10 @@ from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.bytecode import Assembler
 from rxnc.errors import InputError
 from rxnc.ir import Conventions, Event, Expr, Network, Number, Op, Parameter, Reaction, Species
-from rxnc.ir.counters import with_counters
+from rxnc.ir.checks import names_read
+from rxnc.ir.counters import counted_labels, with_counters
+from rxnc.ir.draws import expected
+from rxnc.ir.expr import is_negated
 from rxnc.ir.instants import on_instants
 from rxnc.ir.laws import is_factor, whole_propensity
 from rxnc.ir.operations import OPERATIONS, Shape
@@ -27,6 +30,7 @@ from rxnc.kernels.records import Order, Reals
 
 # A whole propensity stops when a reactant runs out. It fades over this many molecules, so that the solver can follow.
 _LAST_TRACE = 1e-6
+START = "\0start"  # a parameter: the time at which the run begins
 
 
 class Formulas(NamedTuple):
@@ -71,8 +75,10 @@ class _Graph(Graph):
     def expression(self, expr: Expr) -> Node:
         if not (isinstance(expr, Op) and expr.op == "delay"):
             return super().expression(expr)
-        args = tuple(map(self.expression, expr.args))
-        return self.delays.setdefault(args, self.count(len(self.species) + len(self.delays)))
+        return self.delayed(*map(self.expression, expr.args))
+
+    def delayed(self, value: Node, lag: Node) -> Node:
+        return self.delays.setdefault((value, lag), self.count(len(self.species) + len(self.delays)))
 
 
 def build(written: Network) -> Equations:
@@ -82,7 +88,7 @@ def build(written: Network) -> Equations:
     unknowns = tuple(equation.name for equation in network.equations)
     moving = {*states, *unknowns}
     parameters = tuple(each.name for items in (network.parameters, network.species) for each in items)
-    parameters = tuple(name for name in parameters if name not in moving)
+    parameters = (*(name for name in parameters if name not in moving), START)
     g = _Graph(
         replace(
             network,
@@ -101,7 +107,7 @@ def build(written: Network) -> Equations:
         values = [g.drawing(assignment.value) for assignment in event.assignments]
         return EventFormulas([formulas([option], hoisted=False) for option in options], formulas(values, hoisted=False))
 
-    slopes = _slopes(g, network, states)
+    slopes = _slopes(g, network, states, counted_labels(written))
     residuals = [g.expression(equation.residual) for equation in network.equations]
     triggers = [g.truth(g.expression(event.trigger or Number(0))) for event in network.events]
     events = tuple(map(event_formulas, network.events))
@@ -136,18 +142,45 @@ def build(written: Network) -> Equations:
     return equations
 
 
-def _slopes(g: Graph, network: Network, states: tuple[str, ...]) -> list[Node]:
+def _slopes(g: _Graph, network: Network, states: tuple[str, ...], counters: list[str]) -> list[Node]:
     terms: dict[str, list[Node]] = {name: [] for name in states}
     for reaction in network.reactions:
-        flux = _flux(g, reaction, network)
+        flux, lag = _flux(g, reaction, network), _lag(g, reaction, network)
         for name, n in reaction.change().items():
             term = g("mul", g.number(abs(n)), flux)
-            terms[name].append(term if n > 0 else g("neg", term))
+            terms[name].append(g("neg", term) if n < 0 else term if name in counters else _arriving(g, term, lag))
         for name, amount in reaction.computed:
-            terms[name].append(g("mul", g.expression(amount), flux))
+            term = g("mul", g.expression(expected(amount)), flux)
+            terms[name].append(term if is_negated(amount) else _arriving(g, term, lag))
     for derivative in network.derivatives:
         terms[derivative.name].append(g.expression(derivative.value))
     return [g.fold("add", own) for own in terms.values()]
+
+
+def _lag(g: Graph, reaction: Reaction, network: Network) -> Node | None:
+    if reaction.delay is None:
+        return None
+    lets, stochastic = {d.name: d.value for d in network.definitions}, "use a stochastic method"
+    moving = {*network.moving_parameters(), *(s.name for s in network.species)}
+    if (lag := g.drawing(reaction.delay)).reads or names_read(reaction.delay, lets) & moving:
+        raise InputError("the method ode takes no reaction whose delay is drawn or changes", reaction.span, stochastic)
+    used = {name for name, n in reaction.change().items() if n < 0} | {n for n, x in reaction.computed if is_negated(x)}
+    for name in (name for name in sorted(used) if _is_made(reaction, name)):
+        message = f"the method ode takes no delayed reaction that both uses '{name}' up and makes a number of it"
+        raise InputError(message, reaction.span, stochastic)
+    return lag
+
+
+def _is_made(reaction: Reaction, name: str) -> bool:
+    return reaction.change().get(name, 0) > 0 or any(n == name and not is_negated(x) for n, x in reaction.computed)
+
+
+def _arriving(g: _Graph, term: Node, lag: Node | None) -> Node:
+    """Nothing is on its way at the start."""
+    if lag is None:
+        return term
+    begun = g("le", g("add", g.names[START], lag), g.leaf("now"))
+    return g("if", begun, g.delayed(term, lag), g.number(0))
 
 
 def _flux(g: Graph, reaction: Reaction, network: Network) -> Node:
@@ -158,7 +191,7 @@ def _flux(g: Graph, reaction: Reaction, network: Network) -> Node:
         flux = g("div", flux, g.number(math.prod(float(math.factorial(n)) for _, n in reaction.reactants)))
         return g.fold("mul", [flux, *(g.names[name] for name, n in reaction.reactants for _ in range(n))])
     needed = [name for name, _ in reaction.reactants]
-    needed += [name for name, amount in reaction.computed if isinstance(amount, Op) and amount.op == "neg"]
+    needed += [name for name, amount in reaction.computed if is_negated(amount)]
     for name in () if network.imported else needed:
         if not is_factor(name, reaction.rate):
             share = g("div", g("max", g.names[name], g.number(0)), g.number(_LAST_TRACE))

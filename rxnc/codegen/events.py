@@ -93,7 +93,7 @@ class EventTables:
             flags=Indices(flags),
             first_program=self._add_programs(assembler),
             final_program=assembler.add([self._graph.names[name] for name in moving]) if moving else 0,
-            waiting=empty_queue(job, carry, interpreter.lanes, entry_size if any_delayed else 0, len(events)),
+            waiting=empty_queue(job, carry, interpreter.lanes, entry_size, any_delayed, len(events)),
             searches=self.watches,
             level_count=len(self.levels),
             watched_count=len(self._triggers),

@@ -10,6 +10,7 @@ from rxnc.analysis.graph import Graph
 from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.bytecode import Assembler
 from rxnc.codegen.casts import Casts, rounding
+from rxnc.codegen.effects import effects_of, net_change
 from rxnc.codegen.events import EventTables
 from rxnc.codegen.rows import joined, starts
 from rxnc.ir import Arithmetic, Network, Precision
@@ -22,7 +23,7 @@ from rxnc.kernels.driver import Driver, drive
 from rxnc.kernels.interpreter import LEVELS, OBSERVE, WATCH, Interpreter, interpret
 from rxnc.kernels.job import Carry, Job, Trace
 from rxnc.kernels.lanes import Changes, Lanes
-from rxnc.kernels.records import Generated, Indices, Order, Reals, Unit
+from rxnc.kernels.records import Flags, Generated, Indices, Order, Reals, Unit
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Model:
         self.precision, self.vector_bits = precision, vector_bits
         self.graph = graph = Graph(network)
         self.intervals, self.casts, self.assembler = Intervals(graph), Casts(graph, precision), Assembler()
-        self.net_changes = [{graph.species[name]: n for name, n in r.change().items()} for r in network.reactions]
+        self.net_changes = [net_change(graph, reaction) for reaction in network.reactions]
         self.events = EventTables(graph)
         self.watch = self.events.watching(self.intervals)
         self.assembler.programs[OBSERVE] = [graph.names[name] for name in self.written.observables]
@@ -97,6 +98,11 @@ class Model:
             species=joined(self.net_changes),
             amount=Reals(amounts),
             largest_gain=max([0, *amounts]),
+            attended=Flags([not reaction.is_plain for reaction in network.reactions]),
+        )
+        own_species = len(self.written.species)
+        self.effects = effects_of(
+            graph, self.assembler, self.interpreter, self.changes, own_species, self.job, self.carry
         )
 
     def padded_changes(self, length: int) -> tuple[list[int], list[int]]:
@@ -121,6 +127,7 @@ class Model:
             changes=self.changes,
             interpreter=self.interpreter,
             events=self.events.record(self.assembler, self.interpreter, self.job, self.carry),
+            effects=self.effects,
             auditor=auditor,
             stepper=stepper.unit,
             decide=stepper.decide,
@@ -135,6 +142,7 @@ class Model:
             check_reaction=Indices(list(checks.values())),
         )
         self.lanes.count_limit = stepper.count_limit
+        self.changes.reserved = stepper.count_limit // 2 if self.effects.entry else 0
         self.assembler.load(self.interpreter, self.graph, self.events.assigned_parameters)
         return Program(driver, stepper.width, stepper.count_limit, scope)
 

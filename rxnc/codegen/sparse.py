@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from rxnc.analysis.graph import NOISE, TIME, Node, species_read
 from rxnc.codegen.audit import plan_audit
 from rxnc.codegen.casts import rounding
@@ -169,11 +171,13 @@ class Tabulated:
         )
 
     def _moves(self, bounds: Bounds) -> Moves:
-        changes, redrawn = self._model.net_changes, bounds.redrawn.table
+        is_short = np.array([len(change) <= MOVES for change in self._model.net_changes], bool)
+        redrawn = bounds.redrawn.table.astype(int)
         species, amounts = self._model.padded_changes(MOVES)
         return Moves(
             bounds=bounds,
-            padded=Flags([len(change) <= MOVES and law < 0 for change, law in zip(changes, redrawn, strict=True)]),
+            effects=self._model.effects,
+            padded=Flags(is_short & (redrawn < 0) & (self._model.changes.attended.table == 0)),
             species=Indices(species),
             amount=Reals(amounts),
         )

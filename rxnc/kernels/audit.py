@@ -96,7 +96,7 @@ def read_rates(audit: Audit, lane: int, word: int) -> None:
 def read_total(audit: Audit, lane: int, total: float) -> None:
     """The rate of the steps that round the clock; or inf, if none does."""
     point = audit.point[lane]
-    unrounded = total > 0 and event_is_near(audit.job.times[point], audit.clock.bits, audit.lanes.event_due[lane])
+    unrounded = total > 0 and event_is_near(audit.job.times[point], audit.clock.bits, audit.lanes.jump_due[lane])
     audit.job.totals[point] = inf if unrounded else total
 
 

@@ -9,12 +9,13 @@ from __future__ import annotations
 
 from math import inf, nan
 
-from rxnc.kernels import audit, events
+from rxnc.kernels import audit, effects, events
 from rxnc.kernels.audit import Auditor
+from rxnc.kernels.effects import Effects
 from rxnc.kernels.events import Events
 from rxnc.kernels.interpreter import OBSERVE, PREPARE, Interpreter
 from rxnc.kernels.job import Job, Trace
-from rxnc.kernels.lanes import NO_FIRING, UNDECIDED, Changes, Lanes
+from rxnc.kernels.lanes import NO_FIRING, UNDECIDED, Changes, Lanes, set_pause
 from rxnc.kernels.memory import call, store_stream, take_ticket
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Unit, jit, outlined
 from rxnc.numerics.random import STREAM_WORDS, seeded
@@ -39,6 +40,7 @@ class Driver(Unit):
     changes: Changes
     interpreter: Interpreter
     events: Events
+    effects: Effects
     auditor: Auditor
 
     stepper: Unit  # takes a budget of steps, and returns how many it took
@@ -103,13 +105,16 @@ def _refill(driver: Driver, lane: int) -> None:
     lanes.live[lane], lanes.trajectory[lane], lanes.time[lane] = 1.0, trajectory, job.start_time
     lanes.firings[lane] = lanes.stalls[lane] = lanes.still[lane] = 0.0
     lanes.window[lane], lanes.window_end[lane] = 1.0, -inf
-    lanes.event_due[lane] = driver.auditor.due[lane] = inf
+    lanes.event_due[lane] = lanes.arrival_due[lane] = driver.auditor.due[lane] = inf
+    lanes.fault[lane] = 0
     lanes.fresh[lane] = lanes.jumped = True
     for row in range(0, STREAM_WORDS, 4):
         store_stream(lanes.streams, row * lanes.width + lane, seeded(job.seed, trajectory, row), lanes.width)
     _take_values(driver, lane, (trajectory // job.repeats if job.repeats > 1 else trajectory) - job.first_row)
     if driver.auditor.entry:
         call(driver.auditor, audit.BEGIN, lane)
+    if driver.effects.entry:
+        call(driver.effects, effects.BEGIN, lane)
     if driver.events.entry:
         call(driver.events, events.BEGIN, lane)
     elif job.times[0] == job.start_time:  # saves a stop at the first step
@@ -150,7 +155,7 @@ def _release(driver: Driver, lane: int) -> None:
     lanes = driver.lanes
     firings = lanes.firings[lane]
     if firings >= driver.safe_until[lane] or lanes.recheck[lane]:
-        lanes.recheck[lane], largest = False, 0.0
+        lanes.recheck[lane], largest = False, driver.changes.reserved
         for i in range(driver.changes.species_count):
             largest = larger(largest, lanes.counts[i * lanes.width + lane])
         driver.safe_until[lane] = firings + integer((lanes.count_limit - largest) / (driver.changes.largest_gain + 1.0))
@@ -158,8 +163,8 @@ def _release(driver: Driver, lane: int) -> None:
     if not driver.fires_many:
         allowed = smaller(allowed, firings + (STALL_LIMIT - 1) - lanes.still[lane])
     lanes.allowed[lane] = firings if driver.trace.room or driver.bad_check[lane] >= 0 else allowed
-    lanes.horizon[lane] = smaller(driver.job.times[driver.sample[lane]], lanes.event_due[lane])
-    lanes.pause[lane] = smaller(lanes.horizon[lane], driver.auditor.due[lane])
+    lanes.sample_due[lane], lanes.reading_due[lane] = driver.job.times[driver.sample[lane]], driver.auditor.due[lane]
+    set_pause(lanes, lane)
 
 
 @outlined
@@ -193,21 +198,23 @@ def _attend(driver: Driver, lane: int) -> int:
     if check >= 0:
         total, reaction = lanes.constants[driver.check_row[check] * lanes.width + lane], driver.check_reaction[check]
     status = RUNNING
-    if not 0 <= total < inf:
-        status, later = _fault_of(total), time
+    if lanes.fault[lane] or not 0 <= total < inf:
+        status, later = lanes.fault[lane] or _fault_of(total), time
     elif later == inf and total > 0 and end > smaller(time + driver.longest_wait, driver.latest_time):
         status, later, reaction = _CLOCK_OVERFLOW, time, NO_FIRING
     elif reaction == UNDECIDED:
         reaction = call(driver.decide, lane, 0)
 
-    if driver.events.entry:
-        driver.events.until = smaller(later, end)
+    if driver.events.entry and not lanes.fault[lane]:
+        driver.events.until = smaller(smaller(later, end), lanes.arrival_due[lane])
         trouble = call(driver.events, events.SEARCH, lane)
         driver.effort = driver.events.effort
         if trouble != RUNNING:
             return trouble
         if driver.events.due < inf:  # the proposal is dropped, which is exact because waits have no memory
             return _execute_events(driver, lane)
+    if lanes.arrival_due[lane] <= smaller(later, end) and not lanes.fault[lane]:
+        return _arrive(driver, lane)
 
     fires_first = driver.fires_before_sample and status == RUNNING and reaction >= 0
     if _sample(driver, lane, later if fires_first or later == inf else above(later), inf):
@@ -244,6 +251,19 @@ def _execute_events(driver: Driver, lane: int) -> int:
     return status
 
 
+@outlined
+def _arrive(driver: Driver, lane: int) -> int:
+    lanes = driver.lanes
+    _sample(driver, lane, lanes.arrival_due[lane], inf)
+    lanes.time[lane] = lanes.arrival_due[lane]
+    status = call(driver.effects, effects.ARRIVE, lane)
+    driver.culprit = driver.effects.reaction
+    lanes.jumped |= lanes.just_fired >= 0  # a leap may not have read the last news
+    lanes.just_fired = driver.effects.reaction
+    _trace(driver, lane, NO_FIRING)
+    return status
+
+
 @jit
 def _fire(driver: Driver, lane: int, reaction: int, later: float) -> int:
     lanes, changes = driver.lanes, driver.changes
@@ -251,18 +271,27 @@ def _fire(driver: Driver, lane: int, reaction: int, later: float) -> int:
         return _MAX_FIRINGS
     stood = later == lanes.time[lane]
     lanes.time[lane] = later
-    for n in range(changes.start[reaction], changes.start[reaction + 1]):
-        at = changes.species[n] * lanes.width + lane
-        lanes.counts[at] = larger(lanes.counts[at] + changes.amount[n], 0.0)  # published casts can overdraw
-        if lanes.counts[at] > lanes.count_limit:
-            driver.culprit = reaction
-            return _COUNT_OVERFLOW
+    status = call(driver.effects, reaction, lane) if changes.attended[reaction] else _change(driver, lane, reaction)
+    if status != RUNNING:
+        driver.culprit = reaction
+        return status
     lanes.firings[lane] += 1.0
     lanes.stalls[lane] += stood
     lanes.still[lane] = lanes.still[lane] + 1.0 if stood else 0.0
     lanes.just_fired = reaction
     _trace(driver, lane, reaction)
     return _STALLED if lanes.still[lane] >= STALL_LIMIT else RUNNING
+
+
+@jit
+def _change(driver: Driver, lane: int, reaction: int) -> int:
+    lanes, changes = driver.lanes, driver.changes
+    for n in range(changes.start[reaction], changes.start[reaction + 1]):
+        at = changes.species[n] * lanes.width + lane
+        lanes.counts[at] = larger(lanes.counts[at] + changes.amount[n], 0.0)  # published casts can overdraw
+        if lanes.counts[at] > lanes.count_limit:
+            return _COUNT_OVERFLOW
+    return RUNNING
 
 
 @jit
@@ -300,6 +329,8 @@ def _finish(driver: Driver, lane: int, status: int) -> None:
     if driver.events.entry:
         driver.events.until = lanes.time[lane] if status == STOPPED else job.times[job.samples - 1]
         call(driver.events, events.END, lane)
+    if driver.effects.entry:
+        call(driver.effects, effects.END, lane)
     lanes.live[lane] = 0.0
     driver.running -= 1
     driver.finished += 1

@@ -7,6 +7,7 @@ from rxnc.kernels.memory import load_stream, store_stream
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record, Words, inlined
 from rxnc.numerics.operations import floor
 from rxnc.numerics.random import STREAM_WORDS, draw
+from rxnc.numerics.vectors import smaller
 
 # In place of a proposal's reaction: time passes with no firing; or the stepper's `decide` must say which one fires.
 NO_FIRING, UNDECIDED = -1, -2
@@ -36,14 +37,19 @@ class Lanes(Record):
     # How far the stepper may go.
     allowed: Reals = Reals.per_lane()  # in firings
     event_due: Reals = Reals.per_lane()  # the next scheduled or delayed event
-    horizon: Reals = Reals.per_lane()  # that, or the next sample time
-    pause: Reals = Reals.per_lane()  # that, or the audit's next time; a pause changes no trajectory
+    arrival_due: Reals = Reals.per_lane()  # of a delayed firing's products
+    sample_due: Reals = Reals.per_lane()
+    reading_due: Reals = Reals.per_lane()  # of the audit
+    jump_due: Reals = Reals.per_lane()  # the earliest of the first two
+    horizon: Reals = Reals.per_lane()  # of the first three
+    pause: Reals = Reals.per_lane()  # of all four; a pause changes no trajectory
 
     # What the stepper proposes for each lane that it holds.
     held: int = 0  # one bit for each lane
     later: Reals = Reals.per_lane()
     reaction: Reals = Reals.per_lane()
     total: Reals = Reals.per_lane()
+    fault: Flags = Flags.per_lane()  # a status that `kernels.effects` gave behind the driver's back, or 0
     recheck: Flags = Flags.per_lane()  # asks for the room left in the counts to be measured again
 
     # News for a stepper that keeps state of its own. It clears each. The last two are of a single lane.
@@ -61,6 +67,8 @@ class Changes(Record):
     species: Indices
     amount: Reals
     largest_gain: float
+    attended: Flags  # by reaction: whether `kernels.effects` must fire it
+    reserved: float = 0.0  # the count to which that may raise any species, unknown to the driver
 
 
 @inlined
@@ -70,6 +78,13 @@ def draw_in_lane(lanes: Lanes, stream: int, lane: int) -> int:
     word, after = draw(load_stream(lanes.streams, first, lanes.width))
     store_stream(lanes.streams, first, after, lanes.width)
     return word
+
+
+@inlined
+def set_pause(lanes: Lanes, lane: int) -> None:
+    lanes.jump_due[lane] = smaller(lanes.event_due[lane], lanes.arrival_due[lane])
+    lanes.horizon[lane] = smaller(lanes.sample_due[lane], lanes.jump_due[lane])
+    lanes.pause[lane] = smaller(lanes.horizon[lane], lanes.reading_due[lane])
 
 
 @inlined

@@ -46,10 +46,9 @@ class Waiting(Unit):
     withdrawn: Reals  # by (lane, event): its entries of a lower order than this are void
 
 
-def empty_queue(job: Job, carry: Carry, lanes: Lanes, size: int, events: int = 0) -> Waiting:
-    """With a size of 0, nothing will ever wait."""
+def empty_queue(job: Job, carry: Carry, lanes: Lanes, size: int, is_used: bool, events: int = 0) -> Waiting:
     return Waiting(
-        entry=serve_queue if size else None,
+        entry=serve_queue if is_used else None,
         job=job,
         carry=carry,
         lanes=lanes,
@@ -58,7 +57,7 @@ def empty_queue(job: Job, carry: Carry, lanes: Lanes, size: int, events: int = 0
         size=size,
         passed=Reals.scratch(size),
         events=events,
-        withdrawn=Reals.per_lane(events if size else 0, Order.BY_LANE),
+        withdrawn=Reals.per_lane(events if is_used else 0, Order.BY_LANE),
     )
 
 

@@ -139,9 +139,10 @@ def on_clock(model: Model) -> str:
 
 def rounded_clock(step: Step, slots: Slots) -> None:
     clock, later = step.precision.clock, on_clock(step.model)
-    if step.timed or step.model.network.events or step.between_leaps:  # then the time can lie between two ticks
+    jumps = step.model.network.events or any(reaction.delay for reaction in step.model.network.reactions)
+    if step.timed or jumps or step.between_leaps:  # then the time can lie between two ticks
         if clock.stochastic:
-            later = f"between_ticks({later}, arrival, {clock.format.name.upper()}, tick, time, lanes.event_due[0])"
+            later = f"between_ticks({later}, arrival, {clock.format.name.upper()}, tick, time, lanes.jump_due[0])"
         else:
             later = f"larger(time, {later})"
     slots.wait.append(f"later = {later}")
@@ -159,3 +160,15 @@ def watching(step: Step, slots: Slots) -> None:
     """For events with conditions. A lane is held wherever a trigger may change."""
     slots.select += step.printer.lines([Output("stirs", step.model.watch)], until="later")
     slots.quiet.append("(stirs == 0.0)")
+
+
+def attending(step: Step, slots: Slots) -> None:
+    """A reaction with a delay or a computed product is left to the driver."""
+    reactions, last, picks = step.model.network.reactions, len(step.sums) - 1, []
+    for is_plain, run in itertools.groupby(range(len(reactions)), lambda j: reactions[j].is_plain):
+        if not is_plain:
+            numbers = list(run)
+            tests = [f"~({step.sums[numbers[0] - 1]} > target)"] if numbers[0] else []
+            tests += [f"({step.sums[numbers[-1]]} > target)"] if numbers[-1] < last else []
+            picks.append(" & ".join(tests) or "live")
+    slots.quiet += [f"~({pick})" for pick in picks]

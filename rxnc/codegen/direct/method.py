@@ -60,6 +60,7 @@ def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning
         thinning.thin(slots)
     if step.model.events.watches:
         core.watching(step, slots)
+    core.attending(step, slots)
     slots.load += step.printer.loads
     return slots
 

@@ -10,4 +10,5 @@ _MOST_IN_LANES = 32  # reactions or species; the leap is compiled for such a net
 
 def build(model: Model) -> Stepper:
     reactions, species = len(model.network.reactions), len(model.network.species)
-    return in_lanes.build(model) if reactions and max(reactions, species) <= _MOST_IN_LANES else one_lane.build(model)
+    is_small = reactions and max(reactions, species) <= _MOST_IN_LANES
+    return in_lanes.build(model) if is_small and not model.effects.entry else one_lane.build(model)

@@ -77,7 +77,7 @@ def _partition(leap: Leap, span: float) -> float:
         box.gain[i] = box.gain_variance[i] = box.loss[i] = box.loss_variance[i] = 0.0
     critical_total, most = 0.0, square(1 + leap.job.epsilon)
     for j in range(changes.reaction_count):
-        rate, critical = rates.start[j], False
+        rate, critical = rates.start[j], changes.attended[j] != 0
         for n in range(changes.start[j], changes.start[j + 1]):
             i = changes.species[n]
             if FEWEST * abs(changes.amount[n]) > box.leeway[i] or (box.followed[i] and rate * span < 1):

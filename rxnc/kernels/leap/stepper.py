@@ -143,6 +143,8 @@ def _accept(leap: Leap, time: float, elapsed: float, fired: float, last: int) ->
     if later == time:
         lanes.stalls[0] += fired
     lanes.jumped = True
+    if last >= 0 and tables.changes.attended[last]:
+        propose(lanes, later, last, 1.0)
     # A clock that rounds to nearest may pass the span that the triggers were bounded over.
-    if advance(tables, time, later, last, 1.0, later > time + elapsed) and last >= 0:
+    elif advance(tables, time, later, last, 1.0, later > time + elapsed) and last >= 0:
         fire(lanes, tables.changes, last, 1.0)

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from rxnc.kernels.effects import ARRIVE, Effects
 from rxnc.kernels.lanes import fire
+from rxnc.kernels.memory import call
 from rxnc.kernels.records import Flags, Indices, Reals, Record, inlined
 from rxnc.kernels.sparse.bounds import Bounds, after_firing, follow
-from rxnc.numerics.vectors import first_lane
+from rxnc.kernels.sparse.tabled import propose, stirs
+from rxnc.numerics.vectors import first_lane, smaller
+from rxnc.status import RUNNING
 
 MOVES = 4
 
 
 class Moves(Record):
     bounds: Bounds
+    effects: Effects
     # By reaction.
     padded: Flags  # whether its MOVES changes are all that it needs
     species: Indices
@@ -19,17 +24,49 @@ class Moves(Record):
 
 
 @inlined
-def fire_and_follow(moves: Moves, reaction: int) -> None:
+def fire_and_follow(moves: Moves, reaction: int) -> bool:
+    """Returns False if it failed, and has told the driver so."""
     bounds, first = moves.bounds, reaction * MOVES
     if not moves.padded[reaction]:
-        fire(bounds.tables.lanes, bounds.tables.changes, reaction, 1.0)
+        if not bounds.tables.changes.attended[reaction]:
+            fire(bounds.tables.lanes, bounds.tables.changes, reaction, 1.0)
+        elif _takes_effect(moves, reaction):
+            bounds.tables.lanes.firings[0] += 1.0
+        else:
+            return False
         after_firing(bounds, reaction)
-        return
+        return True
     bounds.tables.lanes.firings[0] += 1.0
     outside = _move(moves, first, 0) | _move(moves, first, 1) | _move(moves, first, 2) | _move(moves, first, 3)
     while outside:
         follow(bounds, moves.species[first + first_lane(outside)])
         outside &= outside - 1
+    return True
+
+
+@inlined
+def arrives_alone(moves: Moves, time: float) -> bool:
+    """Drop the proposal for an arrival that comes first, as the driver would, if nothing else needs the driver."""
+    tables, lanes = moves.bounds.tables, moves.bounds.tables.lanes
+    due, others = lanes.arrival_due[0], smaller(smaller(lanes.sample_due[0], lanes.reading_due[0]), lanes.event_due[0])
+    if not (due <= lanes.later[0] and due < others and lanes.firings[0] < lanes.allowed[0]):
+        return False
+    if tables.watches and stirs(tables, time, due):
+        return False
+    lanes.time[0], lanes.held = due, 0
+    if not _takes_effect(moves, ARRIVE):
+        return False
+    after_firing(moves.bounds, moves.effects.reaction)
+    return True
+
+
+@inlined
+def _takes_effect(moves: Moves, request: int) -> bool:
+    lanes, status = moves.bounds.tables.lanes, call(moves.effects, request, 0)
+    if status != RUNNING:
+        lanes.fault[0] = status
+        propose(lanes, lanes.time[0], moves.effects.reaction, 0.0)
+    return status == RUNNING
 
 
 @inlined

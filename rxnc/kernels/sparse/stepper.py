@@ -12,7 +12,7 @@ from rxnc.kernels.casting import Rounding, cast
 from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Reals, Unit, inlined, jit
 from rxnc.kernels.sparse.bounds import Bounds, after_firing, blame, left_in_share, rebuild
-from rxnc.kernels.sparse.moves import Moves, fire_and_follow
+from rxnc.kernels.sparse.moves import Moves, arrives_alone, fire_and_follow
 from rxnc.kernels.sparse.tabled import (
     LOWER_BOUND,
     TRUE_RATE,
@@ -72,9 +72,10 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
             fired = _outcome(sparse, trial)
 
         if not advance(tables, time, later, fired, total, True):
+            if not arrives_alone(sparse.moves, time):
+                return step + 1
+        elif fired >= 0 and not fire_and_follow(sparse.moves, fired):
             return step + 1
-        if fired >= 0:
-            fire_and_follow(sparse.moves, fired)
     return budget
 
 

@@ -104,7 +104,7 @@ def on_clock(tables: Tables, time: float, arrival: float) -> float:
 
 @jit
 def _on_stochastic_clock(tables: Tables, time: float, arrival: float) -> float:
-    word, due = fresh_word(tables), tables.lanes.event_due[0]
+    word, due = fresh_word(tables), tables.lanes.jump_due[0]
     later = cast(arrival, tables.clock, word)
     if tables.clock.bits == FP16:
         return between_ticks(later, arrival, FP16, word, time, due)
