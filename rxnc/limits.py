@@ -11,6 +11,7 @@ REPETITIONS = 1_000_000  # that the ranges in a .rxn file may come to
 FLATTENED = 200_000  # elements that an SBML model's submodels may come to
 GENERATION_SECONDS = 300  # that BioNetGen may take over a .bngl model
 WAITING = 2**22  # delayed events in one trajectory, and as many delayed firings
+KEPT_WAITING = 2**26  # numbers with which a result holds those of all its trajectories
 COUNT = 2**53 - 1
 NARROW_COUNT = 2**31 - 1  # in the direct method, with sums narrower than fp64
 TIME = 1e30

@@ -15,7 +15,7 @@ from rxnc.errors import InputError, Span
 from rxnc.results.batch import Failure, Tally
 from rxnc.results.histograms import BINS, Histograms
 from rxnc.results.moments import Moments
-from rxnc.results.samples import FORMAT_VERSION, Output, Samples, Statistics
+from rxnc.results.samples import FORMAT_VERSION, Columns, Output, Samples, State, Statistics
 
 Arrays = Mapping[str, np.ndarray]
 Packed = dict[str, ArrayLike]
@@ -72,16 +72,25 @@ def unpack_moments(arrays: Arrays) -> Moments:
     )
 
 
+def _packed(key: str, columns: Columns) -> Packed:
+    return {key: np.array(list(columns), str), f"{key}_values": np.array(list(columns.values()), float, ndmin=2)}
+
+
 def pack(output: Output) -> Packed:
     arrays: Packed = {
         "meta": json.dumps({**output.meta, "format_version": FORMAT_VERSION}),
         "time": output.time,
-        "varied": np.array(list(output.varied), str),
-        "varied_values": np.array(list(output.varied.values()), float, ndmin=2),
+        **_packed("varied", output.varied),
     }
     if isinstance(output, Statistics):
         return arrays | pack_moments(output._moments) | {"names": np.array(output.names, str)}
     arrays |= {"species": np.array(output.species, str), "observables": np.array(output.observables, str)}
+    if state := output._state:
+        arrays |= {
+            "state_waiting": state.waiting,
+            **_packed("state_starts", state.starts),
+            **_packed("state_moved", state.moved),
+        }
     return arrays | {key: getattr(output, key) for key in ("counts", "observed", *_BY_TRAJECTORY)}
 
 
@@ -110,4 +119,14 @@ def unpack(arrays: Arrays, path: Path) -> Output:
     counts = take("counts", "i" if meta["format_version"] == 1 else "if", count, time.size, len(species))
     observed = take("observed", "f", count, time.size, len(observables))
     status, firings, stalls, ended_at = (take(key, kind, count) for key, kind in _BY_TRAJECTORY.items())
-    return Samples(time, species, counts, observables, observed, status, firings, stalls, ended_at, meta, varied)
+
+    def columns(key: str) -> Columns:
+        own = names(key)
+        return dict(zip(own, take(f"{key}_values", "f", len(own), count), strict=True)) if own else {}
+
+    state = None
+    if "state_waiting" in arrays:
+        rows, width = arrays["state_waiting"].shape
+        state = State(columns("state_starts"), columns("state_moved"), take("state_waiting", "f", rows, width))
+    by_trajectory = status, firings, stalls, ended_at
+    return Samples(time, species, counts, observables, observed, *by_trajectory, meta, varied, state)

@@ -11,6 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 Amounts = NDArray[np.int64] | NDArray[np.float64]  # of species: counts, or floats from the rate equations
+NOTHING = np.empty((0, 0))
+LOST = np.full((1, 1), np.nan)  # in place of what was waiting, if that was too much to keep
+
+
+def joined_waiting(parts: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+    if any(part.shape == LOST.shape for part in parts):
+        return LOST
+    return np.vstack([part for part in parts if part.size] or [NOTHING])
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,10 @@ class Batch:
     ended_at: NDArray[np.float64]  # when it failed or met a `stop when`; NaN if neither
     culprit: NDArray[np.int32]  # the reaction or event that its status blames, or -1
     backward: NDArray[np.float64]  # (trajectory, backward channel): its firings
+    # For a later run to go on from, if this one keeps them. `samples.State` says more.
+    drawn: NDArray[np.float64] = field(default_factory=lambda: NOTHING)  # (trajectory, parameter)
+    moved: NDArray[np.float64] = field(default_factory=lambda: NOTHING)
+    waiting: NDArray[np.float64] = field(default_factory=lambda: NOTHING)
 
     @staticmethod
     def empty(size: int, times: int, species: int, observables: int, backward: int, whole: bool) -> Batch:
@@ -41,8 +53,9 @@ class Batch:
         )
 
     def put(self, start: int, part: Batch) -> None:
+        """All but what is waiting, which has no fixed size."""
         for name, array in vars(part).items():
-            if array.size:
+            if array.size and name != "waiting":
                 getattr(self, name)[start : start + len(array)] = array
 
 

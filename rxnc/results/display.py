@@ -61,7 +61,9 @@ def as_text(output: Output) -> str:
     elif "seed" in meta:
         method = f"{meta.get('method')}"
         if not output.exact:
-            method += f" (approximate, epsilon {meta.get('epsilon')})"
+            method += (
+                f" (approximate, epsilon {meta['epsilon']})" if meta.get("epsilon") else " (from an approximate start)"
+            )
         lines.append(f"precision {meta.get('precision')}, method {method}, seed {meta['seed']}")
     if failed:
         lines.append(f"{failed:,} failed, and the table leaves them out")

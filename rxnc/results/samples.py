@@ -30,6 +30,7 @@ class Meta(TypedDict, total=False):
     method: str
     exact: bool
     seed: int
+    t_start: float
     set: dict[str, float]
     repeats: int | None  # of each point, in a sweep
     max_firings: int | None
@@ -73,6 +74,16 @@ class _Described:
         return bool(self.meta.get("exact", True))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class State:
+    """What a later run needs beside the last samples, and beside what `meta["set"]` and `varied` say."""
+
+    starts: Columns  # by trajectory: the parameters that were drawn, or that an earlier run varied
+    moved: Columns  # the last values of those that events and derivatives change
+    # A row for each delayed event or firing, by trajectory: that, and then an entry of `kernels.waiting`. Or LOST.
+    waiting: NDArray[np.float64]
+
+
 @dataclass(eq=False, repr=False)
 class Samples(_Described):
     time: NDArray[np.float64]
@@ -86,6 +97,7 @@ class Samples(_Described):
     ended_at: NDArray[np.float64]  # when it stopped or failed; NaN if neither
     meta: Meta
     varied: Columns = field(default_factory=dict)  # by trajectory, or by point of a sweep
+    _state: State | None = None
 
     def __getitem__(self, name: str) -> np.ndarray:
         return looked_up(name, self.names, self._column)
