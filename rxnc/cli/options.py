@@ -74,8 +74,10 @@ const = _set("A const.")
 running = together(
     click.argument("file", required=False),
     click.option("--t-end", type=float, metavar="T", help="The end time."),
+    click.option("--t-start", type=float, metavar="T", help="The start time; 0 by default."),
+    click.option("--from", "start", type=PATH, metavar="OUT.npz", help="Carry a saved result's trajectories on."),
     click.option("-n", "--trajectories", type=WHOLE, metavar="N", help="How many trajectories."),
-    click.option("--points", type=WHOLE, metavar="K", help="Sample times from 0 to the end, both included."),
+    click.option("--points", type=WHOLE, metavar="K", help="Sample times from start to end, both included."),
     click.option("--seed", type=WHOLE, metavar="S", help="Without one, a seed is drawn and shown."),
     method,
     click.option("--epsilon", type=float, help="Tau-leaping's accuracy; 0.03 by default."),

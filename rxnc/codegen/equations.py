@@ -59,6 +59,7 @@ class Equations:
     slopes: Formulas
     residuals: Formulas
     outputs: Formulas  # the species, and then the observables
+    moved: Formulas  # the parameters that move
     triggers: Formulas  # of every event; that of a periodic one is 0
     conditions: Formulas  # the comparisons and steps in triggers that read more than the time
     thresholds: Formulas  # the constants that the time is compared with; `breaks` finds all other breaks
@@ -132,6 +133,7 @@ def build(written: Network) -> Equations:
         slopes=formulas(slopes),
         residuals=formulas(residuals),
         outputs=formulas([g.names[name] for name in (*(s.name for s in written.species), *written.observables)]),
+        moved=formulas([g.names[name] for name in written.moved()]),
         triggers=formulas(triggers),
         conditions=formulas([node for node in cone(triggers) if is_stepped(node) and node.reads & COUNTS]),
         thresholds=formulas(list(dict.fromkeys(thresholds.values()))),

@@ -34,6 +34,12 @@ def checked_positive(key: str, value: object, span: Span | None = None) -> float
     _refuse(key, value, span, f"it must be a number above 0, and at most {_POSITIVE[key]:g}")
 
 
+def checked_start(value: object) -> float:
+    if _is_number(value) and 0 <= value < limits.TIME:
+        return float(value) + 0.0
+    _refuse("t_start", value, None, f"it must be a number from 0, and below {limits.TIME:g}")
+
+
 def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 

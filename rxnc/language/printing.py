@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 
-from rxnc.ir import Derivative, Equation, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
+from rxnc.ir import Derivative, Equation, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Run, Time
 from rxnc.ir.expr import is_negated, negated
 from rxnc.ir.families import member_name, split_member
 from rxnc.ir.network import Side
@@ -151,6 +151,11 @@ def _reactions(reactions: tuple[Reaction, ...]) -> list[str]:
         lines.append(show_reaction(forward, back))
         j += 2 if back else 1
     return lines
+
+
+def model_text(network: Network) -> str:
+    """As a result keeps it. The precision and the settings of a run are stored beside it, as they were used."""
+    return unparse(replace(network, precision=Precision(), run=Run()))
 
 
 def unparse(network: Network) -> str:

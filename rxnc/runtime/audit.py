@@ -83,7 +83,8 @@ class Period:
 def periods(schedule: Schedule, readings: Readings, size: int, reading: int) -> Iterator[Period]:
     """Of one ensemble of this size. `reading` is what to hold against the exact rate: EFFECTIVE or AVERAGE."""
     rows = np.searchsorted(schedule.trajectories, readings.trajectories)
-    times, weights = schedule.times[rows], np.where(readings.source == NOT_READ, 0, schedule.weights[rows])
+    times = schedule.times[rows] - schedule.start
+    weights = np.where(readings.source == NOT_READ, 0, schedule.weights[rows])
     end, count = float(schedule.weights[0].sum()), len(rows)
     rates = np.nan_to_num(readings.rates, posinf=0, neginf=0).reshape(times.size, *readings.rates.shape[2:])
     state = (np.arange(count)[:, None] * times.shape[1] + readings.source.clip(0)).ravel()

@@ -66,6 +66,8 @@ class Checkpoint:
             "times": _digest(plan.times),
             "parameters": _digest(plan.parameters),
             "initial_counts": _digest(plan.initial),
+            "start": plan.past.digest() if plan.past else None,
+            "start_time": plan.t_start or None,
             "drawn_starts": list(plan.drawn) or None,
         }
         if self._stored:

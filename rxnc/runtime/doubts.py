@@ -13,7 +13,7 @@ from rxnc.results.batch import Tally
 from rxnc.runtime.audit import Audit
 from rxnc.runtime.clock_audit import clock_warnings
 from rxnc.runtime.engine import Engine
-from rxnc.runtime.plan import Plan
+from rxnc.runtime.plan import Keeping, Plan
 from rxnc.runtime.readings import Readings, Schedule, full_schedule, most_to_read
 
 STALLS = 0.01  # of the firings
@@ -88,11 +88,13 @@ def _second_look(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points:
         parameters=plan.parameters[rows] if len(plan.parameters) > 1 else plan.parameters,
         initial=plan.initial[rows] if len(plan.initial) > 1 else plan.initial,
         repeats=1,
+        past=plan.past and plan.past.of(rows * plan.repeats, 0),
+        keeping=Keeping(),
         species=(),
         observables=(),
         max_firings=longest if plan.max_firings is None else min(plan.max_firings, longest),
     )
-    schedule = full_schedule(len(rows), float(plan.times[-1]))
+    schedule = full_schedule(len(rows), plan.t_start, float(plan.times[-1]))
     _, readings = engine.run(again, schedule, 0, len(rows))
     assert readings
     return replace(audit, schedule=schedule, swept=swept, repeats=repeats).judged(readings)[0]

@@ -11,7 +11,7 @@ from rxnc import limits
 from rxnc.errors import InputError
 from rxnc.jit.blocks import WORD, Template
 from rxnc.jit.numba_units import exported
-from rxnc.kernels.job import Job
+from rxnc.kernels.job import Carry, Job
 from rxnc.kernels.memory import ALIGNMENT
 from rxnc.kernels.records import Longs, layout
 from rxnc.numerics.operations import instant
@@ -29,18 +29,22 @@ def _slots(*names: str) -> tuple[int, ...]:
 
 _SEED, _FIRST, _LAST, _FIRST_ROW, _TICKET = _slots("seed", "first", "last", "first_row", "ticket")
 _START_TIME, _TIMES, _PARAMETERS, _PARAMETER_STRIDE = _slots("start_time", "times", "parameters", "parameter_stride")
-_INITIAL, _COUNTS, _STATUS = _slots("initial", "out_counts", "out_status")
-_UNREAD = _slots("out_firings", "out_stalls", "out_ended_at", "out_culprit")
+_INITIAL, _COUNTS, _STATUS, _ENDED_AT = _slots("initial", "out_counts", "out_status", "out_ended_at")
+_UNREAD = _slots("out_firings", "out_stalls", "out_culprit")
+_HAS_STOPS, _STOPPED_AT = (layout(Carry)[name].slot for name in ("has_stops", "stopped_at"))
 
 
 def _refuse_hidden_state(engine: Engine) -> None:
     for derivative in engine.network.derivatives:
         message = f"a state of counts cannot carry the continuous variable '{derivative.name}' from call to call"
         raise InputError(message, derivative.span, "move it between calls in your own loop, or use simulate")
+    for reaction in (reaction for reaction in engine.network.reactions if reaction.delay):
+        message = "a state of counts cannot carry the products of a delayed reaction from call to call"
+        raise InputError(message, reaction.span, "use simulate, and carry its result on with start=")
     parameters = {p.name for p in engine.network.parameters}
     for event in engine.network.events:
-        if event.delay or event.stops or any(a.target in parameters for a in event.assignments):
-            message = "a state of counts cannot carry a delay, a stop or an assigned parameter from call to call"
+        if event.delay or any(a.target in parameters for a in event.assignments):
+            message = "a state of counts cannot carry a delay or an assigned parameter from call to call"
             raise InputError(message, event.span, "do that between calls in your own loop, or use simulate")
 
 
@@ -54,15 +58,23 @@ def advancer(engine: Engine) -> Callable[..., int]:
     words = np.array([template.filled([constant]) for template in templates])
     sizes = np.array([template.size // WORD for template in templates])
     relative, drive, job = templates[0].relative, templates[0].call, templates[0].slot(Job, "seed") - _SEED
+    carry = templates[0].slot(Carry, "has_stops") - _HAS_STOPS
 
     @exported
     def advance(
-        states: NDArray[np.int64], params: NDArray[np.float64], t0: float, t1: float, seed: int, first: int = 0
+        states: NDArray[np.int64],
+        params: NDArray[np.float64],
+        t0: float,
+        t1: float,
+        seed: int,
+        first: int = 0,
+        stopped_at: NDArray[np.float64] | None = None,
     ) -> int:
         """Advance each row of `states` from t0 to t1, in place, and return how many failed.
 
         `params` is one row, or one for each state. Row i draws from the stream of (seed, first + i). A row
-        that fails becomes -1.
+        that fails becomes -1. One that meets a stop stays where it is, for as long as the condition holds; or for
+        good, if `stopped_at` is given. That has NaN for each row that goes on, and gets the time of each stop.
         """
         rows, given = np.atleast_2d(states), np.atleast_2d(params)
         count, own = len(rows), len(given)
@@ -77,7 +89,7 @@ def advancer(engine: Engine) -> Callable[..., int]:
         at_end, at_params = at_ticket + 1, at_ticket + 2
         at_counts = at_params + given.size
         at_status = at_counts + rows.size
-        at_unread = at_status + count
+        at_ended, at_unread = at_status + count, at_status + 2 * count
         allocated = np.zeros(at_unread + count + ALIGNMENT // WORD, np.int64)
         skipped = -np.int64(allocated.ctypes.data) % ALIGNMENT
         base, memory = np.int64(allocated.ctypes.data) + skipped, allocated[skipped // WORD :]
@@ -104,6 +116,13 @@ def advancer(engine: Engine) -> Callable[..., int]:
         memory[job + _PARAMETER_STRIDE] = parameters if own > 1 else 0
         memory[job + _INITIAL] = memory[job + _COUNTS] = base + WORD * at_counts
         memory[job + _STATUS] = base + WORD * at_status
+        memory[job + _ENDED_AT] = base + WORD * at_ended
+        if stopped_at is not None:
+            if len(stopped_at) != count:
+                raise ValueError("advance needs stopped_at (n,)")
+            for i in range(count):
+                reals[at_ended + i] = stopped_at[i]
+            memory[carry + _HAS_STOPS], memory[carry + _STOPPED_AT] = 1, base + WORD * at_ended
         for slot in _UNREAD:
             memory[job + slot] = base + WORD * at_unread
         while drive(base, _SLICE, 0):
@@ -112,6 +131,8 @@ def advancer(engine: Engine) -> Callable[..., int]:
         failed, status = 0, memory[at_status:].view(np.int8)
         for i in range(count):
             failed += status[i] != 0
+            if stopped_at is not None and status[i] == 0:
+                stopped_at[i] = reals[at_ended + i]
             for j in range(species):
                 rows[i, j] = memory[at_counts + i * species + j]
         return failed

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.compiler import Compiled
-from rxnc.ir.instants import reads_time, sample_instants
+from rxnc.ir.instants import instant, reads_time, sample_instants
 from rxnc.kernels.audit import AuditJob
 from rxnc.kernels.job import Job, Trace
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record
 from rxnc.results.batch import Batch
+from rxnc.runtime import handover
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings, Schedule, schedule_for
 from rxnc.runtime.sampling import signed
@@ -58,7 +60,11 @@ class Engine:
         plan = plan.settled(self.network, start, stop, self.program.count_limit)
         batch = plan.empty_batch(stop - start)
         readings, audit_job = self._audit_job(plan, schedule, start, stop)
-        Crew(self._widths, [self._job(plan, start, batch), *audit_job], workers, progress).run(stop - start)
+        carry = [handover.carry_for(plan, self.program.driver, batch)] if handover.is_needed(plan) else []
+        Crew(self._widths, [self._job(plan, start, batch), *audit_job, *carry], workers, progress).run(stop - start)
+        plan.add_counted(batch)
+        if plan.keeping.waiting:
+            batch = replace(batch, waiting=handover.left_waiting(carry[0]))
         if readings:
             rows = readings.trajectories - start
             readings.stopped_at[:] = np.where(batch.status[rows], np.nan, batch.ended_at[rows])
@@ -87,7 +93,7 @@ class Engine:
             return None, []
         readings = Readings.empty(schedule, rows, len(self.program.audit.reactions))
         job = AuditJob(
-            seed=signed(plan.seed),
+            seed=signed(plan.stream_seed),
             trajectory_count=len(readings.trajectories),
             trajectories=Longs(readings.trajectories),
             points=schedule.times.shape[1],
@@ -103,13 +109,14 @@ class Engine:
 
     def _job(self, plan: Plan, start: int, batch: Batch) -> Job:
         return Job(
-            seed=signed(plan.seed),
+            seed=signed(plan.stream_seed),
             first=start,
             last=start + len(batch.status),
             ticket=Longs(np.zeros(16, np.int64)[8:]),  # in a cache line of its own
             max_firings=math.inf if plan.max_firings is None else plan.max_firings,
             epsilon=plan.epsilon,
             rtol=plan.rtol,
+            start_time=float(instant(plan.t_start)) if plan.t_start and self._timed else plan.t_start,
             samples=len(plan.times),
             times=Reals(sample_instants(plan.times) if self._timed else plan.times),
             repeats=plan.repeats,

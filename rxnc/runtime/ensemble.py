@@ -8,7 +8,8 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from rxnc.results.batch import Batch
+from rxnc import limits
+from rxnc.results.batch import LOST, Batch, joined_waiting
 from rxnc.results.histograms import BINS
 from rxnc.results.moments import Collector, Moments
 from rxnc.results.samples import Meta
@@ -67,14 +68,19 @@ def run(engine: Runner, plan: Plan, meta: Meta, summary: bool, executor: Executo
     if checkpoint:
         checkpoint.open(meta, plan, summary)
     whole = span.collector() if summary else plan.empty_batch(count)
-    done, found = 0, []
+    done, found, waiting = 0, [], []
     with contextlib.closing(_parts(engine, span, executor)) as parts:
         for part in parts:
             _add(whole, done, part.data)
             found.append(part.readings)
+            if isinstance(part.data, Batch) and plan.keeping.waiting:
+                waiting.append(part.data.waiting)
+                if sum(rows.size for rows in waiting) > limits.KEPT_WAITING:
+                    waiting = [LOST]
             done += part.trajectories
             executor.progress(done)
-    return Part(whole.finished() if isinstance(whole, Collector) else whole, Readings.joined(found))
+    data = whole.finished() if isinstance(whole, Collector) else replace(whole, waiting=joined_waiting(waiting))
+    return Part(data, Readings.joined(found))
 
 
 def _parts(engine: Runner, span: Chunk, executor: Executor) -> Generator[Part, None, None]:

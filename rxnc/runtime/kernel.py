@@ -14,21 +14,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from rxnc.errors import InputError, RxncWarning, SimulationError
 from rxnc.files import PathLike
-from rxnc.ir import Network, Precision, Run
+from rxnc.ir import Network, Precision
 from rxnc.ir.checks import require_network
+from rxnc.ir.draws import draws_in
 from rxnc.ir.settings import checked_whole
 from rxnc.ir.values import Given
-from rxnc.language.printing import unparse
+from rxnc.language.printing import model_text
 from rxnc.results.batch import Batch, Tally
 from rxnc.results.moments import Moments
 from rxnc.results.result import Result, Summary
-from rxnc.results.samples import FORMAT_VERSION, Columns, Meta, Path
+from rxnc.results.samples import FORMAT_VERSION, Columns, Meta, Path, State
 from rxnc.runtime import cluster, ensemble, failures, memory
+from rxnc.runtime.carrying import Carried
 from rxnc.runtime.checkpoint import Checkpoint
 from rxnc.runtime.doubts import doubts
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.ensemble import Executor
-from rxnc.runtime.plan import Plan
+from rxnc.runtime.plan import Keeping, Plan
 from rxnc.runtime.requests import AllSettings, Request, Settings, observing, split_values, sweep_points
 from rxnc.runtime.runners import Runner, runner_for
 from rxnc.runtime.threads import available
@@ -110,14 +112,18 @@ class Kernel:
         client: Client | str | None = None,
         progress: bool = False,
         rtol: float | None = None,
+        t_start: float | None = None,
+        start: Result | PathLike | None = None,
     ) -> Result:
         """Run an ensemble, and keep every trajectory's samples. What is left out comes from the `run` line.
 
         A value in `params` or `initial` is a number, or an array with one for each trajectory. A failed
         trajectory raises `SimulationError`, unless `on_failure="keep"`. `checkpoint` is a folder to resume
-        from, and `client` a Dask client or a scheduler's address.
+        from, and `client` a Dask client or a scheduler's address. `start` is a result, or its file, whose
+        trajectories are carried on from their last samples.
         """
         request = Request(t_end, trajectories, points, times, seed, params, initial, record, max_firings, epsilon, rtol)
+        request.t_start, request.start = t_start, start
         result = self._run(request, False, threads, on_failure, checkpoint, client, progress)
         assert isinstance(result, Result)
         return result
@@ -211,7 +217,7 @@ class Kernel:
 
     @cached_property
     def advance(self) -> Callable[..., int]:
-        """`advance(states, params, t0, t1, seed, first=0)`: a function that `@numba.njit` code can call."""
+        """`advance(states, params, t0, t1, seed, first=0, stopped_at=None)`, which `@numba.njit` code can call."""
         from rxnc.runtime.embedding import advancer  # it imports Numba
 
         return advancer(self._firing("jitted function"))
@@ -223,7 +229,7 @@ class Kernel:
             indexed=list(self.network.families),
             rxnc=__version__,
             name=pathlib.Path(self.network.name).stem,
-            network=_text(self.network),
+            network=model_text(self.network),
             precision=self.precision,
             method=self.method,
             exact=self.exact,
@@ -243,6 +249,24 @@ class Kernel:
             engine = self._observing = runner_for(network, self._engine.precision, self.method)
         return engine
 
+    @cached_property
+    def _hidden(self) -> tuple[list[str], bool]:
+        """The state that samples do not show: the parameters that move, and whether anything can wait."""
+        network = self.network
+        return network.moved(), any(item.delay for items in (network.events, network.reactions) for item in items)
+
+    def _keeping(self, plan: Plan) -> Plan:
+        moved, waits = self._hidden
+        if not (plan.drawn or moved or waits):
+            return plan
+        own = set(plan.drawn)
+        drawn = tuple(n for n, p in enumerate(self.network.parameters) if p.name in own and draws_in(p.value))
+        return replace(plan, keeping=Keeping(drawn, len(moved), waits))
+
+    def _state(self, batch: Batch, plan: Plan, inherited: Columns) -> State:
+        drawn = {self.parameters[n]: column for n, column in zip(plan.keeping.drawn, batch.drawn.T, strict=True)}
+        return State(inherited | drawn, dict(zip(self._hidden[0], batch.moved.T, strict=False)), batch.waiting)
+
     def _run(
         self,
         request: Request,
@@ -260,10 +284,12 @@ class Kernel:
         folder = None if checkpoint is None else Checkpoint(checkpoint)
         if folder and request.whole(self.network, "seed") is None:
             request.seed = folder.seed
-        plan = _planned(engine, request)
+        carried = None if request.start is None else Carried(self.network, request, engine.method.fires)
+        plan = _planned(engine, carried.request() if carried else request)
         fixed, varied = request.given()
         meta = self._about | Meta(
             seed=plan.seed,
+            t_start=plan.t_start,
             set=fixed,
             repeats=plan.repeats if request.swept else None,
             max_firings=plan.max_firings,
@@ -271,12 +297,20 @@ class Kernel:
             rtol=plan.rtol if self.network.derivatives or not engine.method.fires else None,
         )
         if engine is not self._engine:  # what a checkpoint records is told by its places among these
-            meta["network"] = _text(engine.compiled.network)
+            meta["network"] = model_text(engine.compiled.network)
+        labels = varied
+        if carried:
+            plan = carried.resumed(plan, (engine.network.observables[i] for i in plan.observables))
+            meta, labels = carried.described(meta, varied, plan.trajectories)
+        if not summary and len(plan.species) == len(self.species):
+            plan = self._keeping(plan)
         with cluster.connected(client) as connection, ensemble.progress_bar(plan.trajectories, progress) as bar:
             data, readings = ensemble.run(engine, plan, meta, summary, Executor(workers, folder, connection, bar))
-        output, tally = _labelled(engine.network, data, plan, meta, varied if request.swept or not summary else {})
+        output, tally = _labelled(engine.network, data, plan, meta, labels if meta["repeats"] or not summary else {})
+        if isinstance(output, Result) and isinstance(data, Batch) and (carried or any(plan.keeping)):
+            output._state = self._state(data, plan, carried.starts(plan.trajectories) if carried else {})
 
-        inherited, found = list(self.network.warnings), []
+        inherited, found = list(dict.fromkeys([*self.network.warnings, *meta.get("warnings", ())])), []
         if isinstance(engine, Engine):
             swept = request.swept if plan.repeats > 1 else {}  # points of one trajectory each are judged together
             found = doubts(engine, plan, engine.schedule(plan), readings, tally, swept)
@@ -286,8 +320,10 @@ class Kernel:
             inherited = [text for text in inherited if text not in self.network.counting_warnings]
         if folder and (versions := folder.versions(plan.trajectories)):
             meta["versions"] = versions
-            if not self.exact and any(span["format_version"] == 1 for span in versions):
-                found.append(_OLD_LEAPS)
+            if any(span["format_version"] == 1 for span in versions):
+                found += [] if self.exact else [_OLD_LEAPS]
+                if isinstance(output, Result):  # those trajectories kept none
+                    output._state = None
         meta["warnings"] = [*inherited, *found]
         for doubt in found:
             warnings.warn(doubt, RxncWarning, stacklevel=3)
@@ -297,11 +333,6 @@ class Kernel:
             if on_failure == "raise":
                 raise SimulationError(meta["failures"], output)
         return output
-
-
-def _text(network: Network) -> str:
-    """The precision and the settings of a run are stored beside it, as they were used."""
-    return unparse(replace(network, precision=Precision(), run=Run()))
 
 
 def _planned(engine: Runner, request: Request) -> Plan:

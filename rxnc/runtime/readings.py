@@ -37,6 +37,7 @@ class Schedule:
     # For a stochastic clock: which readings are shortly before some sample times, and which are at them.
     probes: NDArray[np.int64]  # (trajectory, 2, sample time)
     followed: NDArray[np.int64]  # the species whose counts are kept
+    start: float  # the run's
 
 
 @dataclass(frozen=True)
@@ -74,19 +75,23 @@ class Readings:
 
 
 def schedule_for(plan: Plan, scope: Scope, clock: Arithmetic, stops: bool) -> Schedule | None:
-    end = float(plan.times[-1])
-    if end == 0:
+    start, end = plan.t_start, float(plan.times[-1])
+    if end == start:
         return None
     probes, followed, lag = tuple[float, ...](), tuple[int, ...](), 0.0
     if clock.stochastic:
-        wanted = np.searchsorted(plan.times, end * 0.5 ** np.arange(_PROBES))
+        wanted = np.searchsorted(plan.times[:-1], start + (end - start) * 0.5 ** np.arange(_PROBES))
         probes = tuple(dict.fromkeys(plan.times[wanted].tolist()))
         followed = plan.species[:: math.ceil(len(plan.species) / _FOLLOWED) or 1]
         lag = 1.2 * 2.0 ** (-clock.format.stored_bits / 2)  # about twice the clock's deviation, over the time
-    repeats = plan.repeats if plan.varied else 1 if plan.drawn and not probes else plan.trajectories
+    repeats = plan.repeats if plan.varied else plan.trajectories
+    if plan.drawn and not (plan.varied or probes):  # each trajectory is a set of its own
+        repeats = 1
     # An average of fresh roundings is worth several readings, but an early stop leaves few of them.
     density = _FOR_DELICATE if scope.delicate and (stops or not scope.draws) else 1
-    return _schedule(plan.trajectories, repeats, max(len(scope.reactions), 1), density, end, probes, lag, followed)
+    return _schedule(
+        plan.trajectories, repeats, max(len(scope.reactions), 1), density, start, end, probes, lag, followed
+    )
 
 
 @lru_cache(32)
@@ -95,6 +100,7 @@ def _schedule(
     repeats: int,
     reactions: int,
     density: int,
+    start: float,
     end: float,
     probes: tuple[float, ...],
     lag: float,
@@ -107,15 +113,16 @@ def _schedule(
     count = len(trajectories)
     points = max(_FEWEST_POINTS, min(int(affordable / count), _POINTS * max(1, 3 // count)))
     times, weights = _strata(count, points)
-    extra = np.array([*(probe * (1 - lag) for probe in probes), *probes])
-    times = np.hstack([times * end, np.tile(extra, (count, 1))])
+    extra = np.array([*(max(probe * (1 - lag), start) for probe in probes), *probes])
+    times = np.hstack([start + times * (end - start), np.tile(extra, (count, 1))])
     order = np.argsort(times, axis=1, kind="stable")
     return Schedule(
         trajectories,
         np.take_along_axis(times, order, axis=1),
-        np.pad(weights * end, (0, len(extra)))[order],
+        np.pad(weights * (end - start), (0, len(extra)))[order],
         np.argsort(order, axis=1)[:, len(weights) :].reshape(count, 2, len(probes)),
         np.array(followed, np.int64),
+        start,
     )
 
 
@@ -124,11 +131,12 @@ def most_to_read(scope: Scope) -> int:
     return 8 * _CELLS // (_POINTS * len(scope.reactions))
 
 
-def full_schedule(count: int, end: float) -> Schedule:
+def full_schedule(count: int, start: float, end: float) -> Schedule:
     """For the propensities in every one of these trajectories."""
     times, weights = _strata(count, _POINTS)
     no_probes, no_species = np.empty((count, 2, 0), np.int64), np.empty(0, np.int64)
-    return Schedule(np.arange(count), times * end, np.tile(weights * end, (count, 1)), no_probes, no_species)
+    times, weights = start + times * (end - start), np.tile(weights * (end - start), (count, 1))
+    return Schedule(np.arange(count), times, weights, no_probes, no_species, start)
 
 
 def _strata(count: int, points: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

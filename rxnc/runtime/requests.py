@@ -14,13 +14,15 @@ from numpy.typing import ArrayLike, NDArray
 from rxnc import limits
 from rxnc.codegen.methods import Method
 from rxnc.errors import InputError, Span, did_you_mean
+from rxnc.files import PathLike
 from rxnc.ir import Network
 from rxnc.ir.draws import draws_in
 from rxnc.ir.families import respelled
 from rxnc.ir.instants import instant
-from rxnc.ir.settings import checked_positive, checked_whole
+from rxnc.ir.settings import checked_positive, checked_start, checked_whole
 from rxnc.ir.values import SHAPES, Given, by_member, drawn_names, starting_amounts, starting_values
 from rxnc.results.batch import Amounts
+from rxnc.results.result import Result
 from rxnc.results.samples import Columns
 from rxnc.runtime.plan import Plan
 
@@ -39,6 +41,8 @@ class Settings(TypedDict, total=False):
     max_firings: int | None
     epsilon: float | None
     rtol: float | None
+    t_start: float | None
+    start: Result | PathLike | None
 
 
 class AllSettings(Settings, total=False):
@@ -62,17 +66,23 @@ class Request:
     max_firings: int | None = None
     epsilon: float | None = None
     rtol: float | None = None
+    t_start: float | None = None
+    start: Result | PathLike | None = None
     swept: Columns = field(default_factory=dict)  # one value for each point of a sweep
 
     def whole(self, network: Network, key: str) -> int | None:
         value = getattr(self, key)
         return getattr(network.run, key) if value is None else checked_whole(key, value)
 
-    def sample_times(self, network: Network) -> NDArray[np.float64]:
+    def sample_times(self, network: Network, t_start: float) -> NDArray[np.float64]:
+        absolute = "times count from 0, not from the start of this run"
         if self.times is not None:
             if self.t_end is not None or self.points is not None:
                 raise InputError("times cannot be given with t_end or points", hint="keep one or the other")
-            return checked_times(self.times)
+            times = checked_times(self.times)
+            if times[0] < t_start and instant(times[0]) < instant(t_start):
+                raise InputError(f"the time {times[0]:g} is before the start, at {t_start:g}", hint=absolute)
+            return times
         t_end = network.run.t_end if self.t_end is None else checked_positive("t_end", self.t_end)
         if t_end is None:
             raise InputError(
@@ -80,7 +90,26 @@ class Request:
                 Span(network.name),
                 "give --t-end (t_end= in Python), or add a line: run t_end = 100",
             )
-        return _even_times(t_end, self.whole(network, "points") or DEFAULT_POINTS)
+        if t_end <= t_start:
+            raise InputError(f"the end time {t_end:g} is not after the start, at {t_start:g}", hint=absolute)
+        times = _even_times(t_start, t_end, self.whole(network, "points") or DEFAULT_POINTS)
+        return checked_times(times) if t_start else times
+
+    def check_values(self, network: Network) -> None:
+        """Afterwards they name no family."""
+        starting_amounts(network, self.params, self.initial)
+        self._settle_names(network)
+
+    def _settle_names(self, network: Network) -> None:
+        self.params, self.initial = (given and by_member(network, given) for given in (self.params, self.initial))
+        if not self.swept:
+            return
+        fixed, varied = self.given()
+        if len(varied) > len(self.swept) or fixed.keys() & self.swept.keys():
+            raise InputError("a sweep sets each other name to one number", hint="do not both set and vary a name")
+        for name in self.swept.keys() & set(network.families):
+            hint = "vary a parameter that its members are defined by, or name one of them"
+            raise InputError(f"a sweep cannot vary all of '{name}'", hint=hint)
 
     def given(self) -> tuple[dict[str, float], Columns]:
         """The values that are set for all trajectories, and those that vary."""
@@ -95,7 +124,7 @@ class Request:
             return starting_amounts(network, params, initial)
 
         parameters, initial = starts(self.params, self.initial)
-        self.params, self.initial = (given and by_member(network, given) for given in (self.params, self.initial))
+        self._settle_names(network)
         fixed, varied = self.given()
         rows, repeats = len(next(iter(varied.values()), ())), 1
         asked = self.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
@@ -103,11 +132,6 @@ class Request:
         differ = method.fires or drawn or _draws_in_events(network)  # or else more would all be the same
         trajectories = asked if differ else 1
         if self.swept:
-            if len(varied) > len(self.swept) or fixed.keys() & self.swept.keys():
-                raise InputError("a sweep sets each other name to one number", hint="do not both set and vary a name")
-            for name in self.swept.keys() & set(network.families):
-                hint = "vary a parameter that its members are defined by, or name one of them"
-                raise InputError(f"a sweep cannot vary all of '{name}'", hint=hint)
             parameters, initial = starts(*split_values(network, fixed | varied))
             repeats, trajectories = trajectories, checked_whole("trajectories", trajectories * rows)
         elif varied:
@@ -118,10 +142,12 @@ class Request:
         if self.epsilon is not None and not method.leaps:
             raise InputError("epsilon belongs to tau-leaping", hint="choose the method tau, or leave it out")
         seed = self.whole(network, "seed")
-        times = self.sample_times(network)
+        t_start = 0.0 if self.t_start is None else checked_start(self.t_start)
+        times = self.sample_times(network, t_start)
         species, observables = self._recorded(network)
         return Plan(
             times=times,
+            t_start=min(t_start, times[0]),
             trajectories=trajectories,
             seed=secrets.randbits(48) if seed is None else seed,
             parameters=parameters,
@@ -190,11 +216,12 @@ def observing(network: Network, names: Iterable[str] | None) -> Network:
     )
 
 
-def _even_times(t_end: float, points: int) -> NDArray[np.float64]:
+def _even_times(t_start: float, t_end: float, points: int) -> NDArray[np.float64]:
     """Each is the float that one would type: 0.1, and not 0.6 / 6."""
-    times = np.arange(points) * t_end / (points - 1)
-    if not t_end.is_integer():  # a whole number's multiples are exact, and one division rounds them correctly
-        times = instant(times)
+    times = np.arange(points) * (t_end - t_start) / (points - 1)
+    if t_start or not t_end.is_integer():  # a whole number's multiples are exact, and one division rounds them well
+        times = instant(t_start + times)
+        times[0] = t_start
     times[-1] = t_end
     return times
 

@@ -16,6 +16,7 @@ from rxnc.errors import InputError, RxncWarning
 from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.precision import DOUBLE
 from rxnc.results.result import Result
+from rxnc.runtime.carrying import some_of
 from rxnc.runtime.kernel import AllOptions, Kernel
 from rxnc.validation.marginals import STOP_SHARE, STOP_TIME, Marginal, Vector
 from rxnc.validation.master import MOST_STATES, Solution, exact
@@ -109,9 +110,12 @@ class Trials:
 
     def _run(self, kernel: Kernel, **changes: Unpack[AllOptions]) -> Result:
         """The run's own warnings are left to the report. Any other goes on to the caller."""
+        options = self.options | changes | AllOptions(on_failure="keep")
+        if isinstance(start := options.get("start"), Result):
+            options["start"] = some_of(start, options["trajectories"] or 1)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RxncWarning)
-            result = kernel.simulate(**self.options | changes | AllOptions(on_failure="keep"))
+            result = kernel.simulate(**options)
         for warning in caught:
             if str(warning.message) not in result.meta["warnings"]:
                 warnings.warn(warning.message, stacklevel=2)
@@ -120,6 +124,8 @@ class Trials:
     def _solve(self, required: bool) -> bool:
         params, initial, most = self.options["params"], self.options["initial"], MOST_STATES if required else _STATES
         try:
+            if self.pilot.meta["t_start"] or self.options.get("start"):
+                raise Unsolvable("the master equation is solved from t = 0 alone")
             solution = exact(self.network, self.pilot.time, params=params, initial=initial, max_states=most)
             self.reference = exact_marginals(solution, self.pilot.names, self._stops)
         except Unsolvable as error:

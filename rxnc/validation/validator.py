@@ -11,6 +11,7 @@ from rxnc.ir import MODES, Network, Precision
 from rxnc.ir.checks import require_network
 from rxnc.ir.jumps import as_jumps
 from rxnc.ir.settings import checked_positive
+from rxnc.runtime.carrying import Carried, earlier_result, some_of
 from rxnc.runtime.cluster import connected
 from rxnc.runtime.kernel import AllOptions
 from rxnc.runtime.requests import AllSettings, Request, observing
@@ -40,7 +41,7 @@ def validate(
 
     `precision` may also be "all", or "auto" for the fastest that passes. `settings` are those of
     `Kernel.simulate`: t_end, trajectories, points, times, seed, params, initial, record, max_firings, epsilon,
-    rtol.
+    rtol, t_start, start.
     """
     require_network(network)
     if reference not in ("auto", "exact", "fp64"):
@@ -73,10 +74,14 @@ def validate(
 
 
 def _settled(network: Network, request: Request, method: Method) -> AllOptions:
+    start = None if request.start is None else earlier_result(request.start)
+    if start and len(start.status) > 1 and request.trajectories is None:
+        request.trajectories = len(start.status)
     request.trajectories = request.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
     if request.times is None:
         request.points = request.whole(network, "points") or DEFAULT_POINTS
-    plan = request.plan(network, method)
+    request.start = start and some_of(start, request.trajectories)
+    plan = (Carried(network, request, method.fires).request() if start else request).plan(network, method)
     if request.given()[1]:
         raise InputError("validation takes one number for each name", hint="validate each set of values by itself")
     return AllOptions(
@@ -88,6 +93,8 @@ def _settled(network: Network, request: Request, method: Method) -> AllOptions:
         seed=plan.seed,
         max_firings=plan.max_firings,
         rtol=plan.rtol,
+        t_start=request.t_start,
+        start=request.start,
     )
 
 

@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import OdeSolver
 
 from rxnc.codegen.equations import Equations
@@ -14,6 +15,7 @@ from rxnc.ir import Network
 from rxnc.jit.blocks import Template
 from rxnc.runtime.ode.events import Queue
 from rxnc.runtime.ode.point import Curve, Fault, History, Point, Vector
+from rxnc.runtime.past import Levels
 from rxnc.status import Status
 
 _NO_TIME = 2.0**-46  # as a share of the time: too short for the solver to start, or for a state to move
@@ -37,6 +39,10 @@ class Problem:
     guess: Vector
     parameters: Vector
     seed: tuple[int, int]  # the run's and the trajectory, for draws and for ties between events
+    start: float
+    levels: Levels | None  # of the triggers, just before the start
+    waiting: NDArray[np.float64]  # as `Queue.waiting` gives it
+    stopped_at: float  # in an earlier run; or NaN
 
 
 @dataclass(frozen=True)
@@ -52,31 +58,35 @@ class Course:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._equations, self._times, self._settings = problem.equations, problem.times, settings
-        self._end = float(problem.times[-1])
+        self._end, self._span = float(problem.times[-1]), float(problem.times[-1]) - problem.start
         self._history = History(problem.state, problem.parameters)
         self._point = Point(problem.equations, problem.template, problem.guess, self._history)
         self._echoes: list[float] = []  # a heap of the times at which a lag brings a break back
-        self._taken, self._reviewed_at, self._latest = 0, 0.0, 0.0
+        self._taken, self._reviewed_at, self._latest = 0, problem.start, problem.start
         self._trouble: Fault | None = None  # that the solver has met in this step
         self._last_trouble = Fault(Status.SOLVER_STALLED), 0  # before that, and in which step
 
         self.samples = np.full((len(problem.times), problem.equations.outputs.size), np.nan)
         self.peaks = abs(problem.state)
-        self.time, self.steps, self.stopped = 0.0, 0, False
+        self.stopped = not math.isnan(problem.stopped_at)
+        self.time, self.steps = problem.stopped_at if self.stopped else problem.start, 0
+        self.moved, self.waiting = np.zeros(problem.equations.moved.size), problem.waiting[:0]
         self.fault: Fault | None = None
         try:
             self._point.start(problem.parameters)
             self._point.seed_draws(*problem.seed)
-            self._point.move(0.0, problem.state)
+            self._point.move(self.time, problem.state)
             self._queue = Queue(problem.network, problem.equations, self._point, np.random.default_rng(problem.seed))
+            self._queue.take_over(problem.levels, problem.waiting, self.time)
             self._run()
+            self.moved, self.waiting = self._point.values(problem.equations.moved).copy(), self._queue.waiting()
         except Fault as fault:
             self.fault = fault
 
     def _run(self) -> None:
         point = self._point
         while True:
-            self.stopped = self._queue.execute(self.time)
+            self.stopped = self.stopped or self._queue.execute(self.time)
             held = len(self._times) if self.stopped else int(self._times.searchsorted(self.time, "right"))
             self.samples[self._taken : held], self._taken = point.values(self._equations.outputs), held
             if held == len(self._times):
@@ -149,9 +159,9 @@ class Course:
     def _solver(self, stop: float, state: Vector) -> OdeSolver:
         settings, longest = self._settings, math.inf
         if self._equations.conditions.size:
-            longest = self._end / _FEWEST_STEPS
+            longest = self._span / _FEWEST_STEPS
         for lag in self._point.lags():
-            longest = min(longest, max(lag, self._end / _MOST_STEPS_FOR_A_LAG))
+            longest = min(longest, max(lag, self._span / _MOST_STEPS_FOR_A_LAG))
         if not state.size:  # only the steps are needed
             return settings.solver(lambda time, y: y, self.time, [0.0], stop, max_step=longest)
         self._require_slopes(self.time, state)

@@ -10,13 +10,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rxnc import limits
 from rxnc.codegen.equations import Equations, Formulas
 from rxnc.ir import Network
 from rxnc.ir.instants import instant, periods
-from rxnc.kernels.events import LONGEST_CASCADE
+from rxnc.kernels.events import FIRST_VALUE, LONGEST_CASCADE
+from rxnc.kernels.job import AS_IT_IS
 from rxnc.runtime.ode.point import Fault, Point, Vector
+from rxnc.runtime.past import Levels
 from rxnc.status import Status
 
 _DELAY, _PRIORITY, _PERIOD = range(3)
@@ -40,8 +43,24 @@ class Queue:
         self._ready: list[_Entry] = []
         self._waiting: list[_Entry] = []  # a heap
         self._triggered = 0.0
-        self._levels = np.where([event.at_start for event in self._events], 0, point.values(equations.triggers))
-        self._ticks = np.array([self._tick(n, 0.0) if e.period else math.inf for n, e in enumerate(self._events)])
+        self._levels, self._ticks = point.values(equations.triggers).copy(), np.empty(0)
+
+    def take_over(self, levels: Levels | None, waiting: NDArray[np.float64], now: float) -> None:
+        """From before the start."""
+        before = np.where([event.at_start for event in self._events], 0, AS_IT_IS) if levels is None else levels
+        self._levels = np.where(before == AS_IT_IS, self._levels, before)
+        self._ticks = np.array([self._tick(n, now) if e.period else math.inf for n, e in enumerate(self._events)])
+        for due, source, order, *values in waiting.tolist():
+            count = len(self._events[int(source)].assignments)
+            heapq.heappush(self._waiting, _Entry(due, order, int(source), np.array(values[:count])))
+            self._triggered = max(self._triggered, order + 1)
+
+    def waiting(self) -> NDArray[np.float64]:
+        """As entries of `kernels.waiting`."""
+        rows = np.zeros((len(self._waiting), FIRST_VALUE + max((len(e.assignments) for e in self._events), default=0)))
+        for row, entry in zip(rows, sorted(self._waiting), strict=True):
+            row[: FIRST_VALUE + len(entry.values)] = entry.due, entry.event, entry.order, *entry.values
+        return rows
 
     @property
     def due(self) -> float:

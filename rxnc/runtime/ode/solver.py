@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.integrate import BDF, LSODA
 
+from rxnc.codegen.equations import START
 from rxnc.compiler import CompiledEquations
-from rxnc.ir.instants import sample_instants
-from rxnc.results.batch import Batch
+from rxnc.ir.instants import instant, sample_instants
+from rxnc.results.batch import NOTHING, Batch, joined_waiting
 from rxnc.runtime.ode.course import Course, Problem, Settings
 from rxnc.runtime.ode.point import Vector
 from rxnc.runtime.plan import Plan
@@ -32,7 +33,7 @@ class Solver:
         self.compiled, self.network = compiled, compiled.network
         self.precision, self.method = compiled.precision, compiled.method
         names = [*(p.name for p in self.network.parameters), *(s.name for s in self.network.species)]
-        column, equations = {name: n for n, name in enumerate(names)}, compiled.equations
+        column, equations = {name: n for n, name in enumerate([*names, START])}, compiled.equations
         groups = (equations.states, equations.unknowns, equations.parameters)
         self._columns = [[column.get(name, -1) for name in group] for group in groups]  # a counter takes a last 0
         variables = [*(d.name for d in self.network.derivatives), *(s.name for s in self.network.species)]
@@ -55,6 +56,7 @@ class Solver:
         plan = plan.settled(self.network, start, stop, count_limit=None)
         batch, species = plan.empty_batch(stop - start), len(self.network.species)
         batch.firings[:] = batch.stalls[:] = 0
+        waiting = []
         for n, trajectory in enumerate(range(start, stop)):
             course = _solved(self._problem(plan, trajectory), plan.rtol)
             batch.counts[n] = course.samples[:, list(plan.species)]
@@ -63,17 +65,33 @@ class Solver:
             batch.status[n] = status
             batch.culprit[n] = self._culprits[culprit] if status == Status.BAD_DERIVATIVE else culprit
             batch.ended_at[n] = course.time if course.fault or course.stopped else np.nan
+            if any(plan.keeping):
+                batch.moved[n] = course.moved
+                waiting.append(np.insert(course.waiting, 0, trajectory, axis=1))
             if progress:
                 progress(n + 1)
-        return batch, None
+        plan.add_counted(batch)
+        return replace(batch, waiting=joined_waiting(waiting)), None
 
     def _problem(self, plan: Plan, trajectory: int) -> Problem:
         row = trajectory // plan.repeats - plan.first_row
-        values = np.hstack([*(table[row if len(table) > 1 else 0] for table in (plan.parameters, plan.initial)), 0.0])
-        state, guess, parameters = (values[columns] for columns in self._columns)
-        compiled, times = self.compiled, sample_instants(plan.times)
-        seed = plan.seed, trajectory
-        return Problem(self.network, compiled.equations, compiled.template(1), times, state, guess, parameters, seed)
+        start, past, levels = float(instant(plan.t_start)), plan.past, plan.levels
+        rows = [table[row if len(table) > 1 else 0] for table in (plan.parameters, plan.initial)]
+        state, guess, parameters = (np.hstack([*rows, start, 0.0])[columns] for columns in self._columns)
+        return Problem(
+            self.network,
+            self.compiled.equations,
+            self.compiled.template(1),
+            sample_instants(plan.times),
+            state,
+            guess,
+            parameters,
+            seed=(plan.stream_seed, trajectory),
+            start=start,
+            levels=None if levels is None else levels[row if len(levels) > 1 else 0],
+            waiting=past.waiting[past.waiting_start[row] : past.waiting_start[row + 1], 1:] if past else NOTHING,
+            stopped_at=past.stopped_at[row] if past else np.nan,
+        )
 
 
 def _solved(problem: Problem, rtol: float) -> Course:
