@@ -53,6 +53,8 @@ def show_expr(expr: Expr, at_least: int = Binding.NONE) -> str:
 
 
 def _shown(expr: Expr) -> tuple[str, Binding]:
+    if isinstance(expr, Number) and not math.isfinite(expr.value):
+        return show_number(expr.value).strip("()"), Binding.PRODUCT
     if isinstance(expr, Number):
         return show_number(expr.value), Binding.SIGN if math.copysign(1, expr.value) < 0 else Binding.ATOM
     if isinstance(expr, Name | Time):

@@ -18,10 +18,13 @@ from rxnc.formats.sbml import units
 from rxnc.formats.sbml.probes import Probes
 from rxnc.formats.sbml.symbols import Symbols
 from rxnc.ir import Expr, Name, Network, Number, Op
+from rxnc.ir.checks import in_order
+from rxnc.ir.distributions import DISTRIBUTIONS
+from rxnc.ir.draws import draws_in
 from rxnc.ir.evaluate import evaluate, with_definitions
 from rxnc.ir.jumps import NeedsEquations, as_jumps
 from rxnc.ir.laws import whole_propensity
-from rxnc.ir.values import is_whole, rounding_matters, starting_state
+from rxnc.ir.values import drawn_names, is_whole, rounding_matters, starting_state
 
 _REMEDY = "a larger --omega (omega= in Python) makes the rounding count for less; the method ode rounds nothing"
 _KEEP_WHOLE = ("add", "sub", "mul", "neg", "abs", "min", "max")
@@ -95,11 +98,17 @@ def with_levels(network: Network, amounts: Mapping[str, float]) -> Network:
 def _levels(network: Network, amounts: Mapping[str, float], reacting: set[str], continuous: set[str]) -> set[str]:
     """The species that no reaction changes, but for those that are sure to hold a count."""
     levels = {n for n in amounts.keys() - reacting if not (0 <= amounts[n] <= limits.COUNT and is_whole(amounts[n]))}
-    counts = amounts.keys() - levels - continuous
+    counts = amounts.keys() - levels - continuous - (_drawn_fractions(network) - reacting)
     assignments = [a for e in network.events for a in e.assignments if a.target not in reacting]
     while doubtful := {a.target for a in assignments if a.target in counts and not _always_whole(a.value, counts)}:
         counts -= doubtful
     return amounts.keys() - counts
+
+
+def _drawn_fractions(network: Network) -> set[str]:
+    """The species whose drawn starts may not be whole."""
+    drawn = set(drawn_names(replace(network, parameters=in_order(network.parameters)))) if network.has_draws else ()
+    return {s.name for s in network.species if s.name in drawn and not _always_whole(s.initial, ())}
 
 
 def _always_whole(expr: Expr, counts: Collection[str]) -> bool:
@@ -110,6 +119,8 @@ def _always_whole(expr: Expr, counts: Collection[str]) -> bool:
             return name in counts
         case Op("floor" | "ceil"):
             return True
+        case Op(op) if op in DISTRIBUTIONS:
+            return DISTRIBUTIONS[op].discrete
         case Op("if", (_, *choices)):
             return all(_always_whole(choice, counts) for choice in choices)
         case Op(op, args) if op in _KEEP_WHOLE:
@@ -121,19 +132,22 @@ def note_rounding(network: Network, notes: Notes) -> None:
     """Of a checked network."""
     note_rounded_starts(network, notes, _REMEDY)
     reacting = network.reacting_species()
+    fractions = _drawn_fractions(network) & reacting
+    for s in (s for s in network.species if s.name in fractions):
+        notes.add_of_counting(f"the drawn start of '{s.name}' is rounded, by up to half a molecule", s.span, _REMEDY)
     assignments = [a for event in network.events for a in event.assignments if a.target in reacting]
     if not assignments:
         return
     probes = Probes(network)
     for a in assignments:
-        values = probes(a.value)
-        if values.size == 1:
+        values, is_drawn = probes(a.value), bool(draws_in(a.value)) and not _always_whole(a.value, reacting)
+        if values.size == 1 and not is_drawn:
             if rounding_matters(values[0]):
                 finding = (
                     f"an event sets '{a.target}' to {values[0]:.10g}, which is rounded to {math.floor(values[0] + 0.5)}"
                 )
                 notes.add_of_counting(finding, a.span, _REMEDY)
         # A difference of counts can miss 0 by a floating-point error.
-        elif np.any(rounding_matters(values) & (np.abs(values) > 1e-9)):
+        elif is_drawn or np.any(rounding_matters(values) & (np.abs(values) > 1e-9)):
             finding = f"what an event assigns to '{a.target}' is rounded, by up to half a molecule each time"
             notes.add_of_counting(finding, a.span, _REMEDY)

@@ -76,6 +76,11 @@ def _screen(text: str, file: str) -> None:
     def start(tag: str, attributes: dict[str, str]) -> None:
         if not open_tags:
             check_root(tag, attributes)
+        if tag.endswith("drawFromDistribution"):
+            refuse(
+                "this is a draft of the package 'distrib', which is not supported",
+                "use the released version's csymbols",
+            )
         parent, operands = open_tags[-1] if open_tags else ("", 0)
         if parent.endswith(("apply", "piecewise")):
             operands += 1
@@ -91,7 +96,7 @@ def _screen(text: str, file: str) -> None:
         for key, value in attributes.items():
             prefix = key.partition(":")[0]
             is_required = key.endswith(":required") and value.strip() in ("true", "1")
-            if is_required and "/comp/" not in attributes.get(f"xmlns:{prefix}", ""):
+            if is_required and not re.search("/(comp|distrib)/", attributes.get(f"xmlns:{prefix}", "")):
                 refuse(f"the required package '{prefix}' is not supported", "write the model in core SBML")
 
     parser.StartElementHandler, parser.EndElementHandler = start, lambda tag: open_tags.pop()

@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
 
 from rxnc import limits
 from rxnc.errors import InputError, Span
 from rxnc.formats.sbml.document import Element, libsbml
+from rxnc.formats.sbml.piecewise import tabulated
 from rxnc.ir import Expr, Name, Number, Op, Time
-from rxnc.ir.expr import first_that_holds
+from rxnc.ir.distributions import DISTRIBUTIONS
+from rxnc.ir.expr import first_that_holds, walk
 from rxnc.ir.operations import OPERATIONS, Shape
+from rxnc.ir.tables import Table, pieces, table
 
 _COMPARISONS = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.COMPARISON}
 _LOGIC = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.LOGIC}
 _TYPES = {name: getattr(libsbml, f"AST_{op.mathml}") for name, op in OPERATIONS.items() if op.mathml}
 _OPS = {kind: op for op, kind in _TYPES.items()} | {libsbml.AST_POWER: "pow"}
+_SBML_DRAWS = {name: getattr(libsbml, f"AST_DISTRIB_FUNCTION_{name.upper()}", None) for name in DISTRIBUTIONS}
+_DRAWS = {kind: name for name, kind in _SBML_DRAWS.items() if kind}
 _CONSTANTS = {
     libsbml.AST_CONSTANT_E: math.e,
     libsbml.AST_CONSTANT_PI: math.pi,
@@ -26,6 +32,7 @@ _CONSTANTS = {
     libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
 }
 _DERIVATIVE = "en.wikipedia.org/wiki/Derivative"
+_ROWS_IN_A_PIECEWISE = 500
 _ZERO: Expr = Number(0)
 _ONE, _TWO = Number(1), Number(2)
 
@@ -64,10 +71,12 @@ class MathReader:
         functions: Mapping[str, Element],
         symbol: Callable[[str, Span], Expr],
         rate_of: Callable[[Expr, Span], Expr],
+        new_name: Callable[[str], str],
         allowance: int,
     ) -> None:
         self._functions, self._symbol, self._rate_of = functions, symbol, rate_of
         self._allowance, self._spent, self._span = allowance + 10 * limits.EXPANSION, 0, Span("")
+        self._new_name, self._tables = new_name, dict[tuple[bytes, bool], Table]()
         self.called: set[str] = set()
         self.met_delay = False
 
@@ -119,7 +128,32 @@ class MathReader:
             return self._read(function.getBody(), inputs, depth + 1)
         if kind in _DERIVED or (_OPS.get(kind) in _COMPARISONS and len(args) > 2):  # these repeat their arguments
             self._spend(4 * sum(size for _, size in args), depth)
+        if kind == libsbml.AST_FUNCTION_PIECEWISE:
+            return self._piecewise([arg for arg, _ in args], sum(size for _, size in args))
         return self._applied(node, [arg for arg, _ in args])
+
+    def _piecewise(self, args: list[Expr], size: int) -> Expr:
+        cases, otherwise = (
+            list(zip(args[1::2], args[::2], strict=False)),
+            args[-1] if len(args) % 2 else Number(math.nan),
+        )
+        if not (found := tabulated(cases, otherwise)):
+            return first_that_holds(cases, otherwise)
+        place, rows, linear = found
+        if (key := (rows.tobytes(), linear)) not in self._tables:
+            self._tables[key] = table(self._new_name(f"table{len(self._tables) + 1}"), rows, linear, [self._span])
+        saved = size - sum(1 for _ in walk(place))  # it no longer counts toward this formula, only toward the file
+        self._spent, self._allowance = self._spent - saved, self._allowance - saved
+        return self._tables[key].of(place, self._span)
+
+    def _draw(self, name: str, args: list[Expr]) -> Expr:
+        """Each has a span of its own, by which `refuse_repeated_draws` knows it."""
+        if name in ("cauchy", "laplace") and len(args) == 1:
+            args = [_ZERO, *args]
+        if len(args) not in DISTRIBUTIONS[name].arities:
+            hint = f"it takes {' or '.join(map(str, DISTRIBUTIONS[name].arities))}"
+            raise InputError(f"'{name}' is given {len(args)} arguments", self._span, hint)
+        return Op(name, tuple(args), replace(self._span))
 
     def _stands_for_rate_of(self, kind: int, name: str) -> bool:
         """Before level 3 had it, tools marked a function of their own."""
@@ -129,9 +163,8 @@ class MathReader:
     def _applied(self, node: Element, args: list[Expr]) -> Expr:
         kind, op = node.getType(), _OPS.get(node.getType(), "")
         self.met_delay |= op == "delay"
-        if kind == libsbml.AST_FUNCTION_PIECEWISE:
-            cases = list(zip(args[1::2], args[::2], strict=False))
-            return first_that_holds(cases, args[-1] if len(args) % 2 else Number(math.nan))
+        if kind in _DRAWS:
+            return self._draw(_DRAWS[kind], args)
         if kind == libsbml.AST_LOGICAL_XOR:
             return reduce(lambda a, b: _op("ne", a, _op("ne", b, _ZERO)), args, _ZERO)
         if not op and kind in _DERIVED and len(args) == _DERIVED[kind][0]:
@@ -165,8 +198,14 @@ def _number(node: Element) -> float:
 
 
 def _operands(node: Element) -> list[Element]:
-    """libSBML nests a long sum or product to the left. This lays it flat."""
+    """Laid flat: libSBML nests a long sum or product to the left, and some tools a piecewise in each `otherwise`."""
     kind, later = node.getType(), list[Element]()
+    if kind == libsbml.AST_FUNCTION_PIECEWISE:
+        parts = [node]
+        while len(parts) % 2 and parts[-1].getType() == kind:
+            inner = parts.pop()
+            parts += map(inner.getChild, range(inner.getNumChildren()))
+        return parts
     while (
         kind in (libsbml.AST_PLUS, libsbml.AST_TIMES)
         and node.getNumChildren() == 2
@@ -191,16 +230,50 @@ def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Elemen
             node.setName(ids[expr.name] if isinstance(expr, Name) else "time")
         return node
     op, args = expr.op, expr.args
+    if isinstance(args[0], Table):
+        call = libsbml.ASTNode(libsbml.AST_FUNCTION)
+        call.setName(ids[args[0].name])
+        call.addChild(to_mathml(args[1], ids))
+        return call
+    if op == "geometric":  # which SBML lacks
+        rate = _op("min", _op("neg", _op("log", _op("sub", _ONE, args[0]))), Number(1e300))
+        bounds = (_op("ceil", args[1]), _op("add", _op("floor", args[2]), _ONE)) if args[1:] else ()
+        return to_mathml(_op("floor", _op("exponential", rate, *bounds)), ids)
     kind, args = {
         "if": (libsbml.AST_FUNCTION_PIECEWISE, (*args[1::-1], *args[2:])),
         "neg": (libsbml.AST_MINUS, args),
         "sqrt": (libsbml.AST_FUNCTION_POWER, (*args, Number(0.5))),
         "log10": (libsbml.AST_FUNCTION_LOG, (Number(10), *args)),
         "log2": (libsbml.AST_FUNCTION_LOG, (_TWO, *args)),
-    }.get(op) or (_TYPES[op], args)
+    }.get(op) or (_SBML_DRAWS.get(op) or _TYPES[op], args)
     node = libsbml.ASTNode(kind)
     if op == "delay":
         node.setName(op)
     for n, arg in enumerate(args):
         node.addChild(to_mathml(arg, ids, op in _LOGIC or (op == "if" and n == 1)))
     return node
+
+
+def table_function(source: Table) -> Element:
+    """A function of one argument. A long table has a piecewise for each run of its rows, inside one that picks it."""
+    place, ids = Name("x"), {"x": "x"}
+
+    def choice(parts: list[tuple[float, Element]]) -> Element:
+        node = libsbml.ASTNode(libsbml.AST_FUNCTION_PIECEWISE)
+        for border, value in parts[:-1]:
+            node.addChild(value)
+            node.addChild(to_mathml(_op("lt", place, Number(border)), ids, truth=True))
+        node.addChild(parts[-1][1])
+        return node
+
+    runs, rows = [], source.rows
+    for first in range(0, max(len(rows) - 1, 1), _ROWS_IN_A_PIECEWISE):
+        own = rows[first : first + _ROWS_IN_A_PIECEWISE + 1]
+        parts = pieces(replace(source, packed=own.tobytes()), place)
+        runs.append((float(own[-1, 0]), choice([(border, to_mathml(value, ids)) for border, value in parts])))
+    function = libsbml.ASTNode(libsbml.AST_LAMBDA)
+    function.addChild(to_mathml(place, ids))
+    function.getChild(0).setBvar()
+    beyond = math.inf, to_mathml(Number(float(rows[-1, 1])), ids)
+    function.addChild(choice([*runs, beyond]) if len(runs) > 1 else runs[0][1])
+    return function

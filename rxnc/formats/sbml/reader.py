@@ -36,6 +36,7 @@ def read_sbml(source: Source, omega: float | Literal["auto"] | None, path: str) 
     network = counting.with_levels(network, amounts)
     observed = [*network.levels, *translation.observed, *(name for name in ours.observed if name in symbols.quantities)]
     network = checked(network, [Name(name) for name in observed])
+    support.refuse_repeated_draws(network)
     if Conventions.ROUNDED in network.conventions:
         counting.note_rounding(network, notes)
     else:

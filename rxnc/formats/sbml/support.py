@@ -7,6 +7,7 @@ from rxnc.formats.notes import Notes
 from rxnc.formats.sbml.document import Element, Where
 from rxnc.formats.sbml.symbols import Symbols, participants
 from rxnc.ir import Network, Op, Time
+from rxnc.ir.draws import draws_in
 from rxnc.ir.expr import walk
 
 _NO_MATH = "give it the missing <math>, or remove it"
@@ -23,6 +24,17 @@ def refuse_unsupported(model: Element, at: Where) -> None:
             is_flux_model = model.getPlugin("fbc") is not None
             hint = "a model of flux balance ('fbc') has no dynamics to simulate" if is_flux_model else "give it one"
             raise InputError(f"the reaction '{reaction.getId()}' has no kinetic law", at(reaction), hint)
+
+
+def refuse_repeated_draws(network: Network) -> None:
+    """A function's arguments are put in place of their names, and each copy of a draw would be drawn apart."""
+    seen = set()
+    for expr in (*network.starting_expressions(), *network.expressions()) if network.has_draws else ():
+        for draw in draws_in(expr):
+            if id(draw.span) in seen:
+                message = f"a draw of '{draw.op}' that a function or an operator uses several times is not supported"
+                raise InputError(message, draw.span, "assign the draw to a parameter, and read that")
+            seen.add(id(draw.span))
 
 
 def note_ignored(symbols: Symbols, notes: Notes) -> None:

@@ -55,7 +55,8 @@ class Symbols:
         self.scale: list[Expr] = [self.scope.new_parameter("omega", Number(1), Span(file))] if scaled else []
         self.read: dict[str, None] = {}  # the ids that stand in formulas
         self.rates = Rates(self.scope, self._may_move)
-        self.math = MathReader(self.by_id(model.getListOfFunctionDefinitions()), self.symbol, self.rates.of, allowance)
+        functions = self.by_id(model.getListOfFunctionDefinitions())
+        self.math = MathReader(functions, self.symbol, self.rates.of, self.scope.new_name, allowance)
 
     def at(self, element: Element) -> Span:
         return Span(self.file, element.getLine())

@@ -10,7 +10,7 @@ from pathlib import Path
 from rxnc.errors import InputError, RxncWarning
 from rxnc.formats.sbml import extras
 from rxnc.formats.sbml.document import Element, libsbml
-from rxnc.formats.sbml.mathml import to_mathml
+from rxnc.formats.sbml.mathml import table_function, to_mathml
 from rxnc.ir import Assignment, Conventions, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
 from rxnc.ir.checks import names_in
 from rxnc.ir.counters import with_counters
@@ -18,7 +18,10 @@ from rxnc.ir.draws import draws_in
 from rxnc.ir.expr import is_negated, negated, walk
 from rxnc.ir.laws import whole_propensity
 from rxnc.ir.spelling import spelled_out
+from rxnc.ir.tables import tables_in
 from rxnc.ir.values import starting_amounts
+
+_DISTRIB = "http://www.sbml.org/sbml/level3/version1/distrib/version1"
 
 
 def write_sbml(network: Network) -> str:
@@ -36,6 +39,9 @@ def write_sbml(network: Network) -> str:
         message = "2A is written with the law k A (A - 1), whose rate equations are not this model's k A^2"
         warnings.warn(f"{message}; convert to .rxn to keep both", RxncWarning, stacklevel=3)
     document = libsbml.SBMLDocument(3, 2)
+    if network.has_draws:
+        document.enablePackage(_DISTRIB, "distrib", True)
+        document.setPackageRequired("distrib", True)
     _Writer(with_counters(network), document.createModel()).write()
     return str(libsbml.writeSBMLToString(document))
 
@@ -75,12 +81,15 @@ class _Writer:
         return _set(element, Id=self.ids[name], **values)
 
     def math(self, element: Element, expr: Expr, truth: bool = False, **values: object) -> None:
-        _set(element, Math=to_mathml(spelled_out(expr), self.ids, truth), **values)
+        _set(element, Math=to_mathml(spelled_out(expr, keep_tables=True), self.ids, truth), **values)
 
     def write(self) -> None:
         network, model, cell = self.network, self.model, self.new_id("cell")
         _set(model, Id=self.new_id(Path(network.name).stem), SubstanceUnits="item", ExtentUnits="item")
         _set(model.createCompartment(), Id=cell, Size=1.0, Constant=True, SpatialDimensions=3)
+        for table in tables_in([*network.starting_expressions(), *network.expressions()]):
+            self.ids[table.name] = self.new_id(table.name)
+            _set(model.createFunctionDefinition(), Id=self.ids[table.name], Math=table_function(table))
         parameters, counts = (rows[0].tolist() for rows in starting_amounts(network))
         moving = network.moving_parameters()
         for s, count in zip(network.species, counts, strict=True):
@@ -102,7 +111,7 @@ class _Writer:
             if any(isinstance(node, Op) and node.op == "mratio" for node in walk(start)):
                 message = f"SBML has no 'mratio', so '{name}' is written as a number, and follows no other parameter"
                 warnings.warn(message, RxncWarning, stacklevel=4)
-            elif names_in(start):
+            elif names_in(start) or draws_in(start):
                 self.math(model.createInitialAssignment(), start, Symbol=self.ids[name])
         for d in network.definitions:
             self.named(model.createParameter(), d.name, Constant=False)
