@@ -26,7 +26,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import rxnc
-from bench import peers, semantic
+from bench import distrib, peers, semantic
 from bench.common import DATA, require_data, show
 from rxnc.status import Status
 
@@ -127,7 +127,7 @@ def _fires(path: Path) -> Outcome | None:
 
 
 def _passes_case(path: Path) -> Outcome:
-    name = semantic.first_difference(path)
+    name = (distrib if path.parent.name == "distrib" else semantic).first_difference(path)
     return Outcome("differs", name) if name else Outcome(PASSES)
 
 
@@ -173,6 +173,7 @@ TITLES = {
     "biomodels": "BioModels under ode, against libRoadRunner",
     "stochastic": "BioModels with reactions, under --omega auto",
     "semantic": "The semantic cases",
+    "distrib": "The cases that draw from distributions",
     "net": ".net files under ode, against bngsim",
 }
 
