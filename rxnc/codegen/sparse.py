@@ -13,7 +13,7 @@ from rxnc.codegen.casts import rounding
 from rxnc.codegen.model import Model, Scope, Stepper
 from rxnc.codegen.rows import joined, starts
 from rxnc.ir import Arithmetic, Reaction
-from rxnc.ir.precision import BF16, FP64
+from rxnc.ir.precision import BF16, DOUBLE, FP64
 from rxnc.kernels.records import Flags, Halves, Indices, Longs, Reals
 from rxnc.kernels.sparse.audit import SparseAuditor, audit_sparse
 from rxnc.kernels.sparse.bounds import GROUP, Bounds
@@ -68,7 +68,7 @@ class Tabulated:
         ]
         self._outputs = [self._law_outputs(reactions[j], law) for j, law in self.laws.items()]
         self.tables = self._tables()
-        bounds = self._bounds()
+        bounds, is_delayed = self._bounds(), bool(model.effects.waiting.entry)
         self.sparse = Sparse(
             entry=step_sparse,
             tables=self.tables,
@@ -76,6 +76,9 @@ class Tabulated:
             trials=Trials(job=model.job, bounds=bounds),
             moves=self._moves(bounds),
             sums=model.rounding(model.precision.sum),
+            keeps_trials=is_delayed
+            and not self.tables.timed_laws
+            and model.precision.sum == model.precision.clock == DOUBLE,
             law_bound=Reals.per_lane(self.tables.timed_laws),
         )
 

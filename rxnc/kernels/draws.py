@@ -12,7 +12,7 @@ from rxnc.kernels.records import Order, Reals, Record, Unit, Words, inlined, jit
 from rxnc.kernels.variates import variate
 from rxnc.numerics.operations import ceil, cos, floor, from_c_library, sqrt
 from rxnc.numerics.random import minus_log, seeded
-from rxnc.numerics.vectors import larger, smaller
+from rxnc.numerics.vectors import integer, larger, smaller
 
 atan, tan = map(from_c_library, ("atan", "tan"))
 
@@ -30,6 +30,7 @@ _DOMAINS = [
     for distribution in DISTRIBUTIONS.values()
 ]
 _SMALL_MEAN = 30  # up to which a Poisson count is found by adding up its masses
+_FEW_STAGES = 8
 _LARGE_SHAPE = 1e8  # from which the quick test of a gamma variate loses its digits
 
 
@@ -185,10 +186,19 @@ def _positive(law: Concave, kind: int, first: float, least: float, most: float) 
         return sqrt(least * least + 2 * _exponential(law, (most - least) * (most + least) / 2))
     shape = first if kind == _GAMMA else first / 2
     if least == 0 and most == inf and shape < _LARGE_SHAPE:
-        return _gamma(law, shape)
+        return _erlang(law, shape) if shape <= _FEW_STAGES and shape == floor(shape) else _gamma(law, shape)
     law.law, law.mode, law.mean = concave.LOG_GAMMA, _clipped(shape, least, most), shape
     below, above = log(law.mode) - log(least), log(most) - log(law.mode)
     return law.mode * exp(offset_from_mode(law, below, above, 1.5 / sqrt(larger(shape, 1.0))))
+
+
+@inlined
+def _erlang(law: Concave, stages: float) -> float:
+    """A sum of exponential variates, with one logarithm."""
+    product = 1.0
+    for _ in range(integer(stages)):
+        product *= variate(law.streams)
+    return minus_log(product)
 
 
 @inlined

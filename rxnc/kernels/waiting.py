@@ -1,7 +1,10 @@
 """What waits for a later time in each lane: delayed events, or the products of delayed firings.
 
 An entry that is due no sooner than the last joins a *line*, which costs the same however long it is. So do all of them
-under one fixed delay. Any other goes into a binary heap. Both grow as needed, in memory from the C library.
+under one fixed delay. Any other goes into a binary heap if it is due before the *horizon*, and else into an unsorted
+*pile*. When the horizon is reached, it moves on, and what it passes is dealt by time into a *run*. So an entry is
+seldom sorted by comparison. While the pile has an entry, so has the run or the heap. All of them grow as needed, in
+memory from the C library.
 """
 
 from __future__ import annotations
@@ -19,6 +22,9 @@ PUSH, POP, BEGIN, END, DISCARD = range(5)  # requests; BEGIN and END take over a
 # An entry. Its source is an event's number, or for a firing -1 - the reaction's. An event's then has its order.
 DUE, SOURCE, ORDER = range(3)
 _MOST, _FEWEST = limits.WAITING, 64
+_SAMPLES = 16  # of the pile, for the next horizon
+_SHARE = 4  # the horizon passes about one entry of the pile in so many
+_FARTHEST = 12  # places that an entry of the run may be moved back, before it goes into the heap instead
 
 
 class Store(Record):
@@ -36,6 +42,11 @@ class Waiting(Unit):
     lanes: Lanes
     line: Store
     heap: Store
+    pile: Store
+    run: Store
+    dealt: Store  # for the use of `_move_horizon`
+    horizon: Reals = Reals.per_lane()
+    count: Longs = Longs.per_lane()
     size: int  # of an entry
     passed: Reals  # the entry that PUSH takes and POP gives
     due: Reals = Reals.per_lane()  # the earliest
@@ -54,6 +65,9 @@ def empty_queue(job: Job, carry: Carry, lanes: Lanes, size: int, is_used: bool, 
         lanes=lanes,
         line=Store(),
         heap=Store(),
+        pile=Store(),
+        run=Store(),
+        dealt=Store(),
         size=size,
         passed=Reals.scratch(size),
         events=events,
@@ -75,6 +89,9 @@ def serve_queue(queue: Waiting, request: int, lane: int) -> int:
         _hand_on(queue, lane)
     _empty(queue.line, lane)
     _empty(queue.heap, lane)
+    _empty(queue.pile, lane)
+    _empty(queue.run, lane)
+    _empty(queue.dealt, lane)
     return 1
 
 
@@ -92,11 +109,6 @@ def _copy(source: Reals, start: int, target: Reals, at: int, size: int) -> None:
 
 
 @jit
-def _count(queue: Waiting, lane: int) -> int:
-    return queue.line.end[lane] - queue.line.first[lane] + queue.heap.end[lane]
-
-
-@jit
 def _empty(store: Store, lane: int) -> None:
     release(store.address[lane])
     store.address[lane] = store.room[lane] = store.first[lane] = store.end[lane] = 0
@@ -106,29 +118,54 @@ def _empty(store: Store, lane: int) -> None:
 def _make_room(store: Store, lane: int, size: int) -> bool:
     """Move the entries to the front if that frees half of it, and else double it."""
     first, count = store.first[lane], store.end[lane] - store.first[lane]
-    if first > count:
-        entries = reals_at(store.address[lane])
-        for n in range(count * size):
-            entries[n] = entries[first * size + n]
-        store.first[lane], store.end[lane] = 0, count
+    if first <= count:
+        return _reserve(store, lane, store.room[lane] + 1, size)
+    entries = reals_at(store.address[lane])
+    for n in range(count * size):
+        entries[n] = entries[first * size + n]
+    store.first[lane], store.end[lane] = 0, count
+    return True
+
+
+@outlined
+def _reserve(store: Store, lane: int, entries: int, size: int) -> bool:
+    if entries <= store.room[lane]:
         return True
-    room = larger(2 * store.room[lane], _FEWEST)
+    room = larger(larger(2 * store.room[lane], entries), _FEWEST)
     address = resized(store.address[lane], room * size)
     if address:
         store.address[lane], store.room[lane] = address, room
     return address != 0
 
 
+@outlined
+def _fit_to_pile(queue: Waiting, lane: int) -> bool:
+    """So that moving the horizon cannot fail."""
+    room, size = queue.pile.room[lane], queue.size
+    return (
+        _reserve(queue.run, lane, room, size)
+        and _reserve(queue.dealt, lane, room, size)
+        and _reserve(queue.heap, lane, room, size)
+    )
+
+
 @jit
 def _push(queue: Waiting, lane: int) -> bool:
     line, size, due = queue.line, queue.size, queue.passed[DUE]
     in_line = line.first[lane] == line.end[lane] or reals_at(line.address[lane])[(line.end[lane] - 1) * size] <= due
-    store = line if in_line else queue.heap
-    if _count(queue, lane) >= _MOST or (store.end[lane] == store.room[lane] and not _make_room(store, lane, size)):
+    is_alone = not in_line and queue.run.first[lane] == queue.run.end[lane] and not queue.heap.end[lane]
+    if is_alone:
+        queue.horizon[lane] = due
+    in_heap = not in_line and due <= queue.horizon[lane]
+    store = line if in_line else queue.heap if in_heap else queue.pile
+    if queue.count[lane] >= _MOST:
+        return False
+    if store.end[lane] == store.room[lane] and not (_make_room(store, lane, size) and _fit_to_pile(queue, lane)):
         return False
     entries, hole = reals_at(store.address[lane]), store.end[lane]
     store.end[lane] += 1
-    _copy(queue.passed, 0, entries, (hole if in_line else _risen(entries, hole, due, size)) * size, size)
+    queue.count[lane] += 1
+    _copy(queue.passed, 0, entries, (_risen(entries, hole, due, size) if in_heap else hole) * size, size)
     queue.due[lane] = smaller(queue.due[lane], due)
     return True
 
@@ -149,27 +186,106 @@ def _earliest(store: Store, lane: int, size: int) -> float:
 
 @jit
 def _pop(queue: Waiting, lane: int) -> None:
-    line, heap, size = queue.line, queue.heap, queue.size
-    if heap.end[lane] and not _earliest(line, lane, size) < _earliest(heap, lane, size):
-        entries, last = reals_at(heap.address[lane]), heap.end[lane] - 1
-        _copy(entries, 0, queue.passed, 0, size)
-        heap.end[lane], hole = last, 0
-        while 2 * hole + 1 < last:  # down to a leaf with no branch to mispredict, since the last entry belongs near one
-            child = 2 * hole + 1
-            child += (child + 1 < last) & (entries[(child + 1) * size] < entries[child * size])
-            _copy(entries, child * size, entries, hole * size, size)
-            hole = child
-        _copy(entries, last * size, entries, _risen(entries, hole, entries[last * size], size) * size, size)
+    line, run, heap, size = queue.line, queue.run, queue.heap, queue.size
+    in_line, in_run = _earliest(line, lane, size), _earliest(run, lane, size)
+    if heap.end[lane] and _earliest(heap, lane, size) <= smaller(in_line, in_run):
+        _pop_heap(queue, lane)
     else:
-        _copy(reals_at(line.address[lane]), line.first[lane] * size, queue.passed, 0, size)
-        line.first[lane] += 1
-    queue.due[lane] = smaller(_earliest(line, lane, size), _earliest(heap, lane, size))
+        store = run if run.first[lane] < run.end[lane] and in_run <= in_line else line
+        _copy(reals_at(store.address[lane]), store.first[lane] * size, queue.passed, 0, size)
+        store.first[lane] += 1
+    queue.count[lane] -= 1
+    if queue.pile.end[lane] and run.first[lane] == run.end[lane] and not heap.end[lane]:
+        _move_horizon(queue, lane)
+    queue.due[lane] = smaller(
+        smaller(_earliest(line, lane, size), _earliest(run, lane, size)), _earliest(heap, lane, size)
+    )
+
+
+@outlined
+def _pop_heap(queue: Waiting, lane: int) -> None:
+    entries, last, size = reals_at(queue.heap.address[lane]), queue.heap.end[lane] - 1, queue.size
+    _copy(entries, 0, queue.passed, 0, size)
+    queue.heap.end[lane], hole = last, 0
+    while 2 * hole + 1 < last:  # down to a leaf with no branch to mispredict, since the last entry belongs near one
+        child = 2 * hole + 1
+        child += (child + 1 < last) & (entries[(child + 1) * size] < entries[child * size])
+        _copy(entries, child * size, entries, hole * size, size)
+        hole = child
+    _copy(entries, last * size, entries, _risen(entries, hole, entries[last * size], size) * size, size)
+
+
+@outlined
+def _move_horizon(queue: Waiting, lane: int) -> None:
+    """The run and the heap are empty. Fill them with what the new horizon passes."""
+    pile, dealt, size = reals_at(queue.pile.address[lane]), reals_at(queue.dealt.address[lane]), queue.size
+    horizon = queue.horizon[lane] = _next_horizon(pile, queue.pile.end[lane], size)
+    passed, left, earliest = 0, 0, horizon
+    for n in range(queue.pile.end[lane]):  # each is copied both ways, which is quicker than to guess
+        due = pile[n * size]
+        _copy(pile, n * size, dealt, passed * size, size)
+        _copy(pile, n * size, pile, left * size, size)
+        passed, left, earliest = passed + (due <= horizon), left + (due > horizon), smaller(due, earliest)
+    queue.pile.end[lane] = left
+
+    # A counting sort into as many equal spans as there are entries. The pile's free end holds the counts.
+    run, counts, scale = reals_at(queue.run.address[lane]), left * size, passed / (horizon - earliest)
+    for n in range(passed + 1):
+        pile[counts + n] = 0.0
+    for n in range(passed):
+        pile[counts + 1 + integer(smaller((dealt[n * size] - earliest) * scale, passed - 1.0))] += 1.0
+    for n in range(passed):
+        pile[counts + n + 1] += pile[counts + n]
+    for n in range(passed):
+        span = counts + integer(smaller((dealt[n * size] - earliest) * scale, passed - 1.0))
+        _copy(dealt, n * size, run, integer(pile[span]) * size, size)
+        pile[span] += 1.0
+    _finish_sorting(queue, lane, passed)
+
+
+@inlined
+def _next_horizon(pile: Reals, count: int, size: int) -> float:
+    """When one of its entries is due."""
+    samples = smaller(count, _SAMPLES)
+    stride, horizon = count // samples * size, inf
+    rank = samples if count <= _SAMPLES else _SAMPLES // _SHARE
+    for n in range(samples):
+        due, no_later = pile[n * stride], 0
+        for other in range(samples):
+            no_later += pile[other * stride] <= due
+        if no_later >= rank:
+            horizon = smaller(due, horizon)
+    return horizon
+
+
+@inlined
+def _finish_sorting(queue: Waiting, lane: int, count: int) -> None:
+    """By insertion, since the run is nearly in order."""
+    run, heap, aside = (
+        reals_at(queue.run.address[lane]),
+        reals_at(queue.heap.address[lane]),
+        reals_at(queue.dealt.address[lane]),
+    )
+    size, end = queue.size, 0
+    for n in range(count):
+        due, hole = run[n * size], end
+        _copy(run, n * size, aside, 0, size)
+        if end >= _FARTHEST and run[(end - _FARTHEST) * size] > due:
+            _copy(aside, 0, heap, _risen(heap, queue.heap.end[lane], due, size) * size, size)
+            queue.heap.end[lane] += 1
+            continue
+        while hole and run[(hole - 1) * size] > due:
+            _copy(run, (hole - 1) * size, run, hole * size, size)
+            hole -= 1
+        _copy(aside, 0, run, hole * size, size)
+        end += 1
+    queue.run.first[lane], queue.run.end[lane] = 0, end
 
 
 @outlined
 def _begin(queue: Waiting, lane: int) -> bool:
     carry, fits = queue.carry, True
-    queue.due[lane], queue.triggered[lane] = inf, 0.0
+    queue.due[lane], queue.count[lane], queue.triggered[lane] = inf, 0, 0.0
     for event in range(queue.events):
         queue.withdrawn[lane * queue.events + event] = 0.0
     if not carry.has_waiting:
@@ -187,7 +303,7 @@ def _begin(queue: Waiting, lane: int) -> bool:
 @outlined
 def _hand_on(queue: Waiting, lane: int) -> None:
     """In the order in which they are due. A void entry gets no trajectory."""
-    carry, count = queue.carry, _count(queue, lane)
+    carry, count = queue.carry, queue.count[lane]
     first = take_ticket(carry.out_taken, count)
     for row in range(first, first + count if first + count <= carry.out_room else first):
         _pop(queue, lane)

@@ -38,6 +38,7 @@ class Sparse(Unit):
     trials: Trials
     moves: Moves
     sums: Rounding
+    keeps_trials: bool  # that an arrival cuts short, for after it; they must be neither thinned nor rounded
     law_bound: Reals  # of each law that reads the time, over the window and in fp64
 
 
@@ -65,7 +66,11 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
 
         arrival = time + wait
         later = on_clock(tables, time, arrival)
-        if tables.timed_laws:
+        if sparse.keeps_trials and lanes.arrival_due[0] < later < inf:
+            # It has no outcome yet, and what is left of its wait is exponential again.
+            trials.exponential[trial] = (arrival - lanes.arrival_due[0]) * total
+            trials.taken, fired = trial, NO_FIRING
+        elif tables.timed_laws:
             later, fired = _thin(sparse, trial, arrival, later)
             total = 1.0
         else:
