@@ -43,6 +43,10 @@ observe length, k
         ("param V[1..2, 1] = 1\nV[i, 1]' = i for i in 1..2", "param V[1,1] = 1, V[2,1] = 1\nV[1,1]' = 1\nV[2,1]' = 2"),
         ("0 -> X[(i + 1) % 2] ; 1 @ fp32 for i in 0..1", "0 -> X[1] ; 1 @ fp32\n0 -> X[0] ; 1 @ fp32"),
         ("species A\nlet s = sum(sum(j for j in 1..i) for i in 1..2)", "species A\nlet s = 1 + (1 + 2)"),
+        (
+            "X[1] + X[2] -> 0 ; 1\nlet s = X[1] + X[2]*X[1] <-1",
+            '"X[1]" + "X[2]" -> 0 ; 1\nlet s = "X[1]" + "X[2]" * "X[1]" < -1',
+        ),
         ("const T = 5\nspecies A\nrun t_end = T", "species A\nrun t_end = 5"),
     ],
 )
