@@ -18,10 +18,10 @@ from rxnc.errors import InputError
 from rxnc.ir import Conventions, Event, Expr, Network, Number, Op, Parameter, Reaction, Species
 from rxnc.ir.checks import names_read
 from rxnc.ir.counters import counted_labels, with_counters
-from rxnc.ir.draws import expected
 from rxnc.ir.expr import is_negated
 from rxnc.ir.instants import on_instants
 from rxnc.ir.laws import is_factor, whole_propensity
+from rxnc.ir.limit import in_the_limit
 from rxnc.ir.operations import OPERATIONS, Shape
 from rxnc.kernels.breaks import Breaks, find_break
 from rxnc.kernels.interpreter import Interpreter, interpret
@@ -83,7 +83,7 @@ class _Graph(Graph):
 
 
 def build(written: Network) -> Equations:
-    network = with_counters(on_instants(written))
+    network = with_counters(on_instants(in_the_limit(written)))
     reacting = network.reacting_species()
     states = (*(s.name for s in network.species if s.name in reacting), *(d.name for d in network.derivatives))
     unknowns = tuple(equation.name for equation in network.equations)
@@ -152,7 +152,7 @@ def _slopes(g: _Graph, network: Network, states: tuple[str, ...], counters: list
             term = g("mul", g.number(abs(n)), flux)
             terms[name].append(g("neg", term) if n < 0 else term if name in counters else _arriving(g, term, lag))
         for name, amount in reaction.computed:
-            term = g("mul", g.expression(expected(amount)), flux)
+            term = g("mul", g.expression(amount), flux)
             terms[name].append(term if is_negated(amount) else _arriving(g, term, lag))
     for derivative in network.derivatives:
         terms[derivative.name].append(g.expression(derivative.value))

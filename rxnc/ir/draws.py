@@ -14,8 +14,6 @@ from rxnc.ir.distributions import DISTRIBUTIONS, Distribution, Numbers
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import Expr, Name, Number, Op, walk
 
-_LINEAR = ("add", "sub", "neg", "mul", "poisson", "binomial", "bernoulli", "gamma")  # in the mean, in each argument
-
 Mask = NDArray[np.bool_]
 # Gives a value for each row, or NaN for bad arguments. The number says which of the expression's draws it is.
 Sampler = Callable[[Distribution, Sequence[Numbers], int], NDArray[np.float64]]
@@ -65,21 +63,6 @@ def drawn_value(expr: Expr, values: Mapping[str, Numbers], sample: Sampler, firs
         return Name(name)
 
     return value_of(settled(expr, np.asarray(True)))
-
-
-def expected(expr: Expr) -> Expr:
-    """Its mean, if that follows from the means of its draws."""
-    if not (isinstance(expr, Op) and (draws := draws_in(expr))):
-        return expr
-    distribution = DISTRIBUTIONS.get(expr.op)
-    linear_in = {"div": expr.args[:1], "if": expr.args[1:]}.get(expr.op, expr.args if expr.op in _LINEAR else ())
-    if sum(len(draws_in(arg)) for arg in linear_in) + bool(distribution) == len(draws):
-        if not distribution:
-            return Op(expr.op, tuple(map(expected, expr.args)), expr.span)
-        if distribution.mean and len(expr.args) == len(distribution.arguments):
-            return distribution.mean(*map(expected, expr.args))
-    message = f"the method ode takes the mean of a product's number, and does not know that of this '{expr.op}'"
-    raise InputError(message, expr.span, "write the mean in its place, or use a stochastic method")
 
 
 def require_arguments(expr: Expr | None, steady: Mapping[str, Numbers]) -> None:

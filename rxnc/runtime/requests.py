@@ -16,9 +16,9 @@ from rxnc.codegen.methods import Method
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.files import PathLike
 from rxnc.ir import Network
-from rxnc.ir.draws import draws_in
 from rxnc.ir.families import respelled
 from rxnc.ir.instants import instant
+from rxnc.ir.limit import draws_in_events
 from rxnc.ir.settings import checked_positive, checked_start, checked_whole
 from rxnc.ir.values import SHAPES, Given, by_member, drawn_names, starting_amounts, starting_values
 from rxnc.results.batch import Amounts
@@ -129,7 +129,7 @@ class Request:
         rows, repeats = len(next(iter(varied.values()), ())), 1
         asked = self.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
         drawn = drawn_names(network, fixed | varied)
-        differ = method.fires or drawn or _draws_in_events(network)  # or else more would all be the same
+        differ = method.fires or drawn or draws_in_events(network)  # or else more would all be the same
         trajectories = asked if differ else 1
         if self.swept:
             parameters, initial = starts(*split_values(network, fixed | varied))
@@ -187,11 +187,6 @@ class Request:
                 raise InputError(f"there is no species or observable '{name}' to record", hint=hint)
         kept_species = tuple(species[name] for name in names if name in species)
         return kept_species, tuple(observables[name] for name in names if name in observables)
-
-
-def _draws_in_events(network: Network) -> bool:
-    events = network.events if network.has_draws else ()
-    return any(draws_in(expr) for e in events for expr in (e.delay, *(a.value for a in e.assignments)))
 
 
 def _observable(network: Network) -> list[str]:

@@ -120,7 +120,9 @@ def test_published_casts_give_the_bias_that_the_master_equation_predicts():
 @pytest.mark.parametrize("name", examples())
 def test_sparse_and_direct_agree_on_every_bundled_network(name):
     network = rxnc.load(name)
-    end = {"schlogl": 0.3, "schlogl_rescaled": 0.3, "vilar": 0.5, "repressilator": 0.6}.get(name, 10)
+    end = {"schlogl": 0.3, "schlogl_rescaled": 0.3, "vilar": 0.5, "repressilator": 0.6, "delayed_oscillator": 30}.get(
+        name, 10
+    )
     reference = rxnc.compile(network, method="direct").simulate(end, 5000, 2, seed=2).counts[:, -1].T
 
     def test(counts):  # conservative on counts; corrected for the number of species

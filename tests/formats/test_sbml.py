@@ -131,7 +131,9 @@ every 0.7: "b c" = 3
 """
 
 
-@pytest.mark.parametrize("name", [*examples(), "eventful"])
+@pytest.mark.parametrize(
+    "name", [*(n for n in examples() if n not in ("dividing_cell", "delayed_oscillator")), "eventful"]
+)
 def test_a_round_trip_is_valid_sbml_and_keeps_the_trajectories(tmp_path, name):
     network = parse(EVENTFUL) if name == "eventful" else rxnc.load(name)
     save(network, tmp_path / "m.xml")

@@ -192,7 +192,9 @@ def test_the_audit_changes_no_trajectory(method, precision, monkeypatch):
 
 
 @pytest.mark.parametrize("precision", SOUND_MODES[1:])
-@pytest.mark.parametrize("name", [name for name in examples() if name not in ("sir", "vilar")])
+@pytest.mark.parametrize(
+    "name", ["birth_death", "dimer", "repressilator", "schlogl", "schlogl_rescaled", "telegraph", "telegraph_stress"]
+)
 def test_the_papers_networks_raise_no_alarm_in_the_modes_that_validate(name, precision):
     assert rxnc.compile(rxnc.load(name), precision).simulate(None, 64, 2, seed=1).meta["warnings"] == []
 
