@@ -212,7 +212,7 @@ def verdicts(numbers: Iterable[int], pairings: Sequence[tuple[str, str]] = PAIRI
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--networks", type=int, default=2000)
+    parser.add_argument("--networks", type=int, default=2200)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--methods", nargs="+", default=list(STOCHASTIC), choices=list(STOCHASTIC))
     parser.add_argument("--modes", nargs="+", default=list(MODES), choices=list(MODES))

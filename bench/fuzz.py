@@ -13,7 +13,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from hypothesis import HealthCheck, Phase, given, settings, strategies
@@ -21,9 +21,11 @@ from hypothesis import HealthCheck, Phase, given, settings, strategies
 import rxnc
 from rxnc.formats.bionetgen.reader import read_net
 from rxnc.formats.notes import Notes
+from rxnc.formats.series import read_series
 from rxnc.formats.sources import Source
 from rxnc.formats.tables import parameter_table
 from rxnc.ir import Precision
+from rxnc.language.parser import parse
 from rxnc.language.printing import unparse
 
 RXN = """species A = 10, "b c" = 2*k
@@ -37,6 +39,18 @@ every j: A = A + 1
 stop when t >= 2
 precision mixed-fp16-sr, clock = fp32
 run t_end = 1, seed = 3
+"""
+RICH = """const N = 2
+table f = [0: 1, 2: 3,
+  4: 0.5], linear
+species X[1..N] = poisson(2), Y
+param k[i] = gamma(i, 0.5, 0, 9) for i in 1..N
+r[i]: X[i] -> (geometric(0.5)) X[i+1] ; k[i] * f(t % 3) after 0.01 for i in 1..N-1 if i > 0
+0 -> Y <-> X[N] ; 1, 2 after uniform(0, 1), \\
+  3
+let s = sum(i * X[i] for i in 1..N)
+when s > 2 after exponential(9): X[1..N] = binomial(Y, 0.5), Y = round(normal(3, 1))
+observe r, s
 """
 NET = """begin parameters
  1 k 0.5 # Constant
@@ -58,7 +72,7 @@ begin groups
 end groups
 """
 _WORDS = [
-    *re.findall(r"\w+|\S", RXN + NET),
+    *re.findall(r"\w+|\S", RXN + RICH + NET),
     "\n",
     " ",
     "\t",
@@ -139,11 +153,18 @@ def _text(
     return lambda rng, folder: (text := _mutant(sample, rng), lambda: read(text, rng))
 
 
+def _series(text: str) -> object:
+    model = Source("m.rxn", "", fetch=lambda place, span: Source(place, text))
+    return parse('table f = "f.csv"\n0 -> A ; f(t)', model.file, read_rows=partial(read_series, model))
+
+
 TARGETS = {
     "rxn": _text(RXN, lambda text, rng: _runs(rxnc.parse(text), rng)),
+    "rich": _text(RICH, lambda text, rng: _runs(rxnc.parse(text), rng)),
     "net": _text(NET, lambda text, rng: _runs(read_net(Source("f.net", text), Notes()), rng)),
     "precision": _text("uniform-fp16-rtn, clock = bf16-sr, casts = published", lambda text, rng: Precision.parse(text)),
     "table": _text('Title\nk;"A"\n0,5;3\n\n1e-3;4\n', lambda text, rng: parameter_table(text, "f.csv", ["k", "A"])),
+    "series": _text("Title\nt;y\nh;1/s\n0;1,5\n\n2;1e-3\n", lambda text, rng: _series(text)),
     "result": _result_file,
 }
 

@@ -15,6 +15,7 @@ from functools import cached_property, partial
 
 import rxnc
 from rxnc.ir.evaluate import propensity, with_definitions
+from rxnc.ir.values import starting_state
 
 MEMBERS = 20  # of a family
 MOST_FIRINGS = 25_000  # in a trajectory, so that every method can be run
@@ -67,6 +68,36 @@ EVENTS = (
     "when {x} > {K} after T / 10: {y} = 0",
     "when {x} > {y} and t > T / 5: {z} = {z} + 3",
 )
+# Families from this number on also have draws, delays, tables and indices. g is drawn for each trajectory.
+FIRST_RICH = 100
+RICH_HEADER = (
+    "param g = gamma(4, 0.25)",
+    "table pulses = [0: 1, 0.1: 0, 0.35: 20, 0.36: 2, 0.8: 0.5]",
+    "table tent = [0: 0.2, 0.5: 0, 0.9: 3, 2: 1], linear",
+    "species Q[1..3] = poisson(2)",
+)
+RICH_LAWS = (
+    "0 -> (geometric(0.1)) {x} ; {k}",
+    "{x} -> (1 + poisson({n})) {y} ; {k} * g",
+    "{x} -> {x} + (ceil({n})) {y} ; {k}",
+    "{x} -> (binomial(3, 0.4)) {x} ; {k}",
+    "0 -> {x} ; {k} after T / 9",
+    "{x} + {y} -> {z} ; {k} after gamma({n}, T / 30)",
+    "0 => {x} ; {k} / (1 + ({x} / {K})^{n}) after T / 20",
+    "{x} -> (geometric(0.5)) {y} ; {k} after uniform(0, T)",
+    "0 -> {x} ; {k} * pulses(t / T)",
+    "{x} -> {y} ; {k} * tent(mod({n} * t / T, 2))",
+    "0 => {y} ; {k} * tent({x} / {K})",
+    "{x} + {y} -> 2 {y} ; {k} / (1 + {x} + {y} + {z})",
+    "0 => {x} ; {k} * (1 + sum(i * Q[i] for i in 1..3))",
+)
+RICH_EVENTS = (
+    "every T / 4: {x} = binomial({x}, 0.5)",
+    "when {x} > {K} after exponential(9 / T): {y} = poisson({K})",
+    "every T / 5: g = lognormal(0, 0.5, 0.1, 3)",
+    "when pulses(t / T) > 1: {x} = {x} + round({K} * uniform(0, 1))",
+    "Q[i] -> Q[i+1] ; i / T after T / 8 for i in 1..2",
+)
 STOPS = ("stop when {x} > {K}", "stop when {x} < {K} and t > 0", "stop when {x} == 0 and t > T / 20")
 
 
@@ -94,6 +125,9 @@ class Family:
         forms = [rng.choice(LAWS if rng.random() < 0.4 else MASS_ACTION) for _ in range(self.reactions)]
         forms += rng.sample(EVENTS, rng.choice([0, 0, 1, 2]))
         forms += rng.sample(STOPS, rng.choice([0, 0, 1]))
+        if number >= FIRST_RICH:
+            forms[1:4] = rng.sample(RICH_LAWS, 3)
+            forms += rng.sample(RICH_EVENTS, rng.choice([0, 1, 2]))
         lines = []
         for j, form in enumerate(forms):
             x, y, z = rng.sample(self.species, 3)
@@ -104,7 +138,7 @@ class Family:
             lines.append(line)
         names = ["T", *self.thresholds, *(f"{letter}{j}" for j in range(self.reactions) for letter in "kn")]
         header = [f"species {', '.join(self.species)}", f"param {', '.join(f'{name} = 1' for name in names)}"]
-        self.text = "\n".join(header + lines)
+        self.text = "\n".join([*header, *(RICH_HEADER if number >= FIRST_RICH else ()), *lines])
 
     @cached_property
     def network(self) -> rxnc.Network:
@@ -153,12 +187,16 @@ class Family:
         if rng.random() < 0.1:
             return 0.0
         reaction = self.network.reactions[j]
-        turnover = sizes[rng.choice([name for name in reaction.change() if name in sizes])] * 10 ** rng.uniform(-1, 1.5)
+        turnover = sizes[rng.choice([name for name, _ in reaction.amounts() if name in sizes])] * 10 ** rng.uniform(
+            -1, 1.5
+        )
         most = 10 ** min(largest + 0.5, 4.3)
         firings = turnover if turnover < most and rng.random() < 0.6 else 10 ** rng.uniform(-3, min(largest + 0.5, 4.3))
+        typical = {name: float(values[0]) for name, values in starting_state(self.network).items()}
         for factor in (1, 0.95, 0.5, 2, 8):  # a law may be zero at the typical counts
             counts = {name: float(round(size * factor)) for name, size in sizes.items()}
-            unit = float(propensity(reaction, with_definitions(self.network, params | counts), params["T"] * 0.21))
+            values = with_definitions(self.network, typical | params | counts)
+            unit = float(propensity(reaction, values, params["T"] * 0.21))
             if 1e-200 < unit < 1e200:
                 return firings / (unit * params["T"])
         return firings / params["T"]

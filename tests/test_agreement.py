@@ -6,7 +6,7 @@ import pytest
 
 from bench import agreement
 from bench.agreement import PAIRINGS, RIGHT, WRONG, Trial, verdicts
-from bench.random_networks import MEMBERS, Family
+from bench.random_networks import FIRST_RICH, MEMBERS, Family
 
 TABLED = [pairing for pairing in PAIRINGS if pairing[0] != "direct"]
 
@@ -20,7 +20,7 @@ def test_no_method_is_silently_wrong_in_any_precision():
     assert faults(verdicts(range(5))) == []
 
 
-@pytest.mark.parametrize("family", range(1, 6))
+@pytest.mark.parametrize("family", [*range(1, 6), *range(FIRST_RICH, FIRST_RICH + 3)])
 def test_nor_are_the_methods_that_compile_nothing_on_other_networks(family):
     assert faults(verdicts(range(family * MEMBERS, family * MEMBERS + 2), TABLED)) == []
 

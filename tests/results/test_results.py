@@ -194,3 +194,11 @@ def test_a_later_format_is_refused_by_name(awkward, tmp_path):
     archives.write_npz(tmp_path / "r.npz", arrays)
     with pytest.raises(rxnc.InputError, match="format version 99"):
         rxnc.load_result(tmp_path / "r.npz")
+
+
+def test_a_result_of_format_2_is_carried_on():
+    """Its parameters were drawn and changed, and it has an event and firings waiting."""
+    first = rxnc.load_result(STORED / "2" / "leg.npz")
+    later = rxnc.compile(rxnc.parse(first.meta["network"])).simulate(9, start=first)
+    assert (later["X"][:, -1] == [0, 20]).all() and not later["X"][:, 0].any()
+    np.testing.assert_array_equal(later["k"][:, -1], 4 * first["k"][:, 0])

@@ -1,0 +1,78 @@
+"""What delays, bursts, tables and indices cost: python -m bench.language"""
+
+from __future__ import annotations
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import rxnc
+from bench.common import best, in_turns, machine, rate, show
+
+ROUNDS = 7
+DELAYS = {"`1`": "1", "`uniform(0, 2)`": "uniform(0, 2)", "`gamma(3, 1/3)`": "gamma(3, 1/3)"}
+CHAIN = "const N = 10000\nspecies X[1..N] = 1\nX[i] -> X[i+1] ; i for i in 1..N-1"
+
+
+def cost(text: str, method: str, plain: str, plain_method: str, count: int, end: float, folder: str = ".") -> float:
+    """Of a firing, as a multiple of one of the plain network."""
+    own, other = (
+        rxnc.compile(rxnc.parse(t, f"{folder}/m.rxn"), method=m) for t, m in ((text, method), (plain, plain_method))
+    )
+    return in_turns(partial(rate, other, count, 1, t_end=end), partial(rate, own, count, 1, t_end=end), ROUNDS)
+
+
+def delays() -> None:
+    def cell(delay: str, rest: str, method: str) -> float:
+        return cost(f"0 -> X ; 1e4 after {delay}{rest}", method, f"0 -> X ; 1e4{rest}", "sparse", 8, 20)
+
+    cases = [(rest, method) for rest in ("\nX -> 0 ; 1", "") for method in ("direct", "sparse")]
+    header = ["delay", *(f"{'half' if rest else 'all'} delayed, {method}" for rest, method in cases)]
+    rows = ([name, *(cell(delay, *case) for case in cases)] for name, delay in DELAYS.items())
+    show("A firing with 10,000 waiting, in plain firings of the sparse method", header, rows)
+
+
+def bursts() -> None:
+    def text(number: str) -> str:
+        return f"param b = 10\n0 -> {number} P ; 20\nP -> 0 ; 1"
+
+    rows = (
+        [f"`{number}`", *(cost(text(number), method, text("10"), method, 64, 100) for method in ("direct", "sparse"))]
+        for number in ("(b)", "(geometric(1/11))")
+    )
+    show("A firing where one in eleven has this product, against a plain 10", ["number", "direct", "sparse"], rows)
+
+
+def tables() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+
+        def text(shape: str, rows: int) -> str:
+            times = np.linspace(0, 100, rows)
+            values = 100 + 50 * (
+                np.sin(times / 5) if shape == "smooth" else np.random.default_rng(0).uniform(-1, 1, rows)
+            )
+            np.savetxt(Path(folder) / f"{shape}{rows}.csv", np.column_stack([times, values]), delimiter=",")
+            return f'table f = "{shape}{rows}.csv", linear\n0 -> A ; f(t)\nA -> 0 ; 1'
+
+        formula = "0 -> A ; 100 + 50 * sin(t / 5)\nA -> 0 ; 1"
+        rows = (
+            [
+                shape,
+                size,
+                *(cost(text(shape, size), m, formula, m, n, 100, folder) for m, n in (("direct", 128), ("sparse", 8))),
+            ]
+            for shape in ("smooth", "noise")
+            for size in (10, 100_000)
+        )
+        show("A firing under a table, against a rate with sin(t)", ["values", "rows", "direct", "sparse"], rows)
+        print(f"\nReading 100,000 rows: {best(partial(rxnc.parse, text('noise', 100_000), f'{folder}/m.rxn')):.2f} s")
+
+
+if __name__ == "__main__":
+    print(machine())
+    delays()
+    bursts()
+    tables()
+    print(f"Reading a chain of 10,000 species: {best(partial(rxnc.parse, CHAIN)):.2f} s")
