@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Literal
 
 from rxnc import files
+from rxnc.cache import clear as clear_cache
+from rxnc.cache import entries as cache_entries
+from rxnc.cache import folder as cache_folder
 from rxnc.codegen.description import describe
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.formats import examples, load_for_run
@@ -14,9 +17,6 @@ from rxnc.formats import save as save_network
 from rxnc.formats.tables import read_parameter_table
 from rxnc.ir import Network
 from rxnc.ir.values import drawn_names
-from rxnc.jit.cache import clear as clear_cache
-from rxnc.jit.cache import entries as cache_entries
-from rxnc.jit.cache import folder as cache_folder
 from rxnc.language.parser import parse_constant
 from rxnc.results import plots, storage
 from rxnc.results.plots import plot

@@ -21,6 +21,7 @@ from rxnc.kernels.audit import AuditJob, Auditor
 from rxnc.kernels.casting import Rounding
 from rxnc.kernels.driver import Driver, drive
 from rxnc.kernels.interpreter import LEVELS, OBSERVE, WATCH, Interpreter, interpret
+from rxnc.kernels.interruptions import Interruptions, interrupt
 from rxnc.kernels.job import Carry, Job, Trace
 from rxnc.kernels.lanes import Changes, Lanes
 from rxnc.kernels.records import Flags, Generated, Indices, Order, Reals, Unit
@@ -128,6 +129,7 @@ class Model:
             interpreter=self.interpreter,
             events=self.events.record(self.assembler, self.interpreter, self.job, self.carry),
             effects=self.effects,
+            interruptions=Unit(entry=None),
             auditor=auditor,
             stepper=stepper.unit,
             decide=stepper.decide,
@@ -141,6 +143,8 @@ class Model:
             check_row=Indices(list(checks)),
             check_reaction=Indices(list(checks.values())),
         )
+        if driver.events.entry or driver.effects.entry:
+            driver.interruptions = Interruptions(entry=interrupt, driver=driver)
         self.lanes.count_limit = stepper.count_limit
         self.changes.reserved = stepper.count_limit // 2 if self.effects.entry else 0
         self.assembler.load(self.interpreter, self.graph, self.events.assigned_parameters)

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 
+from rxnc import cache as disk
 from rxnc.errors import RxncError
 from rxnc.ir.operations import OPERATIONS
-from rxnc.jit import cache as disk
 from rxnc.jit import machine, probe, tracer
 from rxnc.jit.blocks import Block, Template
 from rxnc.kernels.records import Generated, Jitted, Record, Unit

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from math import inf, nan
 
-from rxnc.kernels import audit, effects, events
+from rxnc.kernels import audit
 from rxnc.kernels.audit import Auditor
 from rxnc.kernels.effects import Effects
 from rxnc.kernels.events import Events
@@ -22,6 +22,9 @@ from rxnc.numerics.random import STREAM_WORDS, seeded
 from rxnc.numerics.stepping import above
 from rxnc.numerics.vectors import first_lane, integer, larger, smaller
 from rxnc.status import RUNNING, STALL_LIMIT, STOPPED, Status
+
+BEGIN, INTERRUPT, END, STOP = range(4)  # what it asks of `kernels.interruptions`
+UNINTERRUPTED = -3  # in place of a status
 
 _OK = Status.OK.value
 _INFINITE = Status.INFINITE_PROPENSITY.value
@@ -41,6 +44,7 @@ class Driver(Unit):
     interpreter: Interpreter
     events: Events
     effects: Effects
+    interruptions: Unit  # attends to both of them, if the network has either
     auditor: Auditor
 
     stepper: Unit  # takes a budget of steps, and returns how many it took
@@ -113,12 +117,10 @@ def _refill(driver: Driver, lane: int) -> None:
     _take_values(driver, lane, (trajectory // job.repeats if job.repeats > 1 else trajectory) - job.first_row)
     if driver.auditor.entry:
         call(driver.auditor, audit.BEGIN, lane)
-    if driver.effects.entry:
-        call(driver.effects, effects.BEGIN, lane)
-    if driver.events.entry:
-        call(driver.events, events.BEGIN, lane)
+    if driver.interruptions.entry:
+        call(driver.interruptions, BEGIN, lane)
     elif job.times[0] == job.start_time:  # saves a stop at the first step
-        _sample(driver, lane, smaller(above(job.start_time), job.times[job.samples - 1]), inf)
+        take_samples(driver, lane, smaller(above(job.start_time), job.times[job.samples - 1]), inf)
     _release(driver, lane)
 
 
@@ -137,11 +139,11 @@ def _take_values(driver: Driver, lane: int, row: int) -> None:
         machine.parameters[lane * machine.parameter_count + i] = job.parameters[row * job.parameter_stride + i]
     call(machine, PREPARE, lane)
     driver.prepared[lane] = True
-    _check_rates(driver, lane)
+    check_rates(driver, lane)
 
 
 @jit
-def _check_rates(driver: Driver, lane: int) -> None:
+def check_rates(driver: Driver, lane: int) -> None:
     driver.bad_check[lane] = -1
     for check in range(driver.checks):
         if not 0 <= driver.lanes.constants[driver.check_row[check] * driver.lanes.width + lane] < inf:
@@ -168,7 +170,7 @@ def _release(driver: Driver, lane: int) -> None:
 
 
 @outlined
-def _sample(driver: Driver, lane: int, before: float, stopped_at: float) -> bool:
+def take_samples(driver: Driver, lane: int, before: float, stopped_at: float) -> bool:
     """Record the state for every sample time before `before`. Returns whether the last is taken."""
     job, lanes, machine = driver.job, driver.lanes, driver.interpreter
     if driver.auditor.due[lane] < before:
@@ -205,19 +207,14 @@ def _attend(driver: Driver, lane: int) -> int:
     elif reaction == UNDECIDED:
         reaction = call(driver.decide, lane, 0)
 
-    if driver.events.entry and not lanes.fault[lane]:
-        driver.events.until = smaller(smaller(later, end), lanes.arrival_due[lane])
-        trouble = call(driver.events, events.SEARCH, lane)
-        driver.effort = driver.events.effort
-        if trouble != RUNNING:
-            return trouble
-        if driver.events.due < inf:  # the proposal is dropped, which is exact because waits have no memory
-            return _execute_events(driver, lane)
-    if lanes.arrival_due[lane] <= smaller(later, end) and not lanes.fault[lane]:
-        return _arrive(driver, lane)
+    if driver.interruptions.entry:
+        lanes.later[lane] = smaller(later, end)
+        outcome = call(driver.interruptions, INTERRUPT, lane)
+        if outcome != UNINTERRUPTED:
+            return outcome
 
     fires_first = driver.fires_before_sample and status == RUNNING and reaction >= 0
-    if _sample(driver, lane, later if fires_first or later == inf else above(later), inf):
+    if take_samples(driver, lane, later if fires_first or later == inf else above(later), inf):
         return _OK
     if status != RUNNING:
         driver.culprit = reaction
@@ -226,7 +223,7 @@ def _attend(driver: Driver, lane: int) -> int:
         status = _fire(driver, lane, reaction, later)
     elif later > time:
         lanes.time[lane], lanes.still[lane] = later, 0.0
-    if status == RUNNING and fires_first and _sample(driver, lane, above(later), inf):
+    if status == RUNNING and fires_first and take_samples(driver, lane, above(later), inf):
         return _OK
     return status
 
@@ -236,32 +233,6 @@ def _fault_of(total: float) -> int:
     if total < 0:
         return _NEGATIVE
     return _INFINITE if total > 0 else _NAN
-
-
-@outlined
-def _execute_events(driver: Driver, lane: int) -> int:
-    _sample(driver, lane, driver.events.due, inf)
-    driver.lanes.time[lane], driver.safe_until[lane] = driver.events.due, 0.0
-    driver.lanes.window_end[lane] = -inf
-    status = call(driver.events, events.EXECUTE, lane)
-    driver.culprit, driver.effort = driver.events.culprit, driver.events.effort
-    _check_rates(driver, lane)
-    if driver.events.changed:
-        _trace(driver, lane, NO_FIRING)
-    return status
-
-
-@outlined
-def _arrive(driver: Driver, lane: int) -> int:
-    lanes = driver.lanes
-    _sample(driver, lane, lanes.arrival_due[lane], inf)
-    lanes.time[lane] = lanes.arrival_due[lane]
-    status = call(driver.effects, effects.ARRIVE, lane)
-    driver.culprit = driver.effects.reaction
-    lanes.jumped |= lanes.just_fired >= 0  # a leap may not have read the last news
-    lanes.just_fired = driver.effects.reaction
-    _trace(driver, lane, NO_FIRING)
-    return status
 
 
 @jit
@@ -279,7 +250,7 @@ def _fire(driver: Driver, lane: int, reaction: int, later: float) -> int:
     lanes.stalls[lane] += stood
     lanes.still[lane] = lanes.still[lane] + 1.0 if stood else 0.0
     lanes.just_fired = reaction
-    _trace(driver, lane, reaction)
+    add_to_trace(driver, lane, reaction)
     return _STALLED if lanes.still[lane] >= STALL_LIMIT else RUNNING
 
 
@@ -295,7 +266,7 @@ def _change(driver: Driver, lane: int, reaction: int) -> int:
 
 
 @jit
-def _trace(driver: Driver, lane: int, reaction: int) -> None:
+def add_to_trace(driver: Driver, lane: int, reaction: int) -> None:
     trace, lanes, species = driver.trace, driver.lanes, driver.species_count
     if not trace.room:
         return
@@ -314,7 +285,7 @@ def _finish(driver: Driver, lane: int, status: int) -> None:
     job, lanes = driver.job, driver.lanes
     row = lanes.trajectory[lane] - job.first
     if status == STOPPED:
-        _sample(driver, lane, inf, lanes.time[lane])
+        take_samples(driver, lane, inf, lanes.time[lane])
     for sample in range(row * job.samples + driver.sample[lane], (row + 1) * job.samples):
         for n in range(job.species_count):
             job.out_counts[sample * job.species_count + n] = -1
@@ -326,11 +297,8 @@ def _finish(driver: Driver, lane: int, status: int) -> None:
     job.out_culprit[row] = driver.culprit if status > 0 else -1
     for n in range(job.counter_count):
         job.out_counters[row * job.counter_count + n] = lanes.counts[(driver.species_count + n) * lanes.width + lane]
-    if driver.events.entry:
-        driver.events.until = lanes.time[lane] if status == STOPPED else job.times[job.samples - 1]
-        call(driver.events, events.END, lane)
-    if driver.effects.entry:
-        call(driver.effects, effects.END, lane)
+    if driver.interruptions.entry:
+        call(driver.interruptions, STOP if status == STOPPED else END, lane)
     lanes.live[lane] = 0.0
     driver.running -= 1
     driver.finished += 1

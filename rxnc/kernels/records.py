@@ -125,6 +125,7 @@ class Record:
     """Each subclass is a dataclass with keyword arguments. Its fields follow those of its base."""
 
     def __init_subclass__(cls) -> None:
+        cls.__doc__ = cls.__doc__ or cls.__name__  # or `dataclass` would take long to make one up
         dataclass(cls, kw_only=True, eq=False, repr=False)
 
 

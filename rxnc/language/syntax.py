@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
+import io
 import json
 import math
+import sys
 import threading
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -11,9 +14,11 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple, cast
 
+import lark
 from lark import Lark, Token, Transformer, Tree, UnexpectedInput
 from lark.parsers.lalr_interactive_parser import InteractiveParser
 
+from rxnc import cache as disk
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Expr, Name, Number, Op, Time
@@ -22,6 +27,7 @@ from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS
 from rxnc.language.printing import KEYWORDS
 from rxnc.language.repetition import Indexed, Lookup, Loop, Loops, Mention, Range, Summation
 from rxnc.resources import folder
+from rxnc.version import SOURCE_DIGEST
 
 PLAIN_DASHES = str.maketrans("−–—‑", "----")
 _BINARY = {operation.symbol.strip(): name for name, operation in OPERATIONS.items() if operation.arity == 2}
@@ -198,9 +204,17 @@ def _chain(parts: list[Part]) -> tuple[Expr, list[tuple[Token, Expr]]]:
 
 @cache
 def _parser() -> tuple[Lark, _Builder]:
-    builder, grammar = _Builder(), (folder("grammar") / "rxn.lark").read_text("utf-8")
-    starts = ["reaction_line", "derivative_line", "statement_line", "expr"]
-    return Lark(grammar, parser="lalr", start=starts, transformer=builder), builder
+    """Its tables take longer to make than a small network takes to run, so they are kept on disk."""
+    grammar = (folder("grammar") / "rxn.lark").read_text("utf-8")
+
+    def saved() -> bytes:
+        starts, file = ["reaction_line", "derivative_line", "statement_line", "expr"], io.BytesIO()
+        Lark(grammar, parser="lalr", start=starts, transformer=_Builder()).save(file)
+        return file.getvalue()
+
+    key = hashlib.sha256(f"{lark.__version__} {sys.version} {SOURCE_DIGEST} {grammar}".encode()).hexdigest()[:40]
+    parser = Lark.load(io.BytesIO(disk.fetch(key, saved, is_kernel=False)))
+    return parser, cast(_Builder, parser.options.transformer)
 
 
 class Line(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import rxnc
+from rxnc import cache
 from rxnc.codegen.methods import STOCHASTIC
-from rxnc.jit import cache
 from tests.support import RXNC, kernel, process
 
 SIMULATE = [*RXNC, "simulate", "dimer", "-n", "200", "--seed", "1"]

@@ -123,8 +123,8 @@ def test_any_parameter_or_let_can_be_recorded(method):
     ("text", "words"),
     [
         ("0 -> (0.5) A ; 1", "fractional stoichiometry 0.5"),
-        ("0 -> (1 + t) A ; 1", "variable stoichiometry"),
-        ("param n = 1\n0 -> (n) A ; 1\nevery 1: n = 2", "variable stoichiometry"),
+        ("(1 + t) A => 0 ; 1", "variable stoichiometry"),
+        ("param n = 1\n(n) A => 0 ; 1\nevery 1: n = 2", "variable stoichiometry"),
         ("param x = 0\nsolve x: x == A\n0 -> A ; 1", "algebraic rule"),
         ("0 -> A ; 1\n0 -> B ; delay(A, 1)", "'delay'"),
     ],
@@ -134,9 +134,9 @@ def test_the_other_methods_refuse_what_only_it_can_run(method, text, words):
         kernel(text, method=method)
 
 
-def test_a_whole_computed_stoichiometry_fires_but_cannot_be_set():
-    compiled = kernel("species B = 1\nparam n = 3, k = 1\nB -> (n) A ; k")
-    assert (compiled.simulate(100, 5, params={"k": 2})["A"][:, -1] == 3).all()
+def test_a_reactants_computed_number_fires_but_cannot_be_set():
+    compiled = kernel("species A = 10\nparam n = 3, k = 1\n(n) A => 0 ; k")
+    assert (compiled.simulate(100, 5, params={"k": 2})["A"][:, -1] == 1).all()
     with pytest.raises(rxnc.InputError, match="change the stoichiometry of 'A'"):
         compiled.simulate(100, params={"n": 4})
 

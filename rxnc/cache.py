@@ -1,9 +1,10 @@
-"""Machine code on disk. An entry is a checksum and an object file, written under a lock and renamed."""
+"""Machine code on disk, and the parser's tables. An entry has a checksum, and is written under a lock and renamed."""
 
 from __future__ import annotations
 
 import contextlib
 import hashlib
+import itertools
 import os
 import warnings
 from collections.abc import Callable
@@ -14,7 +15,7 @@ import platformdirs
 
 from rxnc.errors import RxncWarning
 
-_SUFFIX = ".kernel"
+_KERNEL, _PARSER = ".kernel", ".parser"
 
 
 def folder() -> Path:
@@ -22,21 +23,21 @@ def folder() -> Path:
 
 
 def entries() -> list[Path]:
-    return sorted(folder().glob(f"*{_SUFFIX}"))
+    return sorted(folder().glob(f"*{_KERNEL}"))
 
 
 def clear() -> int:
     """Remove our own files, and nothing else that the folder holds. Returns the number of entries."""
     count = len(entries())
-    for ending in ("", ".lock", ".part"):
-        for path in folder().glob(f"*{_SUFFIX}{ending}"):
+    for kind, ending in itertools.product((_KERNEL, _PARSER), ("", ".lock", ".part")):
+        for path in folder().glob(f"*{kind}{ending}"):
             path.unlink(missing_ok=True)
     return count
 
 
-def fetch(key: str, build: Callable[[], bytes]) -> bytes:
+def fetch(key: str, build: Callable[[], bytes], is_kernel: bool = True) -> bytes:
     """The entry for `key`, built if it is missing or damaged. One process builds while the others wait."""
-    path = folder() / f"{key}{_SUFFIX}"
+    path = folder() / (key + (_KERNEL if is_kernel else _PARSER))
     if code := _read(path, key):
         return code
     import filelock  # slow to import, and a cached run does without it
@@ -53,7 +54,10 @@ def fetch(key: str, build: Callable[[], bytes]) -> bytes:
             part.write_bytes(_checksum(key, code) + code)
             part.replace(path)
         except OSError as error:
-            _warn_once(f"the kernel cache {folder()} cannot be written ({error.strerror}), so each run will compile")
+            if is_kernel:
+                _warn_once(
+                    f"the kernel cache {folder()} cannot be written ({error.strerror}), so each run will compile"
+                )
         return code
 
 
