@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from dataclasses import fields
 from typing import TYPE_CHECKING
 
 from rxnc.files import PathLike
@@ -63,4 +64,5 @@ class Summary(_Shown, Statistics):
 def load_result(path: PathLike) -> Result | Summary:
     """Read what `save` wrote. A CSV holds the samples alone, so its seed and firings are unknown."""
     output = storage.load(path)
-    return Result(**vars(output)) if isinstance(output, Samples) else Summary(**vars(output))
+    own = {field.name: getattr(output, field.name) for field in fields(output)}
+    return Result(**own) if isinstance(output, Samples) else Summary(**own)

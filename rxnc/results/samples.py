@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.errors import InputError, did_you_mean
-from rxnc.ir.families import families, respelled
+from rxnc.ir.families import Family, families, respelled
 from rxnc.results.batch import Amounts
 from rxnc.results.moments import Moments
 
@@ -46,23 +48,41 @@ class UnknownName(InputError, KeyError):
     """A `KeyError` too, since it comes from `result[name]`."""
 
 
-def looked_up(name: str, names: tuple[str, ...], column: Callable[[int], np.ndarray]) -> np.ndarray:
-    """The column at a name's position; or for a family, all of its members' with the indices last."""
-    if name not in names and (family := families(names).get(name)):
-        positions = {each: n for n, each in enumerate(names)}
-        return family.stacked([column(positions[member]) for member in family.members])
-    return column(position(name, names))
+class Names:
+    """Finds a name among many at once."""
 
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self._positions = {name: n for n, name in enumerate(names)}
 
-def position(name: str, names: tuple[str, ...]) -> int:
-    if name not in names and (name := respelled(str(name))) not in names:
-        hint = did_you_mean(name, names) or f"it holds {', '.join(names[:20])}"
-        raise UnknownName(f"the result has no '{name}'", hint=hint)
-    return names.index(name)
+    @cached_property
+    def _families(self) -> dict[str, Family]:
+        return families(self._positions)
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and (name in self._positions or name in self._families)
+
+    def position(self, name: str) -> int:
+        known = self._positions
+        if not (isinstance(name, str) and name in known) and (name := respelled(str(name))) not in known:
+            hint = did_you_mean(name, known) or f"it holds {', '.join(islice(known, 20))}"
+            raise UnknownName(f"the result has no '{name}'", hint=hint)
+        return known[name]
+
+    def looked_up(self, name: str, column: Callable[[int], np.ndarray]) -> np.ndarray:
+        """The column at a name's position; or for a family, all of its members' with the indices last."""
+        if name in self and name not in self._positions:
+            family = self._families[name]
+            return family.stacked([column(self._positions[member]) for member in family.members])
+        return column(self.position(name))
 
 
 class _Described:
     meta: Meta
+
+    @cached_property
+    def _names(self) -> Names:
+        assert isinstance(self, Samples | Statistics)
+        return Names(self.names)
 
     @property
     def seed(self) -> int | None:
@@ -100,13 +120,13 @@ class Samples(_Described):
     _state: State | None = None
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return looked_up(name, self.names, self._column)
+        return self._names.looked_up(name, self._column)
 
     def _column(self, at: int) -> np.ndarray:
         return self.counts[:, :, at] if at < len(self.species) else self.observed[:, :, at - len(self.species)]
 
     def __contains__(self, name: object) -> bool:
-        return name in self.names or name in families(self.names)
+        return name in self._names
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -140,12 +160,12 @@ class Statistics(_Described):
 
     def mean(self, name: str) -> NDArray[np.float64]:
         """By time; or in a sweep, by (point, time)."""
-        return looked_up(name, self.names, lambda at: self._where(self._moments.mean[:, :, at], 0))
+        return self._names.looked_up(name, lambda at: self._where(self._moments.mean[:, :, at], 0))
 
     def variance(self, name: str) -> NDArray[np.float64]:
         """The unbiased estimate, shaped as `mean` is."""
         squares, degrees = self._moments.squares, (self._moments.size[:, None] - 1).clip(1)
-        return looked_up(name, self.names, lambda at: self._where(squares[:, :, at] / degrees, 1))
+        return self._names.looked_up(name, lambda at: self._where(squares[:, :, at] / degrees, 1))
 
     def _where(self, values: NDArray[np.float64], more_than: int) -> NDArray[np.float64]:
         known = np.where(self._moments.size[:, None] > more_than, values, np.nan)
@@ -153,7 +173,7 @@ class Statistics(_Described):
 
     def histogram(self, name: str, sample: int = -1) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Counts and edges, as `numpy.histogram` gives them, at the sample time with this index."""
-        all_of, cell = self._moments.histograms, (sample, position(name, self.names))
+        all_of, cell = self._moments.histograms, (sample, self._names.position(name))
         if all_of is None:
             raise InputError("a sweep's summary has no histograms", hint="summarize one point by itself")
         counts = np.trim_zeros(all_of.bins[cell], "b")
@@ -181,4 +201,4 @@ class Path:
     seed: int
 
     def __getitem__(self, name: str) -> NDArray[np.int64]:
-        return looked_up(name, self.species, lambda at: self.counts[:, at])
+        return Names(self.species).looked_up(name, lambda at: self.counts[:, at])

@@ -185,8 +185,11 @@ class Carried:
             meta["repeats"] = old.get("repeats") if varied else None
         return meta, varied
 
-    def starts(self, trajectories: int) -> Columns:
-        return {name: np.resize(value, trajectories) for name, value in self.inherited.items() if np.ndim(value)}
+    def handed_on(self, state: State, trajectories: int) -> State:
+        """The new result's state, with what it took over and did not change."""
+        starts = {name: np.resize(value, trajectories) for name, value in self.inherited.items() if np.ndim(value)}
+        moved = {name: np.resize(values, trajectories) for name, values in self._moved.items()}
+        return State(starts | state.starts, moved | state.moved, state.waiting)
 
     def _levels(self) -> Levels:
         """A trigger that new values make true is triggered at the start."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -9,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.formats.notes import NET_LAW, Notes
+from rxnc.ir.precision import DOUBLE, Arithmetic
 from rxnc.results.batch import Tally
-from rxnc.runtime.audit import Audit
+from rxnc.runtime.audit import THRESHOLD, Audit
 from rxnc.runtime.clock_audit import clock_warnings
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.plan import Keeping, Plan
@@ -48,7 +50,20 @@ def doubts(
         found += of_reactions
         if unsettled and not found:
             found += _second_look(engine, plan, tally, audit, unsettled)
-    return [*found, *_fired_backwards(engine, tally)]
+    if plan.t_start and clock != DOUBLE:
+        found += _late_start(plan, clock)
+    return [*found, *_fired_backwards(engine, tally)] if tally.backward else found
+
+
+def _late_start(plan: Plan, clock: Arithmetic) -> list[str]:
+    """A clock's ticks grow with the time, so a short run that starts late may have few of them."""
+    span = plan.times[-1] - plan.t_start
+    tick = math.ldexp(1, math.frexp(plan.times[-1])[1] - 1 - clock.format.stored_bits)
+    if not 0 < THRESHOLD * span < tick:
+        return []
+    return [
+        f"the {clock} clock has ticks of {tick:.3g} here, in a run of {span:.3g}; use a mixed mode, or 'clock = fp64'"
+    ]
 
 
 def _fired_backwards(engine: Engine, tally: Tally) -> list[str]:

@@ -263,9 +263,9 @@ class Kernel:
         drawn = tuple(n for n, p in enumerate(self.network.parameters) if p.name in own and draws_in(p.value))
         return replace(plan, keeping=Keeping(drawn, len(moved), waits))
 
-    def _state(self, batch: Batch, plan: Plan, inherited: Columns) -> State:
+    def _state(self, batch: Batch, plan: Plan) -> State:
         drawn = {self.parameters[n]: column for n, column in zip(plan.keeping.drawn, batch.drawn.T, strict=True)}
-        return State(inherited | drawn, dict(zip(self._hidden[0], batch.moved.T, strict=False)), batch.waiting)
+        return State(drawn, dict(zip(self._hidden[0], batch.moved.T, strict=False)), batch.waiting)
 
     def _run(
         self,
@@ -308,7 +308,8 @@ class Kernel:
             data, readings = ensemble.run(engine, plan, meta, summary, Executor(workers, folder, connection, bar))
         output, tally = _labelled(engine.network, data, plan, meta, labels if meta["repeats"] or not summary else {})
         if isinstance(output, Result) and isinstance(data, Batch) and (carried or any(plan.keeping)):
-            output._state = self._state(data, plan, carried.starts(plan.trajectories) if carried else {})
+            state = self._state(data, plan)
+            output._state = carried.handed_on(state, plan.trajectories) if carried else state
 
         inherited, found = list(dict.fromkeys([*self.network.warnings, *meta.get("warnings", ())])), []
         if isinstance(engine, Engine):

@@ -18,7 +18,7 @@ from rxnc.ir.instants import sample_instants
 from rxnc.ir.jumps import Jumps, as_jumps
 from rxnc.ir.settings import checked_whole
 from rxnc.ir.values import Given, by_member, drawn_names, starting_values
-from rxnc.results.samples import position
+from rxnc.results.samples import Names
 from rxnc.runtime.requests import checked_times
 from rxnc.validation.enclosures import Vector
 from rxnc.validation.projection import Projection
@@ -63,7 +63,7 @@ class Solution:
 
     def distribution(self, name: str, sample: int = -1) -> tuple[Vector, Vector]:
         """The values that `name` takes at the time with this index, in order, and their probabilities."""
-        position(name, self.names)
+        Names(self.names).position(name)
         p = self._course.probabilities[sample]
         states = np.flatnonzero(p)
         time, masses = np.full(len(states), self._times[sample]), p[states]

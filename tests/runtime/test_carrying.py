@@ -190,3 +190,16 @@ def test_advance_keeps_a_stopped_row_where_it_is():
     assert ((states[:, 0] == 5) == (stopped_at <= 2)).all() and 0 < np.nanmin(stopped_at) < 0.5
     law = rxnc.exact(parse("0 -> A ; 3\nA -> 0 ; 0.1\nstop when A >= 5"), 2).distribution("A")
     assert follows(law)(states[:, 0]) > 1e-4 > follows(law)(states[:, 0] - (stopped_at > 1.5))
+
+
+def test_a_changed_parameter_outlives_the_event_that_changed_it():
+    first = kernel("species A\nparam k = 1\nwhen t >= 1: k = 5", method="sparse").simulate(2, 3)
+    plain = kernel("species A\nparam k = 1\nobserve k", method="sparse")
+    assert (plain.simulate(4, start=plain.simulate(3, start=first))["k"] == 5).all()
+
+
+def test_a_late_start_on_a_coarse_clock_is_warned_of():
+    compiled = kernel("0 -> A ; 0.1", "uniform-fp16-sr", "sparse")
+    with pytest.warns(rxnc.RxncWarning, match="ticks of 0.5 here, in a run of 1"):
+        compiled.simulate(1001, 10, t_start=1000, seed=1)
+    assert not compiled.simulate(9, 10, t_start=5, seed=1).meta["warnings"]
