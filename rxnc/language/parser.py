@@ -11,7 +11,6 @@ from typing import TypeVar, cast
 
 from lark import Token, Tree
 
-from rxnc import limits
 from rxnc.allocation import collector_paused
 from rxnc.errors import InputError, RxncWarning, Span, did_you_mean, located
 from rxnc.ir import (
@@ -33,28 +32,25 @@ from rxnc.ir import (
     Run,
     Species,
 )
-from rxnc.ir.checks import checked, names_in, never_present, require_constant, require_shallow
-from rxnc.ir.draws import is_steady
+from rxnc.ir.checks import checked, names_in, never_present, require_constant
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import negated
 from rxnc.ir.families import families
-from rxnc.ir.network import Side
 from rxnc.ir.settings import checked_positive, checked_whole
 from rxnc.language.ambiguity import refuse_ambiguous_rates
 from rxnc.language.constants import Constants, check_names, define_constants
 from rxnc.language.inputs import RowReader, define_tables, table_names
+from rxnc.language.reactions import Chain
 from rxnc.language.repetition import Expander, Indices, placed
 from rxnc.language.syntax import PLAIN_DASHES, parse_expression, parse_line
 from rxnc.language.text import code_of, continued_lines
 
 _ARROW = re.compile(r"[-−–—=]>|[→⟶⇌⇄↔⟷⇒⇔]")
 _PRIMED = re.compile(r"\s*[^\s'′’=\[]+(\[[^'′’]*\])?\s*['′’]")
-_BOTH_WAYS = "<⇌⇄↔⟷⇔"  # how such an arrow starts
 _EVENT_OPTIONS = ("priority", "persistent", "at_start", "values_at_trigger")
 
 Spelled = TypeVar("Spelled", Precision, Arithmetic)
 Binding = tuple[Name, Expr]
-Rate = tuple[Expr, Expr | None]  # and its delay
 
 
 @collector_paused()
@@ -218,55 +214,8 @@ class _Reader:
                 self.run = replace(self.run, **{key: checked_whole(key, number, span)})
 
     def read_reaction(self, label: Tree | None, chain: Tree, rates: Tree, form: Token | None) -> None:
-        sides, arrows = cast(list[Tree], chain.children[::2]), cast(list[Token], chain.children[1::2])
-        values = [cast(Rate, cast(Tree, rate).children) for rate in rates.children]
-        _require_rates(arrows, [rate for rate, _ in values])
-        if len(values) > 1 and (last := values[-1][1]) and not any(delay for _, delay in values[:-1]):
-            hint = "give each rate its own 'after', which may be 0"
-            raise InputError("this delay may be meant for one reaction of the line, or for all", last.span, hint)
         arithmetic = self._spelled(Arithmetic, form) if form else None
-        in_turn, name = iter(values), _label(label)
-        for left, arrow, right in zip(sides, arrows, sides[1:], strict=False):
-            mass_action, both_ways = arrow[-2:] != "=>" and arrow not in "⇒⇔", arrow[0] in _BOTH_WAYS
-            (reactants, used), (products, made) = self._side(left), self._side(right)
-            for _, amount in (*used, *(made if both_ways else ())) if mass_action else ():
-                hint = "give the whole propensity with '=>'"
-                raise InputError("under mass action, a reactant's number cannot be in brackets", amount.span, hint)
-            computed = (*((species, negated(amount)) for species, amount in used), *made)
-            rate, delay = next(in_turn)
-            forward = Reaction(reactants, products, rate, mass_action, name, arithmetic, self.line, computed, delay)
-            self.reactions.append(forward)
-            if both_ways:
-                rate, delay = next(in_turn)
-                self.reactions.append(replace(forward.reversed(), rate=rate, delay=delay))
-
-    def _side(self, side: Tree) -> tuple[Side, list[tuple[str, Expr]]]:
-        """Its whole numbers, and those that must be computed."""
-        amounts: dict[str, int] = {}
-        computed = []
-        for term in (term for term in side.children if isinstance(term, Tree)):
-            number, names = term.children[0], cast(list[Name], term.children[1:])
-            if term.data == "computed_term":
-                amount = _whole_number(cast(Expr, number))
-            else:
-                amount = self._coefficient(cast(Token, number), names, is_alone=len(side.children) == 1)
-            for species in names[-1:]:
-                self.mentioned.setdefault(species.name, species.span)
-                if amount is None:
-                    computed.append((species.name, cast(Expr, number)))
-                elif amount:
-                    amounts[species.name] = amounts.get(species.name, 0) + amount
-        return tuple(amounts.items()), computed
-
-    def _coefficient(self, digits: Token, names: Sequence[Name], is_alone: bool) -> int:
-        amount = float(digits or 1)
-        if not (names or (amount == 0 and is_alone)):
-            hint = "write 2A for two of A, or 0 alone for nothing"
-            raise InputError("a number alone is not a species", self.at(digits), hint)
-        if names and not (1 <= amount <= limits.STOICHIOMETRY and amount == int(amount)):
-            hint = f"it must be a whole number from 1 to {limits.STOICHIOMETRY:,}; any other goes in brackets"
-            raise InputError(f"'{names[0].name}' has the stoichiometry {digits[:20]}", self.at(digits), hint)
-        return int(amount)
+        self.reactions += Chain(self.at, self.mentioned).reactions(chain, rates, _label(label), arithmetic, self.line)
 
     def read_event(
         self, label: Tree | None, word: Token, cause: Expr, delay: Expr | None, options: Tree, body: Tree
@@ -302,29 +251,6 @@ def _refuse_bare_tables(network: Network, tables: Container[str]) -> None:
         for name in names_in(expr):
             if name.name in tables:
                 raise InputError(f"the table '{name.name}' needs an argument", name.span, f"write {name.name}(t)")
-
-
-def _whole_number(expr: Expr) -> int | None:
-    """Its value, if it is of plain numbers and could stand before a species with no brackets."""
-    require_shallow(expr)
-    if not is_steady(expr, {}):
-        return None
-    value = float(evaluate(expr, {}))
-    return int(value) if 0 <= value <= limits.STOICHIOMETRY and value.is_integer() else None
-
-
-def _require_rates(arrows: Sequence[Token], values: Sequence[Expr]) -> None:
-    needed = sum(1 + (arrow[0] in _BOTH_WAYS) for arrow in arrows)
-    if len(values) == needed:
-        return
-    hint = "write A -> B ; k or A <-> B ; kf, kr"
-    if len(values) > needed and all(isinstance(value, Number) for value in values[-2:]):
-        hint = "write decimals with a point; a reversible reaction takes '<->'"
-    if len(arrows) > 1:
-        hint = "give one for each arrow in turn, and two for one that is reversible"
-        raise InputError(f"the chain takes {needed} rates, not {len(values)}", values[-1].span, hint)
-    wanted = "two rates, forward and back" if needed == 2 else "one rate"
-    raise InputError(f"'{arrows[0]}' takes {wanted}, not {len(values)}", values[-1].span, hint)
 
 
 def _label(label: Tree | None) -> str:

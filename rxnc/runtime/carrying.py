@@ -16,6 +16,7 @@ from rxnc.errors import InputError, RxncWarning
 from rxnc.files import PathLike
 from rxnc.ir import Network, Number, Op, Reaction
 from rxnc.ir.counters import counted_labels
+from rxnc.ir.draws import draws_in
 from rxnc.ir.expr import walk
 from rxnc.ir.instants import instant
 from rxnc.ir.operations import Numbers
@@ -24,11 +25,11 @@ from rxnc.kernels.job import AS_IT_IS
 from rxnc.kernels.waiting import DUE, SOURCE
 from rxnc.language.parser import parse
 from rxnc.language.printing import model_text, show_event, show_reaction
-from rxnc.results.batch import LOST, NOTHING
+from rxnc.results.batch import LOST, NOTHING, Batch
 from rxnc.results.result import Result, Summary, load_result
 from rxnc.results.samples import Columns, Meta, Samples, State
 from rxnc.runtime.past import NEW, Levels, Past, ragged_rows, stacked, triggers
-from rxnc.runtime.plan import Plan
+from rxnc.runtime.plan import Keeping, Plan
 from rxnc.runtime.requests import Request, split_values
 
 Item = TypeVar("Item")
@@ -75,6 +76,28 @@ def _row_starts(state: State, trajectories: int) -> NDArray[np.int64]:
     return state.waiting[:, :1].ravel().searchsorted(np.arange(trajectories + 1)).astype(np.int64)
 
 
+def _can_wait(network: Network) -> bool:
+    return any(item.delay for items in (network.events, network.reactions) for item in items)
+
+
+class Keeper:
+    """Has a run keep the state that its samples do not show."""
+
+    def __init__(self, network: Network) -> None:
+        self._parameters, self._moved, self._can_wait = network.parameters, network.moved(), _can_wait(network)
+
+    def planned(self, plan: Plan) -> Plan:
+        if not (plan.drawn or self._moved or self._can_wait):
+            return plan
+        own = set(plan.drawn)
+        drawn = tuple(n for n, p in enumerate(self._parameters) if p.name in own and draws_in(p.value))
+        return replace(plan, keeping=Keeping(drawn, len(self._moved), self._can_wait))
+
+    def state(self, batch: Batch, plan: Plan) -> State:
+        drawn = {self._parameters[n].name: column for n, column in zip(plan.keeping.drawn, batch.drawn.T, strict=True)}
+        return State(drawn, dict(zip(self._moved, batch.moved.T, strict=False)), batch.waiting)
+
+
 class Carried:
     """An earlier result, as the start of a run of this network, which may have been edited since."""
 
@@ -105,8 +128,7 @@ class Carried:
             _lacks(f"'{name}' was not recorded")
         if not {s.name for s in old.species}.intersection(s.name for s in network.species) and old.species:
             raise InputError("the result is of another network", hint="it shares no species with this one")
-        is_delayed = any(item.delay for items in (old.events, old.reactions) for item in items)
-        if result._state is None and (old.moving_parameters() or is_delayed):
+        if result._state is None and (old.moving_parameters() or _can_wait(old)):
             _lacks("an earlier version of rxnc did not keep what its events had changed or left waiting")
         state = result._state or State({}, {}, NOTHING)
         if state.waiting.shape == LOST.shape:

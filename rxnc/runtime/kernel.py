@@ -16,21 +16,20 @@ from rxnc.errors import InputError, RxncWarning, SimulationError
 from rxnc.files import PathLike
 from rxnc.ir import Network, Precision
 from rxnc.ir.checks import require_network
-from rxnc.ir.draws import draws_in
 from rxnc.ir.settings import checked_whole
 from rxnc.ir.values import Given
 from rxnc.language.printing import model_text
 from rxnc.results.batch import Batch, Tally
 from rxnc.results.moments import Moments
 from rxnc.results.result import Result, Summary
-from rxnc.results.samples import FORMAT_VERSION, Columns, Meta, Path, State
+from rxnc.results.samples import FORMAT_VERSION, Columns, Meta, Path
 from rxnc.runtime import cluster, ensemble, failures, memory
-from rxnc.runtime.carrying import Carried
+from rxnc.runtime.carrying import Carried, Keeper
 from rxnc.runtime.checkpoint import Checkpoint
 from rxnc.runtime.doubts import doubts
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.ensemble import Executor
-from rxnc.runtime.plan import Keeping, Plan
+from rxnc.runtime.plan import Plan
 from rxnc.runtime.requests import AllSettings, Request, Settings, observing, split_values, sweep_points
 from rxnc.runtime.runners import Runner, runner_for
 from rxnc.runtime.threads import available
@@ -250,22 +249,8 @@ class Kernel:
         return engine
 
     @cached_property
-    def _hidden(self) -> tuple[list[str], bool]:
-        """The state that samples do not show: the parameters that move, and whether anything can wait."""
-        network = self.network
-        return network.moved(), any(item.delay for items in (network.events, network.reactions) for item in items)
-
-    def _keeping(self, plan: Plan) -> Plan:
-        moved, waits = self._hidden
-        if not (plan.drawn or moved or waits):
-            return plan
-        own = set(plan.drawn)
-        drawn = tuple(n for n, p in enumerate(self.network.parameters) if p.name in own and draws_in(p.value))
-        return replace(plan, keeping=Keeping(drawn, len(moved), waits))
-
-    def _state(self, batch: Batch, plan: Plan) -> State:
-        drawn = {self.parameters[n]: column for n, column in zip(plan.keeping.drawn, batch.drawn.T, strict=True)}
-        return State(drawn, dict(zip(self._hidden[0], batch.moved.T, strict=False)), batch.waiting)
+    def _keeper(self) -> Keeper:
+        return Keeper(self.network)
 
     def _run(
         self,
@@ -303,12 +288,12 @@ class Kernel:
             plan = carried.resumed(plan, (engine.network.observables[i] for i in plan.observables))
             meta, labels = carried.described(meta, varied, plan.trajectories)
         if not summary and len(plan.species) == len(self.species):
-            plan = self._keeping(plan)
+            plan = self._keeper.planned(plan)
         with cluster.connected(client) as connection, ensemble.progress_bar(plan.trajectories, progress) as bar:
             data, readings = ensemble.run(engine, plan, meta, summary, Executor(workers, folder, connection, bar))
         output, tally = _labelled(engine.network, data, plan, meta, labels if meta["repeats"] or not summary else {})
         if isinstance(output, Result) and isinstance(data, Batch) and (carried or any(plan.keeping)):
-            state = self._state(data, plan)
+            state = self._keeper.state(data, plan)
             output._state = carried.handed_on(state, plan.trajectories) if carried else state
 
         inherited, found = list(dict.fromkeys([*self.network.warnings, *meta.get("warnings", ())])), []
@@ -321,10 +306,11 @@ class Kernel:
             inherited = [text for text in inherited if text not in self.network.counting_warnings]
         if folder and (versions := folder.versions(plan.trajectories)):
             meta["versions"] = versions
-            if any(span["format_version"] == 1 for span in versions):
-                found += [] if self.exact else [_OLD_LEAPS]
-                if isinstance(output, Result):  # those trajectories kept none
-                    output._state = None
+            has_first_release = any(span["format_version"] == 1 for span in versions)
+            if has_first_release and not self.exact:
+                found.append(_OLD_LEAPS)
+            if has_first_release and isinstance(output, Result):  # whose trajectories kept none
+                output._state = None
         meta["warnings"] = [*inherited, *found]
         for doubt in found:
             warnings.warn(doubt, RxncWarning, stacklevel=3)

@@ -1,4 +1,4 @@
-"""MathML, as libSBML holds it, to expressions and back."""
+"""MathML, as libSBML holds it, to expressions."""
 
 from __future__ import annotations
 
@@ -12,18 +12,18 @@ from rxnc import limits
 from rxnc.errors import InputError, Span
 from rxnc.formats.sbml.document import Element, libsbml
 from rxnc.formats.sbml.piecewise import tabulated
-from rxnc.ir import Expr, Name, Number, Op, Time
+from rxnc.ir import Expr, Number, Op, Time
 from rxnc.ir.distributions import DISTRIBUTIONS
 from rxnc.ir.expr import first_that_holds, walk
 from rxnc.ir.operations import OPERATIONS, Shape
-from rxnc.ir.tables import Table, pieces, table
+from rxnc.ir.tables import Table, table
 
-_COMPARISONS = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.COMPARISON}
-_LOGIC = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.LOGIC}
-_TYPES = {name: getattr(libsbml, f"AST_{op.mathml}") for name, op in OPERATIONS.items() if op.mathml}
-_OPS = {kind: op for op, kind in _TYPES.items()} | {libsbml.AST_POWER: "pow"}
-_SBML_DRAWS = {name: getattr(libsbml, f"AST_DISTRIB_FUNCTION_{name.upper()}", None) for name in DISTRIBUTIONS}
-_DRAWS = {kind: name for name, kind in _SBML_DRAWS.items() if kind}
+COMPARISONS = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.COMPARISON}
+LOGIC = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.LOGIC}
+TYPES = {name: getattr(libsbml, f"AST_{op.mathml}") for name, op in OPERATIONS.items() if op.mathml}
+_OPS = {kind: op for op, kind in TYPES.items()} | {libsbml.AST_POWER: "pow"}
+SBML_DRAWS = {name: getattr(libsbml, f"AST_DISTRIB_FUNCTION_{name.upper()}", None) for name in DISTRIBUTIONS}
+_DRAWS = {kind: name for name, kind in SBML_DRAWS.items() if kind}
 _CONSTANTS = {
     libsbml.AST_CONSTANT_E: math.e,
     libsbml.AST_CONSTANT_PI: math.pi,
@@ -32,7 +32,6 @@ _CONSTANTS = {
     libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
 }
 _DERIVATIVE = "en.wikipedia.org/wiki/Derivative"
-_ROWS_IN_A_PIECEWISE = 500
 _ZERO: Expr = Number(0)
 _ONE, _TWO = Number(1), Number(2)
 
@@ -126,7 +125,7 @@ class MathReader:
                 )
             inputs = {function.getArgument(n).getName(): arg for n, arg in enumerate(args)}
             return self._read(function.getBody(), inputs, depth + 1)
-        if kind in _DERIVED or (_OPS.get(kind) in _COMPARISONS and len(args) > 2):  # these repeat their arguments
+        if kind in _DERIVED or (_OPS.get(kind) in COMPARISONS and len(args) > 2):  # these repeat their arguments
             self._spend(4 * sum(size for _, size in args), depth)
         if kind == libsbml.AST_FUNCTION_PIECEWISE:
             return self._piecewise([arg for arg, _ in args], sum(size for _, size in args))
@@ -171,9 +170,9 @@ class MathReader:
             return _DERIVED[kind][1](*args)
         if op == "sub" and len(args) == 1:
             return _op("neg", *args)
-        if op in _COMPARISONS and len(args) > 2:
+        if op in COMPARISONS and len(args) > 2:
             return _op("and", *(_op(op, *pair) for pair in pairwise(args)))
-        if op in _COMPARISONS and len(args) == 1:
+        if op in COMPARISONS and len(args) == 1:
             return _ONE
         if op and OPERATIONS[op].arity is None and len(args) < 2:
             return args[0] if args else _ONE if op in ("mul", "and") else _ZERO
@@ -214,66 +213,3 @@ def _operands(node: Element) -> list[Element]:
         later.append(node.getChild(1))
         node = node.getChild(0)
     return [*map(node.getChild, range(node.getNumChildren())), *reversed(later)]
-
-
-def to_mathml(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Element:
-    """Of what is `spelled_out`. SBML keeps numbers and truths apart, so each is converted where the other is wanted."""
-    if truth != (isinstance(expr, Op) and expr.op in (*_COMPARISONS, *_LOGIC)):
-        return to_mathml(_op("ne", expr, _ZERO) if truth else _op("if", expr, _ONE, _ZERO), ids, truth)
-    if not isinstance(expr, Op):
-        node = libsbml.ASTNode(
-            {Number: libsbml.AST_REAL, Name: libsbml.AST_NAME, Time: libsbml.AST_NAME_TIME}[type(expr)]
-        )
-        if isinstance(expr, Number):
-            node.setValue(float(expr.value))
-        else:
-            node.setName(ids[expr.name] if isinstance(expr, Name) else "time")
-        return node
-    op, args = expr.op, expr.args
-    if isinstance(args[0], Table):
-        call = libsbml.ASTNode(libsbml.AST_FUNCTION)
-        call.setName(ids[args[0].name])
-        call.addChild(to_mathml(args[1], ids))
-        return call
-    if op == "geometric":  # which SBML lacks
-        rate = _op("min", _op("neg", _op("log", _op("sub", _ONE, args[0]))), Number(1e300))
-        bounds = (_op("ceil", args[1]), _op("add", _op("floor", args[2]), _ONE)) if args[1:] else ()
-        return to_mathml(_op("floor", _op("exponential", rate, *bounds)), ids)
-    kind, args = {
-        "if": (libsbml.AST_FUNCTION_PIECEWISE, (*args[1::-1], *args[2:])),
-        "neg": (libsbml.AST_MINUS, args),
-        "sqrt": (libsbml.AST_FUNCTION_POWER, (*args, Number(0.5))),
-        "log10": (libsbml.AST_FUNCTION_LOG, (Number(10), *args)),
-        "log2": (libsbml.AST_FUNCTION_LOG, (_TWO, *args)),
-    }.get(op) or (_SBML_DRAWS.get(op) or _TYPES[op], args)
-    node = libsbml.ASTNode(kind)
-    if op == "delay":
-        node.setName(op)
-    for n, arg in enumerate(args):
-        node.addChild(to_mathml(arg, ids, op in _LOGIC or (op == "if" and n == 1)))
-    return node
-
-
-def table_function(source: Table) -> Element:
-    """A function of one argument. A long table has a piecewise for each run of its rows, inside one that picks it."""
-    place, ids = Name("x"), {"x": "x"}
-
-    def choice(parts: list[tuple[float, Element]]) -> Element:
-        node = libsbml.ASTNode(libsbml.AST_FUNCTION_PIECEWISE)
-        for border, value in parts[:-1]:
-            node.addChild(value)
-            node.addChild(to_mathml(_op("lt", place, Number(border)), ids, truth=True))
-        node.addChild(parts[-1][1])
-        return node
-
-    runs, rows = [], source.rows
-    for first in range(0, max(len(rows) - 1, 1), _ROWS_IN_A_PIECEWISE):
-        own = rows[first : first + _ROWS_IN_A_PIECEWISE + 1]
-        parts = pieces(replace(source, packed=own.tobytes()), place)
-        runs.append((float(own[-1, 0]), choice([(border, to_mathml(value, ids)) for border, value in parts])))
-    function = libsbml.ASTNode(libsbml.AST_LAMBDA)
-    function.addChild(to_mathml(place, ids))
-    function.getChild(0).setBvar()
-    beyond = math.inf, to_mathml(Number(float(rows[-1, 1])), ids)
-    function.addChild(choice([*runs, beyond]) if len(runs) > 1 else runs[0][1])
-    return function

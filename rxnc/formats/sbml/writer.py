@@ -10,7 +10,7 @@ from pathlib import Path
 from rxnc.errors import InputError, RxncWarning
 from rxnc.formats.sbml import extras
 from rxnc.formats.sbml.document import Element, libsbml
-from rxnc.formats.sbml.mathml import table_function, to_mathml
+from rxnc.formats.sbml.formulas import table_function, to_mathml
 from rxnc.ir import Assignment, Conventions, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
 from rxnc.ir.checks import names_in
 from rxnc.ir.counters import with_counters
