@@ -13,6 +13,7 @@ from rxnc.formats.tables import Row, Sheet, is_number
 
 _DELIMITERS = ";\t|, "  # a comma may be a decimal one, so it comes late
 _TRIED = 40  # lines, for the delimiter
+_TIME = re.compile(r"(t|time)([\s_]*[(\[].*)?", re.IGNORECASE)  # as a heading
 _TWO_COLUMNS = "give two columns of numbers: the time, or whatever the table is read at, and the value"
 
 
@@ -32,6 +33,8 @@ def read_series(source: Source, reference: str, span: Span) -> tuple[list[list[f
     headings = next((cells for _, cells in reversed(rows[:first]) if sum(map(bool, cells)) > 1), [])
     rows = rows[first:]
     columns = _columns(rows, headings, file.file)
+    if [bool(_TIME.fullmatch(_cell(headings, n))) for n in columns] == [False, True]:
+        columns.reverse()
     sheet.header = [_cell(headings, n) or f"column {n + 1}" for n in columns]
     values = [[sheet.number(_cell(cells, at), line, n) for n, at in enumerate(columns)] for line, cells in rows]
     sheet.refuse_ambiguous_marks()

@@ -14,6 +14,7 @@ bind: 2A -> D ; kf
 part: D -> 2A ; kr
 """
 FEATURES = "0 -> A ; 3 + sin(t)\nwhen D > 20: D = 0\nevery 2: A = A + 1"
+RICH = "table f = [0: 1, 9: 5], linear\n0 -> (poisson(2)) A ; f(t) after 0.5\nA => 0 ; f(D)"
 MANY = "".join(f"A -> B{n % 3} ; {n} / 1e4\n" for n in range(33))  # so that they fire by table
 
 
@@ -31,7 +32,8 @@ def imported(path):
 
 
 @pytest.mark.parametrize(
-    ("more", "precision"), [("", "fp64"), ("", "mixed-fp16-sr"), (FEATURES, "uniform-bf16-sr"), (MANY, "fp32")]
+    ("more", "precision"),
+    [("", "fp64"), ("", "mixed-fp16-sr"), (FEATURES, "uniform-bf16-sr"), (MANY, "fp32"), (RICH, "fp64")],
 )
 def test_numba_compiles_it_to_the_same_counts(tmp_path, more, precision):
     module, network = imported(emitted(tmp_path, TEXT + more, precision)), parse(TEXT + more)

@@ -111,6 +111,7 @@ def test_it_is_kept_inside_results_and_exports(kind, here):
         "# a comment\n0\t1.5\n2\t3",
         "  0   1.5\n  2   3\n",
         ",t,light\n0,0,1.5\n1,2,3\n",
+        "light,Time (h)\n1.5,0\n3,2\n",
         ",0,1\n0,0,1.5\n1,2,3\n",
         '"","t","light"\n"1",0,1.5\n"2",2,3\n',
         't,light,notes\n"0","1,5",dawn\n2,3,"lamp 2, on"\n',

@@ -119,6 +119,8 @@ def test_entities_are_never_expanded_and_a_cut_file_is_located(here):
         assert words in result.stderr
 
 
+# SBML lacks what the first two need. The third's table and label come back in other forms, with other variates.
+BEYOND_SBML = ("dividing_cell", "delayed_oscillator", "seasonal_epidemic")
 EVENTFUL = """
 species A = 2 * n, "b c" = 1
 param n = 4, k = 0.1
@@ -131,9 +133,7 @@ every 0.7: "b c" = 3
 """
 
 
-@pytest.mark.parametrize(
-    "name", [*(n for n in examples() if n not in ("dividing_cell", "delayed_oscillator")), "eventful"]
-)
+@pytest.mark.parametrize("name", [*(name for name in examples() if name not in BEYOND_SBML), "eventful"])
 def test_a_round_trip_is_valid_sbml_and_keeps_the_trajectories(tmp_path, name):
     network = parse(EVENTFUL) if name == "eventful" else rxnc.load(name)
     save(network, tmp_path / "m.xml")

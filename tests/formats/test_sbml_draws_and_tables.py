@@ -131,3 +131,9 @@ def test_a_table_survives_a_trip(rows, linear, here):
 def test_what_sbml_lacks_is_refused_by_name(line, here):
     with pytest.raises(rxnc.InputError, match="1:1: SBML has nothing like"):
         rxnc.tools.save_network(parse(line), here / "m.xml")
+
+
+def test_the_seasonal_epidemic_keeps_its_rate_equations(here):
+    network = rxnc.load("seasonal_epidemic")
+    own, back = (rxnc.compile(n, method="ode").simulate(150, points=4) for n in (network, through_sbml(network, here)))
+    np.testing.assert_allclose(back["cases"], own["cases"], rtol=1e-5)
