@@ -19,7 +19,8 @@ from rxnc.language.text import read_text
 
 _DELIMITERS = ",;\t|"
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n", " ", "'")
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+# Digits match in one way only, so a long cell that is no number is refused in linear time.
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NOT_A_ROW = re.compile(r"#( |\Z)|```")  # a comment, unlike #DIV/0!; or the fence of a pasted block
 _DIGIT = re.compile(r"\d")

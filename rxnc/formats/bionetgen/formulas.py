@@ -101,7 +101,7 @@ def _rows(source: Source) -> Rows:
 
 def _numbers(words: Sequence[str], span: Span) -> list[float]:
     for word in words:
-        if not (re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", word) and math.isfinite(float(word))):
+        if not (re.fullmatch(r"\s*[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?\s*", word) and math.isfinite(float(word))):
             raise InputError(f"'{word.strip()[:40]}' in the table is not a number", span, "write it as in 2.5e-3")
     return [float(word) for word in words]
 
