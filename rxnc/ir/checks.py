@@ -83,7 +83,11 @@ def require_shallow(expr: Expr) -> None:
     for _ in range(limits.NESTING + 1):
         if not (level := [arg for node in level if isinstance(node, Op) for arg in node.args]):
             return
-    raise InputError(f"the expression is nested over {limits.NESTING} deep", expr.span, "name its parts with 'let'")
+    raise too_deep(expr.span)
+
+
+def too_deep(span: Span | None) -> InputError:
+    return InputError(f"the expression is nested over {limits.NESTING} deep", span, "name its parts with 'let'")
 
 
 def require_constant(expr: Expr) -> None:

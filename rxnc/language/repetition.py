@@ -13,6 +13,7 @@ from lark import Tree
 from rxnc import limits
 from rxnc.errors import IndexedSpan, InputError, Span, did_you_mean
 from rxnc.ir import Expr, Name, Number, Op, Time
+from rxnc.ir.checks import too_deep
 from rxnc.ir.draws import draws_in, is_steady
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import walk
@@ -98,7 +99,7 @@ class Expander:
         for _ in range(limits.NESTING + _ROUND_AN_EXPRESSION):
             if not (level := [inner for part in level for inner in _inside(part)]):
                 return self._charge(line, loops, {}, span)
-        raise InputError(f"the expression is nested over {limits.NESTING} deep", span, "name its parts with 'let'")
+        raise too_deep(span)
 
     def _charge(self, body: object, loops: Loops, indices: Indices, span: Span) -> None:
         parts = list(parts_of(body))
@@ -185,8 +186,7 @@ class Expander:
 
     def _expr(self, expr: Expr, indices: Indices, depth: int) -> Expr:
         if depth > limits.NESTING:
-            message = f"the expression is nested over {limits.NESTING} deep"
-            raise InputError(message, expr.span, "name its parts with 'let'")
+            raise too_deep(expr.span)
         if isinstance(expr, Op):
             return self._operation(expr, indices, depth + 1)
         if isinstance(expr, Indexed):

@@ -22,6 +22,7 @@ from rxnc import cache as disk
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir import Expr, Name, Number, Op, Time
+from rxnc.ir.checks import too_deep
 from rxnc.ir.distributions import DISTRIBUTIONS
 from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS
 from rxnc.language.printing import KEYWORDS
@@ -266,8 +267,7 @@ def _feed_line(cursor: InteractiveParser, builder: _Builder) -> Token | None:
         if token.value in _DIVISIONS:
             divisions.append(len(stack))
         if len(stack) > limits.UNFINISHED or len(divisions) > limits.UNFINISHED:
-            message = f"the expression is nested over {limits.NESTING} deep"
-            raise InputError(message, builder.span(token), "name its parts with 'let'")
+            raise too_deep(builder.span(token))
     return token
 
 
