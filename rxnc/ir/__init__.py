@@ -1,11 +1,13 @@
 """The frozen description of a network that every other stage reads."""
 
 from rxnc.ir.expr import Expr, Name, Number, Op, Time
+from rxnc.ir.grid import Grid
 from rxnc.ir.network import (
     Assignment,
     Conventions,
     Definition,
     Derivative,
+    Diffusion,
     Equation,
     Event,
     Network,
@@ -23,10 +25,12 @@ __all__ = [
     "Conventions",
     "Definition",
     "Derivative",
+    "Diffusion",
     "Equation",
     "Event",
     "Expr",
     "Format",
+    "Grid",
     "Name",
     "Network",
     "Number",

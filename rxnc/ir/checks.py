@@ -14,10 +14,18 @@ from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir.draws import draws_in
 from rxnc.ir.expr import Expr, Name, Number, Op, Time, is_negated, substitute, walk
+from rxnc.ir.fields import require_coefficients, starting_fields
+from rxnc.ir.grid import AXES, SIDES
 from rxnc.ir.network import Conventions, Definition, Derivative, Equation, Event, Network, Parameter, Reaction, Species
+from rxnc.ir.space import check_space
 from rxnc.ir.values import drawn_names, starting_amounts, starting_values
 
 Named = TypeVar("Named", Parameter, Definition)
+_IS_A_LET = "a value that changes is a 'let'"
+_NEEDS_A_GRID = "it needs a line such as: grid nx = 32, spacing = 0.1"
+_IN_A_RUN = {"mratio": "compute it in a 'param'"}  # the functions that are refused, with the remedies
+_IN_A_RUN_WITH_NO_GRID = _IN_A_RUN | {"total": _NEEDS_A_GRID}
+_CHECKED_COUNTS = 2**18  # the starts on a larger grid are checked when it is run
 
 
 def require_network(network: object) -> None:
@@ -44,16 +52,22 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
                 hint = did_you_mean(name.name, islice(kinds, 5000)) or "declare it with 'param', 'species' or 'let'"
                 if name.name in labels:
                     hint = "a reaction's label can only be observed; to read its firings, let it make a species"
+                elif name.name in AXES and network.grid:
+                    hint = f"the grid has no such axis; give it n{name.name}"
+                elif name.name in (*SIDES, "spacing") and network.grid:
+                    hint = "to read a setting of the grid, declare it with 'const', and give the grid that"
                 elif name.name in network.families:
                     hint = f"give it an index, or add its members up with sum({name.name}[i] for i in ...)"
                 raise InputError(f"unknown name '{name.name}'", name.span, hint)
     if uses_pi:
         network = network.rewritten(lambda expr: substitute(expr, {"pi": Number(math.pi)}))
-    for expr in starting:
+    for expr in starting[len(network.species) if network.grid else 0 :]:  # on a grid, a start may read more
         _require_parameters(expr, kinds, "a parameter or a starting count")
-        _refuse_function(expr, "delay", "a value that changes is a 'let'")
+        _refuse_functions(expr, {"delay": _IS_A_LET, "total": _IS_A_LET if network.grid else _NEEDS_A_GRID})
     for expr in network.expressions():
-        _refuse_function(expr, "mratio", "compute it in a 'param'")
+        _refuse_functions(expr, _IN_A_RUN if network.grid else _IN_A_RUN_WITH_NO_GRID)
+    for diffusion in () if network.grid else network.diffusion:
+        raise InputError("'diffuse' cannot stand here", diffusion.span, _NEEDS_A_GRID)
     _refuse_misplaced_draws(network)
     unknowns = _continuous_variables(network, kinds)
     network = replace(
@@ -67,7 +81,15 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
     moving = network.moving_parameters()
     for event in network.events:
         _check_event(event, kinds, moving)
-    if network.imported or Conventions.ROUNDED in network.conventions:  # its counts are checked if it is run in counts
+    if network.grid:
+        check_space(network, kinds)
+        parameters, _ = starting_amounts(network)
+        if len(network.species) * network.grid.voxels <= _CHECKED_COUNTS:
+            starting_fields(network, parameters, {}, drawn_names(network), limits.COUNT)
+            require_coefficients(network, parameters)
+    elif (
+        network.imported or Conventions.ROUNDED in network.conventions
+    ):  # its counts are checked if it is run in counts
         starting_amounts(network)
     else:
         starting_values(network)
@@ -95,6 +117,7 @@ def require_constant(expr: Expr) -> None:
     for node in walk(expr):
         if isinstance(node, Time) or (isinstance(node, Name) and node.name != "pi"):
             raise InputError("a name cannot stand here", node.span, "write a number")
+    _refuse_functions(expr, {"total": "write a number"})
     for draw in draws_in(expr):
         raise InputError(f"the draw '{draw.op}' cannot stand here", draw.span, "write a number, and draw in the file")
 
@@ -121,6 +144,8 @@ def never_present(network: Network) -> set[str]:
     present = {s.name for s, n in zip(network.species, counts, strict=True) if n > 0}
     present |= {a.target for event in network.events for a in event.assignments}
     present.update(drawn_names(network))
+    if network.grid:
+        present.update(s.name for s in network.species if s.initial != Number(0))
     waiting, lacking = defaultdict(list), []
     for j, reaction in enumerate(network.reactions):
         needs = [name for name, _ in reaction.reactants if name not in present]
@@ -140,7 +165,7 @@ def never_present(network: Network) -> set[str]:
 
 
 def _kinds(network: Network) -> dict[str, str]:
-    kinds: dict[str, str] = {}
+    kinds = dict.fromkeys(network.positions, "position")
     groups: dict[str, Iterable[Species | Parameter | Definition]] = {
         "species": network.species,
         "parameter": network.parameters,
@@ -158,16 +183,14 @@ def _require_parameters(expr: Expr, kinds: Mapping[str, str], what: str) -> None
     for node in walk(expr):
         if isinstance(node, Time) or (isinstance(node, Name) and kinds.get(node.name, "parameter") != "parameter"):
             found = "the time" if isinstance(node, Time) else f"the {kinds[node.name]} '{node.name}'"
-            raise InputError(
-                f"{what} cannot read {found}", node.span, "it may read parameters; a value that changes is a 'let'"
-            )
+            raise InputError(f"{what} cannot read {found}", node.span, f"it may read parameters; {_IS_A_LET}")
 
 
-def _refuse_function(expr: Expr, function: str, hint: str) -> None:
+def _refuse_functions(expr: Expr, hints: Mapping[str, str]) -> None:
     if isinstance(expr, Op):
         for node in walk(expr):
-            if isinstance(node, Op) and node.op == function:
-                raise InputError(f"the function '{function}' cannot stand here", node.span, hint)
+            if isinstance(node, Op) and node.op in hints:
+                raise InputError(f"the function '{node.op}' cannot stand here", node.span, hints[node.op])
 
 
 def _refuse_misplaced_draws(network: Network) -> None:
@@ -178,6 +201,7 @@ def _refuse_misplaced_draws(network: Network) -> None:
         "a rate": [reaction.rate for reaction in network.reactions],
         "a reactant's number": [n for r in network.reactions for _, n in r.computed if is_negated(n)],
         "a 'let' or a rule": [d.value for d in network.definitions],
+        "a coefficient of diffusion": [d.coefficient for d in network.diffusion],
         "a derivative": [d.value for d in network.derivatives],
         "an equation": [equation.residual for equation in network.equations],
         "a condition": [event.trigger for event in network.events],
@@ -249,13 +273,16 @@ def _check_event(event: Event, kinds: Mapping[str, str], assigned: set[str]) -> 
                 a.span,
                 did_you_mean(a.target, islice(kinds, 5000)) or "declare it with 'param' or 'species'",
             )
-        if kinds[a.target] == "'let'":
-            raise InputError(f"'{a.target}' is a 'let', so it cannot be assigned", a.span, "make it a 'param'")
+        if kinds[a.target] in ("'let'", "position"):
+            raise InputError(
+                f"'{a.target}' is a {kinds[a.target]}, so it cannot be assigned", a.span, "make it a 'param'"
+            )
         if a.target in seen:
             raise InputError(f"the event assigns '{a.target}' twice", a.span, "keep one")
         seen.add(a.target)
     if event.period is not None:
         _require_parameters(event.period, kinds, "a period")
+        _refuse_functions(event.period, {"total": "a period may read parameters"})
         for name in names_in(event.period):
             if name.name in assigned:
                 raise InputError(

@@ -40,8 +40,8 @@ def needs_of(exprs: Iterable[Expr | None]) -> str:
     return ". Also, ".join(dict.fromkeys(needs))
 
 
-def drawn_value(expr: Expr, values: Mapping[str, Numbers], sample: Sampler, first_row: int) -> Numbers:
-    """Its value in each row. A draw in a branch that a row does not take may have any arguments there."""
+def drawn_value(expr: Expr, values: Mapping[str, Numbers], sample: Sampler, where: Callable[[int], str]) -> Numbers:
+    """Its value in each row, which `where` names. In a branch that a row does not take, any arguments will do."""
     known = dict[str, Numbers]()
 
     def value_of(part: Expr) -> Numbers:
@@ -59,7 +59,7 @@ def drawn_value(expr: Expr, values: Mapping[str, Numbers], sample: Sampler, firs
             return Op(part.op, args)
         arguments, name = list(map(value_of, args)), f"\0{len(known)}"  # no name of the user's has a NUL
         known[name] = sample(DISTRIBUTIONS[part.op], arguments, len(known))
-        _refuse(part, arguments, needed & np.isnan(known[name]), lambda row: f" in trajectory {first_row + row}")
+        _refuse(part, arguments, needed & np.isnan(known[name]), where)
         return Name(name)
 
     return value_of(settled(expr, np.asarray(True)))
@@ -78,9 +78,14 @@ def require_arguments(expr: Expr | None, steady: Mapping[str, Numbers]) -> None:
 
 
 def is_steady(expr: Expr, steady: Mapping[str, Numbers]) -> bool:
-    """Whether it has no draw, and reads only these values."""
-    leaves = (node for node in walk(expr) if not isinstance(node, Op | Number))
-    return not draws_in(expr) and all(isinstance(leaf, Name) and leaf.name in steady for leaf in leaves)
+    """Whether it has no draw and no total, and reads only these values."""
+    for node in walk(expr):
+        if isinstance(node, Op):
+            if node.op in DISTRIBUTIONS or node.op == "total":
+                return False
+        elif not (isinstance(node, Number) or (isinstance(node, Name) and node.name in steady)):
+            return False
+    return True
 
 
 def _refuse(draw: Op, arguments: Sequence[Numbers], bad: Mask, where: Callable[[int], str]) -> None:

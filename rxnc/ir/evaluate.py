@@ -13,6 +13,7 @@ from rxnc.ir.operations import ARGUMENTS, OPERATIONS, Numbers, apply
 from rxnc.ir.tables import Table
 
 Values = Mapping[str, Numbers]
+EVERYWHERE = "\0voxels"  # on a grid, the name of an array of zeros: (1, *grid)
 
 
 def evaluate(expr: Expr, values: Values, time: Numbers = 0.0) -> Numbers:
@@ -27,6 +28,9 @@ def evaluate(expr: Expr, values: Values, time: Numbers = 0.0) -> Numbers:
     args = [evaluate(arg, values, time) for arg in expr.args]
     if isinstance(expr.args[0], Table):
         return expr.args[0].at(args[1])
+    if expr.op == "total":
+        terms = np.add(args[0], values[EVERYWHERE])
+        return terms.sum(tuple(range(1, terms.ndim)), keepdims=True)
     if operation.expansion:
         return evaluate(operation.formula, dict(zip(ARGUMENTS, args, strict=False)))
     with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ from rxnc.errors import Span
 from rxnc.ir.distributions import DISTRIBUTIONS
 from rxnc.ir.expr import Expr, Number, Op, negated, walk
 from rxnc.ir.families import Family, families
+from rxnc.ir.grid import AXES, Grid
 from rxnc.ir.precision import Arithmetic, Precision
 
 Side = tuple[tuple[str, int], ...]  # (species, stoichiometry > 0), each species once, in the order written
@@ -19,7 +20,7 @@ Side = tuple[tuple[str, int], ...]  # (species, stoichiometry > 0), each species
 @dataclass(frozen=True, slots=True)
 class Species:
     name: str
-    initial: Expr  # reads parameters only
+    initial: Expr  # reads parameters only; on a grid also the position, and lets that read no more
     span: Span | None = field(default=None, compare=False, repr=False)
 
 
@@ -84,6 +85,19 @@ def _restore_reaction(reaction: Reaction, state: list[object]) -> None:
 
 
 Reaction.__setstate__ = _restore_reaction  # type: ignore[attr-defined]
+
+
+@dataclass(frozen=True, slots=True)
+class Diffusion:
+    species: str
+    coefficient: Expr
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+
+class Hop(Reaction):
+    """The channel by which its one reactant leaves a voxel. Its `rate` is the coefficient of diffusion."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -177,6 +191,16 @@ class Network:
     recordable: tuple[Definition, ...] = field(default=(), compare=False)
     constants: tuple[str, ...] = field(default=(), compare=False)  # which shaped it, and are numbers in it now
     families: tuple[str, ...] = field(default=(), compare=False)  # the indexed names: X, for X[1] and X[2]
+    grid: Grid | None = None  # each of its voxels has the species and the reactions
+    diffusion: tuple[Diffusion, ...] = ()
+
+    @property
+    def positions(self) -> dict[str, int]:
+        """The axis of each name that stands for a voxel's centre."""
+        if self.grid is None:
+            return {}
+        declared = {item.name for items in (self.species, self.parameters, self.definitions) for item in items}
+        return {name: axis for axis, name in enumerate(AXES[: len(self.grid.shape)]) if name not in declared}
 
     @property
     def imported(self) -> bool:
@@ -217,6 +241,7 @@ class Network:
         yield from (reaction.rate for reaction in self.reactions)
         yield from (amount for reaction in self.reactions for _, amount in reaction.computed)
         yield from (reaction.delay for reaction in self.reactions if reaction.delay)
+        yield from (diffusion.coefficient for diffusion in self.diffusion)
         yield from (definition.value for definition in self.definitions)
         yield from (derivative.value for derivative in self.derivatives)
         yield from (equation.residual for equation in self.equations)
@@ -247,6 +272,7 @@ class Network:
             derivatives=tuple(replace(d, value=change(d.value)) for d in self.derivatives),
             equations=tuple(replace(e, residual=change(e.residual)) for e in self.equations),
             recordable=tuple(replace(d, value=change(d.value)) for d in self.recordable),
+            diffusion=tuple(replace(d, coefficient=change(d.coefficient)) for d in self.diffusion),
             reactions=tuple(map(reaction, self.reactions)),
             events=tuple(map(event, self.events)),
         )

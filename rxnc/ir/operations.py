@@ -371,7 +371,10 @@ _DRAWS = tuple(
     for name, each in DISTRIBUTIONS.items()
 )
 
-OPERATIONS = {operation.name: operation for operation in (*_OPERATORS, *_FUNCTIONS, *_DRAWS, *_INTERNAL)} | LOOKUPS
+_TOTAL = Operation("total", 1, sign=Sign.OF_ALL, in_kernels=False)  # over the voxels of a grid
+
+OPERATIONS = {operation.name: operation for operation in (*_OPERATORS, *_FUNCTIONS, *_DRAWS, _TOTAL, *_INTERNAL)}
+OPERATIONS |= LOOKUPS
 FUNCTION_NAMES = tuple(operation.name for operation in _FUNCTIONS)
 
 

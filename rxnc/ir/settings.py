@@ -7,6 +7,7 @@ from typing import NoReturn, TypeGuard
 
 from rxnc import limits
 from rxnc.errors import InputError, Span
+from rxnc.ir.grid import SIDES
 
 _WHOLE = {
     "trajectories": (1, limits.TRAJECTORIES),
@@ -17,8 +18,9 @@ _WHOLE = {
     "trajectory": (0, limits.TRAJECTORIES),
     "cap": (1, limits.COUNT),
     "max_states": (1, limits.COUNT),
+    **dict.fromkeys(SIDES, (1, limits.VOXELS)),
 }
-_POSITIVE = {"t_end": limits.TIME, "epsilon": 0.5, "tolerance": 10.0, "omega": 1e100, "rtol": 0.1}
+_POSITIVE = {"t_end": limits.TIME, "epsilon": 0.5, "tolerance": 10.0, "omega": 1e100, "rtol": 0.1, "spacing": 1e100}
 
 
 def checked_whole(key: str, value: object, span: Span | None = None) -> int:

@@ -54,7 +54,7 @@ def starting_amounts(
     """Parameters (row, parameter) and amounts (row, species). Each has one row, unless an array reaches it.
 
     A parameter or an amount that is defined by other parameters follows them. Without `finite`, the amounts are left
-    for the caller to check.
+    for the caller to check. On a grid, those that are not given are 0 here, and `ir.fields` has them.
     """
     given = _given(network, params, "params") | _given(network, initial, "initial")
     lengths = {len(value) for value in given.values() if isinstance(value, np.ndarray)}
@@ -64,7 +64,10 @@ def starting_amounts(
         )
     values = _parameter_values(network, given)
     parameters = _table(list(values.values()))
-    amounts = _table([given[s.name] if s.name in given else evaluate(s.initial, values) for s in network.species])
+    if network.grid:
+        amounts = _table([given.get(s.name, 0.0) for s in network.species])
+    else:
+        amounts = _table([given[s.name] if s.name in given else evaluate(s.initial, values) for s in network.species])
     if network.has_draws:
         _require_arguments(network, values, given)
         _stand_in(network, parameters, amounts, drawn_names(network, given))
@@ -87,12 +90,15 @@ def _require_periods(network: Network, values: Mapping[str, Numbers]) -> None:
 
 def drawn_names(network: Network, given: Collection[str] = ()) -> tuple[str, ...]:
     """The parameters and species whose starts are drawn, or read one that is."""
+    if not network.has_draws:
+        return ()
+    lets = {d.name: d.value for d in network.definitions} if network.grid else {}  # a start there may read one
     found: dict[str, None] = {}
-    for name, formula in _formulas(network).items() if network.has_draws else ():
+    for name, formula in ({p.name: p.value for p in network.parameters} | lets | _formulas(network)).items():
         reads_one = any(isinstance(node, Name) and node.name in found for node in walk(formula))
         if name not in given and (reads_one or draws_in(formula)):
             found[name] = None
-    return tuple(found)
+    return tuple(name for name in found if name not in lets)
 
 
 def _formulas(network: Network) -> dict[str, Expr]:
@@ -125,7 +131,8 @@ def with_draws(
     formulas, own = _formulas(network), set(drawn)
     values: dict[str, Numbers] = dict(zip(formulas, [*parameters.T, *amounts.T], strict=True))
     for name in drawn:
-        values[name] = drawn_value(formulas[name], values, batch.sampler(name), batch.first)
+        sampler = batch.sampler(name)
+        values[name] = drawn_value(formulas[name], values, sampler, lambda row: f" in trajectory {batch.first + row}")
     if own.intersection(p.name for p in network.parameters):
         parameters = _table([values[p.name] for p in network.parameters])
         bad = ~np.isfinite(parameters) & [p.name in own for p in network.parameters]

@@ -19,9 +19,11 @@ from rxnc.ir import (
     Conventions,
     Definition,
     Derivative,
+    Diffusion,
     Equation,
     Event,
     Expr,
+    Grid,
     Name,
     Network,
     Number,
@@ -39,6 +41,7 @@ from rxnc.ir.families import families
 from rxnc.ir.settings import checked_positive, checked_whole
 from rxnc.language.ambiguity import refuse_ambiguous_rates
 from rxnc.language.constants import Constants, check_names, define_constants
+from rxnc.language.grids import GRID_SETTINGS, grid_of
 from rxnc.language.inputs import RowReader, define_tables, table_names
 from rxnc.language.reactions import Chain
 from rxnc.language.repetition import Expander, Indices, placed
@@ -99,6 +102,8 @@ class _Reader:
         self.events: list[Event] = []
         self.derivatives: list[Derivative] = []
         self.equations: list[Equation] = []
+        self.grid: Grid | None = None
+        self.diffusion: list[Diffusion] = []
         self.conventions = Conventions.NONE
         self.observed: list[Name] = []
         self.mentioned: dict[str, Span | None] = {}  # the names on the sides of reactions
@@ -134,6 +139,8 @@ class _Reader:
             conventions=self.conventions,
             constants=tuple(expander.constants),
             families=tuple(indexed),
+            grid=self.grid,
+            diffusion=tuple(self.diffusion),
         )
         _refuse_bare_tables(network, expander.tables)
         network = checked(network, observed)
@@ -182,6 +189,17 @@ class _Reader:
         terms = left.args if isinstance(left, Op) and left.op == "add" else (left,)
         residual = left if right == Number(0) else Op("add", (*terms, negated(right)), left.span)
         self.equations.append(Equation(name.name, residual, name.span))
+
+    def read_grid(self, *items: Tree) -> None:
+        if self.grid:
+            raise InputError("the grid is set twice", self.line, "keep one line")
+        settings: dict[str, Expr] = {}
+        for key, value in _options(items, GRID_SETTINGS, settings):
+            settings[key] = value
+        self.grid = grid_of(settings, self.line)
+
+    def read_diffusion(self, *items: Tree) -> None:
+        self.diffusion += [Diffusion(name.name, value, name.span) for name, value in _bindings(items)]
 
     def read_conventions(self, *names: Name) -> None:
         known = {str(convention.name).lower(): convention for convention in Conventions}

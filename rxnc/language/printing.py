@@ -11,7 +11,8 @@ from dataclasses import asdict, replace
 from rxnc.ir import Derivative, Equation, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Run, Time
 from rxnc.ir.expr import is_negated, negated
 from rxnc.ir.families import member_name, split_member
-from rxnc.ir.network import Side
+from rxnc.ir.grid import SIDES, Grid
+from rxnc.ir.network import Hop, Side
 from rxnc.ir.operations import OPERATIONS, Binding
 from rxnc.ir.tables import Table, tables_in
 
@@ -29,6 +30,8 @@ KEYWORDS = (
     "stop",
     "solve",
     "conventions",
+    "grid",
+    "diffuse",
 )
 _LINE, _ROWS_IN_A_LINE = 100, 6
 
@@ -84,6 +87,8 @@ def _side(side: Side, computed: Iterable[tuple[str, Expr]]) -> str:
 
 
 def show_reaction(reaction: Reaction, reverse: Reaction | None = None) -> str:
+    if isinstance(reaction, Hop):
+        return f"diffuse {show_name(reaction.reactants[0][0])} = {show_expr(reaction.rate)}"
     arrow = "->" if reaction.mass_action else "=>"
     if reverse:
         arrow = f"<{arrow}"
@@ -105,6 +110,12 @@ def show_table(table: Table) -> str:
     rows = [f"{show_number(place)}: {show_number(value)}" for place, value in table.rows.tolist()]
     lines = [", ".join(rows[first : first + _ROWS_IN_A_LINE]) for first in range(0, len(rows), _ROWS_IN_A_LINE)]
     return f"table {table.name} = [" + ",\n    ".join(lines) + ("], linear" if table.linear else "]")
+
+
+def show_grid(grid: Grid) -> str:
+    settings = [f"{key} = {side}" for key, side in zip(SIDES, grid.shape, strict=False)]
+    settings.append(f"spacing = {show_number(grid.spacing)}")
+    return ", ".join(settings) + (", periodic = true" if grid.periodic else "")
 
 
 def show_derivative(derivative: Derivative) -> str:
@@ -169,10 +180,12 @@ def unparse(network: Network) -> str:
     precision = [] if network.precision == Precision() else [f"precision {network.precision}"]
     sections = [
         _listed("conventions", (str(convention.name).lower() for convention in network.conventions)),
+        [f"grid {show_grid(network.grid)}"] if network.grid else [],
         _listed("species", (f"{show_name(s.name)} = {show_expr(s.initial)}" for s in network.species))
         + _listed("param", (f"{show_name(p.name)} = {show_expr(p.value)}" for p in network.parameters)),
         [f"let {show_name(d.name)} = {show_expr(d.value)}" for d in network.definitions]
         + _listed("observe", map(show_name, network.observables)),
+        _listed("diffuse", (f"{show_name(d.species)} = {show_expr(d.coefficient)}" for d in network.diffusion)),
         _reactions(network.reactions),
         [*map(show_derivative, network.derivatives), *map(show_equation, network.equations)],
         [show_event(event) for event in network.events],

@@ -24,7 +24,8 @@ Indices = dict[str, float]  # the value of each loop's variable
 _SHORT = 50  # names, numbers and operations; a longer line counts as several repetitions
 _ROUND_AN_EXPRESSION = 10  # levels of a line's tree
 _LARGEST_INDEX = 1e14
-_LISTS = ("species", "parameters", "constants", "definitions", "observables", "assignments")  # which take ranges
+# The statements whose names take ranges.
+_LISTS = ("species", "parameters", "constants", "definitions", "observables", "assignments", "diffusion")
 
 
 @dataclass(frozen=True, slots=True)
@@ -236,6 +237,8 @@ class Expander:
             return value if expr.op == "add" else -value
         expr = self._expr(expr, indices, depth)
         for part in walk(expr):
+            if isinstance(part, Op) and part.op == "total":
+                raise InputError(f"{what} cannot read a total", part.span, "a value that changes is a 'let'")
             if isinstance(part, Time) or (isinstance(part, Name) and part.name != "pi"):
                 name, known = part.name if isinstance(part, Name) else "t", list(self.constants)[:1000]
                 hint = did_you_mean(name, known) or "it may read numbers, a 'const' and the indices of 'for'"

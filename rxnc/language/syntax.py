@@ -152,7 +152,7 @@ class _Builder(Transformer):
                 hint += ", and perhaps min and max after that" if distribution.truncates else ""
                 raise InputError(f"'{function}' is given {len(args)} arguments", span, hint)
             return Op(function, args, span)
-        if function not in FUNCTION_NAMES:
+        if function not in FUNCTION_NAMES and (function != "total" or self.foreign):
             hint = (
                 did_you_mean(function, [*FUNCTION_NAMES, *DISTRIBUTIONS, *self.tables])
                 or f"the functions are {', '.join(FUNCTION_NAMES)}"

@@ -25,6 +25,8 @@ _DISTRIB = "http://www.sbml.org/sbml/level3/version1/distrib/version1"
 
 
 def write_sbml(network: Network) -> str:
+    if network.grid:
+        raise InputError("rxnc writes no grid to SBML", network.grid.span, "convert to .rxn, which keeps it")
     for event in network.events:
         if event.stops:
             raise InputError("SBML has nothing like 'stop when'", event.span, "remove the line to convert the rest")
