@@ -75,7 +75,6 @@ class Tabulated:
             bounds=bounds,
             trials=Trials(job=model.job, bounds=bounds),
             moves=self._moves(bounds),
-            sums=model.rounding(model.precision.sum),
             keeps_trials=is_delayed
             and not self.tables.timed_laws
             and model.precision.sum == model.precision.clock == DOUBLE,
@@ -142,6 +141,7 @@ class Tabulated:
             law_reaction=Indices(list(self.laws)),
             factors=rounding(Arithmetic(own.format) if precision.published else own, ranged),
             products=rounding(own, ranged),
+            sums=model.rounding(precision.sum),
             clock=model.rounding(precision.clock),
             stochastic=noisy or own.stochastic or precision.sum.stochastic or precision.clock.stochastic,
         )

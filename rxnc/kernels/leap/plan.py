@@ -10,10 +10,10 @@ from __future__ import annotations
 
 from math import inf
 
+from rxnc.kernels.clock import on_clock
 from rxnc.kernels.leap.state import Leap
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import inlined, jit
-from rxnc.kernels.sparse.tabled import on_clock
 from rxnc.numerics.operations import floor, sqrt, square
 from rxnc.numerics.rounding import FP64
 from rxnc.numerics.vectors import larger, smaller

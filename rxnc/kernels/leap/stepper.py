@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from math import inf
 
+from rxnc.kernels.clock import advance, on_clock, propose, stirs
 from rxnc.kernels.lanes import NO_FIRING, fire
 from rxnc.kernels.leap.firing import fire_if_inside, fire_until_outside
 from rxnc.kernels.leap.plan import plan
@@ -17,7 +18,6 @@ from rxnc.kernels.leap.rates import evaluate, rounding, starting_rates
 from rxnc.kernels.leap.state import Leap
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import inlined, jit
-from rxnc.kernels.sparse.tabled import advance, on_clock, propose, stirs
 from rxnc.kernels.sparse.trials import begin
 from rxnc.kernels.variates import poisson, variate
 from rxnc.numerics.poisson import normal_pair

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from rxnc.kernels.clock import propose, stirs
 from rxnc.kernels.effects import ARRIVE, Effects
 from rxnc.kernels.lanes import fire
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Flags, Indices, Reals, Record, inlined
 from rxnc.kernels.sparse.bounds import Bounds, after_firing, follow
-from rxnc.kernels.sparse.tabled import propose, stirs
 from rxnc.numerics.vectors import first_lane, smaller
 from rxnc.status import RUNNING
 

@@ -8,26 +8,14 @@ from __future__ import annotations
 
 from math import inf
 
-from rxnc.kernels.casting import Rounding, cast
+from rxnc.kernels.clock import advance, on_clock, propose, total_and_wait
 from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Reals, Unit, inlined, jit
 from rxnc.kernels.sparse.bounds import Bounds, after_firing, blame, left_in_share, rebuild
 from rxnc.kernels.sparse.moves import Moves, arrives_alone, fire_and_follow
-from rxnc.kernels.sparse.tabled import (
-    LOWER_BOUND,
-    TRUE_RATE,
-    UPPER_BOUND,
-    Tables,
-    advance,
-    fresh_word,
-    on_clock,
-    propose,
-    run_law,
-    slot_propensity,
-)
+from rxnc.kernels.sparse.tabled import LOWER_BOUND, TRUE_RATE, UPPER_BOUND, Tables, run_law, slot_propensity
 from rxnc.kernels.sparse.tree import rounded_weight, set_leaf, total_weight
 from rxnc.kernels.sparse.trials import NO_LEAF, Trials, begin, next_trial
-from rxnc.numerics.rounding import FP64, noise
 from rxnc.numerics.stepping import above, must_shrink, next_window
 from rxnc.numerics.vectors import larger, smaller
 
@@ -37,7 +25,6 @@ class Sparse(Unit):
     bounds: Bounds
     trials: Trials
     moves: Moves
-    sums: Rounding
     keeps_trials: bool  # that an arrival cuts short, for after it; they must be neither thinned nor rounded
     law_bound: Reals  # of each law that reads the time, over the window and in fp64
 
@@ -59,7 +46,7 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
             continue
         total = total_weight(bounds.tree)
         trial = next_trial(trials, total)
-        summed, wait = _wait(sparse, total, trials.exponential[trial])
+        summed, wait = total_and_wait(tables, total, trials.exponential[trial])
         if not 0 <= summed < inf:
             propose(lanes, time, _culprit(tables, bounds), summed)
             return step + 1
@@ -82,18 +69,6 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
         elif fired >= 0 and not fire_and_follow(sparse.moves, fired):
             return step + 1
     return budget
-
-
-@inlined
-def _wait(sparse: Sparse, total: float, exponential: float) -> tuple[float, float]:
-    """The total and the waiting time, both in the format of the sums."""
-    sums = sparse.sums
-    if sums.bits == FP64 or not 0 < total < inf:
-        return total, exponential / abs(total)
-    word = fresh_word(sparse.tables)
-    total = cast(total, sums, noise(word, 0))
-    wait = cast(exponential, sums, noise(word, 1)) / total
-    return total, cast(wait, sums, noise(word, 2))
 
 
 @inlined

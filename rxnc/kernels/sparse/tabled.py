@@ -1,4 +1,4 @@
-"""A network as tables, and what the steppers that run from them share: propensities, the clock and proposals.
+"""A network as tables, from which the sparse method and the leaps of a single lane take their propensities.
 
 A mass-action reaction of order two at most, with a constant rate, is a *slot*: rate x owner x partner. The
 owner is the reactant that takes part in fewer reactions, and a missing reactant is the count that is always
@@ -7,25 +7,20 @@ owner is the reactant that takes part in fewer reactions, and a missing reactant
 
 from __future__ import annotations
 
-from rxnc.kernels.casting import Rounding, Word, cast
-from rxnc.kernels.interpreter import WATCH, Interpreter
-from rxnc.kernels.lanes import Changes, Lanes
-from rxnc.kernels.memory import call, load_stream, store_stream
-from rxnc.kernels.records import Indices, Record, inlined, jit
-from rxnc.numerics.random import ROUNDING, draw
-from rxnc.numerics.rounding import BF16, FP16, FP64, noise
-from rxnc.numerics.stepping import between_ticks
-from rxnc.numerics.vectors import larger, whole
+from rxnc.kernels.casting import Rounding, cast
+from rxnc.kernels.clock import Clocked, fresh_word
+from rxnc.kernels.lanes import Changes
+from rxnc.kernels.memory import call
+from rxnc.kernels.records import Indices, inlined, jit
+from rxnc.numerics.rounding import FP64, noise
+from rxnc.numerics.vectors import larger
 
 # What the program of a law that reads the time gives. That of any other law gives its propensity alone.
 CAST_BOUND, UPPER_BOUND, LOWER_BOUND, TRUE_RATE = range(4)
 
 
-class Tables(Record):
-    lanes: Lanes
+class Tables(Clocked):
     changes: Changes
-    interpreter: Interpreter
-    watches: bool  # whether any trigger is watched
 
     one: int  # the species whose count is always 1
     groups: int
@@ -42,18 +37,6 @@ class Tables(Record):
 
     factors: Rounding  # of a slot
     products: Rounding
-    clock: Rounding
-    stochastic: bool  # whether anything is
-
-
-@inlined
-def fresh_word(tables: Tables) -> Word:
-    """New rounding bits, which the interpreter will use too."""
-    word, after = draw(load_stream(tables.lanes.streams, ROUNDING))
-    if tables.stochastic:
-        store_stream(tables.lanes.streams, ROUNDING, after)
-    tables.interpreter.word = word
-    return word
 
 
 @inlined
@@ -90,52 +73,3 @@ def run_law(tables: Tables, law: int) -> float:
         fresh_word(tables)
     call(tables.interpreter, tables.first_law_program + law, 0)
     return tables.interpreter.values[CAST_BOUND]
-
-
-@inlined
-def on_clock(tables: Tables, time: float, arrival: float) -> float:
-    """`arrival` as the clock holds it."""
-    if tables.clock.bits == FP64:
-        return arrival
-    if tables.clock.stochastic:
-        return _on_stochastic_clock(tables, time, arrival)
-    return larger(time, cast(arrival, tables.clock, whole(tables.interpreter.word)))
-
-
-@jit
-def _on_stochastic_clock(tables: Tables, time: float, arrival: float) -> float:
-    word, due = fresh_word(tables), tables.lanes.jump_due[0]
-    later = cast(arrival, tables.clock, word)
-    if tables.clock.bits == FP16:
-        return between_ticks(later, arrival, FP16, word, time, due)
-    return between_ticks(later, arrival, BF16, word, time, due)
-
-
-@jit
-def stirs(tables: Tables, now: float, until: float) -> bool:
-    """Whether a trigger may change in this span."""
-    machine = tables.interpreter
-    machine.now, machine.until = now, until
-    call(machine, WATCH, 0)
-    return machine.values[0] != 0
-
-
-@inlined
-def advance(tables: Tables, time: float, later: float, reaction: int, total: float, watch: bool) -> bool:
-    """Move the clock, for the caller to fire; or if that needs the driver, propose the firing and return False.
-
-    `watch` is false if the caller knows that no trigger changes before `later`.
-    """
-    lanes = tables.lanes
-    quiet = time < later < lanes.pause[0] and lanes.firings[0] < lanes.allowed[0]
-    if not quiet or (watch and tables.watches and stirs(tables, time, later)):
-        propose(lanes, later, reaction, total)
-        return False
-    lanes.time[0], lanes.still[0] = later, 0.0
-    return True
-
-
-@inlined
-def propose(lanes: Lanes, later: float, reaction: int, total: float) -> None:
-    lanes.held = 1
-    lanes.later[0], lanes.reaction[0], lanes.total[0] = later, reaction, total

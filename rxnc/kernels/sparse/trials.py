@@ -18,8 +18,8 @@ from rxnc.numerics.random import minus_log, seeded, uniform64
 from rxnc.numerics.vectors import larger, smaller
 
 NO_LEAF = -1
-_SIDE_BY_SIDE = 8  # streams, on every CPU, so that a seed means one result
-_STREAM = 4  # words
+SIDE_BY_SIDE = 8  # streams, on every CPU, so that a seed means one result
+STREAM = 4  # words
 _BATCH = 64
 _MOST_AHEAD = 4
 
@@ -27,7 +27,7 @@ _MOST_AHEAD = 4
 class Trials(Record):
     job: Job
     bounds: Bounds
-    streams: Words = Words.per_lane(2 * _STREAM * _SIDE_BY_SIDE)
+    streams: Words = Words.per_lane(2 * STREAM * SIDE_BY_SIDE)
 
     # By trial of the batch.
     exponential: Reals = Reals.per_lane(_BATCH)
@@ -43,11 +43,16 @@ class Trials(Record):
 
 
 @jit
-def begin(trials: Trials, trajectory: int) -> None:
+def seed_side_by_side(streams: Words, seed: int, trajectory: int) -> None:
     """The streams have negative rows, since the lanes and the audit have the others."""
-    for n in range(2 * _SIDE_BY_SIDE):
-        first = n // _SIDE_BY_SIDE * _STREAM * _SIDE_BY_SIDE + n % _SIDE_BY_SIDE
-        store_stream(trials.streams, first, seeded(trials.job.seed, trajectory, -1 - n), _SIDE_BY_SIDE)
+    for n in range(2 * SIDE_BY_SIDE):
+        first = n // SIDE_BY_SIDE * STREAM * SIDE_BY_SIDE + n % SIDE_BY_SIDE
+        store_stream(streams, first, seeded(seed, trajectory, -1 - n), SIDE_BY_SIDE)
+
+
+@jit
+def begin(trials: Trials, trajectory: int) -> None:
+    seed_side_by_side(trials.streams, trials.job.seed, trajectory)
     trials.taken = trials.located = _BATCH
 
 
@@ -77,15 +82,15 @@ def _locate(trials: Trials, total: float) -> None:
 
 @jit
 def _draw_batch(trials: Trials) -> None:
-    words = in_vectors(trials.streams, _SIDE_BY_SIDE)
-    leading, further = load_stream(words, 0), load_stream(words, _STREAM)
-    for row in range(_BATCH // _SIDE_BY_SIDE):
+    words = in_vectors(trials.streams, SIDE_BY_SIDE)
+    leading, further = load_stream(words, 0), load_stream(words, STREAM)
+    for row in range(_BATCH // SIDE_BY_SIDE):
         variates, leading, further = uniform64(leading, further)
-        in_vectors(trials.exponential, _SIDE_BY_SIDE)[row] = minus_log(variates)
+        in_vectors(trials.exponential, SIDE_BY_SIDE)[row] = minus_log(variates)
         variates, leading, further = uniform64(leading, further)
-        in_vectors(trials.for_leaf, _SIDE_BY_SIDE)[row] = variates
+        in_vectors(trials.for_leaf, SIDE_BY_SIDE)[row] = variates
         variates, leading, further = uniform64(leading, further)
-        in_vectors(trials.in_leaf, _SIDE_BY_SIDE)[row] = variates
+        in_vectors(trials.in_leaf, SIDE_BY_SIDE)[row] = variates
     store_stream(words, 0, leading)
-    store_stream(words, _STREAM, further)
+    store_stream(words, STREAM, further)
     trials.taken = 0
