@@ -10,12 +10,13 @@ from llvmlite import ir
 from rxnc.kernels.records import Array, Record, layout
 from rxnc.numerics.cpu import vector_bits
 from rxnc.numerics.random import Stream
-from rxnc.numerics.values import F32, F64, I64, Operand, Value, traced
+from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, traced
 from rxnc.numerics.vectors import lane_bits, where
 
 _BYTE = ir.IntType(8)
 POINTER = ir.PointerType(_BYTE)
 ENTRY = ir.FunctionType(I64, [POINTER, I64, I64])  # of every unit, in C's convention
+_PREFETCH = "llvm.prefetch.p0"
 ALIGNMENT = 64  # bytes, of a thread's own arrays
 
 
@@ -94,6 +95,19 @@ def linked(record: View, name: str) -> View:
     return cast(View, getattr(record, name))
 
 
+def number_in(record: View, name: str) -> Value:
+    return cast(Value, getattr(record, name))
+
+
+def in_lanes_of(record: View, width: int) -> View:
+    """The same record, with this many lanes in each item of its arrays; or with 0, as scalars."""
+    return View(record._builder, record._pointer, record._record, width)
+
+
+def viewed_as(array: Rows, element: ir.Type) -> Rows:
+    return Rows(array.builder, array.pointer, element, 0)
+
+
 def pointer_of(place: Rows | View) -> ir.Value:
     return place.pointer if isinstance(place, Rows) else place._pointer
 
@@ -113,6 +127,30 @@ def take_ticket(counter: Rows, tickets: Value | None = None) -> Value:
     """Add one, or so many, to a counter that threads share. Returns what it was."""
     amount = I64(1) if tickets is None else tickets.llvm
     return Value(counter.builder, counter.builder.atomic_rmw("add", counter.address(0), amount, "monotonic"))
+
+
+@traced
+def take_from(counter: Rows) -> Value:
+    """Take one off a counter that threads share. Returns what it was, and shows what its writer had done."""
+    return Value(counter.builder, counter.builder.atomic_rmw("sub", counter.address(0), I64(1), "acq_rel"))
+
+
+@traced
+def peek(counter: Rows) -> Value:
+    return Value(counter.builder, counter.builder.load_atomic(counter.address(0), "acquire", 8))
+
+
+@traced
+def publish(counter: Rows, value: Value) -> None:
+    """Set a counter that threads share. Whoever sees the value sees all that was done before."""
+    counter.builder.store_atomic(value.llvm, counter.address(0), "release", 8)
+
+
+@traced
+def prefetch(array: Rows, index: Value) -> None:
+    builder, signature = array.builder, ir.FunctionType(ir.VoidType(), [POINTER, I32, I32, I32])
+    function = builder.module.globals.get(_PREFETCH) or ir.Function(builder.module, signature, _PREFETCH)
+    builder.call(function, [builder.bitcast(array.address(index), POINTER), I32(0), I32(3), I32(1)])
 
 
 def _from_c(address: Value, name: str, returns: ir.Type, *others: Value) -> ir.Value:
@@ -155,7 +193,8 @@ def in_vectors(array: Rows, width: int) -> Rows:
     return Rows(array.builder, array.pointer, array.row, width)
 
 
-def _run_of(array: Rows, first: Value, items: int) -> Rows:
+def run_of(array: Rows, first: Value, items: int) -> Rows:
+    """In vectors of so many items, from this one on."""
     return Rows(array.builder, array.address(first), array.row, items)
 
 
@@ -164,7 +203,7 @@ def count_up_to(array: Rows, first: Value, items: int, limit: Value) -> Value:
     """How many of these items are at most the limit. Each register is counted alone: to join masks takes longer."""
     size = array[first].size
     in_register = min(items, vector_bits() // size)
-    registers = _run_of(array, first, in_register)
+    registers = run_of(array, first, in_register)
     masks = [registers[n] <= limit for n in range(items // in_register)]
     if size != 16:
         return _set_lanes(masks)
@@ -182,6 +221,6 @@ def _set_lanes(masks: list[Value]) -> Value:
 @traced
 def add_after(array: Rows, first: Value, items: int, place: Value, change: Value) -> None:
     """Add to those of these items that come after this place among them."""
-    run = _run_of(array, first, items)
+    run = run_of(array, first, items)
     places = Value(array.builder, ir.VectorType(I64, items)(list(range(items))))
     run[0] = run[0] + where(places > place, run[0].like(change), 0)

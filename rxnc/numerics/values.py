@@ -8,6 +8,7 @@ from typing import Any
 from llvmlite import ir
 
 F32, F64, I32, I64, BIT = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64), ir.IntType(1)
+I16 = ir.IntType(16)
 
 
 class Traced:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 from llvmlite import ir
 
@@ -79,6 +80,34 @@ def least(x: Value) -> Value:
     return x.intrinsic("vector.reduce.fmin", returns=x.element)
 
 
+@traced
+def greatest(x: Value) -> Value:
+    """The largest of the lanes."""
+    return x.intrinsic("vector.reduce.fmax" if x.real else "vector.reduce.smax", returns=x.element)
+
+
+def shuffled(x: Value, lanes: Iterable[int]) -> Value:
+    """These of its lanes. One past the last is 0."""
+    chosen = list(lanes)
+    return Value(x.builder, x.builder.shuffle_vector(x.llvm, x.like(0).llvm, ir.VectorType(I32, len(chosen))(chosen)))
+
+
+@traced
+def sum_of_lanes(x: Value) -> Value:
+    """By halves, so in the same order on every CPU."""
+    while x.width > 1:
+        half = x.width // 2
+        x = shuffled(x, range(half)) + shuffled(x, range(half, x.width))
+    return in_lanes(x)[0]
+
+
+def prefix_sums(x: Value) -> Value:
+    """In each lane, the sum of the lanes up to it."""
+    for bit in (1 << n for n in range(x.width.bit_length() - 1)):
+        x = x + shuffled(x, ((lane & -bit) - 1 if lane & bit else x.width for lane in range(x.width)))
+    return x
+
+
 def in_lanes(x: Value) -> list[Value]:
     return [Value(x.builder, x.builder.extract_element(x.llvm, I32(lane))) for lane in range(x.width)]
 
@@ -105,29 +134,52 @@ def if_any(mask: Value, values: Sequence[Value], changed: Callable[[], Sequence[
     builder, before = mask.builder, mask.builder.block
     with builder.if_then((lane_bits(mask) != 0).llvm):
         others, inside = changed(), builder.block
-    merged = []
-    for value, other in zip(values, others, strict=True):
-        phi = builder.phi(value.llvm.type)
-        phi.add_incoming(value.llvm, before)
-        phi.add_incoming(other.llvm, inside)
-        merged.append(Value(builder, phi))
-    return merged
+    return _merged((values, before), (others, inside))
 
 
-def switch(index: Value, cases: Sequence[Callable[[], Value]]) -> Value:
-    """The value of the one case that a scalar index picks."""
+def switch(index: Value, options: Sequence[Callable[[], Value]]) -> Value:
+    """The value of the one option that a scalar index picks."""
+    return cases(index, [partial(lambda option: [option()], option) for option in options])[0]
+
+
+def cases(index: Value, options: Sequence[Callable[[], Sequence[Value]]]) -> list[Value]:
+    """The same, for options that give any number of values."""
     builder = index.builder
-    blocks = [builder.append_basic_block() for _ in cases]
+    blocks = [builder.append_basic_block() for _ in options]
     after = builder.append_basic_block()
     jump = builder.switch(index.llvm, blocks[0])
     results = []
-    for number, (block, case) in enumerate(zip(blocks, cases, strict=True)):
+    for number, (block, option) in enumerate(zip(blocks, options, strict=True)):
         jump.add_case(index.element(number), block)
         builder.position_at_end(block)
-        results.append((case().llvm, builder.block))
+        results.append((option(), builder.block))
         builder.branch(after)
     builder.position_at_end(after)
-    merged = builder.phi(results[0][0].type)
-    for result, block in results:
-        merged.add_incoming(result, block)
-    return Value(builder, merged)
+    return _merged(*results)
+
+
+def _merged(*ways: tuple[Sequence[Value], ir.Block]) -> list[Value]:
+    """At the start of a block: the values of whichever block it was reached from."""
+    merged = [Value(value.builder, value.builder.phi(value.llvm.type)) for value in ways[0][0]]
+    for values, block in ways:
+        _reached_from(block, merged, values)
+    return merged
+
+
+def _reached_from(block: ir.Block, merged: Sequence[Value], values: Sequence[Value]) -> None:
+    for phi, value in zip(merged, values, strict=True):
+        phi.llvm.add_incoming(value.llvm, block)
+
+
+def looped(start: Sequence[Value], body: Callable[..., tuple[Sequence[Value], Value]]) -> list[Value]:
+    """Apply the body to these values, and again to its own for as long as the mask that it gives has any lane."""
+    builder, before = start[0].builder, start[0].builder.block
+    top, after = builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(top)
+    builder.position_at_end(top)
+    carried = _merged((start, before))
+    values, goes_on = body(*carried)
+    _reached_from(builder.block, carried, values)
+    builder.cbranch((lane_bits(goes_on) != 0).llvm, top, after)
+    builder.position_at_end(after)
+    return list(values)
