@@ -10,13 +10,15 @@ from functools import reduce
 from rxnc.ir import Arithmetic, Expr, Name, Network, Number, Op, Reaction, Time
 from rxnc.ir.distributions import DISTRIBUTIONS
 from rxnc.ir.draws import draws_in
+from rxnc.ir.grid import AXES
+from rxnc.ir.network import Hop
 from rxnc.ir.operations import ARGUMENTS, OPERATIONS, Shape, Sign
 from rxnc.ir.tables import Table
 
 # What a node's value depends on. A node that reads nothing is constant between events.
-COUNTS, TIME, NOISE, DRAWN = 1, 2, 4, 8
+COUNTS, TIME, NOISE, DRAWN, PLACE = 1, 2, 4, 8, 16
 _READS = {"count": COUNTS, "reach": COUNTS, "level": COUNTS, "trial": COUNTS, "now": TIME, "until": TIME}
-_READS |= dict.fromkeys(DISTRIBUTIONS, DRAWN)
+_READS |= {"total": COUNTS, "place": PLACE} | dict.fromkeys(DISTRIBUTIONS, DRAWN)
 _CONDITIONS = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.COMPARISON}
 _SWAPPED = {"gt": "lt", "ge": "le"}
 _FOLDED_FACTORS = 3  # of n!, in a mass-action constant; more could underflow it
@@ -26,6 +28,7 @@ _FOLDED_FACTORS = 3  # of n!, in a mass-action constant; more could underflow it
 SEGMENT_START, SEGMENT_SCALE, MARGIN, FIRST_CUBIC = range(4)
 DEAD_ZONE, CUBIC_FIELDS = 3, 4
 _MOST_NUDGED = 4  # continuous variables in one rate
+TOWARD_ZERO, AWAY_FROM_ZERO = -1, -2  # in place of a cast's noise: the two ways that it can go
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +43,8 @@ class Node:
 
     The leaves are number, table, parameter, count (a species, less what is `taken` from it), now and until (the ends
     of a span of time), reach (the most that a count may become in a leap), level (an event's trigger, or what a
-    derivative holds still), and trial (a continuous variable, where the integrator tries it).
+    derivative holds still), and trial (a continuous variable, where the integrator tries it). On a grid there are also
+    place (a voxel's centre, and after that a bound on the hops of each graded species) and total.
     """
 
     __slots__ = ("args", "cast", "condition", "index", "number", "op", "reads", "single", "taken")
@@ -89,6 +93,9 @@ class Graph:
         self.species = {s.name: i for i, s in enumerate(network.species)}
         self.names = {name: self.count(i) for name, i in self.species.items()}
         self.names |= {p.name: self.leaf("parameter", i) for i, p in enumerate(network.parameters)}
+        self.names |= {name: self.leaf("place", axis) for name, axis in network.positions.items()}
+        self.totals: dict[Node, Node] = {}  # each one's leaf, by its term
+        self.graded: dict[Node, Node] = {}  # the leaf that bounds the hops, by each mobility that reads the position
         self.parameter_names = [p.name for p in network.parameters]  # with the hidden ones
         self.continuous = [self._cubic(self.names[d.name], i) for i, d in enumerate(network.derivatives)]
         if network.derivatives:
@@ -193,11 +200,28 @@ class Graph:
             return self._expanded(OPERATIONS[op].formula, args)
         if op in ("and", "or"):
             return self.fold("min" if op == "and" else "max", map(self.truth, args))
+        if op == "total":
+            return self.total(args[0])
         if op == "not":
             return self("eq", args[0], self.number(0))
         if op in _SWAPPED:
             return self(_SWAPPED[op], args[1], args[0])
         return self.fold(op, args) if OPERATIONS[op].arity is None else self(op, *args)
+
+    def total(self, term: Node) -> Node:
+        return self.totals.setdefault(term, self.leaf("total", len(self.species) + len(self.totals)))
+
+    def mobility(self, hop: Hop) -> Node:
+        """The rate of a molecule's hops to one neighbour."""
+        assert self.network.grid
+        return self("div", self.expression(hop.rate), self.number(self.network.grid.spacing**2))
+
+    def _leaving(self, hop: Hop) -> Node:
+        assert self.network.grid
+        mobility = self.mobility(hop)
+        if mobility.reads:
+            return self.graded.setdefault(mobility, self.leaf("place", len(AXES) + len(self.graded)))
+        return self("mul", mobility, self.number(2 * len(self.network.grid.open_axes)))
 
     def _hidden(self, index: int) -> Node:
         return self.leaf("parameter", len(self.network.parameters) + index)
@@ -218,6 +242,8 @@ class Graph:
 
     def rate(self, reaction: Reaction) -> Node:
         """A rate such as 1 - V counts as 0 where only the integrator's error can have made it negative."""
+        if isinstance(reaction, Hop):
+            return self._leaving(reaction)
         rate = self.expression(reaction.rate)
         if not (self.continuous and rate.reads & TIME) or Signs().never_negative(rate):
             return rate

@@ -8,6 +8,7 @@ from rxnc.analysis.graph import Graph, Node, cone
 from rxnc.codegen.inputs import inputs_of
 from rxnc.codegen.rows import starts
 from rxnc.kernels.draws import KINDS, Draws, draw_one
+from rxnc.kernels.grid.voxels import ABREAST
 from rxnc.kernels.inputs import HIGHEST, LOWEST, ROW, VALUE
 from rxnc.kernels.interpreter import (
     COMPUTED,
@@ -28,6 +29,7 @@ from rxnc.kernels.records import Indices, Reals
 
 _CODES: dict[object, int] = {name: code for code, name in enumerate(LEAVES)}
 _CODES |= {computed: code for code, computed in enumerate(COMPUTED, FIRST_COMPUTED)}
+_CODES["total"] = _CODES["count"]  # the lanes keep a grid's totals after the counts
 _QUESTIONS = {"steps": VALUE, "ramps": VALUE, "row": ROW, "lowest": LOWEST, "highest": HIGHEST}
 
 Instruction = tuple[int, ...]
@@ -81,7 +83,7 @@ class Assembler:
         interpreter.values = Reals.scratch(max(map(len, self.programs)))
         if graph.draws:
             interpreter.draws = Draws(entry=draw_one)
-        interpreter.lanes.inputs = inputs_of(graph.tables)
+        interpreter.lanes.inputs = inputs_of(graph.tables, ABREAST if graph.network.grid else 1)
         interpreter.lanes.constants = Reals.per_lane(len(constants))
 
     def _assemble(self, outputs: dict[int, Node], store: int, hoisted: bool) -> list[Instruction]:

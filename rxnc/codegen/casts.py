@@ -10,7 +10,7 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from rxnc.analysis.graph import TIME, Cast, Graph, Node, Signs, cone
+from rxnc.analysis.graph import PLACE, TIME, Cast, Graph, Node, Signs, cone
 from rxnc.ir import Arithmetic, Precision, Reaction
 from rxnc.ir.operations import OPERATIONS
 from rxnc.ir.precision import DOUBLE, FP16
@@ -107,7 +107,7 @@ class Casts:
         wide = not published and degree(root) > _HIGHEST_DEGREE
 
         def is_input(node: Node) -> bool:
-            return not node.args or not (node.reads or published)
+            return not node.args or not (node.reads or published) or node.reads == PLACE  # or a border would move
 
         def operand(node: Node) -> Node:
             if not is_input(node):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rxnc.analysis.graph import COUNTS, TIME, Cast, Graph, Node, cone
+from rxnc.analysis.graph import COUNTS, PLACE, TIME, Cast, Graph, Node, cone
 from rxnc.codegen.casts import Casts
 from rxnc.ir import Arithmetic, Expr, Name, Network, Number, Op, Precision
 from rxnc.ir.operations import LOOKUPS, apply
@@ -45,7 +45,7 @@ def constants(network: Network, precision: Precision) -> list[Constant]:
 
 
 def _is_constant(node: Node) -> bool:
-    return not node.reads & (COUNTS | TIME)
+    return not node.reads & (COUNTS | TIME | PLACE)
 
 
 def _written(node: Node, graph: Graph) -> Expr:

@@ -16,7 +16,8 @@ _ROWS_IN_A_CELL = 8
 _NARROWEST = 1e-290  # span, so that no scale overflows
 
 
-def inputs_of(tables: Collection[Table]) -> Inputs:
+def inputs_of(tables: Collection[Table], questions: int) -> Inputs:
+    """Each trajectory may ask so many at once."""
     if not tables:
         return Inputs(entry=None)
     scales, guides = zip(*(_guide(table.rows[:, 0]) for table in tables), strict=True)
@@ -33,6 +34,9 @@ def inputs_of(tables: Collection[Table]) -> Inputs:
         rows=Reals(np.vstack([table.rows for table in tables])),
         guide=Indices(np.concatenate(guides)),
         tree=Reals(np.vstack(trees)),
+        table=Reals.per_lane(questions),
+        first=Reals.per_lane(questions),
+        last=Reals.per_lane(questions),
     )
 
 

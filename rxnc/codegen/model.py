@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from rxnc import limits
 from rxnc.analysis.graph import Graph
@@ -13,18 +14,24 @@ from rxnc.codegen.casts import Casts, rounding
 from rxnc.codegen.effects import effects_of, net_change
 from rxnc.codegen.events import EventTables
 from rxnc.codegen.rows import joined, starts
+from rxnc.errors import InputError
 from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.counters import with_counters
 from rxnc.ir.instants import on_instants
-from rxnc.ir.precision import FP32
+from rxnc.ir.precision import DOUBLE, FP32
 from rxnc.kernels.audit import AuditJob, Auditor
 from rxnc.kernels.casting import Rounding
 from rxnc.kernels.driver import Driver, drive
+from rxnc.kernels.events import Events
 from rxnc.kernels.interpreter import LEVELS, OBSERVE, WATCH, Interpreter, interpret
 from rxnc.kernels.interruptions import Interruptions, interrupt
 from rxnc.kernels.job import Carry, Job, Trace
 from rxnc.kernels.lanes import Changes, Lanes
 from rxnc.kernels.records import Flags, Generated, Indices, Order, Reals, Unit
+
+
+class Unsupported(InputError):
+    """A method does not take a feature."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,7 @@ class Stepper:
     count_limit: int = limits.COUNT
     fires_many: bool = False  # in one step
     decide: Unit = field(default_factory=lambda: Unit(entry=None))
+    space: Unit = field(default_factory=lambda: Unit(entry=None))  # of a grid
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,8 @@ class Model:
         self.network = network = with_counters(on_instants(network), counted)
         self.precision, self.vector_bits = precision, vector_bits
         self.graph = graph = Graph(network)
-        self.intervals, self.casts, self.assembler = Intervals(graph), Casts(graph, precision), Assembler()
+        self.intervals, self.assembler = Intervals(graph), Assembler()
+        self.casts = Casts(graph, replace(precision, sum=DOUBLE) if network.grid else precision)  # a voxel adds in fp64
         self.net_changes = [net_change(graph, reaction) for reaction in network.reactions]
         self.events = EventTables(graph)
         self.watch = self.events.watching(self.intervals)
@@ -106,6 +115,10 @@ class Model:
             graph, self.assembler, self.interpreter, self.changes, own_species, self.job, self.carry
         )
 
+    @cached_property
+    def event_unit(self) -> Events:
+        return self.events.record(self.assembler, self.interpreter, self.job, self.carry)
+
     def padded_changes(self, length: int) -> tuple[list[int], list[int]]:
         """The species and the amounts, with this many for each reaction. The padding adds 0 to the count that is 1."""
         padding = [(len(self.network.species), 0)] * length
@@ -125,12 +138,13 @@ class Model:
             job=self.job,
             trace=Trace(),
             lanes=self.lanes,
-            changes=self.changes,
+            changes=replace(self.changes, species_count=0) if stepper.space.entry else self.changes,
             interpreter=self.interpreter,
-            events=self.events.record(self.assembler, self.interpreter, self.job, self.carry),
+            events=self.event_unit,
             effects=self.effects,
             interruptions=Unit(entry=None),
             auditor=auditor,
+            space=stepper.space,
             stepper=stepper.unit,
             decide=stepper.decide,
             species_count=len(self.written.species),

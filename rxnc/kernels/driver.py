@@ -13,11 +13,12 @@ from rxnc.kernels import audit
 from rxnc.kernels.audit import Auditor
 from rxnc.kernels.effects import Effects
 from rxnc.kernels.events import Events
+from rxnc.kernels.grid import space
 from rxnc.kernels.interpreter import OBSERVE, PREPARE, Interpreter
 from rxnc.kernels.job import Job, Trace
 from rxnc.kernels.lanes import NO_FIRING, UNDECIDED, Changes, Lanes, set_pause
 from rxnc.kernels.memory import call, store_stream, take_ticket
-from rxnc.kernels.records import Flags, Indices, Longs, Reals, Unit, jit, outlined
+from rxnc.kernels.records import Flags, Indices, Longs, Reals, Unit, inlined, jit, outlined
 from rxnc.numerics.random import STREAM_WORDS, seeded
 from rxnc.numerics.stepping import above
 from rxnc.numerics.vectors import first_lane, integer, larger, smaller
@@ -46,6 +47,7 @@ class Driver(Unit):
     effects: Effects
     interruptions: Unit  # attends to both of them, if the network has either
     auditor: Auditor
+    space: Unit  # of a grid, whose counts are not in the lanes. Its stepper, given no budget, makes a proposed firing
 
     stepper: Unit  # takes a budget of steps, and returns how many it took
     decide: Unit  # takes a lane whose proposal is UNDECIDED, and returns its reaction
@@ -114,7 +116,10 @@ def _refill(driver: Driver, lane: int) -> None:
     lanes.fresh[lane] = lanes.jumped = True
     for row in range(0, STREAM_WORDS, 4):
         store_stream(lanes.streams, row * lanes.width + lane, seeded(job.seed, trajectory, row), lanes.width)
-    _take_values(driver, lane, (trajectory // job.repeats if job.repeats > 1 else trajectory) - job.first_row)
+    row = (trajectory // job.repeats if job.repeats > 1 else trajectory) - job.first_row
+    _take_values(driver, lane, row)
+    if driver.space.entry:
+        call(driver.space, space.BEGIN, row)
     if driver.auditor.entry:
         call(driver.auditor, audit.BEGIN, lane)
     if driver.interruptions.entry:
@@ -179,16 +184,25 @@ def take_samples(driver: Driver, lane: int, before: float, stopped_at: float) ->
     sample = driver.sample[lane]
     while sample < job.samples and job.times[sample] < before:
         row = (lanes.trajectory[lane] - job.first) * job.samples + sample
-        for n in range(job.species_count):
-            job.out_counts[row * job.species_count + n] = integer(lanes.counts[job.species[n] * lanes.width + lane])
-        if job.observable_count:
-            machine.now = smaller(job.times[sample], stopped_at)
-            call(machine, OBSERVE, lane)
-            for n in range(job.observable_count):
-                job.out_observables[row * job.observable_count + n] = machine.values[job.observables[n]]
+        machine.now = smaller(job.times[sample], stopped_at)
+        if driver.space.entry:
+            call(driver.space, space.SAMPLE, row)
+        else:
+            _record(driver, lane, row)
         sample += 1
     driver.sample[lane] = sample
     return sample == job.samples
+
+
+@inlined
+def _record(driver: Driver, lane: int, row: int) -> None:
+    job, lanes, machine = driver.job, driver.lanes, driver.interpreter
+    for n in range(job.species_count):
+        job.out_counts[row * job.species_count + n] = integer(lanes.counts[job.species[n] * lanes.width + lane])
+    if job.observable_count:
+        call(machine, OBSERVE, lane)
+        for n in range(job.observable_count):
+            job.out_observables[row * job.observable_count + n] = machine.values[job.observables[n]]
 
 
 @outlined
@@ -242,7 +256,12 @@ def _fire(driver: Driver, lane: int, reaction: int, later: float) -> int:
         return _MAX_FIRINGS
     stood = later == lanes.time[lane]
     lanes.time[lane] = later
-    status = call(driver.effects, reaction, lane) if changes.attended[reaction] else _change(driver, lane, reaction)
+    if driver.space.entry:
+        status = call(driver.stepper, 0, reaction)
+    elif changes.attended[reaction]:
+        status = call(driver.effects, reaction, lane)
+    else:
+        status = _change(driver, lane, reaction)
     if status != RUNNING:
         driver.culprit = reaction
         return status

@@ -32,6 +32,7 @@ from rxnc.status import RUNNING, STOPPED, Status
 
 BEGIN, SEARCH, EXECUTE, END = range(4)  # what the driver asks
 DELAY, PRIORITY, VALUES, PROGRAMS = range(4)  # each event's programs
+OPEN, TAKE, SETTLE = -1, -2, -3  # what it asks of `grid.assigning`: first at an instant, for values, and after an event
 FIRST_VALUE = ORDER + 1  # in an entry
 LONGEST_CASCADE, _LONGEST_SEARCH = 10_000, 100_000
 _STEPS_IN_A_SEGMENT = 50  # by the time that it takes
@@ -53,6 +54,7 @@ class Events(Unit):
     interpreter: Interpreter
     schedule: Schedule
     flow: Unit  # of the continuous variables; it takes a request of `flow.segments` and a lane
+    assigner: Unit = Unit(entry=None)  # on a grid
     count: int
     flags: Indices
     first_program: int
@@ -185,6 +187,8 @@ def _execute_between_segments(events: Events, lane: int) -> int:
 @outlined
 def _execute(events: Events, lane: int) -> int:
     events.changed, events.culprit, events.queued, stops = False, -1, 0, False
+    if events.assigner.entry:
+        call(events.assigner, OPEN, 0)
     if not _take_waiting(events, lane):
         return _ENDLESS
     for _ in range(LONGEST_CASCADE + 2 * events.count):
@@ -199,8 +203,10 @@ def _execute(events: Events, lane: int) -> int:
         at = n * events.entry_size
         event = events.culprit = integer(events.queue[at + SOURCE])
         stops |= events.flags[event] & STOPS != 0
-        if not (events.flags[event] & VALUES_AT_TRIGGER or _take_values(events, lane, event, events.queue, at)):
-            return _BAD_DRAW
+        if not events.flags[event] & VALUES_AT_TRIGGER:
+            status = _take_values(events, lane, event, events.queue, at)
+            if status != RUNNING:
+                return status
         if not _assign(events, lane, event, at):
             return _BAD_ASSIGNMENT
         _remove(events, n)
@@ -290,8 +296,9 @@ def _enqueue(events: Events, lane: int, event: int) -> int:
     events.waiting.triggered[lane] += 1
     for n in range(FIRST_VALUE, events.entry_size if due > now else 0):  # a result may keep the whole entry
         entry[n] = 0.0
-    if events.flags[event] & VALUES_AT_TRIGGER and not _take_values(events, lane, event, entry, at):
-        return _BAD_DRAW
+    status = _take_values(events, lane, event, entry, at) if events.flags[event] & VALUES_AT_TRIGGER else RUNNING
+    if status != RUNNING:
+        return status
     if due > now:
         return RUNNING if call(events.waiting, waiting.PUSH, lane) else _TOO_MANY
     events.queued += 1
@@ -329,12 +336,15 @@ def _next_entry(events: Events, lane: int) -> int:
 
 
 @jit
-def _take_values(events: Events, lane: int, event: int, entries: Reals, at: int) -> bool:
-    """Returns whether all of its draws could be made."""
-    _run(events, lane, event, VALUES)
+def _take_values(events: Events, lane: int, event: int, entries: Reals, at: int) -> int:
+    """Returns a status."""
+    if not events.assigner.entry:
+        _run(events, lane, event, VALUES)
+    elif not call(events.assigner, TAKE, event):
+        return _TOO_MANY
     for n in range(events.target_start[event + 1] - events.target_start[event]):
         entries[at + FIRST_VALUE + n] = events.interpreter.values[n]
-    return not was_refused(events.interpreter.draws)
+    return _BAD_DRAW if was_refused(events.interpreter.draws) else RUNNING
 
 
 @jit
@@ -346,12 +356,17 @@ def _assign(events: Events, lane: int, event: int, at: int) -> bool:
             if not abs(value) < inf:
                 return False
             machine.parameters[lane * machine.parameter_count - 1 - target] = value
+        elif events.assigner.entry:
+            if not call(events.assigner, target, integer(value)):
+                return False
         else:
             count = as_count(value)
             if not 0 <= count <= lanes.count_limit:
                 return False
             lanes.counts[target * lanes.width + lane] = count
     call(machine, REFRESH, lane)
+    if events.assigner.entry:
+        call(events.assigner, SETTLE, 0)
     lanes.jumped = events.changed = True
     return True
 

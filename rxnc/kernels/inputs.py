@@ -34,9 +34,9 @@ class Inputs(Unit):
     tree: Reals = Reals()  # the least and the greatest value; node n has the children 2n and 2n + 1
 
     # The question in each lane. The answer takes the place of `first`.
-    table: Reals = Reals.per_lane()
-    first: Reals = Reals.per_lane()
-    last: Reals = Reals.per_lane()
+    table: Reals = Reals()
+    first: Reals = Reals()
+    last: Reals = Reals()
 
 
 @jit

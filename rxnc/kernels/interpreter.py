@@ -22,8 +22,8 @@ PREPARE, REFRESH, OBSERVE, LEVELS, WATCH, FIRST_FREE_PROGRAM = range(6)
 # A draw has a fourth operand in place of the last two.
 INSTRUCTION = 6
 # The codes: the graph's leaves, two stores, a question to the tables, each kind of draw, and then each of COMPUTED.
-LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "trial", "now", "until")
-NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, TRIAL, NOW, UNTIL = range(len(LEAVES))
+LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "trial", "place", "now", "until")
+NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, TRIAL, PLACE, NOW, UNTIL = range(len(LEAVES))
 OUTPUT, KEEP, LOOKUP, FIRST_DRAW = range(len(LEAVES), len(LEAVES) + 4)
 FIRST_COMPUTED = FIRST_DRAW + len(KINDS)
 _ROUNDINGS = [
@@ -48,6 +48,7 @@ class Interpreter(Unit):
     parameters: Reals  # by (lane, parameter)
     reach: Reals = Reals()  # the most that each count may become
     trial: Reals = Reals()  # of each continuous variable
+    places: Reals = Reals()  # of a voxel
     now: float = 0.0
     until: float = 0.0
     word: int = 0  # for stochastic rounding
@@ -86,6 +87,8 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
             value = lanes.levels[i * lanes.width + lane]
         elif code == TRIAL:
             value = machine.trial[i]
+        elif code == PLACE:
+            value = machine.places[i]
         elif code == LOOKUP:
             inputs = lanes.inputs
             inputs.table[0], inputs.first[0], inputs.last[0] = registers[i], registers[j], registers[words[at + 3]]

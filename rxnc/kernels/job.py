@@ -28,8 +28,9 @@ class Job(Record):
     parameter_stride: int = 0
     initial: Longs = Longs()
     initial_stride: int = 0
+    initial_size: int = 0  # of a row, on a grid
 
-    # What to record.
+    # What to record. On a grid the counts are of columns, of which a species has one for each voxel.
     species_count: int = 0
     species: Longs = Longs()
     observable_count: int = 0

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rxnc.analysis.graph import Cast, Node, cone
+from rxnc.analysis.graph import AWAY_FROM_ZERO, TOWARD_ZERO, Cast, Node, cone
 from rxnc.codegen.direct.names import Names, comment
 from rxnc.codegen.model import Model
 from rxnc.ir.operations import LOOKUPS, OPERATIONS, Binding
@@ -15,6 +15,7 @@ from rxnc.numerics import rounding
 _LONGEST = 400  # characters of an expression before it gets a name; Python's parser has limits
 _DEEPEST_COMMENT = 8
 _INFIX = (Binding.SUM, Binding.PRODUCT)  # the operators that mean in Python what they do in a model
+_DIRECTED = {TOWARD_ZERO: "word & 0", AWAY_FROM_ZERO: "word | -1"}
 
 Kept = Mapping[Node, str] | None  # the source of values that need not be computed
 
@@ -37,7 +38,7 @@ def rounded(value: str, cast: Cast, word: str = "") -> str:
     """Source that rounds `value`. A stochastic rounding takes this word, or else its own share of the step's."""
     args = [value, cast.arithmetic.format.name.upper()]
     if cast.arithmetic.stochastic:
-        args.append(word or f"noise(word, {cast.noise})")
+        args.append(word or _DIRECTED.get(cast.noise) or f"noise(word, {cast.noise})")
     return f"{rounding.helper(cast.arithmetic, cast.ranged).name}({', '.join(args)})"
 
 
@@ -97,8 +98,8 @@ class Printer:
             return Text(self._constant(node))
         if node.op == "level":
             return Text(f"lanes.levels[{node.index}]")
-        if node.op == "reach":
-            return Text(f"reach[{node.index}]")
+        if node.op in ("reach", "place"):
+            return Text(f"{node.op}[{node.index}]")
         if node.op == "count":
             return Text(f"double({self._count(node).source})") if self._whole_counts else self._count(node)
         args = [texts[arg] for arg in node.args]

@@ -1,0 +1,1 @@
+"""Reaction and diffusion on a grid of voxels."""
