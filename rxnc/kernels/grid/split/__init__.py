@@ -1,0 +1,1 @@
+"""Operator splitting, with a voxel in each vector lane."""
