@@ -7,6 +7,8 @@ import math
 from rxnc.ir.operations import OPERATIONS
 from rxnc.kernels import inputs, lanes, memory
 from rxnc.kernels.direct import table
+from rxnc.kernels.grid import kinetics
+from rxnc.kernels.grid.split import reactions
 from rxnc.kernels.leap import together
 from rxnc.numerics import random, rounding, stepping, vectors
 from rxnc.numerics.operations import HELPERS
@@ -15,6 +17,7 @@ from rxnc.numerics.values import Traced, traced
 VOCABULARY: dict[str, object] = {
     "traced": traced,
     "Shape": together.Shape,
+    "Kinetics": kinetics.Kinetics,
     "inf": math.inf,
     "nan": math.nan,
     "NO_FIRING": lanes.NO_FIRING,
@@ -24,7 +27,7 @@ VOCABULARY: dict[str, object] = {
     **{OPERATIONS[name].helper or name: helper for name, helper in HELPERS.items()},
     **{
         name: helper
-        for module in (vectors, random, rounding, stepping, memory, inputs, table, together)
+        for module in (vectors, random, rounding, stepping, memory, inputs, table, together, kinetics, reactions)
         for name, helper in vars(module).items()
         if isinstance(helper, Traced)
     },
