@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 from rxnc.allocation import collector_paused
 from rxnc.codegen import equations, methods
@@ -13,6 +13,7 @@ from rxnc.codegen.methods import Feature, Method
 from rxnc.codegen.model import Model, Program
 from rxnc.ir import Network, Precision
 from rxnc.ir.jumps import Jumps, as_jumps
+from rxnc.ir.space import with_hops
 from rxnc.jit import units
 from rxnc.jit.blocks import Template
 from rxnc.kernels.lanes import Lanes
@@ -29,6 +30,8 @@ def build(network: Network, precision: Precision | None, method: str = "auto") -
         return CompiledEquations(network, Precision(), chosen, equations.build(network))
     jumps, precision = as_jumps(network), precision or network.precision
     chosen = methods.choose(jumps.network, method)
+    if network.grid:
+        jumps = replace(jumps, network=with_hops(jumps.network))
     model = Model(jumps.network, precision, cpu.vector_bits(), counted=jumps.backward)
     return Compiled(network, precision, chosen, jumps, model.program(chosen.stepper))
 

@@ -68,7 +68,10 @@ precision = click.option(
     "--precision", metavar="P", help="fp64, fp32, or {mixed,uniform}-{fp16,bf16}-{rtn,sr}, then any overrides."
 )
 method = click.option(
-    "--method", default="auto", metavar="M", help="auto (the default, always exact), direct, sparse, tau or ode."
+    "--method",
+    default="auto",
+    metavar="M",
+    help="auto (the default, always exact), direct, sparse, tau or ode; on a grid, rdme or split.",
 )
 const = _set("A const.")
 running = together(
@@ -80,7 +83,7 @@ running = together(
     click.option("--points", type=WHOLE, metavar="K", help="Sample times from start to end, both included."),
     click.option("--seed", type=WHOLE, metavar="S", help="Without one, a seed is drawn and shown."),
     method,
-    click.option("--epsilon", type=float, help="Tau-leaping's accuracy; 0.03 by default."),
+    click.option("--epsilon", type=float, help="The accuracy of tau and split; 0.03 by default."),
     click.option("--rtol", type=float, help="The tolerance of continuous variables and of ode; 1e-6 by default."),
     _set("A parameter, a starting count or a const."),
     click.option("--record", metavar="NAME,...", help="Keep only these species, parameters, lets and labels."),

@@ -10,7 +10,8 @@ from enum import Enum
 from rxnc.analysis.graph import TIME
 from rxnc.codegen import sparse
 from rxnc.codegen.direct import method as direct
-from rxnc.codegen.model import Model, Stepper
+from rxnc.codegen.grid import exact, split
+from rxnc.codegen.model import Model, Stepper, Unsupported
 from rxnc.codegen.tau import method as tau
 from rxnc.errors import InputError, did_you_mean
 from rxnc.ir import Network
@@ -31,10 +32,6 @@ class Feature(Enum):
         if self is Feature.RATES_IN_TIME:
             return any(model.graph.propensity(reaction).reads & TIME for reaction in reactions)
         return {precision.sum, precision.clock, *map(model.casts.arithmetic, reactions)} != {DOUBLE}
-
-
-class Unsupported(InputError):
-    """A method does not take a feature."""
 
 
 @dataclass(frozen=True)
@@ -79,23 +76,35 @@ METHODS = {
     )
 }
 STOCHASTIC = {name: method for name, method in METHODS.items() if method.fires}
+ON_A_GRID = {
+    method.name: method
+    for method in (
+        Method("rdme", "the method rdme", exact.build, _ALL, largest=1000, auto_up_to=math.inf),
+        Method("split", "operator splitting", split.build, _ALL, exact=False, largest=1000),
+    )
+}
 
 
 def choose(network: Network, name: str) -> Method:
     """`auto` looks at the network alone, never at timings, so that a seed means one result."""
     operations = sum(1 for expr in network.expressions() for _ in walk(expr))
     size = max(1, len(network.reactions), len(network.species), operations // _OPERATIONS)
-    automatic = next(method for method in METHODS.values() if size <= method.auto_up_to)
-    if name == "auto":
-        return automatic
-    if not isinstance(name, str) or name not in METHODS:
-        known = ["auto", *METHODS]
+    own = ON_A_GRID if network.grid else METHODS
+    automatic = next(method for method in own.values() if size <= method.auto_up_to)
+    known = ["auto", *METHODS, *ON_A_GRID]
+    if not isinstance(name, str) or name not in known:
         hint = f"{did_you_mean(str(name), known)} The choices are {', '.join(known)}".strip()
         raise InputError(f"unknown method '{name}'", hint=hint)
-    method = METHODS[name]
+    method = automatic if name == "auto" else (METHODS | ON_A_GRID)[name]
+    if method.name not in own:
+        raise Unsupported(
+            f"{method.title} {'takes no grid' if network.grid else 'needs a grid'}",
+            network.grid.span if network.grid else None,
+            f"the choices here are auto, {', '.join(own)}",
+        )
     if size > method.largest:
         raise InputError(
             f"{method.title} takes {method.largest:,} reactions at most, and this is the size of {size:,}",
-            hint=f"use the method {automatic.name} or auto",
+            hint="write a few voxels with indices" if network.grid else f"use the method {automatic.name} or auto",
         )
     return method

@@ -70,20 +70,31 @@ def voxel_values(network: Network, parameters: Table, counts: ArrayLike | None =
         values[parameter.name] = column.reshape(-1, *(1 for _ in shape)) if varies else float(column[0])
     if counts is not None:
         by_species = np.moveaxis(np.reshape(counts, (-1, len(network.species), *shape)), 1, 0)
-        values |= {species.name: each for species, each in zip(network.species, by_species, strict=True)}
+        values |= {species.name: each.astype(float) for species, each in zip(network.species, by_species, strict=True)}
     return values
 
 
 def _unchanging(network: Network, parameters: Table, exprs: Sequence[Expr]) -> dict[str, Numbers]:
     """`voxel_values`, with the lets that these expressions read."""
-    values, needed = voxel_values(network, parameters), {name for expr in exprs for name in _names(expr)}
-    for definition in reversed(network.definitions):
-        if definition.name in needed:
-            needed |= _names(definition.value)
+    values, needed = voxel_values(network, parameters), _needed(network, exprs)
     for definition in network.definitions:
         if definition.name in needed:
             values[definition.name] = evaluate(definition.value, values)
     return values
+
+
+def _needed(network: Network, exprs: Sequence[Expr]) -> set[str]:
+    needed = {name for expr in exprs for name in _names(expr)}
+    for definition in reversed(network.definitions):
+        if definition.name in needed:
+            needed |= _names(definition.value)
+    return needed
+
+
+def starts_vary(network: Network, parameters: Table) -> bool:
+    """Whether one reads a parameter that differs from row to row."""
+    needed, varies = _needed(network, [s.initial for s in network.species]), (parameters != parameters[0]).any(0)
+    return any(each and p.name in needed for p, each in zip(network.parameters, varies, strict=True))
 
 
 def _names(expr: Expr) -> set[str]:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from rxnc.errors import InputError, Span
 from rxnc.results.batch import Failure, Tally
 from rxnc.results.histograms import BINS, Histograms
+from rxnc.results.layout import Layout
 from rxnc.results.moments import Moments
 from rxnc.results.samples import FORMAT_VERSION, Columns, Output, Samples, State, Statistics
 
@@ -109,15 +110,17 @@ def unpack(arrays: Arrays, path: Path) -> Output:
     time = take("time", "f", max(1, arrays["time"].size))
     varied = dict(zip(names("varied"), arrays["varied_values"], strict=False))
     if "counts" not in arrays:
-        shape = (arrays["size"].size, time.size, len(names("names")))
+        by_voxel = Layout.of(meta["grid"], names("names")).columns() if "grid" in meta else 0
         for key in ("mean", "squares"):
-            take(key, "f", *shape)
+            take(key, "f", arrays["size"].size, time.size, len(names("names")) + by_voxel)
         if not meta.get("repeats"):
-            take("histogram_bins", "i", *shape[1:], BINS)
+            take("histogram_bins", "i", time.size, len(names("names")), BINS)
         return Statistics(time, names("names"), unpack_moments(arrays), meta, varied)
     count, species, observables = arrays["status"].size, names("species"), names("observables")
-    counts = take("counts", "i" if meta["format_version"] == 1 else "if", count, time.size, len(species))
-    observed = take("observed", "f", count, time.size, len(observables))
+    layout = Layout.of(meta["grid"], species + observables) if "grid" in meta else None
+    axes, width = (layout.grid.shape, layout.columns(len(species))) if layout else ((), len(observables))
+    counts = take("counts", "i" if meta["format_version"] == 1 else "if", count, time.size, len(species), *axes)
+    observed = take("observed", "f", count, time.size, width)
     status, firings, stalls, ended_at = (take(key, kind, count) for key, kind in _BY_TRAJECTORY.items())
 
     def columns(key: str) -> Columns:

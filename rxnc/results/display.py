@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rxnc.results.samples import Output, Samples, Statistics, sizes
+from rxnc.results.samples import Output, Samples, Statistics, sizes, total_moments
 
 _LEVELS = (0.05, 0.5, 0.95)
 
@@ -29,10 +29,16 @@ def _number(value: float) -> str:
     return f"{value:.0f}" if 1e6 <= abs(value) < 1e16 else f"{value:.6g}"
 
 
+def _at(result: Samples, name: str, sample: int) -> np.ndarray:
+    """By trajectory, with a field added up over the grid."""
+    values = result[name][:, sample]
+    return values.reshape(len(values), -1).sum(1) if values.ndim > 1 else values
+
+
 def quantiles(output: Output, name: str, sample: int, levels: Sequence[float] = _LEVELS) -> NDArray[np.float64]:
     """Over the trajectories that did not fail. A summary knows them to the width of a bin."""
     if isinstance(output, Samples):
-        values = output[name][output.status == 0, sample]
+        values = _at(output, name, sample)[output.status == 0]
         return np.quantile(values, levels, method="inverted_cdf") if values.size else np.full(len(levels), np.nan)
     counts, edges = output.histogram(name, sample)
     if not counts.size:
@@ -43,9 +49,10 @@ def quantiles(output: Output, name: str, sample: int, levels: Sequence[float] = 
 def end_moments(output: Output, name: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The mean and the deviation at the last time, for each point."""
     if isinstance(output, Statistics):
-        return np.atleast_1d(output.mean(name)[..., -1]), np.atleast_1d(output.variance(name)[..., -1] ** 0.5)
+        mean, variance = total_moments(output, name)
+        return np.atleast_1d(mean[..., -1]), np.atleast_1d(variance[..., -1] ** 0.5)
     shape = (-1, output.meta.get("repeats") or len(output.status))
-    values, fine = output[name][:, -1].reshape(shape), (output.status == 0).reshape(shape)
+    values, fine = _at(output, name, -1).reshape(shape), (output.status == 0).reshape(shape)
     with np.errstate(all="ignore"):
         mean = values.sum(1, float, where=fine) / fine.sum(1)
         return mean, np.sqrt(np.square(values - mean[:, None]).sum(1, where=fine) / (fine.sum(1) - 1).clip(0))
@@ -65,6 +72,8 @@ def as_text(output: Output) -> str:
                 f" (approximate, epsilon {meta['epsilon']})" if meta.get("epsilon") else " (from an approximate start)"
             )
         lines.append(f"precision {meta.get('precision')}, method {method}, seed {meta['seed']}")
+    if output._layout:
+        lines.append(f"on a grid of {output._layout.grid} voxels; the table adds them up")
     if failed:
         lines.append(f"{failed:,} failed, and the table leaves them out")
     if isinstance(output, Samples) and (stops := output.stopped_at[~np.isnan(output.stopped_at)]).size:

@@ -2,6 +2,7 @@
 
 Sums are taken along one binary tree over the trajectories' numbers. So they have the same bits however a run is cut, as
 long as each piece is a branch: a power of two of trajectories, `LEAF` or more, that starts at a multiple of its size.
+On a grid, where so many might not fit in memory, a leaf is one trajectory.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from rxnc.results.batch import Batch, Tally
 from rxnc.results.histograms import Histograms
+from rxnc.results.layout import Layout
 
 LEAF = 16  # trajectories
 _FINEST = 2.0**-60  # bin of an observable; that of a count is 1
@@ -56,19 +58,24 @@ class Moments:
     tally: Tally
 
     @staticmethod
-    def of(batch: Batch, start: int, repeats: int | None) -> Moments:
-        """`repeats` is the number of trajectories at each point, if this is a sweep."""
+    def of(batch: Batch, start: int, repeats: int | None, layout: Layout | None = None) -> Moments:
+        """`repeats` is the number of trajectories at each point, if this is a sweep.
+
+        On a grid each name's column holds its total, and the columns of the samples follow them, with no histograms.
+        """
         fine = batch.status == 0
         values = np.concatenate([batch.counts, batch.observables], axis=2, dtype=np.float64)
         numbers = start + np.arange(len(fine))
         point = numbers // repeats if repeats else np.zeros_like(numbers)
-        finest = np.repeat(
-            [1.0 if batch.counts.dtype.kind == "i" else _FINEST, _FINEST],
-            [batch.counts.shape[2], batch.observables.shape[2]],
-        )
+        species = batch.counts.shape[2] // (layout.grid.voxels if layout else 1)
         with np.errstate(all="ignore"):
-            histograms = None if repeats else Histograms.of(values if fine.all() else values[fine], finest)
-            sums = _by_point(values, fine, point, numbers // LEAF)
+            by_name = layout.totals(values) if layout else values
+            finest = np.full(by_name.shape[2], _FINEST)
+            finest[:species] = 1.0 if batch.counts.dtype.kind == "i" else _FINEST
+            histograms = None if repeats else Histograms.of(by_name if fine.all() else by_name[fine], finest)
+            if layout:
+                values = np.concatenate([by_name, values], axis=2)
+            sums = _by_point(values, fine, point, numbers if layout else numbers // LEAF)
         return Moments(int(point[0]), *sums, histograms, Tally.of(batch, start))
 
     @staticmethod

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from rxnc.errors import InputError, did_you_mean
 from rxnc.ir.families import Family, families, respelled
 from rxnc.results.batch import Amounts
+from rxnc.results.layout import GridMeta, Layout
 from rxnc.results.moments import Moments
 
 FORMAT_VERSION = 2
@@ -28,6 +29,7 @@ class Meta(TypedDict, total=False):
     name: str
     network: str
     indexed: list[str]  # the families
+    grid: GridMeta
     precision: str
     method: str
     exact: bool
@@ -84,13 +86,18 @@ class _Described:
         assert isinstance(self, Samples | Statistics)
         return Names(self.names)
 
+    @cached_property
+    def _layout(self) -> Layout | None:
+        assert isinstance(self, Samples | Statistics)
+        return Layout.of(self.meta["grid"], self.names) if "grid" in self.meta else None
+
     @property
     def seed(self) -> int | None:
         return self.meta.get("seed")
 
     @property
     def exact(self) -> bool:
-        """False for tau-leaping and the rate equations."""
+        """False for tau-leaping, operator splitting and the rate equations."""
         return bool(self.meta.get("exact", True))
 
 
@@ -108,9 +115,9 @@ class State:
 class Samples(_Described):
     time: NDArray[np.float64]
     species: tuple[str, ...]
-    counts: Amounts  # (trajectory, time, species)
+    counts: Amounts  # (trajectory, time, species), and then the axes of any grid
     observables: tuple[str, ...]
-    observed: NDArray[np.float64]  # (trajectory, time, observable)
+    observed: NDArray[np.float64]  # (trajectory, time, observable); on a grid, a field has a column for each voxel
     status: NDArray[np.int8]  # 0 is fine
     firings: NDArray[np.int64]
     stalls: NDArray[np.int64]  # firings in which the clock stood still
@@ -123,7 +130,11 @@ class Samples(_Described):
         return self._names.looked_up(name, self._column)
 
     def _column(self, at: int) -> np.ndarray:
-        return self.counts[:, :, at] if at < len(self.species) else self.observed[:, :, at - len(self.species)]
+        if at < len(self.species):
+            return self.counts[:, :, at]
+        if self._layout:
+            return self._layout.taken(self.observed, at, first_name=len(self.species))
+        return self.observed[:, :, at - len(self.species)]
 
     def __contains__(self, name: object) -> bool:
         return name in self._names
@@ -159,20 +170,25 @@ class Statistics(_Described):
         return self._moments.tally.firings
 
     def mean(self, name: str) -> NDArray[np.float64]:
-        """By time; or in a sweep, by (point, time)."""
-        return self._names.looked_up(name, lambda at: self._where(self._moments.mean[:, :, at], 0))
+        """By time; or in a sweep, by (point, time). A field has the grid's axes after those."""
+        return self._names.looked_up(name, lambda at: self._statistic(0, lambda rows: self._column(rows, at)))
 
     def variance(self, name: str) -> NDArray[np.float64]:
         """The unbiased estimate, shaped as `mean` is."""
-        squares, degrees = self._moments.squares, (self._moments.size[:, None] - 1).clip(1)
-        return self._names.looked_up(name, lambda at: self._where(squares[:, :, at] / degrees, 1))
+        return self._names.looked_up(name, lambda at: self._statistic(1, lambda rows: self._column(rows, at)))
 
-    def _where(self, values: NDArray[np.float64], more_than: int) -> NDArray[np.float64]:
-        known = np.where(self._moments.size[:, None] > more_than, values, np.nan)
+    def _column(self, rows: NDArray[np.float64], at: int) -> NDArray[np.float64]:
+        return self._layout.taken(rows[:, :, len(self.names) :], at) if self._layout else rows[:, :, at]
+
+    def _statistic(self, order: int, part: Callable[[NDArray[np.float64]], NDArray[np.float64]]) -> NDArray[np.float64]:
+        """The mean, of order 0, or the variance; of this part of the array by (point, time, column)."""
+        values = part(self._moments.squares if order else self._moments.mean)
+        size = self._moments.size.reshape(-1, *[1] * (values.ndim - 1))
+        known = np.where(size > order, values / (size - 1).clip(1) if order else values, np.nan)
         return known if self.meta.get("repeats") else known[0]
 
     def histogram(self, name: str, sample: int = -1) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """Counts and edges, as `numpy.histogram` gives them, at the sample time with this index."""
+        """As `numpy.histogram` gives it, at the sample time with this index. A field's is of its total."""
         all_of, cell = self._moments.histograms, (sample, self._names.position(name))
         if all_of is None:
             raise InputError("a sweep's summary has no histograms", hint="summarize one point by itself")
@@ -181,6 +197,12 @@ class Statistics(_Described):
 
 
 Output = Samples | Statistics
+
+
+def total_moments(summary: Statistics, name: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The mean and the variance, with a field added up over the grid."""
+    at = summary._names.position(name)
+    return summary._statistic(0, lambda rows: rows[:, :, at]), summary._statistic(1, lambda rows: rows[:, :, at])
 
 
 def sizes(output: Output) -> tuple[int, int]:

@@ -16,6 +16,7 @@ _FOR_EACH_THREAD = 64  # trajectories; fewer would leave lanes idle
 _FEWEST = 2 * _FOR_EACH_THREAD  # in a local chunk or a batch
 _CHUNK_CELLS, _SUMMARY_CHUNK = 2**21, 2**20
 _BATCH_CELLS, _MOST_BATCH_CELLS = 2**18, 2**23  # of samples that a summary holds at once; more only for more threads
+_MOST_GRID_CELLS = 2**25
 _LOCAL_CHUNKS = 64  # in a run, at least, so that a checkpoint loses little
 # On a cluster.
 _UNTIMED = 128  # trajectories in a chunk, at most, until the first is back
@@ -50,7 +51,7 @@ class Chunk:
         for start in range(self.start, self.stop, size):
             stop, reported = min(start + size, self.stop), after(start - self.start, progress)
             batch, readings = engine.run(plan, schedule, start, stop, threads, reported)
-            moments.add(start, Moments.of(batch, start, self.repeats))
+            moments.add(start, Moments.of(batch, start, self.repeats, plan.layout))
             found.append(readings)
             progress(stop - self.start)
         return Part(moments.finished(), Readings.joined(found))
@@ -74,20 +75,24 @@ class Cutter:
     def for_threads(self, threads: int) -> Chunk:
         """One that they all work on."""
         share = min(self._plan.trajectories / _LOCAL_CHUNKS, self._largest)
+        if self._plan.layout:  # a grid has one trajectory in a thread, and each may take long
+            return self._cut(max(share, 2 * threads - 1))
         return self._cut(max(share, _FOR_EACH_THREAD * threads, _FEWEST))
 
     def for_cluster(self, threads: int, lanes: int, seconds_each: float | None) -> Chunk:
         """One for one of its threads. `seconds_each` is what a trajectory has lately taken there."""
         share = self.left / (_TURNS * max(1, threads))
         if seconds_each is None:
-            wanted = min(share, _UNTIMED)
+            wanted = 1 if self._plan.layout else min(share, _UNTIMED)
         else:
             wanted = min(max(share, _SHORTEST / seconds_each), _LONGEST / seconds_each)
         return self._cut(max(min(wanted, self._largest), lanes))
 
     def _cut(self, wanted: float) -> Chunk:
         span, start = self._span, self._start
-        size = min(_power_of_two(max(wanted, LEAF if span.summary else 1)), largest_branch(start))
+        size = min(
+            _power_of_two(max(wanted, LEAF if span.summary and not self._plan.layout else 1)), largest_branch(start)
+        )
         if span.stop < self._plan.trajectories:  # only the run's own end may cut a branch short
             size = min(size, _power_of_two(self.left))
         self._start = stop = min(start + size, span.stop)
@@ -100,12 +105,14 @@ def after(done: int, progress: Progress) -> Progress:
 
 def batch_size(plan: Plan, threads: int) -> int:
     """The trajectories that a summary holds at once."""
+    if plan.layout:
+        return _power_of_two(max(_fitting(plan, _BATCH_CELLS), min(8 * threads, _fitting(plan, _MOST_GRID_CELLS)), 1))
     for_threads = min(_FOR_EACH_THREAD * threads, _fitting(plan, _MOST_BATCH_CELLS))
     return _power_of_two(max(_fitting(plan, _BATCH_CELLS), for_threads, _FEWEST))
 
 
 def _fitting(plan: Plan, cells: int) -> int:
-    return cells // (4 + len(plan.times) * plan.names)
+    return cells // (4 + len(plan.times) * plan.columns)
 
 
 def _power_of_two(at_most: float) -> int:

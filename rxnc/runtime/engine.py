@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from rxnc.compiler import Compiled
 from rxnc.ir.instants import instant, reads_time, sample_instants
 from rxnc.kernels.audit import AuditJob
+from rxnc.kernels.grid.split.stepper import Split
 from rxnc.kernels.job import Job, Trace
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record
 from rxnc.results.batch import Batch
@@ -19,6 +20,7 @@ from rxnc.runtime import handover
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings, Schedule, schedule_for
 from rxnc.runtime.sampling import signed
+from rxnc.runtime.sharing import SharingCrew
 from rxnc.runtime.threads import Crew, Progress
 from rxnc.runtime.widths import Widths
 
@@ -38,6 +40,7 @@ class Engine:
         self.compiled, self.program, self.method = compiled, compiled.program, compiled.method
         self.network, self.precision, self.width = compiled.jumps.network, compiled.precision, compiled.program.width
         self._widths = Widths(compiled)
+        self._crew = SharingCrew if isinstance(self.program.driver.stepper, Split) else Crew
         self._timed = bool(self.network.events) or reads_time(self.network)  # then an ulp in a sample time can matter
 
     def schedule(self, plan: Plan) -> Schedule | None:
@@ -61,7 +64,8 @@ class Engine:
         batch = plan.empty_batch(stop - start)
         readings, audit_job = self._audit_job(plan, schedule, start, stop)
         carry = [handover.carry_for(plan, self.program.driver, batch)] if handover.is_needed(plan) else []
-        Crew(self._widths, [self._job(plan, start, batch), *audit_job, *carry], workers, progress).run(stop - start)
+        records = [self._job(plan, start, batch), *audit_job, *carry]
+        self._crew(self._widths, records, workers, progress).run(stop - start)
         plan.add_counted(batch)
         if plan.keeping.waiting:
             batch = replace(batch, waiting=handover.left_waiting(carry[0]))
@@ -125,9 +129,10 @@ class Engine:
             parameter_stride=_stride(plan.parameters),
             initial=Longs(plan.initial),
             initial_stride=_stride(plan.initial),
-            species_count=len(plan.species),
+            initial_size=plan.initial.shape[1],
+            species_count=batch.counts.shape[2],
             species=Longs(plan.species),
-            observable_count=len(plan.observables),
+            observable_count=batch.observables.shape[2],
             observables=Longs(plan.observables),
             counter_count=plan.backward,
             out_counts=Longs(batch.counts),

@@ -112,10 +112,12 @@ def _add(whole: Batch | Collector, start: int, part: Batch | Moments) -> None:
 
 
 def _require_memory(plan: Plan, summary: bool, repeats: int | None, threads: int) -> None:
-    count, cells = plan.trajectories, len(plan.times) * plan.names
+    count, cells = plan.trajectories, len(plan.times) * plan.columns
+    own_starts = plan.initial.shape[1] if plan.layout and (plan.drawn or len(plan.initial) > 1) else 0
     if not summary:
-        memory.require(count * (8 * cells + 32))
+        memory.require(count * (8 * cells + 32 * (1 + own_starts)))
         return
-    points, bins = (count // repeats, 0) if repeats else (1, BINS)
-    copies = 3 * points + 5 * min(batch_size(plan, threads), count) + 4 * bins
-    memory.require(8 * cells * copies, "sample fewer --points, or --record fewer names")
+    points, bins, batch = count // (repeats or count), 0 if repeats else BINS, min(batch_size(plan, threads), count)
+    partial_sums = 2 * (repeats or count).bit_length() if plan.layout else 0
+    size = cells * (3 * points + 5 * batch + partial_sums) + 4 * bins * len(plan.times) * plan.names
+    memory.require(8 * (size + 4 * batch * own_starts), "sample fewer --points, or --record fewer names")

@@ -237,6 +237,8 @@ class Kernel:
     def _firing(self, lacking: str) -> Engine:
         if not isinstance(self._engine, Engine):
             raise InputError(f"{self._engine.method.title} has no {lacking}", hint="compile with a stochastic method")
+        if grid := self.network.grid:
+            raise InputError(f"a network on a grid has no {lacking}", grid.span, "use simulate; start= carries it on")
         return self._engine
 
     def _recording(self, names: list[str] | None) -> Runner:
@@ -337,9 +339,12 @@ def _labelled(
 ) -> tuple[Result | Summary, Tally]:
     species = tuple(network.species[i].name for i in plan.species)
     observables = tuple(network.observables[i] for i in plan.observables)
+    if plan.layout:
+        meta["grid"] = plan.layout.described(species + observables)
     if isinstance(data, Moments):
         return Summary(plan.times, species + observables, data, meta, varied), data.tally
-    samples = species, data.counts, observables, data.observables
+    axes = plan.layout.grid.shape if plan.layout else ()
+    samples = species, data.counts.reshape(*data.counts.shape[:2], len(species), *axes), observables, data.observables
     by_trajectory = data.status, data.firings, data.stalls, data.ended_at
     return Result(plan.times, *samples, *by_trajectory, meta, varied), Tally.of(data, 0)
 

@@ -26,8 +26,8 @@ def available() -> int:
     return max(0, min(bounds))
 
 
-def require(size: int, hint: str = ALTERNATIVES) -> None:
+def require(size: int, hint: str = ALTERNATIVES, what: str = "the output") -> None:
     if size > _ALWAYS_FITS and size > 0.9 * (free := available()):
         raise InputError(
-            f"the output would take {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free", hint=hint
+            f"{what} would take {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free", hint=hint
         )

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from rxnc.ir import Name, Network, Time
 from rxnc.ir.evaluate import evaluate, with_definitions
 from rxnc.ir.expr import Expr, walk
+from rxnc.ir.fields import voxel_values
 from rxnc.ir.instants import on_instants
 from rxnc.ir.operations import Numbers
 from rxnc.kernels.job import AS_IT_IS
+from rxnc.results.batch import Amounts
 
 Table = NDArray[np.float64]
 Levels = NDArray[np.int8]  # (row, event): whether its trigger held just before the start; or AS_IT_IS
@@ -57,12 +59,10 @@ def triggers(network: Network, values: Mapping[str, Numbers], time: float, event
     network = on_instants(network)
     known = with_definitions(network, values, time)
     found = (network.events[n].trigger for n in events)
-    return [
-        np.atleast_1d(trigger is not None and evaluate(trigger, known, time) != 0).astype(np.int8) for trigger in found
-    ]
+    return [np.ravel(trigger is not None and evaluate(trigger, known, time) != 0).astype(np.int8) for trigger in found]
 
 
-def levels_before(network: Network, parameters: Table, amounts: Table, time: float, known: Levels | None) -> Levels:
+def levels_before(network: Network, parameters: Table, amounts: Amounts, time: float, known: Levels | None) -> Levels:
     """With those that are not `known` filled in.
 
     A condition that holds at the start triggers then, as it would at t = 0, unless the time made it true before that.
@@ -79,11 +79,17 @@ def levels_before(network: Network, parameters: Table, amounts: Table, time: flo
     for n in new:
         columns[n] = np.full(1, 0 if network.events[n].at_start else AS_IT_IS, np.int8)
     if earlier := [n for n in new if network.events[n].at_start and reads_time(network.events[n].trigger) and time]:
-        names = [*(p.name for p in network.parameters), *(s.name for s in network.species)]
-        values = dict(zip(names, [*parameters.T, *amounts.T], strict=True))
+        values = _by_name(network, parameters, amounts)
         for n, level in zip(earlier, triggers(network, values, math.nextafter(time, 0), earlier), strict=True):
             columns[n] = level
     return stacked(columns)
+
+
+def _by_name(network: Network, parameters: Table, amounts: Amounts) -> dict[str, Numbers]:
+    if network.grid:
+        return voxel_values(network, parameters, amounts)
+    names = [*(p.name for p in network.parameters), *(s.name for s in network.species)]
+    return dict(zip(names, [*parameters.T, *amounts.T.astype(float)], strict=True))
 
 
 def stacked(columns: list[Levels]) -> Levels:

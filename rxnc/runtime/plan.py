@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from rxnc.ir import Network
 from rxnc.ir.draws import Drawing
+from rxnc.ir.fields import with_drawn_fields
 from rxnc.ir.instants import instant
-from rxnc.ir.values import with_draws
+from rxnc.ir.values import Table, with_draws
 from rxnc.kernels.job import DEFAULT_EPSILON, DEFAULT_RTOL
 from rxnc.results.batch import Amounts, Batch
+from rxnc.results.layout import Layout
 from rxnc.results.moments import Moments
 from rxnc.runtime.past import Levels, Past, levels_before
 from rxnc.runtime.sampling import sampler
@@ -56,6 +58,7 @@ class Plan:
     past: Past | None = None
     levels: Levels | None = None  # once it is settled, if it starts after t = 0
     keeping: Keeping = Keeping()
+    layout: Layout | None = None  # on a grid, where a row of `initial` has each species' voxels in turn
 
     @property
     def stream_seed(self) -> int:
@@ -68,9 +71,17 @@ class Plan:
     def names(self) -> int:
         return len(self.species) + len(self.observables)
 
+    @property
+    def columns(self) -> int:
+        """Of a sample."""
+        return self.layout.columns() if self.layout else self.names
+
     def empty_batch(self, size: int) -> Batch:
-        whole = self.initial.dtype.kind == "i"
-        batch = Batch.empty(size, len(self.times), len(self.species), len(self.observables), self.backward, whole)
+        whole, counts = (
+            self.initial.dtype.kind == "i",
+            len(self.species) * (self.layout.grid.voxels if self.layout else 1),
+        )
+        batch = Batch.empty(size, len(self.times), counts, self.columns - counts, self.backward, whole)
         if not any(self.keeping):
             return batch
         drawn = self.parameters[:, list(self.keeping.drawn)]
@@ -79,7 +90,7 @@ class Plan:
         )
 
     def empty_moments(self, first_point: int, last_point: int) -> Moments:
-        return Moments.none(first_point, last_point, len(self.times), self.names)
+        return Moments.none(first_point, last_point, len(self.times), self.columns + (self.names if self.layout else 0))
 
     def chunk(self, start: int, stop: int) -> Plan:
         """The same plan, with only the rows that these trajectories take."""
@@ -98,18 +109,36 @@ class Plan:
         parameters = self.parameters[rows] if len(self.parameters) > 1 else self.parameters
         initial = self.initial[rows] if len(self.initial) > 1 else self.initial
         if self.drawn:
-            batch = Drawing(start, partial(sampler, seed=self.stream_seed, first=start, count=stop - start))
-            parameters, amounts = with_draws(network, parameters, initial.astype(float), self.drawn, batch, count_limit)
-            initial = np.rint(amounts).astype(np.int64) if count_limit else amounts
+            parameters, initial = self._with_draws(network, parameters, initial, start, stop - start, count_limit)
         past = self.past and self.past.of(np.arange(start, stop), start)
         levels = levels_before(
-            network, parameters, initial.astype(float), float(instant(self.t_start)), past.levels if past else None
+            network, parameters, initial, float(instant(self.t_start)), past.levels if past else None
         )
         return replace(
             self, parameters=parameters, initial=initial, repeats=1, first_row=start, past=past, levels=levels
         )
 
+    def _with_draws(
+        self, network: Network, parameters: Table, initial: Amounts, start: int, size: int, count_limit: int | None
+    ) -> tuple[Table, Amounts]:
+        def drawing(each: int) -> Drawing:
+            return Drawing(start, partial(sampler, seed=self.stream_seed, first=start * each, count=size * each))
+
+        if not (network.grid and count_limit):
+            parameters, amounts = with_draws(
+                network, parameters, initial.astype(float), self.drawn, drawing(1), count_limit
+            )
+            return parameters, np.rint(amounts).astype(np.int64) if count_limit else amounts
+        own, no_counts = {p.name for p in network.parameters}, np.zeros((1, len(network.species)))
+        drawn = [name for name in self.drawn if name in own]
+        parameters, _ = with_draws(network, parameters, no_counts, drawn, drawing(1), count_limit)
+        batch = drawing(network.grid.voxels)
+        return parameters, with_drawn_fields(
+            network, parameters, np.asarray(initial, np.int64), self.drawn, batch, size, count_limit
+        )
+
     def add_counted(self, batch: Batch) -> None:
         """The firings of earlier runs, once it is settled."""
         if self.past and self.observables and self.past.counted.any():
-            batch.observables[:] += self.past.counted[:, None]
+            widths = self.layout.widths[len(self.species) :] if self.layout else 1
+            batch.observables[:] += self.past.counted.repeat(widths, axis=1)[:, None]

@@ -17,17 +17,21 @@ from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.files import PathLike
 from rxnc.ir import Network
 from rxnc.ir.families import respelled
+from rxnc.ir.fields import Fields, local_names, require_coefficients, separated, starting_fields, starts_vary
 from rxnc.ir.instants import instant
 from rxnc.ir.limit import draws_in_events
 from rxnc.ir.settings import checked_positive, checked_start, checked_whole
-from rxnc.ir.values import SHAPES, Given, by_member, drawn_names, starting_amounts, starting_values
+from rxnc.ir.values import SHAPES, Given, Table, by_member, drawn_names, starting_amounts, starting_values
 from rxnc.results.batch import Amounts
+from rxnc.results.layout import Layout
 from rxnc.results.result import Result
 from rxnc.results.samples import Columns
+from rxnc.runtime import memory
 from rxnc.runtime.plan import Plan
 
 DEFAULT_TRAJECTORIES, DEFAULT_POINTS = 1000, 101
 _MOST_SWEEP_POINTS = 10**7
+_BYTES_FOR_A_COUNT, _CHECKED_COEFFICIENTS = 24, 2**24
 
 
 class Settings(TypedDict, total=False):
@@ -69,6 +73,7 @@ class Request:
     t_start: float | None = None
     start: Result | PathLike | None = None
     swept: Columns = field(default_factory=dict)  # one value for each point of a sweep
+    fields: Fields | None = None  # on a grid: the arrays that were in `initial`, once they are taken out of it
 
     def whole(self, network: Network, key: str) -> int | None:
         value = getattr(self, key)
@@ -97,15 +102,23 @@ class Request:
 
     def check_values(self, network: Network) -> None:
         """Afterwards they name no family."""
+        self._separate_fields(network)
         starting_amounts(network, self.params, self.initial)
         self._settle_names(network)
+
+    def _separate_fields(self, network: Network) -> Fields:
+        if self.fields is None:
+            self.initial, self.fields = separated(network, self.initial)
+        return self.fields
 
     def _settle_names(self, network: Network) -> None:
         self.params, self.initial = (given and by_member(network, given) for given in (self.params, self.initial))
         if not self.swept:
             return
         fixed, varied = self.given()
-        if len(varied) > len(self.swept) or fixed.keys() & self.swept.keys():
+        fields = self.fields or {}
+        differ = len(varied) > len(self.swept) or any(len(rows) > 1 for rows in fields.values())
+        if differ or {*fixed, *fields} & self.swept.keys():
             raise InputError("a sweep sets each other name to one number", hint="do not both set and vary a name")
         for name in self.swept.keys() & set(network.families):
             hint = "vary a parameter that its members are defined by, or name one of them"
@@ -123,28 +136,42 @@ class Request:
                 return starting_values(network, params, initial, count_limit)
             return starting_amounts(network, params, initial)
 
+        fields = self._separate_fields(network)
         parameters, initial = starts(self.params, self.initial)
         self._settle_names(network)
         fixed, varied = self.given()
-        rows, repeats = len(next(iter(varied.values()), ())), 1
+        arrays = varied | {name: rows for name, rows in fields.items() if len(rows) > 1}
+        if len(lengths := sorted(set(map(len, arrays.values())))) > 1 and not self.swept:
+            raise InputError(f"the arrays have different lengths: {lengths}", hint="give one value for each trajectory")
+        rows, repeats = len(next(iter(arrays.values()), ())), 1
         asked = self.whole(network, "trajectories") or DEFAULT_TRAJECTORIES
-        drawn = drawn_names(network, fixed | varied)
+        drawn = drawn_names(network, {*fixed, *varied, *fields})
         differ = method.fires or drawn or draws_in_events(network)  # or else more would all be the same
         trajectories = asked if differ else 1
         if self.swept:
             parameters, initial = starts(*split_values(network, fixed | varied))
             repeats, trajectories = trajectories, checked_whole("trajectories", trajectories * rows)
-        elif varied:
+        elif arrays:
             if self.trajectories is not None and asked != rows:
-                message = f"'{next(iter(varied))}' has {rows:,} values for {asked:,} trajectories"
+                message = f"'{next(iter(arrays))}' has {rows:,} values for {asked:,} trajectories"
                 raise InputError(message, hint="give one number, or one for each trajectory")
             trajectories = rows
         if self.epsilon is not None and not method.leaps:
-            raise InputError("epsilon belongs to tau-leaping", hint="choose the method tau, or leave it out")
+            what, name = ("operator splitting", "split") if network.grid else ("tau-leaping", "tau")
+            raise InputError(f"epsilon belongs to {what}", hint=f"choose the method {name}, or leave it out")
         seed = self.whole(network, "seed")
         t_start = 0.0 if self.t_start is None else checked_start(self.t_start)
         times = self.sample_times(network, t_start)
         species, observables = self._recorded(network)
+        layout = None
+        if network.grid:
+            given = {s.name: column for s, column in zip(network.species, initial.T, strict=True)}
+            given = {name: column for name, column in given.items() if name in fixed or name in varied} | fields
+            initial = _starts_on_grid(network, parameters, given, drawn, count_limit)
+            local = set(local_names(network, network.observables))
+            layout = Layout(
+                network.grid, (*(True for _ in species), *(network.observables[i] in local for i in observables))
+            )
         return Plan(
             times=times,
             t_start=min(t_start, times[0]),
@@ -158,8 +185,9 @@ class Request:
             max_firings=self.whole(network, "max_firings"),
             epsilon=Plan.epsilon if self.epsilon is None else checked_positive("epsilon", self.epsilon),
             rtol=Plan.rtol if self.rtol is None else checked_positive("rtol", self.rtol),
-            varied=bool(varied),
+            varied=bool(arrays),
             drawn=drawn,
+            layout=layout,
         )
 
     def recorded_names(self, network: Network) -> list[str] | None:
@@ -187,6 +215,19 @@ class Request:
                 raise InputError(f"there is no species or observable '{name}' to record", hint=hint)
         kept_species = tuple(species[name] for name in names if name in species)
         return kept_species, tuple(observables[name] for name in names if name in observables)
+
+
+def _starts_on_grid(
+    network: Network, parameters: Table, given: Mapping[str, ArrayLike], drawn: tuple[str, ...], count_limit: int
+) -> Amounts:
+    assert network.grid
+    rows = len(parameters) if starts_vary(network, parameters) else 1
+    rows = max([rows, *(len(np.atleast_1d(value)) for value in given.values())])
+    hint = "use fewer voxels" + (", or fewer different starts" if rows > 1 else "")
+    memory.require((_BYTES_FOR_A_COUNT + 16 * rows) * len(network.species) * network.grid.voxels, hint, "the grid")
+    if not drawn and len(parameters) * network.grid.voxels <= _CHECKED_COEFFICIENTS:  # or else the kernel does
+        require_coefficients(network, parameters)
+    return starting_fields(network, parameters, given, drawn, count_limit)
 
 
 def _observable(network: Network) -> list[str]:

@@ -10,6 +10,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from rxnc.kernels.waiting import DISCARD, Waiting
 from rxnc.runtime.widths import Widths
 
 Progress = Callable[[int], None]  # is told how many trajectories have ended
+Report = Callable[[], None]  # shows the progress
 
 _FIRST_SLICE = 4096  # steps; a run that ends within them never pays for starting a thread
 _SLICE_SECONDS = 0.02
@@ -57,6 +59,7 @@ class Crew:
             with self._lock:
                 for _ in range(min(self._spare, math.ceil(trajectories / width) - 1)):
                     self._hand_out(self._new_block(width))
+                self._share_out()
             self._work(own, self._report)
             for helper in self._helpers:  # one that is still at work may add to them
                 while helper.is_alive():
@@ -82,26 +85,34 @@ class Crew:
         if self._progress:
             self._progress(self.total(Driver, "finished"))
 
-    def _new_block(self, width: int) -> Block:
+    def _share_out(self) -> None:
+        """Put the threads that are still spare to work, if the method has any for them."""
+
+    def _blank_block(self, width: int) -> Block:
         template = self._widths.compiled.template(width)
-        block = Block(template, template.filled(self._job))
-        self._blocks.append(block)
-        return block
+        return Block(template, template.filled(self._job))
+
+    def _new_block(self, width: int) -> Block:
+        self._blocks.append(self._blank_block(width))
+        return self._blocks[-1]
 
     def _hand_out(self, block: Block) -> None:
+        self._start_thread(partial(self._work, block))
+
+    def _start_thread(self, task: Callable[[Report], None]) -> None:
         self._spare -= 1
-        helper = threading.Thread(target=self._help, args=(block,), daemon=True)
+        helper = threading.Thread(target=self._help, args=(task,), daemon=True)
         self._helpers.append(helper)
         helper.start()
 
-    def _help(self, block: Block) -> None:
+    def _help(self, task: Callable[[Report], None]) -> None:
         try:
-            self._work(block, lambda: None)
+            task(lambda: None)
         except BaseException as error:  # its trajectories are unfinished, so the caller must hear of it
             self._errors.append(error)
             self._stopped = True
 
-    def _work(self, block: Block, report: Callable[[], None]) -> None:
+    def _work(self, block: Block, report: Report) -> None:
         steps, running = _FIRST_SLICE, block.read(Driver, "running") or block.width
         too_wide_for = 0.0  # seconds
         while running and not self._stopped:
