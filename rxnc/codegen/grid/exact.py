@@ -13,7 +13,7 @@ from rxnc.kernels.grid.exact import Exact, step_exactly
 from rxnc.kernels.grid.kinetics import InVoxel
 from rxnc.kernels.grid.tiles import TILE, Tiles
 from rxnc.kernels.grid.trials import Trials
-from rxnc.kernels.records import Flags, Indices, Longs
+from rxnc.kernels.records import Flags, Indices, Longs, Reals
 from rxnc.kernels.sparse.tree import empty_tree
 
 _IN_CACHE = 2**18  # bytes of rates and narrow counts, up to which nothing is fetched ahead
@@ -63,6 +63,7 @@ def _tiles(model: Model, voxels: int) -> Tiles:
     return Tiles(
         tree=empty_tree(count),
         rates=Flags.per_lane(count * TILE * form.bits // 8),
+        ledger=Reals.per_lane(2 * count),
         format=form.bits // 32,
         largest=(FP64 if form == FP64 else FP32).largest / (2 * TILE),
     )

@@ -11,22 +11,13 @@ from math import inf
 from rxnc.kernels.clock import Clocked, advance, fresh_word, on_clock, propose, total_and_wait
 from rxnc.kernels.grid.kinetics import InVoxel
 from rxnc.kernels.grid.space import CONTRIBUTE, PUBLISH, WITHDRAW, Space
-from rxnc.kernels.grid.tiles import (
-    TILE,
-    TILE_BITS,
-    Tiles,
-    follow_rates,
-    fresh_weight,
-    place_in_tile,
-    store_rate,
-    stored_rate,
-)
+from rxnc.kernels.grid.tiles import Tiles, change_rate, store_rate, stored_rate, weigh_all
 from rxnc.kernels.grid.trials import Trials, begin, next_trial
 from rxnc.kernels.grid.voxels import NO_VOXEL, Voxels, across, count_of, mobility_at, neighbour, set_count
 from rxnc.kernels.lanes import NO_FIRING, Changes
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Flags, Indices, Longs, Unit, inlined, jit, outlined
-from rxnc.kernels.sparse.tree import forget_sums, rounded_weight, total_weight
+from rxnc.kernels.sparse.tree import total_weight
 from rxnc.kernels.variates import variate
 from rxnc.numerics.stepping import above, next_window
 from rxnc.numerics.vectors import larger, recast
@@ -122,11 +113,9 @@ def step_exactly(exact: Exact, budget: int, proposed: int) -> int:
 def _outcome(exact: Exact, trial: int, arrival: float) -> int:
     """The channel that fires, if the trial is accepted."""
     tiles, trials, choice = exact.tiles, exact.trials, exact.choice
-    tile = trials.tile[trial]
-    place = place_in_tile(tiles, tile, trials.in_tile[trial] * rounded_weight(tiles.tree, tile))
-    if place == TILE:
+    voxel = exact.voxel = trials.voxel[trial]
+    if voxel == NO_VOXEL:
         return NO_FIRING
-    voxel = exact.voxel = (tile << TILE_BITS) + place
     choice.now = arrival
     if exact.clocked.stochastic:
         choice.word = fresh_word(exact.clocked)
@@ -166,15 +155,13 @@ def _fire(exact: Exact, channel: int) -> bool:
         set_count(voxels, voxel, species, count_of(voxels, voxel, species) - 1)
         if not set_count(voxels, target, species, count_of(voxels, target, species) + 1):
             return False
-        _renew_rate(exact, target)
-        follow_rates(exact.tiles, target >> TILE_BITS)
+        change_rate(exact.tiles, target, _bound(exact, target))
     else:
         for n in range(first, changes.start[channel + 1]):
             species = changes.species[n]
             if not set_count(voxels, voxel, species, count_of(voxels, voxel, species) + exact.amount[n]):
                 return False
-    _renew_rate(exact, voxel)
-    follow_rates(exact.tiles, voxel >> TILE_BITS)
+    change_rate(exact.tiles, voxel, _bound(exact, voxel))
     if moves_totals:
         _tell_space(exact, CONTRIBUTE, is_hop)
     return True
@@ -191,28 +178,28 @@ def _tell_space(exact: Exact, request: int, is_hop: bool) -> None:
 
 
 @inlined
-def _renew_rate(exact: Exact, voxel: int) -> None:
+def _bound(exact: Exact, voxel: int) -> float:
+    """One that is bad is noted, and counts as 0."""
     rate = recast(call(exact.bound, voxel, 0))
-    if not 0 <= rate < exact.tiles.largest:
-        exact.bad_voxel, exact.bad_rate, rate = voxel, inf if rate > 0 else rate, 0.0
-    store_rate(exact.tiles, voxel, rate)
+    if 0 <= rate < exact.tiles.largest:
+        return rate
+    exact.bad_voxel, exact.bad_rate = voxel, inf if rate > 0 else rate
+    return 0.0
 
 
 @outlined
 def _rebuild(exact: Exact) -> int:
     """Every rate, over a window that starts now. Returns the steps that this is worth."""
-    lanes, tree = exact.clocked.lanes, exact.tiles.tree
+    lanes = exact.clocked.lanes
     time = lanes.time[0]
     exact.bound.now, exact.bound.until = time, time + lanes.window[0]
     lanes.window_end[0] = larger(exact.bound.until, above(time))
     exact.bad_voxel, exact.rejections, exact.fired = NO_VOXEL, 0, lanes.firings[0]
     for voxel in range(exact.voxels.size):
-        _renew_rate(exact, voxel)
+        store_rate(exact.tiles, voxel, _bound(exact, voxel))
         if exact.bad_voxel != NO_VOXEL:
             return 1 + (voxel >> 2)
-    for tile in range(tree.leaves):
-        tree.weight[tile] = fresh_weight(exact.tiles, tile)
-    forget_sums(tree)
+    weigh_all(exact.tiles)
     return 1 + (exact.voxels.size >> 2)
 
 

@@ -11,9 +11,10 @@ from functools import partial
 
 from llvmlite import ir
 
+from rxnc.kernels.grid.voxels import NO_VOXEL
 from rxnc.kernels.memory import Rows, View, arrays, in_vectors, number_in, viewed_as
-from rxnc.kernels.records import Flags, Record, inlined
-from rxnc.kernels.sparse.tree import Tree, set_leaf
+from rxnc.kernels.records import Flags, Reals, Record, inlined, jit
+from rxnc.kernels.sparse.tree import Tree, forget_sums, rounded_weight, set_leaf
 from rxnc.numerics.values import F32, F64, I16, I32, Value, traced
 from rxnc.numerics.vectors import cases, lane_bits, prefix_sums, sum_of_lanes, where
 
@@ -28,6 +29,8 @@ class Tiles(Record):
     rates: Flags  # as bytes
     format: int  # a rate has 2 << format bytes
     largest: float  # that can be stored and added up
+    ledger: Reals  # by tile: the sum of its rates, and the `changes` at its last
+    changes: float = 0.0  # of a rate, so far
 
 
 def _decoded(stored: Value) -> Value:
@@ -62,12 +65,14 @@ def stored_rate(tiles: View, voxel: Value) -> Value:
 
 
 @traced
-def store_rate(tiles: View, voxel: Value, rate: Value) -> None:
-    def store(rates: Rows) -> list[Value]:
-        rates[voxel] = _encoded(abs(rate), rates.row)
-        return []
+def store_rate(tiles: View, voxel: Value, rate: Value) -> Value:
+    """Returns it as it is stored."""
 
-    cases(number_in(tiles, "format"), [partial(store, rates) for rates in _rates(tiles)])
+    def store(rates: Rows) -> list[Value]:
+        rates[voxel] = stored = _encoded(abs(rate), rates.row)
+        return [_decoded(stored)]
+
+    return cases(number_in(tiles, "format"), [partial(store, rates) for rates in _rates(tiles)])[0]
 
 
 @traced
@@ -76,18 +81,43 @@ def _sum_of_tile(tiles: View, tile: Value) -> Value:
 
 
 @traced
-def place_in_tile(tiles: View, tile: Value, target: Value) -> Value:
+def _place_in_tile(tiles: View, tile: Value, target: Value) -> Value:
     """Of the first voxel whose running sum is above the target; or TILE."""
     return lane_bits(prefix_sums(_of_tile(tiles, tile)) <= target).intrinsic("ctpop")
 
 
 @inlined
-def fresh_weight(tiles: Tiles, tile: int) -> float:
-    return _sum_of_tile(tiles, tile) * _SLACK
+def pick_voxel(tiles: Tiles, tile: int, variate: float) -> int:
+    """NO_VOXEL in the share by which the tile's weight is above its rates."""
+    place = _place_in_tile(tiles, tile, variate * rounded_weight(tiles.tree, tile))
+    return (tile << TILE_BITS) + place if place < TILE else NO_VOXEL
 
 
 @inlined
-def follow_rates(tiles: Tiles, tile: int) -> None:
-    total, weight = _sum_of_tile(tiles, tile), tiles.tree.weight[tile]
+def has_changed(tiles: Tiles, tile: int, since: float) -> bool:
+    return tiles.ledger[2 * tile + 1] > since
+
+
+@inlined
+def change_rate(tiles: Tiles, voxel: int, rate: float) -> None:
+    """The sum moves by differences, and is made afresh with each new weight, so its error stays far below the band."""
+    tile, before = voxel >> TILE_BITS, stored_rate(tiles, voxel)
+    total, weight = tiles.ledger[2 * tile] + (store_rate(tiles, voxel, rate) - before), tiles.tree.weight[tile]
+    tiles.changes += 1.0
+    tiles.ledger[2 * tile], tiles.ledger[2 * tile + 1] = total, tiles.changes
     if not weight * _LEAST_SHARE <= total <= weight:
-        set_leaf(tiles.tree, tile, total * _SLACK)
+        set_leaf(tiles.tree, tile, _fresh_weight(tiles, tile))
+
+
+@jit
+def weigh_all(tiles: Tiles) -> None:
+    """After the rates were stored directly."""
+    for tile in range(tiles.tree.leaves):
+        tiles.tree.weight[tile] = _fresh_weight(tiles, tile)
+    forget_sums(tiles.tree)
+
+
+@inlined
+def _fresh_weight(tiles: Tiles, tile: int) -> float:
+    tiles.ledger[2 * tile] = total = _sum_of_tile(tiles, tile)
+    return total * _SLACK

@@ -1,27 +1,28 @@
-"""The exact method's coming trials. A large grid would wait on memory, so each trial's tile is found well before its
-turn, and is fetched meanwhile with the one that a hop would reach. It is found again if the tree has changed by then.
+"""The exact method's coming trials.
+
+A search is one long chain of loads, and in a large grid each would wait on memory. So a trial's tile is found well
+before its turn, and its voxel a little later, and what they need is fetched meanwhile. Either is found again, with the
+same variates, if what it was found in has changed by then.
 """
 
 from __future__ import annotations
 
 from math import inf
 
-from rxnc.kernels.grid.tiles import TILE, TILE_BITS, Tiles
+from rxnc.kernels.grid.tiles import TILE_BITS, Tiles, has_changed, pick_voxel
 from rxnc.kernels.grid.voxels import Voxels
 from rxnc.kernels.job import Job
-from rxnc.kernels.memory import ALIGNMENT, in_vectors, load_stream, prefetch, store_stream
+from rxnc.kernels.memory import in_vectors, load_stream, prefetch, store_stream
 from rxnc.kernels.records import Indices, Longs, Reals, Record, Words, inlined, jit
 from rxnc.kernels.sparse.tree import pick
 from rxnc.kernels.sparse.trials import SIDE_BY_SIDE, STREAM, seed_side_by_side
 from rxnc.numerics.random import draw, minus_log, uniform64
 from rxnc.numerics.values import I32, I64, Value, traced
-from rxnc.numerics.vectors import integer, smaller
 
 _HALF_BITS = 4
 _HALF = 1 << _HALF_BITS  # of a ring of trials; one half is drawn and located as the other is begun
 _RING = 2 * _HALF
-_AHEAD = 8
-_MOST_BYTES = 4 * ALIGNMENT  # of a tile's counts that are worth fetching
+_TILES_AHEAD, _VOXELS_AHEAD = 12, 5
 
 
 class Trials(Record):
@@ -37,6 +38,8 @@ class Trials(Record):
     in_voxel: Reals = Reals.per_lane(_RING)
     direction: Indices = Indices.per_lane(_RING)
     tile: Indices = Indices.per_lane(_RING)
+    voxel: Longs = Longs.per_lane(_RING)
+    found_at: Reals = Reals.per_lane(_RING)  # the tiles' changes when its voxel was, or -1
     edition: Longs = Longs.per_lane(2)  # of the tree in which each half was located
     next: int = 0
 
@@ -50,16 +53,32 @@ def begin(trials: Trials, trajectory: int) -> None:
 
 @inlined
 def next_trial(trials: Trials, total: float) -> int:
-    """Its place in the ring. It has a tile if the tree's total is above 0."""
-    trial, tree, can_pick = trials.next, trials.tiles.tree, 0 < total < inf
+    """Its place in the ring. It has its voxel, which may be NO_VOXEL, if the tree's total is above 0."""
+    trial, tiles, can_pick = trials.next, trials.tiles, 0 < total < inf
     trials.next = (trial + 1) & (_RING - 1)
     if not trial & (_HALF - 1):
         _prepare_half(trials, 1 - (trial >> _HALF_BITS), can_pick)
-    if trials.is_large:
-        _fetch(trials, (trial + _AHEAD) & (_RING - 1))
-    if can_pick and trials.edition[trial >> _HALF_BITS] != tree.edition:
-        trials.tile[trial] = pick(tree, trials.for_tile[trial])
+    if not can_pick:
+        return trial
+    if trials.edition[trial >> _HALF_BITS] != tiles.tree.edition:
+        trials.tile[trial], trials.found_at[trial] = pick(tiles.tree, trials.for_tile[trial]), -1.0
+    if has_changed(tiles, trials.tile[trial], trials.found_at[trial]):
+        _find_voxel(trials, trial)
+
+    soon = (trial + _VOXELS_AHEAD) & (_RING - 1)
+    if trials.edition[soon >> _HALF_BITS] > 0:
+        _find_voxel(trials, soon)
+        if trials.is_large:
+            _fetch_voxel(trials, trials.voxel[soon])
+            _fetch_voxel(trials, trials.voxel[soon] + trials.voxels.offset[trials.direction[soon]])
+            _fetch_tile(tiles, trials.tile[(trial + _TILES_AHEAD) & (_RING - 1)])
     return trial
+
+
+@inlined
+def _find_voxel(trials: Trials, trial: int) -> None:
+    trials.voxel[trial] = pick_voxel(trials.tiles, trials.tile[trial], trials.in_tile[trial])
+    trials.found_at[trial] = trials.tiles.changes
 
 
 @jit
@@ -72,7 +91,7 @@ def _prepare_half(trials: Trials, half: int, can_pick: bool) -> None:
         return
     trials.edition[half] = tree.edition
     for trial in range(half * _HALF, (half + 1) * _HALF):
-        trials.tile[trial] = pick(tree, trials.for_tile[trial])
+        trials.tile[trial], trials.found_at[trial] = pick(tree, trials.for_tile[trial]), -1.0
 
 
 @traced
@@ -100,23 +119,19 @@ def _draw_half(trials: Trials, half: int) -> None:
 
 
 @inlined
-def _fetch(trials: Trials, trial: int) -> None:
-    """A hint about an address that is not there does no harm."""
-    first = integer(trials.tile[trial]) << TILE_BITS
-    prefetch(trials.tiles.tree.quanta, first >> TILE_BITS)
-    _fetch_voxels(trials, first)
-    _fetch_voxels(trials, first + trials.voxels.offset[trials.direction[trial]])
+def _fetch_tile(tiles: Tiles, tile: int) -> None:
+    prefetch(tiles.tree.quanta, tile)
+    prefetch(tiles.rates, tile << (TILE_BITS + 1 + tiles.format))
+    prefetch(tiles.rates, ((tile + 1) << (TILE_BITS + 1 + tiles.format)) - 1)
+    prefetch(tiles.ledger, 2 * tile)
 
 
 @inlined
-def _fetch_voxels(trials: Trials, first: int) -> None:
-    voxels, tiles = trials.voxels, trials.tiles
-    prefetch(tiles.tree.weight, first >> TILE_BITS)
-    prefetch(tiles.rates, first << (1 + tiles.format))
-    prefetch(tiles.rates, (first + TILE - 1) << (1 + tiles.format))
-    each = voxels.species << voxels.width
-    at, last = first * each, first * each + smaller(TILE * each, _MOST_BYTES) - 1
-    while at < last:
-        prefetch(voxels.counts, at)
-        at += ALIGNMENT
-    prefetch(voxels.counts, last)
+def _fetch_voxel(trials: Trials, voxel: int) -> None:
+    """A hint about an address that is not there does no harm."""
+    tiles, each = trials.tiles, trials.voxels.species << trials.voxels.width
+    prefetch(trials.voxels.counts, voxel * each)
+    prefetch(trials.voxels.counts, voxel * each + each - 1)
+    prefetch(tiles.rates, voxel << (1 + tiles.format))
+    prefetch(tiles.ledger, 2 * (voxel >> TILE_BITS))
+    prefetch(tiles.tree.weight, voxel >> TILE_BITS)
