@@ -80,7 +80,9 @@ def _team(gridded: Gridded) -> Team:
         movers=len(gridded.hops),
         mover=Indices([model.graph.species[hop.reactants[0][0]] for hop in gridded.hops]),
         graded=Indices(gridded.graded),
-        mobility_row=Indices([0 if node.reads else model.assembler.row(node) for node in mobilities]),
+        mobility_row=Indices(
+            [model.assembler.row(model.graph.number(0) if node.reads else node) for node in mobilities]
+        ),
         flows=Indices.per_lane((len(SHIFTS) * len(gridded.hops) + 2) * voxels.plane),
         edges=Flags(_edges(gridded.grid, voxels.plane).view(np.int8)),
         firings=Reals.per_lane(slabs),

@@ -55,22 +55,8 @@ class _Line:
         return self.run(viewed_as(arrays(self.voxels).counts, I32), species)
 
 
-def _chances(team: View, line: _Line, mover: Value) -> list[Value]:
-    """Of each shift, in fp32."""
-    graded, span = arrays(team).graded[mover], number_in(team, "stop") - number_in(team, "start")
-
-    def even() -> list[Value]:
-        mobility = arrays(linked(team, "lanes")).constants[arrays(team).mobility_row[mover].to(I64)]
-        each = line.edges.to(F32).like(mobility * span)
-        return [where((line.edges & (17 << n)) != 0, each, 0) for n in range(len(SHIFTS))]
-
-    def uneven() -> list[Value]:
-        mobility, plane = arrays(line.voxels).mobility, graded.to(I64) + 1
-        far_down, down, up, far_up = line.beside(mobility, [plane] * len(SHIFTS))
-        own = line.run(mobility, plane)[0]
-        return [(across(*pair) * span).to(F32) for pair in ((far_down, down), (down, own), (own, up), (up, far_up))]
-
-    far_down, down, up, far_up = cases((graded >= 0).to(I32), [even, uneven])
+def _shifts(far_down: Value, down: Value, up: Value, far_up: Value) -> list[Value]:
+    """The chance of each, from those of crossing the four nearest faces."""
     stays = 1.0 - (down + up) * 0.5
     return [
         down * far_down * 0.5,
@@ -80,23 +66,62 @@ def _chances(team: View, line: _Line, mover: Value) -> list[Value]:
     ]
 
 
+def _span(team: View) -> Value:
+    return number_in(team, "stop") - number_in(team, "start")
+
+
+def _even_crossing(team: View, mover: Value) -> Value:
+    mobility = arrays(linked(team, "lanes")).constants[arrays(team).mobility_row[mover].to(I64)]
+    return (mobility * _span(team)).to(F32)
+
+
+def _chances(team: View, line: _Line, mover: Value) -> list[Value]:
+    """Of each shift, in fp32."""
+    graded = arrays(team).graded[mover]
+
+    def even() -> list[Value]:
+        each = line.edges.to(F32).like(_even_crossing(team, mover))
+        return [where((line.edges & (17 << n)) != 0, each, 0) for n in range(len(SHIFTS))]
+
+    def uneven() -> list[Value]:
+        mobility, plane = arrays(line.voxels).mobility, graded.to(I64) + 1
+        far_down, down, up, far_up = line.beside(mobility, [plane] * len(SHIFTS))
+        faces = pairwise([far_down, down, line.run(mobility, plane)[0], up, far_up])
+        return [(across(*pair) * _span(team)).to(F32) for pair in faces]
+
+    return _shifts(*cases((graded >= 0).to(I32), [even, uneven]))
+
+
+def _limits(chances: Sequence[Value]) -> list[Value]:
+    """Their running sums in 31 bits: the upper 16 of each, less 2^15, and then the lower 15 of each."""
+    sums = [(total * 2.0**31).to(I32) for total in accumulate(chances)]
+    return [*(((total >> 15) - 2**15).to(I16) for total in sums), *((total & 0x7FFF).to(I16) for total in sums)]
+
+
+@traced
+def open_limits(team: View, mover: Value) -> tuple[Value, ...]:
+    """Those of a species that is not graded, away from any reflecting wall."""
+    like = Value(mover.builder, ir.VectorType(I16, ABREAST)(None))
+    return tuple(map(like.like, _limits(_shifts(*[_even_crossing(team, mover)] * len(SHIFTS)))))
+
+
 def _halves(word: Value) -> Value:
     return Value(word.builder, word.builder.bitcast(word.llvm, ir.VectorType(I16, 2 * word.width)))
 
 
-def _one_by_one(counts: Value, chances: Sequence[Value], stream: Stream) -> list[Value]:
-    """Each molecule has 16 random bits. The chances are rounded to those stochastically, so none is too small."""
+def _one_by_one(counts: Value, parts: Sequence[Value], stream: Stream) -> list[Value]:
+    """Each molecule has 16 random bits. The limits are rounded to those stochastically, so no chance is too small."""
     word, stream = draw(stream)
-    dither, few = (_halves(word) >> 1).to(I32), counts.to(I16)
-    limits = [((((total * 2.0**31).to(I32) + dither) >> 15) - 2**15).to(I16) for total in accumulate(chances)]
+    dither, few = _halves(word) >> 1, counts.to(I16)
+    limits = [upper + ((lower + dither) >> 15) for upper, lower in zip(parts, parts[len(SHIFTS) :], strict=False)]
 
-    def molecule(number: Value, *state: Value) -> tuple[list[Value], Value]:
+    def molecule(left: Value, *state: Value) -> tuple[list[Value], Value]:
         word, after = draw(state[:4])
-        variate = where(few > number, _halves(word), 2**15 - 1)
+        variate = where(left > 0, _halves(word), 2**15 - 1)
         below = [where(variate < limit, count + 1, count) for limit, count in zip(limits, state[4:], strict=True)]
-        return [number + 1, *after, *below], few > number + 1
+        return [left - 1, *after, *below], left > 1
 
-    _, *state = looped([few.like(0), *stream, *[few.like(0)] * len(limits)], molecule)
+    _, *state = looped([few, *stream, *[few.like(0)] * len(limits)], molecule)
     return [*state[:4], *((more - fewer).to(I32) for fewer, more in pairwise([few.like(0), *state[4:]]))]
 
 
@@ -117,19 +142,22 @@ def hop_stream(team: View, slab: Value) -> Rows:
 
 
 @traced
-def leave(team: View, mover: Value, slab: Value, first: Value, stream: Stream) -> tuple[Value, Stream]:
-    """Move those that hop from the counts to the flows. Returns how many hops they make."""
+def leave(
+    team: View, mover: Value, slab: Value, first: Value, usual: Sequence[Value], stream: Stream
+) -> tuple[Value, Stream]:
+    """Move those that hop from the counts to the flows. Returns how many hops they make. `usual` is `open_limits`."""
     line = _Line(team, first)
     row = line.counts(arrays(team).mover[mover].to(I64))
     counts, nothing = row[0], row[0].like(0)
     wide_streams = run_of(arrays(team).streams, slab * (STREAM_ROWS * ABREAST), ABREAST)
 
+    def one_by_one() -> list[Value]:
+        is_walled = ((line.edges | (line.edges >> 4)) & _ALL_INSIDE) != _ALL_INSIDE
+        is_unusual = (lane_bits(is_walled) != 0) | (arrays(team).graded[mover] >= 0)
+        return _one_by_one(counts, if_any(is_unusual, usual, lambda: _limits(_chances(team, line, mover))), stream)
+
     def drawn() -> list[Value]:
-        chances = _chances(team, line, mover)
-        ways = [
-            lambda: _one_by_one(counts, chances, stream),
-            lambda: [*stream, *_together(counts, chances, wide_streams)],
-        ]
+        ways = [one_by_one, lambda: [*stream, *_together(counts, _chances(team, line, mover), wide_streams)]]
         return cases((lane_bits(counts > _ONE_BY_ONE) != 0).to(I32), ways)
 
     *after, far_down, down, up, far_up = if_any(counts != 0, [*stream, *[nothing] * len(SHIFTS)], drawn)

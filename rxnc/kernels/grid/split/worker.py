@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rxnc.kernels.grid.split.hops import arrive, hop_stream, leave
+from rxnc.kernels.grid.split.hops import arrive, hop_stream, leave, open_limits
 from rxnc.kernels.grid.split.reactions import BUSYNESS, CULPRIT, FAULT, FIRINGS, TALLIES, TURNOVER, Reactor
 from rxnc.kernels.grid.split.team import LEAVE, REACT, SLAB, Team
 from rxnc.kernels.grid.voxels import ABREAST
@@ -70,9 +70,9 @@ def _react(reactor: Reactor, slab: int, first: int, last: int) -> None:
 def _leave(team: Team, slab: int, first: int, last: int) -> None:
     stream, all_hops = load_stream(hop_stream(team, slab), 0), 0
     for mover in range(team.movers):
-        voxel = first
+        voxel, usual = first, open_limits(team, mover)
         while voxel < last:
-            hops, stream = leave(team, mover, slab, voxel, stream)
+            hops, stream = leave(team, mover, slab, voxel, usual, stream)
             all_hops, voxel = all_hops + hops, voxel + ABREAST
     store_stream(hop_stream(team, slab), 0, stream)
     team.firings[slab] = all_hops
