@@ -18,7 +18,7 @@ from rxnc.formats.tables import read_parameter_table
 from rxnc.ir import Network
 from rxnc.ir.values import drawn_names
 from rxnc.language.parser import parse_constant
-from rxnc.results import plots, storage
+from rxnc.results import figures, storage
 from rxnc.results.plots import plot
 from rxnc.results.samples import Columns
 from rxnc.runtime import sampling
@@ -72,12 +72,12 @@ def read_table(path: Path, network: Network) -> Columns:
     return read_parameter_table(path, [*(p.name for p in network.parameters), *(s.name for s in network.species)])
 
 
-def check_output(path: Path, kind: Literal["result", "figure", "json"]) -> None:
-    """Refuse, before any work is done, a file that could not be written after it."""
+def check_output(path: Path, kind: Literal["result", "figure", "picture", "json"]) -> None:
+    """Refuse, before any work is done, a file that could not be written after it. A picture, of a grid, may move."""
     if kind == "result":
         storage.check_destination(path)
-    elif kind == "figure":
-        plots.check_figure(path)
+    elif kind in ("figure", "picture"):
+        figures.check_figure(path, can_animate=kind == "picture")
     else:
         files.check_output(path, (".json",))
 

@@ -91,7 +91,7 @@ running = together(
     omega,
     click.option("--threads", type=WHOLE, metavar="K", help="Every core by default."),
     click.option("--scheduler", "client", metavar="ADDRESS", help="Run on a Dask cluster."),
-    click.option("--plot", type=PATH, metavar="OUT.png", help="Draw a figure."),
+    click.option("--plot", type=PATH, metavar="OUT.png", help="Draw a figure; on a grid, a .gif animates it."),
 )
 keeping = together(
     precision,

@@ -13,7 +13,10 @@ from rxnc.cli.options import Flags, run_arguments
 
 
 def run(
-    network: rxnc.Network, flags: Flags, start: Callable[[rxnc.Kernel, bool], Callable[..., rxnc.Result | rxnc.Summary]]
+    network: rxnc.Network,
+    flags: Flags,
+    start: Callable[[rxnc.Kernel, bool], Callable[..., rxnc.Result | rxnc.Summary]],
+    sweeps: bool = False,
 ) -> None:
     """`start` picks the kernel's method to call, given whether a summary is wanted."""
     output: Path | None = flags.pop("output")
@@ -21,7 +24,7 @@ def run(
     if output:
         rxnc.tools.check_output(output, "result")
     if plot:
-        rxnc.tools.check_output(plot, "figure")
+        rxnc.tools.check_output(plot, "picture" if network.grid and not sweeps else "figure")
     kernel = rxnc.Kernel(network, flags.pop("precision"), flags.pop("method"))
     simulate, arguments = start(kernel, flags.pop("summary")), run_arguments(network, flags)
     if kernel.exact and not (output or plot or flags["checkpoint"] or flags["points"] is not None):

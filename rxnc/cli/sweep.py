@@ -30,7 +30,12 @@ def command(file: str | None, omega: options.Omega, vary: tuple[str, ...], table
     network = options.loaded(file, omega, flags)
     varied = {name: _values(text, f"--vary {name}") for name, text in options.assignments(vary, "--vary").items()}
     columns = rxnc.tools.read_table(table, network) if table else varied
-    run(network, flags, lambda kernel, summary: partial(kernel.sweep, columns, grid=not table, summary=summary))
+    run(
+        network,
+        flags,
+        lambda kernel, summary: partial(kernel.sweep, columns, grid=not table, summary=summary),
+        sweeps=True,
+    )
 
 
 def _values(text: str, where: str) -> list[float]:

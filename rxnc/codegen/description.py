@@ -15,6 +15,7 @@ from rxnc.language.printing import (
     show_equation,
     show_event,
     show_expr,
+    show_grid,
     show_name,
     show_number,
     show_reaction,
@@ -25,7 +26,7 @@ def describe(network: Network, precision: str | None = None) -> str:
     """Its parts and propensities. With a precision, or one in the file, also its constants as they are held."""
     chosen = network.precision if precision is None else Precision.parse(precision)
     parameters, counts = (rows[0] for rows in starting_amounts(network))
-    drawn = set(drawn_names(network))
+    drawn = {*drawn_names(network), *(s.name for s in network.species if network.grid)}  # shown by their formulas
 
     def start(name: str, formula: Expr, value: float) -> str:
         return f"{show_name(name)} = {show_expr(formula) if name in drawn else show_number(value)}"
@@ -34,11 +35,13 @@ def describe(network: Network, precision: str | None = None) -> str:
     width = min(50, max(map(len, reactions), default=0))
     sections = {
         "conventions": [str(convention.name).lower() for convention in network.conventions],
+        "grid": [show_grid(network.grid)] if network.grid else [],
         "species": [start(s.name, s.initial, n) for s, n in zip(network.species, counts, strict=True)],
         "parameters": [start(p.name, p.value, x) for p, x in zip(network.parameters, parameters, strict=True)],
         "definitions": [f"{show_name(d.name)} = {show_expr(d.value)}" for d in network.definitions],
         "tables": list(map(_summary, tables_in([*network.starting_expressions(), *network.expressions()]))),
         "observables": [show_name(name) for name in network.observables],
+        "diffusion": [f"{show_name(d.species)} = {show_expr(d.coefficient)}" for d in network.diffusion],
         "reactions": [
             f"{text:{width}}   propensity {show_expr(whole_propensity(reaction))}"
             for text, reaction in zip(reactions, network.reactions, strict=True)

@@ -11,10 +11,10 @@ from rxnc.analysis.graph import TIME
 from rxnc.codegen import sparse
 from rxnc.codegen.direct import method as direct
 from rxnc.codegen.grid import exact, split
-from rxnc.codegen.model import Model, Stepper, Unsupported
+from rxnc.codegen.model import Model, Stepper
 from rxnc.codegen.tau import method as tau
 from rxnc.errors import InputError, did_you_mean
-from rxnc.ir import Network
+from rxnc.ir import MODES, Network, Precision
 from rxnc.ir.expr import walk
 from rxnc.ir.precision import DOUBLE
 
@@ -26,12 +26,23 @@ class Feature(Enum):
 
     RATES_IN_TIME = "rates that read the time"
     ROUNDING = "precisions below fp64"
+    COARSE_STEPS = "sums in 16 bits or a clock below fp64"
 
     def is_in(self, model: Model) -> bool:
         reactions, precision = model.network.reactions, model.precision
         if self is Feature.RATES_IN_TIME:
             return any(model.graph.propensity(reaction).reads & TIME for reaction in reactions)
+        if self is Feature.COARSE_STEPS:
+            return _has_coarse_steps(precision)
         return {precision.sum, precision.clock, *map(model.casts.arithmetic, reactions)} != {DOUBLE}
+
+
+def _has_coarse_steps(precision: Precision) -> bool:
+    return precision.sum.emulated or precision.clock != DOUBLE
+
+
+class Unsupported(InputError):
+    """A method does not take a feature."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,11 @@ class Method:
     def leaps(self) -> bool:
         return self.fires and not self.exact
 
+    @property
+    def modes(self) -> list[Precision]:
+        """The named precisions that a stochastic method takes."""
+        return [mode for mode in MODES.values() if Feature.COARSE_STEPS in self.takes or not _has_coarse_steps(mode)]
+
     def stepper(self, model: Model) -> Stepper:
         assert self.build
         self.require(lambda feature: feature.is_in(model))
@@ -60,7 +76,8 @@ class Method:
     def require(self, is_asked_for: Callable[[Feature], bool]) -> None:
         for feature in Feature:
             if feature not in self.takes and is_asked_for(feature):
-                others = " or ".join(name for name, method in METHODS.items() if feature in method.takes)
+                peers = ON_A_GRID if self.name in ON_A_GRID else METHODS
+                others = " or ".join(name for name, method in peers.items() if feature in method.takes)
                 raise Unsupported(f"{self.title} does not take {feature.value}", hint=f"use the method {others}")
 
 
@@ -80,7 +97,14 @@ ON_A_GRID = {
     method.name: method
     for method in (
         Method("rdme", "the method rdme", exact.build, _ALL, largest=1000, auto_up_to=math.inf),
-        Method("split", "operator splitting", split.build, _ALL, exact=False, largest=1000),
+        Method(
+            "split",
+            "operator splitting",
+            split.build,
+            (Feature.RATES_IN_TIME, Feature.ROUNDING),
+            exact=False,
+            largest=1000,
+        ),
     )
 }
 

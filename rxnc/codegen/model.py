@@ -14,7 +14,6 @@ from rxnc.codegen.casts import Casts, rounding
 from rxnc.codegen.effects import effects_of, net_change
 from rxnc.codegen.events import EventTables
 from rxnc.codegen.rows import joined, starts
-from rxnc.errors import InputError
 from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.counters import with_counters
 from rxnc.ir.instants import on_instants
@@ -28,10 +27,6 @@ from rxnc.kernels.interruptions import Interruptions, interrupt
 from rxnc.kernels.job import Carry, Job, Trace
 from rxnc.kernels.lanes import Changes, Lanes
 from rxnc.kernels.records import Flags, Generated, Indices, Order, Reals, Unit
-
-
-class Unsupported(InputError):
-    """A method does not take a feature."""
 
 
 @dataclass(frozen=True)

@@ -74,9 +74,11 @@ def voxel_values(network: Network, parameters: Table, counts: ArrayLike | None =
     return values
 
 
-def _unchanging(network: Network, parameters: Table, exprs: Sequence[Expr]) -> dict[str, Numbers]:
-    """`voxel_values`, with the lets that these expressions read."""
-    values, needed = voxel_values(network, parameters), _needed(network, exprs)
+def unchanging_values(
+    network: Network, parameters: Table, exprs: Sequence[Expr], counts: Mapping[str, Numbers] | None = None
+) -> dict[str, Numbers]:
+    """`voxel_values`, with any counts that are the same everywhere, and the lets that these expressions read."""
+    values, needed = {**voxel_values(network, parameters), **(counts or {})}, _needed(network, exprs)
     for definition in network.definitions:
         if definition.name in needed:
             values[definition.name] = evaluate(definition.value, values)
@@ -110,7 +112,7 @@ def starting_fields(
     """
     assert network.grid
     grid, formulas = network.grid, {s.name: s.initial for s in network.species if s.name not in (*given, *drawn)}
-    values, starts = _unchanging(network, parameters, list(formulas.values())), []
+    values, starts = unchanging_values(network, parameters, list(formulas.values())), []
     for species in network.species:
         if species.name in formulas:
             start = np.asarray(evaluate(species.initial, values))
@@ -139,7 +141,7 @@ def with_drawn_fields(
     grid, own = network.grid, {n: s for n, s in enumerate(network.species) if s.name in drawn}
     if not own:
         return counts
-    values = _unchanging(network, parameters, [species.initial for species in own.values()])
+    values = unchanging_values(network, parameters, [species.initial for species in own.values()])
     shape = (size, *grid.shape)
     by_species = np.array(np.broadcast_to(counts, (size, counts.shape[1]))).reshape(size, -1, *grid.shape)
 
@@ -167,7 +169,7 @@ def _as_counts(values: Table, grid: Grid, what: str, span: Span | None, count_li
 def require_coefficients(network: Network, parameters: Table) -> None:
     """Of diffusion, at the start."""
     assert network.grid
-    values = _unchanging(network, parameters, [diffusion.coefficient for diffusion in network.diffusion])
+    values = unchanging_values(network, parameters, [diffusion.coefficient for diffusion in network.diffusion])
     for diffusion in network.diffusion:
         coefficient = np.array(evaluate(diffusion.coefficient, values), ndmin=1 + len(network.grid.shape))
         what, bad = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -12,6 +12,7 @@ import numpy as np
 
 from rxnc.errors import import_extra
 from rxnc.ir.families import Family, families
+from rxnc.ir.grid import AXES, Grid
 from rxnc.results.samples import FORMAT_VERSION, Output, Samples, Statistics
 
 if TYPE_CHECKING:
@@ -73,6 +74,8 @@ def _ensemble(result: Samples) -> tuple[tuple[str, ...], tuple[int, ...]]:
 def _statistics(summary: Statistics) -> dict[str, np.ndarray]:
     """By (point, time, name), or by (time, name). All are taken as one name, since each look-up searches the names."""
     moments = summary._moments
+    if layout := summary._layout:
+        return {key: _in_voxels(summary, layout.grid, getattr(summary, key)) for key in ("mean", "variance")}
     column = (len(moments.size), -1, 1)
     moments = replace(moments, mean=moments.mean.reshape(column), squares=moments.squares.reshape(column))
     joined = replace(summary, names=("all",), _moments=moments)
@@ -80,15 +83,33 @@ def _statistics(summary: Statistics) -> dict[str, np.ndarray]:
     return {key: v.reshape(*v.shape[:-1], len(summary.time), len(summary.names)) for key, v in both.items()}
 
 
+def _in_voxels(summary: Statistics, grid: Grid, statistic: Callable[[str], np.ndarray]) -> np.ndarray:
+    """With the grid's axes after the name's. What is not a field is the same in every voxel."""
+    rank = 2 if summary.meta.get("repeats") else 1
+    parts = (
+        part.reshape(*part.shape, *[1] * (rank + len(grid.shape) - part.ndim)) for part in map(statistic, summary.names)
+    )
+    return np.stack([np.broadcast_to(part, (*part.shape[:rank], *grid.shape)) for part in parts], axis=rank)
+
+
+def _axes(output: Output) -> Variables:
+    """Of any grid. A name of the user's keeps its label."""
+    if not output._layout:
+        return {}
+    centres = output._layout.grid.centres()
+    own = labels(AXES[: len(centres)], [*_OURS, *chain(*output_labels(output)), *grouped(output)])
+    return {label: ((label,), values) for label, values in zip(own, centres, strict=True)}
+
+
 def _own_dataset(output: Output, data: Variables, coords: Variables) -> Dataset:
     """With the variables that every result, or every summary, has."""
     xarray = import_extra("xarray", "xarray", "a labelled result")
-    coords = {"time": (("time",), output.time)} | coords
+    coords = {"time": (("time",), output.time)} | _axes(output) | coords
     own: Variables = {}
     if isinstance(output, Statistics):
         outer = ("point",) if output.meta.get("repeats") else ()
         coords["name"] = (("name",), np.array(output.names, str))
-        own = {key: ((*outer, "time", "name"), values) for key, values in _statistics(output).items()}
+        own = {key: ((*outer, "time", "name", *_axes(output)), values) for key, values in _statistics(output).items()}
         own["trajectories"] = (outer, output._moments.size if outer else output._moments.size[0])
     else:
         dims, shape = _ensemble(output)
@@ -104,11 +125,13 @@ def grouped(output: Output) -> dict[str, Family]:
     """The families that are one variable each: those with no gaps, and all of species or all of observables."""
     if not (isinstance(output, Samples) and (indexed := output.meta.get("indexed"))):
         return {}
-    species = set(output.species)
+    species, fields = set(output.species), set(output.meta["grid"]["fields"] if output._layout else ())
     return {
         name: family
         for name, family in families(output.names).items()
-        if name in indexed and family.is_full and len({member in species for member in family.members}) == 1
+        if name in indexed
+        and family.is_full
+        and len({(member in species, member in fields) for member in family.members}) == 1
     }
 
 
@@ -125,18 +148,20 @@ def dataset(output: Output, groups: Mapping[str, Family]) -> Dataset:
     data: Variables = {}
     if isinstance(output, Samples):
         dims, shape = _ensemble(output)
-        arrays = [*np.moveaxis(output.counts, 2, 0), *np.moveaxis(output.observed, 2, 0)]
-        columns = {
-            name: each.reshape(*shape, len(output.time)) for name, each in zip(output.names, arrays, strict=True)
-        }
+        arrays, axes = map(output._column, range(len(output.names))), tuple(_axes(output))
+        columns = {name: each.reshape(*shape, *each.shape[1:]) for name, each in zip(output.names, arrays, strict=True)}
+
+        def over(column: np.ndarray) -> tuple[str, ...]:
+            return (*dims, "time", *axes)[: column.ndim]
+
         own = family_labels(output, groups)
         indices = _Indices({*_OURS, *named, *varied, *own})
         for label, family in zip(own, groups.values(), strict=True):
             members = [columns.pop(member) for member in family.members]
-            data[label] = ((*dims, "time", *indices.of(family)), family.stacked(members))
+            data[label] = ((*over(members[0]), *indices.of(family)), family.stacked(members))
         for label, name in zip(named, output.names, strict=True):
             if name in columns:
-                data[label] = ((*dims, "time"), columns[name])
+                data[label] = (over(columns[name]), columns[name])
         coords |= {dim: ((dim,), np.array(axis)) for dim, axis in indices.axes.items()}
     return _own_dataset(output, data, coords)
 
@@ -167,20 +192,24 @@ def stacked_dataset(output: Output) -> Dataset:
         data["varied_values"] = (("varied", _varied_over(output)), np.array(list(output.varied.values())))
     if isinstance(output, Samples):
         dims, shape = _ensemble(output)
-        for key, dim in (("counts", "species"), ("observed", "observables")):
+        observed = "observed_column" if output._layout else "observables"
+        for key, dim, inner in (
+            ("counts", "species", ("species", *_axes(output))),
+            ("observed", "observables", (observed,)),
+        ):
             if names := getattr(output, dim):
-                coords[dim] = ((dim,), np.array(names, str))
-                data[key] = ((*dims, "time", dim), getattr(output, key).reshape(*shape, len(output.time), len(names)))
+                coords[dim], values = ((dim,), np.array(names, str)), getattr(output, key)
+                data[key] = ((*dims, "time", *inner), values.reshape(*shape, *values.shape[1:]))
     return _own_dataset(output, data, coords)
 
 
 def frame(output: Output) -> DataFrame:
-    """One row for each trajectory and time, as in a CSV. What a failed trajectory never reached is NaN."""
+    """One row for each trajectory, time and voxel, as in a CSV. What a failed trajectory never reached is NaN."""
     data = dataset(output, {})
     if isinstance(output, Samples):
         data = data.drop_vars(_BY_TRAJECTORY)
         if output.status.any() and output.counts.dtype.kind == "i":
             species = output_labels(output)[0][: len(output.species)]
             data.update(data[species].where(data[species] >= 0))
-    order = [dim for dim in ("point", "trajectory", "time", "name") if dim in data.dims]
+    order = [dim for dim in ("point", "trajectory", "time", "name", *_axes(output)) if dim in data.dims]
     return data.to_dataframe(order).reset_index()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypedDict
 
 import numpy as np
@@ -34,7 +35,7 @@ class Layout:
             shape=list(self.grid.shape), spacing=self.grid.spacing, periodic=self.grid.periodic, fields=fields
         )
 
-    @property
+    @cached_property
     def widths(self) -> NDArray[np.int64]:
         return np.where(self.is_field, self.grid.voxels, 1).astype(np.int64)
 

@@ -106,12 +106,18 @@ def _samples(
     def column(entry: str | list[str]) -> np.ndarray:
         return file[entry][()] if isinstance(entry, str) else whole(entry[0])[(..., *entry[1:])]
 
-    samples, variables = {}, iter(layout or ())
-    for key, names in _SAMPLES.items():
-        shape = (arrays["status"].size, arrays["time"].size, len(arrays[names]))
-        if layout is None and shape[2]:
-            samples[key] = file[key][()].reshape(shape)
-            continue
-        columns = [column(next(variables)).reshape(shape[:2]) for _ in range(shape[2])]
-        samples[key] = np.stack(columns, axis=2) if columns else np.empty(shape, np.int64 if key == "counts" else float)
-    return samples
+    variables, meta = iter(layout or ()), json.loads(str(arrays["meta"]))
+    outer, axes = (arrays["status"].size, arrays["time"].size), meta["grid"]["shape"] if "grid" in meta else []
+
+    def in_rows(key: str) -> np.ndarray:
+        count = len(arrays[_SAMPLES[key]])
+        if layout is None and count:
+            return file[key][()].reshape(*outer, -1)
+        columns = [column(next(variables)).reshape(*outer, -1) for _ in range(count)]
+        return (
+            np.concatenate(columns, axis=2)
+            if columns
+            else np.empty((*outer, 0), np.int64 if key == "counts" else float)
+        )
+
+    return {"counts": in_rows("counts").reshape(*outer, len(arrays["species"]), *axes), "observed": in_rows("observed")}

@@ -1,64 +1,44 @@
-"""Figures of ensembles. Users' names are drawn as they are, never as mathematics."""
+"""Figures of ensembles."""
 
 from __future__ import annotations
 
-import contextlib
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rxnc.errors import import_extra
-from rxnc.files import check_output, replacing
+from rxnc.results import pictures
 from rxnc.results.display import end_moments, printable, quantiles
+from rxnc.results.figures import PANELS, check_figure, is_animation, panels
 from rxnc.results.samples import Output, Samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PANELS = 12
 _PATHS, _LINES, _DRAWN_TIMES = 5, 10, 500
 
 
-def check_figure(path: Path) -> None:
-    check_output(path, (".png", ".svg", ".pdf"))
-    import_extra("matplotlib", "plot", "a plot")
-
-
-@contextlib.contextmanager
-def panels(path: Path, count: int, title: str) -> Iterator[list[Axes]]:
-    """Axes in a grid, saved when the block ends."""
-    check_figure(path)
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rc("text", parse_math=False, usetex=False)
-        matplotlib.rc("axes.spines", top=False, right=False)
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        columns = 2 if count == 4 else min(count, 3)
-        rows = -(-count // columns)
-        figure = Figure(figsize=(max(6.4, 4.2 * columns), 3 * rows + 0.6), layout="constrained")
-        figure.suptitle(printable(title), wrap=True)
-        yield [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
-        with replacing(path) as part:
-            figure.savefig(part, format=path.suffix[1:].lower(), dpi=110)
-
-
 def plot(output: Output, path: Path) -> None:
-    """Paths with their mean and a band; for a sweep, the mean at the end against the first varied name."""
-    names, meta = output.names[-PANELS:], output.meta
+    """Paths with their mean and a band; for a sweep, the mean at the end against the first varied name.
+
+    On a grid, pictures of the fields.
+    """
+    meta = output.meta
+    fields = meta["grid"]["fields"] if "grid" in meta and not meta.get("repeats") else []
+    check_figure(path, can_animate=bool(fields))
+    names = fields[-pictures.FIELDS :] or output.names[-PANELS:]
     title = f"{meta['name']}, {meta['precision']}"
     if meta.get("method") == "ode":
         title = f"{meta['name']}, the rate equations"
     elif not output.exact:
         title += ", approximate"
-    if len(output.names) > PANELS:
-        title += f" ({PANELS} of {len(output.names)} names)"
+    if len(fields or output.names) > len(names):
+        title += f" ({len(names)} of {len(fields or output.names)} names)"
     if "failures" in meta:
         title += " (failed trajectories left out)"
+    if fields and output._layout:
+        (pictures.animate if is_animation(path) else pictures.draw)(output, output._layout.grid, names, path, title)
+        return
     with panels(path, max(1, len(names)), title) as axes:
         for ax, name in zip(axes, names, strict=False):
             (_sweep if meta.get("repeats") else _paths)(ax, output, name)

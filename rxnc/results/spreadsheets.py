@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 from array import array
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,16 @@ from numpy.typing import NDArray
 from rxnc.errors import InputError, Span
 from rxnc.formats.headings import Names, is_notes
 from rxnc.formats.tables import Table, as_text, is_number
-from rxnc.results.samples import Output, Samples, Statistics
+from rxnc.ir.grid import AXES, Grid
+from rxnc.results.long_form import by_voxel, grid_in, on_grid, voxel_cells
+from rxnc.results.samples import Meta, Output, Samples, Statistics
 from rxnc.status import Status
 
 _SAMPLES = ("trajectory", "time")
 _SUMMARY = ("time", "name", "trajectories", "mean", "variance")
 _NOT_FINITE = {"": np.nan, "nan": np.nan, "inf": np.inf, "'-inf": -np.inf, "-inf": -np.inf}
+
+Row = Sequence[float | str]
 
 
 def _cell(value: float) -> float | str:
@@ -34,6 +39,8 @@ def _headings(output: Output) -> tuple[list[str], list[str]]:
     """Of what was varied, and of the names. An apostrophe sets a name apart from a heading of ours."""
     recorded = set(output.names)
     ours = {*(_SUMMARY if isinstance(output, Statistics) else _SAMPLES)}
+    if output._layout:
+        ours.update(AXES)
     if output.meta.get("repeats"):
         ours |= {"point", *(f"{name}(0)" for name in recorded)}
 
@@ -63,6 +70,15 @@ def write_csv(output: Output, path: Path) -> None:
         # A name with a semicolon in it is quoted too, since some spreadsheets split there.
         risky = any(mark in name for name in (*labels, *output.names) for mark in ";\t\r")
         texts = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC) if risky else writer
+        if output._layout:
+            axes = AXES[: len(output._layout.grid.shape)]
+            if isinstance(output, Statistics):
+                texts.writerow([*labels, _SUMMARY[0], *axes, *_SUMMARY[1:]])
+                texts.writerows(_statistics_by_voxel(output, output._layout.grid, points))
+            else:
+                texts.writerow([*labels, *_SAMPLES, *axes, *names])
+                writer.writerows(_samples_by_voxel(output, output._layout.grid, points))
+            return
         if isinstance(output, Statistics):
             texts.writerow([*labels, *_SUMMARY])
             moments = {n: (np.atleast_2d(output.mean(n)), np.atleast_2d(output.variance(n))) for n in output.names}
@@ -79,6 +95,32 @@ def write_csv(output: Output, path: Path) -> None:
                 writer.writerows([*start, t, *map(_reached, (*c, *o))] for t, c, o in rows)
             else:
                 writer.writerows([*start, t, *c, *map(_cell, o)] for t, c, o in rows)
+
+
+def _samples_by_voxel(result: Samples, grid: Grid, points: Sequence[Row]) -> Iterator[Row]:
+    repeats, places, columns = (
+        result.meta.get("repeats"),
+        voxel_cells(grid),
+        list(map(result.__getitem__, result.names)),
+    )
+    for i, failed in enumerate(result.status):
+        start = [*points[i // repeats], i % repeats] if repeats else [i]
+        for sample, time in enumerate(result.time.tolist()):
+            cells = [map(_reached if failed else _cell, own) for own in by_voxel(grid, [c[i, sample] for c in columns])]
+            yield from ([*start, time, *row] for row in zip(*places, *cells, strict=True))
+
+
+def _statistics_by_voxel(summary: Statistics, grid: Grid, points: Sequence[Row]) -> Iterator[Row]:
+    places, is_sweep = list(zip(*voxel_cells(grid), strict=True)), summary.meta.get("repeats")
+    for name in summary.names:
+        both, text = (
+            [each if is_sweep else each[None] for each in (summary.mean(name), summary.variance(name))],
+            as_text(name),
+        )
+        for p, (point, size) in enumerate(zip(points, summary._moments.size.tolist(), strict=True)):
+            for sample, time in enumerate(summary.time.tolist()):
+                rows = zip(places, *by_voxel(grid, [each[p, sample] for each in both]), strict=True)
+                yield from ([*point, time, *place, text, size, _cell(mean), variance] for place, mean, variance in rows)
 
 
 def _arrange(table: Table) -> int:
@@ -175,11 +217,17 @@ def read_csv(text: str, file: str) -> Samples:
     original = table.header
     at = _arrange(table)
     data, empty, whole = _cells(table, at)
-    cube = _by_trajectory(data, at, file)
+    is_in_our_order = original[at : at + 2] == table.header[at : at + 2]
+    grid, axes = grid_in(table.header_as_written(), data, at, file)
+    if grid:
+        kept = [n for n in range(len(whole)) if n not in axes]
+        table.keep(kept)
+        data, empty, whole = data[:, kept], empty[:: grid.voxels, kept], whole[kept]
+    cube = _by_trajectory(data[:: grid.voxels if grid else 1], at, file)
     empty = empty.reshape(cube.shape)
     _refuse_empty_columns(table, at, empty)
 
-    if original[at : at + 2] == table.header[at : at + 2]:  # in our order, counts come before all observables
+    if is_in_our_order:  # counts come before all observables
         whole[at + 2 :] = np.logical_and.accumulate(whole[at + 2 :])
     species = [n for n in range(at + 2, len(whole)) if whole[n]]
     observables = [n for n in range(at + 2, len(whole)) if not whole[n]]
@@ -193,16 +241,21 @@ def read_csv(text: str, file: str) -> Samples:
         raise InputError("the points do not all have the same trajectories", Span(file), "the file may be cut short")
 
     names = _names(table.header_as_written(), at)
+    meta, counts, observed = Meta(repeats=repeats) if at else Meta(), cube.take(species, 2), cube.take(observables, 2)
+    if grid:
+        fields = np.moveaxis(data.reshape(*cube.shape[:2], grid.voxels, -1), 3, 2)
+        counts, observed, layout = on_grid(grid, fields[:, :, species], fields[:, :, observables])
+        meta["grid"] = layout.described(tuple(names[n] for n in (*species, *observables)))
     return Samples(
         cube[0, :, at + 1].copy(),
         tuple(names[n] for n in species),
-        np.nan_to_num(cube.take(species, 2), nan=-1).astype(np.int64),
+        np.nan_to_num(counts, nan=-1).astype(np.int64),
         tuple(names[n] for n in observables),
-        cube.take(observables, 2),
+        observed,
         status,
         unknown,
         unknown.copy(),
         np.full(len(cube), np.nan),
-        {"repeats": repeats} if at else {},
+        meta,
         {names[n]: cube[::repeats, 0, n] for n in range(1, at)},
     )

@@ -18,6 +18,7 @@ from rxnc.ir import Network, Number, Op, Reaction
 from rxnc.ir.counters import counted_labels
 from rxnc.ir.draws import draws_in
 from rxnc.ir.expr import walk
+from rxnc.ir.fields import voxel_values
 from rxnc.ir.instants import instant
 from rxnc.ir.operations import Numbers
 from rxnc.ir.values import starting_state
@@ -113,7 +114,7 @@ class Carried:
             self._old = network if text == model_text(network) else parse(text, "the result's network")
         self._state = self._checked_state(fires)
         request.check_values(network)
-        self._given = {name for values in request.given() for name in values}
+        self._given = {name for values in (*request.given(), request.fields or ()) for name in values}
         earlier: dict[str, Numbers] = {**result.meta.get("set", {}), **_by_trajectory(result), **self._state.starts}
         self._earlier = {p.name: earlier[p.name] for p in self._old.parameters if p.name in earlier}
         own = {p.name for p in network.parameters} - self._given
@@ -128,6 +129,11 @@ class Carried:
             _lacks(f"'{name}' was not recorded")
         if not {s.name for s in old.species}.intersection(s.name for s in network.species) and old.species:
             raise InputError("the result is of another network", hint="it shares no species with this one")
+        shapes = [str(each.grid or "none") for each in (old, network)]
+        if shapes[0] != shapes[1]:
+            raise InputError(
+                f"the result's grid is {shapes[0]}, and the network's is {shapes[1]}", hint="keep the grid"
+            )
         if result._state is None and (old.moving_parameters() or _can_wait(old)):
             _lacks("an earlier version of rxnc did not keep what its events had changed or left waiting")
         state = result._state or State({}, {}, NOTHING)
@@ -149,14 +155,16 @@ class Carried:
         if size > 1 and asked is not None and request.whole(network, "trajectories") != size:
             raise InputError(f"the result has {size:,} trajectories, not {asked:,}", hint="leave their number out")
         own = {s.name for s in network.species} - self._given
-        values = {**self.inherited, **{n: x for n, x in self._last_counts().items() if n in own}}
+        counts = {name: values for name, values in self._last_counts().items() if name in own}
+        values, fields = (dict(self.inherited), counts) if network.grid else ({**self.inherited, **counts}, {})
         if size == 1:
             values = {name: float(np.ravel(value)[0]) for name, value in values.items()}
-            if asked is None and (request.swept or not request.given()[1]):
+            if asked is None and (request.swept or not request.arrays()):
                 asked = 1
         elif request.swept:
             points = len(next(iter(request.swept.values())))
             values = {name: np.tile(value, points) if np.ndim(value) else value for name, value in values.items()}
+            fields = {name: np.concatenate([field] * points) for name, field in fields.items()}
             values |= {name: column.repeat(size) for name, column in request.swept.items()}
             request, asked = replace(request, swept={}), size * points
         else:
@@ -165,6 +173,7 @@ class Carried:
         return replace(
             request,
             start=None,
+            fields=fields | (request.fields or {}),
             t_start=float(self.result.time[-1]),
             trajectories=asked,
             params={**(params or {}), **(request.params or {})},
@@ -172,7 +181,7 @@ class Carried:
         )
 
     def _last_counts(self) -> Columns:
-        return dict(zip(self.result.species, self.result.counts[:, -1].T.astype(float), strict=True))
+        return dict(zip(self.result.species, self.result.counts[:, -1].swapaxes(0, 1).astype(float), strict=True))
 
     def resumed(self, plan: Plan, observables: Iterable[str]) -> Plan:
         """The plan of `request`, with all else that the trajectories take over."""
@@ -219,7 +228,10 @@ class Carried:
         if old is network and not self._given:
             return np.full((1, len(network.events)), AS_IT_IS, np.int8)
         place = _matched(network.events, old.events, show_event)
-        values = {**starting_state(old, self._earlier), **self._state.moved, **self._last_counts()}
+        values: dict[str, Numbers] = {**starting_state(old, self._earlier), **self._state.moved, **self._last_counts()}
+        if old.grid:
+            columns = np.broadcast_arrays(np.zeros(self.size), *(values[p.name] for p in old.parameters))
+            values = voxel_values(old, np.column_stack(columns)[:, 1:]) | self._last_counts()
         held = triggers(old, values, float(instant(self.result.time[-1])), list(place.values()))
         levels = dict(zip(place, held, strict=True))
         return stacked([levels.get(n, np.full(1, NEW, np.int8)) for n in range(len(network.events))])

@@ -107,6 +107,7 @@ def _second_look(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points:
         keeping=Keeping(),
         species=(),
         observables=(),
+        layout=plan.layout and replace(plan.layout, is_field=()),
         max_firings=longest if plan.max_firings is None else min(plan.max_firings, longest),
     )
     schedule = full_schedule(len(rows), plan.t_start, float(plan.times[-1]))

@@ -31,6 +31,7 @@ from rxnc.runtime.engine import Engine
 from rxnc.runtime.ensemble import Executor
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.requests import AllSettings, Request, Settings, observing, split_values, sweep_points
+from rxnc.runtime.resolution import lost_reactions
 from rxnc.runtime.runners import Runner, runner_for
 from rxnc.runtime.threads import available
 from rxnc.version import __version__
@@ -302,6 +303,8 @@ class Kernel:
         if isinstance(engine, Engine):
             swept = request.swept if plan.repeats > 1 else {}  # points of one trajectory each are judged together
             found = doubts(engine, plan, engine.schedule(plan), readings, tally, swept)
+            if self.network.grid:
+                found += lost_reactions(self.network, plan, output)
             if engine.compiled.jumps.rounded:
                 found += engine.compiled.jumps.rounding_warnings(*split_values(self.network, {**fixed, **varied}))
         else:

@@ -115,10 +115,7 @@ class Request:
         self.params, self.initial = (given and by_member(network, given) for given in (self.params, self.initial))
         if not self.swept:
             return
-        fixed, varied = self.given()
-        fields = self.fields or {}
-        differ = len(varied) > len(self.swept) or any(len(rows) > 1 for rows in fields.values())
-        if differ or {*fixed, *fields} & self.swept.keys():
+        if len(self.arrays()) > len(self.swept) or {*self.given()[0], *(self.fields or ())} & self.swept.keys():
             raise InputError("a sweep sets each other name to one number", hint="do not both set and vary a name")
         for name in self.swept.keys() & set(network.families):
             hint = "vary a parameter that its members are defined by, or name one of them"
@@ -130,6 +127,10 @@ class Request:
         fixed = {name: float(np.asarray(value, float)) for name, value in values.items() if not np.ndim(value)}
         return fixed, {name: np.array(v, float) for name, v in values.items() if name not in fixed} | self.swept
 
+    def arrays(self) -> Columns:
+        """All that has a row for each trajectory, or for each point."""
+        return self.given()[1] | {name: rows for name, rows in (self.fields or {}).items() if len(rows) > 1}
+
     def plan(self, network: Network, method: Method, count_limit: int = limits.COUNT) -> Plan:
         def starts(params: Given, initial: Given) -> tuple[NDArray[np.float64], Amounts]:
             if method.fires:
@@ -140,7 +141,7 @@ class Request:
         parameters, initial = starts(self.params, self.initial)
         self._settle_names(network)
         fixed, varied = self.given()
-        arrays = varied | {name: rows for name, rows in fields.items() if len(rows) > 1}
+        arrays = self.arrays()
         if len(lengths := sorted(set(map(len, arrays.values())))) > 1 and not self.swept:
             raise InputError(f"the arrays have different lengths: {lengths}", hint="give one value for each trajectory")
         rows, repeats = len(next(iter(arrays.values()), ())), 1

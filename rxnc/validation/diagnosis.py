@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rxnc.codegen.methods import choose
+from rxnc.codegen.methods import Method, choose
 from rxnc.ir import Arithmetic, Network, Precision
 from rxnc.ir.precision import DOUBLE, MODES, SINGLE
 from rxnc.language.printing import show_reaction
@@ -35,12 +35,8 @@ def _diagnosed(trials: Trials, candidate: Candidate) -> Diagnosis:
     if trials.broken:
         return Diagnosis("failed trajectories", "the model itself, even with fp64", trials.broken)
     outcome, network = trials.outcome(candidate), trials.network
-    request = Request(1, params=trials.options.get("params"), initial=trials.options.get("initial"))
-    counts = trials.pilot_states()
-    affordable = max(8, min(_STATES, 10**6 // max(1, len(network.reactions))))
-    states = counts[np.random.default_rng(0).permutation(len(counts))[:affordable]]
     method = choose(network, trials.method)
-    found = findings(network, candidate.precision, outcome, request.plan(network, method), states)
+    found = [] if network.grid else _findings(trials, candidate, method)
     attempts: dict[Candidate, Finding | None] = {}
     for cure, finding in _attempts(network, candidate, found, method.leaps):
         attempts.setdefault(cure, finding)
@@ -52,6 +48,14 @@ def _diagnosed(trials: Trials, candidate: Candidate) -> Diagnosis:
     if outcome.failure:
         return Diagnosis("failed trajectories", "some trajectories", outcome.failure[2])
     return _described(network, next(iter(found), None), "", "")
+
+
+def _findings(trials: Trials, candidate: Candidate, method: Method) -> list[Finding]:
+    network, counts = trials.network, trials.pilot_states()
+    request = Request(1, params=trials.options.get("params"), initial=trials.options.get("initial"))
+    affordable = max(8, min(_STATES, 10**6 // max(1, len(network.reactions))))
+    states = counts[np.random.default_rng(0).permutation(len(counts))[:affordable]]
+    return findings(network, candidate.precision, trials.outcome(candidate), request.plan(network, method), states)
 
 
 def _cured(report: Report) -> bool:
@@ -80,7 +84,10 @@ def _attempts(
     network: Network, failed: Candidate, found: list[Finding], leaping: bool
 ) -> Iterator[tuple[Candidate, Finding | None]]:
     precision, first = failed.precision, next(iter(found), None)
-    leaps = Finding("too long a leap", "leaps", None, "a shorter leap brings the error within the tolerance", 0)
+    step = "step" if network.grid else "leap"
+    leaps = Finding(
+        f"too long a {step}", f"{step}s", None, f"a shorter {step} brings the error within the tolerance", 0
+    )
     for factor in (3, 10) if leaping and not (first and first.weight > 0.05) else ():
         yield replace(failed, epsilon=float(f"{(failed.epsilon or Plan.epsilon) / factor:.2g}")), leaps
     grave = [f for f in found if first and f.weight >= first.weight / 10][:3]

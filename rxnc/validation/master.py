@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rxnc.codegen.methods import choose
 from rxnc.ir import Network, Reaction
 from rxnc.ir.checks import require_network
 from rxnc.ir.counters import with_counters
@@ -17,9 +18,10 @@ from rxnc.ir.evaluate import evaluate, with_definitions
 from rxnc.ir.instants import sample_instants
 from rxnc.ir.jumps import Jumps, as_jumps
 from rxnc.ir.settings import checked_whole
+from rxnc.ir.unrolling import unrolled
 from rxnc.ir.values import Given, by_member, drawn_names, starting_values
 from rxnc.results.samples import Names
-from rxnc.runtime.requests import checked_times
+from rxnc.runtime.requests import Request, checked_times
 from rxnc.validation.enclosures import Vector
 from rxnc.validation.projection import Projection
 from rxnc.validation.reach import Budget, Unsolvable
@@ -29,6 +31,7 @@ from rxnc.validation.stops import Cell, Ledger, atoms, pooled
 
 TRUNCATION, MOST_STATES = 5e-10, 200_000
 _LARGEST_ERROR = 1e-3
+_MOST_UNROLLED = 1000
 
 
 @dataclass
@@ -48,7 +51,7 @@ class _Course:
 class Solution:
     """`error` bounds the sum of the errors of a distribution's probabilities, whatever their cause.
 
-    With one time, each statistic is a number.
+    With one time, each statistic is a number. That of a family, or of a field on a grid, has their indices last.
     """
 
     def __init__(self, time: float | Vector, projection: Projection, instants: set[float], course: _Course) -> None:
@@ -98,8 +101,13 @@ class Solution:
         return self._each(name, lambda x, p: np.average((x - np.average(x, weights=p)) ** 2, weights=p))
 
     def _each(self, name: str, statistic: Callable[[Vector, Vector], float]) -> float | Vector:
-        values = np.array([statistic(*self.distribution(name, n)) for n in range(len(self._times))])
-        return values if np.ndim(self.time) else float(values[0])
+        def of_one(at: int) -> Vector:
+            return np.array([statistic(*self.distribution(self.names[at], n)) for n in range(len(self._times))])
+
+        values = Names(self.names).looked_up(name, of_one)
+        if np.ndim(self.time):
+            return values
+        return values[0] if values.ndim > 1 else float(values[0])
 
     def __repr__(self) -> str:
         return f"<Solution: {len(self._projection.states):,} states, {len(self._times)} times, error {self.error:.1g}>"
@@ -115,6 +123,8 @@ def exact(
 ) -> Solution:
     """Solve the master equation at a time, or at several. Raises `InputError` where that is out of reach."""
     require_network(network)
+    if network.grid:
+        network, initial = _unrolled(network, params, initial)
     for derivative in network.derivatives:
         raise Unsolvable(
             f"the master equation takes no continuous variable, such as '{derivative.name}'", derivative.span
@@ -148,6 +158,22 @@ def exact(
     if not course.error < _LARGEST_ERROR:
         raise Unsolvable("the master equation is too stiff")
     return Solution(asked if np.ndim(t) else float(asked[0]), projection, instants, course)
+
+
+def _unrolled(network: Network, params: Given, initial: Given) -> tuple[Network, Given]:
+    """A grid as a plain network, and the start of each of its species."""
+    assert network.grid
+    if len(network.species) * network.grid.voxels > _MOST_UNROLLED:
+        message = f"the master equation takes grids of up to {_MOST_UNROLLED:,} counts in all"
+        raise Unsolvable(message, network.grid.span, "use fewer voxels, or simulate instead")
+    plan = Request(1, params=params, initial=initial).plan(network, choose(network, "auto"))
+    for name in plan.drawn:
+        raise Unsolvable(f"the master equation takes no draws, as in '{name}'", hint="set it, or simulate instead")
+    plain = unrolled(network)
+    return plain, {
+        s.name: column if len(column) > 1 else column[0]
+        for s, column in zip(plain.species, plan.initial.T, strict=True)
+    }
 
 
 def _with_plain_reactions(network: Network, jumps: Jumps, parameters: Vector) -> Network:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rxnc.files import PathLike, as_path
 from rxnc.results.display import printable
-from rxnc.results.plots import PANELS, panels
+from rxnc.results.figures import PANELS, panels
 from rxnc.validation.marginals import STOP_SHARE, Marginal
 
 if TYPE_CHECKING:

@@ -18,8 +18,10 @@ from rxnc.ir.precision import DOUBLE
 from rxnc.results.result import Result
 from rxnc.runtime.carrying import some_of
 from rxnc.runtime.kernel import AllOptions, Kernel
+from rxnc.runtime.resolution import is_about_the_spacing
 from rxnc.validation.marginals import STOP_SHARE, STOP_TIME, Marginal, Vector
 from rxnc.validation.master import MOST_STATES, Solution, exact
+from rxnc.validation.probes import Probes, joined
 from rxnc.validation.reach import Unsolvable
 from rxnc.validation.reports import Report
 from rxnc.validation.statistics import Comparison, adjust, compare, judge
@@ -28,6 +30,7 @@ Marginals = dict[tuple[int, str], Marginal]  # by sample and name
 _FEW_STOPS = 0.1  # a share of the trajectories
 _STOPS = -1  # the sample under which the stops are kept, apart from users' names
 _PILOT, _STATES, _PATIENCE = 256, 20_000, 100
+_LEAST_PILOT, _FEW_VOXELS, _CELLS = 8, 8, 2**24  # on a grid
 _OTHER_SEED = 0x9E3779B97F4A7C15  # the reference must not share its random numbers with what it judges
 
 
@@ -101,16 +104,45 @@ class Trials:
         self._stops = any(event.stops for event in network.events)
         self._outcomes: dict[Candidate, Outcome] = {}
         self._seed = options["seed"] or 0
-        self._small = AllOptions(trajectories=min(_PILOT, options["trajectories"] or 1), client=None, progress=False)
+        self._is_large = bool(network.grid and network.grid.voxels > _FEW_VOXELS)
+        size = min(_LEAST_PILOT if self._is_large else _PILOT, options["trajectories"] or 1)
+        self._small = AllOptions(trajectories=size, client=None, progress=False)
+        self._probes: Probes | None = None
+        self._at_once = 0  # trajectories, on a grid
+        if network.grid:
+            first = self._simulated(
+                self._fp64, options | self._small | AllOptions(trajectories=min(size, _LEAST_PILOT))
+            )
+            self._probes, self._at_once = (
+                Probes(first),
+                max(1, _CELLS // (first.counts[0].size + first.observed[0].size)),
+            )
         self.pilot = self._run(self._fp64, **self._small)
+        for text in filter(is_about_the_spacing, self.pilot.meta["warnings"]):  # no precision is to blame for that
+            warnings.warn(text, RxncWarning, stacklevel=3)
         self.reference_name, self.reference, self.broken = "fp64", Marginals(), self.pilot.meta.get("failures", "")
         if not self.broken and (reference == "fp64" or not self._solve(required=reference == "exact")):
             result = self._run(self._fp64, seed=self._seed ^ _OTHER_SEED)
             self.reference, self.broken = marginals(result, self._stops), result.meta.get("failures", "")
 
     def _run(self, kernel: Kernel, **changes: Unpack[AllOptions]) -> Result:
+        """On a grid it keeps only the probes. Unless it carries a result on, it runs in parts that fit in memory."""
+        options = self.options | changes
+        if not self._probes:
+            return self._simulated(kernel, options)
+        size, parts = options["trajectories"] or 1, list[Result]()
+        each = size if options.get("start") else self._at_once
+        for first in range(0, size, each):
+            seed = ((options["seed"] or 0) + (first << 32)) % 2**64
+            own = AllOptions(trajectories=min(each, size - first), seed=seed)
+            parts.append(self._probes.of(self._simulated(kernel, options | own)))
+            if parts[-1].status.any():
+                break
+        return joined(parts)
+
+    def _simulated(self, kernel: Kernel, options: AllOptions) -> Result:
         """The run's own warnings are left to the report. Any other goes on to the caller."""
-        options = self.options | changes | AllOptions(on_failure="keep")
+        options = options | AllOptions(on_failure="keep")
         if isinstance(start := options.get("start"), Result):
             options["start"] = some_of(start, options["trajectories"] or 1)
         with warnings.catch_warnings(record=True) as caught:
@@ -126,6 +158,8 @@ class Trials:
         try:
             if self.pilot.meta["t_start"] or self.options.get("start"):
                 raise Unsolvable("the master equation is solved from t = 0 alone")
+            if self._is_large and not required:
+                raise Unsolvable("the grid is large")
             solution = exact(self.network, self.pilot.time, params=params, initial=initial, max_states=most)
             self.reference = exact_marginals(solution, self.pilot.names, self._stops)
         except Unsolvable as error:
@@ -182,7 +216,11 @@ class Trials:
             failed=len(failed),
             stalled_share=float(result.stalls.sum() / max(1, result.firings.sum())),
         )
-        report.warnings = [text for text in result.meta["warnings"] if text not in self.network.warnings]
+        report.warnings = [
+            text
+            for text in result.meta["warnings"]
+            if text not in self.network.warnings and not is_about_the_spacing(text)
+        ]
         if failed.size:
             status, _, _, _, culprit = result.meta["statuses"][0]
             return Outcome(report, {}, (int(status), int(culprit), result.meta["failures"]))
@@ -207,4 +245,4 @@ class Trials:
 
     @cached_property
     def _timed_size(self) -> int:
-        return int(np.clip(2e7 / (self.pilot.firings.mean() + 1), 128, 50_000))
+        return int(np.clip(2e7 / (self.pilot.firings.mean() + 1), 1 if self._probes else 128, 50_000))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from rxnc.codegen.methods import Method, choose
 from rxnc.errors import InputError
-from rxnc.ir import MODES, Network, Precision
+from rxnc.ir import Network, Precision
 from rxnc.ir.checks import require_network
 from rxnc.ir.jumps import as_jumps
 from rxnc.ir.settings import checked_positive
@@ -55,7 +55,7 @@ def validate(
     if precision is None:
         annotated = network.precision != Precision() or any(r.arithmetic for r in network.reactions)
         precision = str(network.precision) if annotated or not chosen.exact else "all"
-    precisions = list(MODES.values()) if precision in ("all", "auto") else [Precision.parse(precision)]
+    precisions = chosen.modes if precision in ("all", "auto") else [Precision.parse(precision)]
     candidates = [Candidate(p, epsilon=request.epsilon) for p in precisions]
     options = _settled(network, request, chosen)
     with connected(client) as connection:
@@ -82,12 +82,12 @@ def _settled(network: Network, request: Request, method: Method) -> AllOptions:
         request.points = request.whole(network, "points") or DEFAULT_POINTS
     request.start = start and some_of(start, request.trajectories)
     plan = (Carried(network, request, method.fires).request() if start else request).plan(network, method)
-    if request.given()[1]:
+    if request.arrays():
         raise InputError("validation takes one number for each name", hint="validate each set of values by itself")
     return AllOptions(
         trajectories=request.trajectories,
         params=request.params,
-        initial=request.initial,
+        initial={**(request.initial or {}), **(request.fields or {})},
         record=request.record,
         times=plan.times,
         seed=plan.seed,

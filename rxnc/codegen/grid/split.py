@@ -10,10 +10,9 @@ from rxnc.analysis.graph import COUNTS, PLACE, Node, cone
 from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.grid.kinetics import Kinetics
 from rxnc.codegen.grid.space import Gridded
-from rxnc.codegen.model import Model, Stepper, Unsupported
+from rxnc.codegen.model import Model, Stepper
 from rxnc.errors import InputError
 from rxnc.ir import Grid
-from rxnc.ir.precision import DOUBLE
 from rxnc.kernels.grid.split.pace import Pace
 from rxnc.kernels.grid.split.reactions import Reactor
 from rxnc.kernels.grid.split.stepper import Split, step_split
@@ -25,9 +24,6 @@ from rxnc.kernels.sparse.tree import empty_tree
 
 
 def build(model: Model) -> Stepper:
-    if model.precision.sum.emulated or model.precision.clock != DOUBLE:
-        hint = "it rounds the propensities alone: use a mixed mode, or the method rdme"
-        raise Unsupported("operator splitting does not take sums in 16 bits, or a clock below fp64", hint=hint)
     _refuse_equalities(model)
     gridded = Gridded(model, in_planes=True, narrowest=COUNT_WIDTH, count_limit=limits.SPLIT_COUNT)
     g, reactions, team = model.graph, model.network.reactions[: gridded.first_hop], _team(gridded)
