@@ -6,9 +6,9 @@ which is fifty times quicker than drawing each, and a failure shows the input th
 
 from __future__ import annotations
 
+import argparse
 import random
 import re
-import sys
 import tempfile
 import time
 import warnings
@@ -19,6 +19,7 @@ from pathlib import Path
 from hypothesis import HealthCheck, Phase, given, settings, strategies
 
 import rxnc
+from rxnc.codegen.methods import ON_A_GRID
 from rxnc.formats.bionetgen.reader import read_net
 from rxnc.formats.notes import Notes
 from rxnc.formats.series import read_series
@@ -52,6 +53,17 @@ let s = sum(i * X[i] for i in 1..N)
 when s > 2 after exponential(9): X[1..N] = binomial(Y, 0.5), Y = round(normal(3, 1))
 observe r, s
 """
+SPACE = """const h = 0.5
+grid nx = 3, ny = 2, spacing = h, periodic = true
+species A = if(x < h, 9, 0), X[1..2] = poisson(2)
+param D = 1
+diffuse A = D * (1 + y), X[1..2] = 0.1
+r: A + X[1] <=> X[2] ; A * X[1] * (1 + sin(t)), x * X[2]
+let left = total(A), share = A / left
+when left < 9 and total(X[2] * x) > 0: A = binomial(A, 0.5), D = left
+stop when t > 0.05
+observe share, left, r
+"""
 NET = """begin parameters
  1 k 0.5 # Constant
  2 j 2*k^2
@@ -72,7 +84,7 @@ begin groups
 end groups
 """
 _WORDS = [
-    *re.findall(r"\w+|\S", RXN + RICH + NET),
+    *re.findall(r"\w+|\S", RXN + RICH + SPACE + NET),
     "\n",
     " ",
     "\t",
@@ -122,22 +134,29 @@ def _mutant(text: str, rng: random.Random) -> str:
 def _runs(network: rxnc.Network, rng: random.Random) -> None:
     """What parses must print, parse again, and generate code. Some of it is run too."""
     assert unparse(rxnc.parse(unparse(network))) == unparse(network)
+    if network.grid:
+        kernel = rxnc.Kernel(network, method=rng.choice(list(ON_A_GRID)))
+        if rng.random() < 0.02 and network.grid.voxels < 1000 and not any(event.period for event in network.events):
+            str(kernel.simulate(0.1, 1, 2, max_firings=1000, on_failure="keep"))  # this compiles its propensities
+        return
     compile(rxnc.tools.source(rxnc.Kernel(network)), "kernel", "exec")
     if rng.random() < 0.2 and not any(event.period for event in network.events):  # a tiny period is long work
         rxnc.Kernel(network, method="sparse").simulate(0.1, 1, 2, max_firings=100, on_failure="keep")
 
 
 @cache
-def _stored(suffix: str) -> bytes:
+def _stored(suffix: str, text: str = RXN) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        result = rxnc.compile(rxnc.parse(RXN), method="sparse").simulate(1, 2, 3, on_failure="keep")
+        result = rxnc.compile(rxnc.parse(text), method="rdme" if text is SPACE else "sparse").simulate(
+            1, 2, 3, on_failure="keep"
+        )
         result.save(path := Path(folder) / f"result{suffix}")
         return path.read_bytes()
 
 
 def _result_file(rng: random.Random, folder: Path) -> tuple[object, Callable[[], object]]:
     path = folder / rng.choice(("result.csv", "result.npz"))
-    data = bytearray(_stored(path.suffix))
+    data = bytearray(_stored(path.suffix, rng.choice((RXN, SPACE))))
     if path.suffix == ".csv":
         data = bytearray(_mutant(data.decode(), rng).encode(errors="replace"))
     for _ in range(rng.randrange(1, 4) * (path.suffix == ".npz")):
@@ -161,6 +180,7 @@ def _series(text: str) -> object:
 TARGETS = {
     "rxn": _text(RXN, lambda text, rng: _runs(rxnc.parse(text), rng)),
     "rich": _text(RICH, lambda text, rng: _runs(rxnc.parse(text), rng)),
+    "space": _text(SPACE, lambda text, rng: _runs(rxnc.parse(text), rng)),
     "net": _text(NET, lambda text, rng: _runs(read_net(Source("f.net", text), Notes()), rng)),
     "precision": _text("uniform-fp16-rtn, clock = bf16-sr, casts = published", lambda text, rng: Precision.parse(text)),
     "table": _text('Title\nk;"A"\n0,5;3\n\n1e-3;4\n', lambda text, rng: parameter_table(text, "f.csv", ["k", "A"])),
@@ -197,12 +217,17 @@ def fuzz(target: str, inputs: int) -> int:
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        _stored(".npz")
+        for text in (RXN, SPACE):
+            _stored(".npz", text)
         batch()
     return len(accepted)
 
 
 if __name__ == "__main__":
-    each = int(sys.argv[1] if sys.argv[1:] else 1_000_000) // len(TARGETS)
-    for name in TARGETS:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("inputs", type=int, nargs="?", default=1_000_000)
+    parser.add_argument("--targets", nargs="+", default=list(TARGETS), choices=list(TARGETS))
+    options = parser.parse_args()
+    each = options.inputs // len(options.targets)
+    for name in options.targets:
         print(f"{name}: {each:,} inputs, {fuzz(name, each):,} read, and the rest refused", flush=True)

@@ -85,7 +85,7 @@ def _cost_ratios(network: rxnc.Network, end: float | None) -> list[float]:
 
 
 def overhead() -> None:
-    rows = [[name, *_cost_ratios(rxnc.load(name), None)] for name in examples()]
+    rows = [[name, *_cost_ratios(rxnc.load(name), None)] for name in examples() if not rxnc.load(name).grid]
     if DATA.is_dir():
         for name, end in LARGE_ENDS.items():
             rows.append([name, *_cost_ratios(rxnc.load(DATA / "bionetgen" / f"{name}.net"), end)])

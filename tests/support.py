@@ -22,6 +22,7 @@ from rxnc.codegen.methods import STOCHASTIC
 ALPHA = 1e-4
 EXACT_METHODS = [name for name, method in STOCHASTIC.items() if method.exact]
 SOUND_MODES = ["fp64", "fp32", "mixed-fp16-sr", "mixed-bf16-sr", "uniform-fp16-sr", "uniform-bf16-sr"]
+WELL_MIXED = [name for name in rxnc.tools.examples() if not rxnc.load(name).grid]
 RXNC = [sys.executable, "-m", "rxnc"]
 
 

@@ -1,4 +1,4 @@
-"""The examples that use draws, delays, tables and indices, each against the closed form in its heading."""
+"""The examples that use draws, delays, tables, indices and grids, each against the closed form in its heading."""
 
 import numpy as np
 import pytest
@@ -69,6 +69,28 @@ def test_the_chains_have_binomial_lengths(method):
         return (chains.cumsum(1) <= random.integers(50, size=(4000, 1))).sum(1)
 
     check(sample, follows(stats.binom(600, -np.expm1(-1.5) / 50)), wrong=1.15)
+
+
+@pytest.mark.parametrize("method", ["rdme", "split"])
+def test_the_morphogen_falls_off_over_its_length(method):
+    """Between reflecting walls, the steady mean is a hyperbolic cosine, and the counts are Poisson."""
+    compiled, x = rxnc.compile(rxnc.load("morphogen"), method=method), (np.arange(50) + 0.5) * 0.2
+    shape = np.cosh((10 - x) / 2)
+    steady = 1000 * shape / shape.sum()
+
+    def sample(w):
+        start = np.random.default_rng(0).poisson(steady, (12, 50))
+        return compiled.simulate(20, points=2, seed=1, params={"D": 0.4 * w}, initial={"M": start})["M"][:, -1]
+
+    check(sample, lambda counts: has_mean(steady @ x)(counts @ x), wrong=1.5)
+
+
+def test_the_turing_pattern_has_the_wavelength_that_grows_fastest():
+    compiled = rxnc.compile(rxnc.load("turing"), method="split")
+    power = abs(np.fft.fft2(compiled.simulate(12, 4, 2, seed=1)["U"][:, -1])) ** 2
+    waves = np.hypot(*np.meshgrid(*[np.fft.fftfreq(48)] * 2)) * 48
+    rings = [power[:, waves.round() == n].mean() for n in range(1, 24)]
+    assert 1 + np.argmax(rings) == round(48 / 12.8) and max(rings) > 30 * rings[-1]
 
 
 def test_the_rate_equations_of_the_cell_divide_evenly():

@@ -10,11 +10,23 @@ import pytest
 from scipy import stats
 
 import rxnc
-from rxnc.codegen.methods import METHODS, STOCHASTIC, Feature, Unsupported
-from rxnc.formats import examples
+from rxnc.codegen.methods import METHODS, ON_A_GRID, STOCHASTIC, Feature, Unsupported
 from rxnc.ir import MODES
 from rxnc.status import Status
-from tests.support import ALPHA, EXACT_METHODS, SOUND_MODES, check, cli, ends, follows, has_mean, kernel, parse, same
+from tests.support import (
+    ALPHA,
+    EXACT_METHODS,
+    SOUND_MODES,
+    WELL_MIXED,
+    check,
+    cli,
+    ends,
+    follows,
+    has_mean,
+    kernel,
+    parse,
+    same,
+)
 
 every_method = pytest.mark.parametrize("method", STOCHASTIC)
 exact_methods = pytest.mark.parametrize("method", EXACT_METHODS)
@@ -117,7 +129,7 @@ def test_published_casts_give_the_bias_that_the_master_equation_predicts():
     assert has_mean(291.75)(x) > ALPHA > has_mean(316.14)(x)
 
 
-@pytest.mark.parametrize("name", examples())
+@pytest.mark.parametrize("name", WELL_MIXED)
 def test_sparse_and_direct_agree_on_every_bundled_network(name):
     network = rxnc.load(name)
     end = {"schlogl": 0.3, "schlogl_rescaled": 0.3, "vilar": 0.5, "repressilator": 0.6, "delayed_oscillator": 30}.get(
@@ -159,11 +171,11 @@ def test_sparse_follows_a_total_that_swings_by_twelve_decades():
     check(ends(kernel(text, method="sparse"), "P", 8), follows(stats.poisson(2)))
 
 
-@every_method
+@pytest.mark.parametrize("method", METHODS | ON_A_GRID)
 def test_the_manual_and_the_help_list_a_method_as_its_record_has_it(method):
-    page, record = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(), METHODS[method]
+    page, record = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(), (METHODS | ON_A_GRID)[method]
     rows = {name: rest for name, *rest in re.findall(r"(?m)^\| `(\w+)` \| (yes|no) \|(.*)", page)}
-    assert rows.keys() == METHODS.keys()
+    assert rows.keys() == (METHODS | ON_A_GRID).keys()
     exact, about = rows[method]
     assert exact == ("yes" if record.exact else "no")
     refused = [feature for feature in Feature if feature not in record.takes]

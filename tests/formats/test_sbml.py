@@ -5,10 +5,10 @@ from scipy import stats
 
 import rxnc
 from bench.dsmts import score
-from rxnc.formats import examples, save
+from rxnc.formats import save
 from rxnc.language.printing import show_reaction, unparse
 from tests.formats.sbml_models import Model, sampler
-from tests.support import check, cli, follows, has_mean, parse
+from tests.support import WELL_MIXED, check, cli, follows, has_mean, parse
 
 
 def test_local_parameters_stay_apart(tmp_path):
@@ -133,7 +133,7 @@ every 0.7: "b c" = 3
 """
 
 
-@pytest.mark.parametrize("name", [*(name for name in examples() if name not in BEYOND_SBML), "eventful"])
+@pytest.mark.parametrize("name", [*(name for name in WELL_MIXED if name not in BEYOND_SBML), "eventful"])
 def test_a_round_trip_is_valid_sbml_and_keeps_the_trajectories(tmp_path, name):
     network = parse(EVENTFUL) if name == "eventful" else rxnc.load(name)
     save(network, tmp_path / "m.xml")

@@ -13,10 +13,9 @@ from bench.loopback import cluster
 from bench.random_networks import MEMBERS, Family
 from rxnc.codegen.methods import STOCHASTIC
 from rxnc.codegen.tau import method as tau
-from rxnc.formats import examples
 from rxnc.runtime import doubts
 from rxnc.runtime.engine import Engine
-from tests.support import EXACT_METHODS, RXNC, SOUND_MODES, kernel, process, same
+from tests.support import EXACT_METHODS, RXNC, SOUND_MODES, WELL_MIXED, kernel, process, same
 
 pytestmark = pytest.mark.filterwarnings("error::rxnc.RxncWarning")
 every_method = pytest.mark.parametrize("method", STOCHASTIC)
@@ -138,7 +137,7 @@ def test_a_second_look_finds_what_the_first_readings_leave_open(method, output, 
     assert not all(at_first)
 
 
-@pytest.mark.parametrize("name", examples())
+@pytest.mark.parametrize("name", WELL_MIXED)
 def test_no_example_pays_for_a_second_look(name, monkeypatch):
     monkeypatch.delattr(doubts, "_second_look")
     assert rxnc.compile(rxnc.load(name), "mixed-bf16-sr").simulate(trajectories=32, seed=1).meta["warnings"] == []

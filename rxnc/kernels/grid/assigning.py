@@ -26,15 +26,15 @@ def assign_in_voxels(assigner: Assigner, request: int, argument: int) -> int:
     """TAKE has an event. A request from 0 on is a species, with the field to give it. Returns whether all went well."""
     space = assigner.space
     if request >= 0:
-        return _put(assigner, request, argument)
+        return integer(_put(assigner, request, argument))
     if request == TAKE:
-        return _take(assigner, argument)
+        return integer(_take(assigner, argument))
     if request == OPEN or assigner.events.queued == 1:
         assigner.taken = 0
     if request == SETTLE and assigner.regrades:
         call(space, GRADE, 0)
     call(space, ADD_UP, assigner.totals_read)
-    return True
+    return 1
 
 
 @inlined

@@ -89,7 +89,7 @@ def _wary(pace: Pace, usual: float, time: float) -> float:
 def _may_trigger(pace: Pace, time: float, span: float) -> bool:
     space, machine, ratio = pace.space, pace.space.interpreter, span / pace.last_span
     for n in range(space.totals[WATCHED]):
-        reach, row = 1 + 3 * pace.movement[n] * larger(ratio, sqrt(ratio)), space.total_row[n]
+        reach, row = 1 + 3 * (pace.movement[n] + 1) * larger(ratio, sqrt(ratio)), space.total_row[n]
         space.lanes.counts[row], machine.reach[row] = pace.before[n] - reach, pace.before[n] + reach
     machine.now = machine.until = time
     call(machine, pace.watch_program, 0)
