@@ -88,7 +88,8 @@ def _attempts(
     leaps = Finding(
         f"too long a {step}", f"{step}s", None, f"a shorter {step} brings the error within the tolerance", 0
     )
-    for factor in (3, 10) if leaping and not (first and first.weight > 0.05) else ():
+    factors = (3, 10, 30, 100) if network.grid else (3, 10)  # the error of splitting falls only as epsilon does
+    for factor in factors if leaping and not (first and first.weight > 0.05) else ():
         yield replace(failed, epsilon=float(f"{(failed.epsilon or Plan.epsilon) / factor:.2g}")), leaps
     grave = [f for f in found if first and f.weight >= first.weight / 10][:3]
     together = failed

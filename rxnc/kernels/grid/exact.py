@@ -94,7 +94,7 @@ def step_exactly(exact: Exact, budget: int, proposed: int) -> int:
             later, total = lanes.window_end[0], 1.0
         elif total > 0:
             channel = _outcome(exact, trial, arrival)
-            if not 0 <= exact.choice.total < inf:  # its bound hid that, until now
+            if not abs(exact.choice.total) < inf:  # its bound hid that; a negative one is -inf
                 exact.bad_voxel, exact.bad_rate, channel = exact.voxel, exact.choice.total, NO_FIRING
                 exact.choice.total = 0.0
         if not advance(clocked, time, later, channel, total, exact.stirred):

@@ -9,6 +9,7 @@ from math import inf
 
 from rxnc.kernels.grid.space import WATCHED, Space
 from rxnc.kernels.grid.split.team import Team
+from rxnc.kernels.grid.voxels import Voxels, count_of
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Reals, Record, inlined, jit
 from rxnc.numerics.operations import sqrt
@@ -26,7 +27,7 @@ class Pace(Record):
 
     busyness: float = 0.0
     turnover: float = 0.0
-    since: float = 0.0  # the start, or the last event that changed anything
+    since: float = 0.0  # the start, or the last event that changed anything; -inf if that left all voxels alike
     last_span: float = 0.0
     # By watched total.
     before: Reals
@@ -36,9 +37,18 @@ class Pace(Record):
 @jit
 def begin_anew(pace: Pace) -> None:
     space = pace.space
-    pace.since, pace.last_span = space.lanes.time[0], 0.0
+    pace.since, pace.last_span = -inf if _is_even(space.voxels) and pace.caution == 1 else space.lanes.time[0], 0.0
     for n in range(space.totals[WATCHED]):
         pace.before[n], pace.movement[n] = space.lanes.counts[space.total_row[n]], 0.0
+
+
+@inlined
+def _is_even(voxels: Voxels) -> bool:
+    for species in range(voxels.species):
+        for voxel in range(1, voxels.size):
+            if count_of(voxels, voxel, species) != count_of(voxels, 0, species):
+                return False
+    return True
 
 
 @jit

@@ -13,10 +13,11 @@ from rxnc.kernels.grid.voxels import ABREAST, FIRST_GRADED_PLACE, centre
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.memory import View, arrays, in_lanes_of, in_vectors, linked, load_stream, number_in, run_of, viewed_as
 from rxnc.kernels.records import Reals, Unit
+from rxnc.numerics.elementary import polynomial
 from rxnc.numerics.random import DETAIL, FIRING, ROUNDING, STREAM_WORDS, draw, minus_log, uniform64
 from rxnc.numerics.stepping import above, chosen, must_shrink, next_window
-from rxnc.numerics.values import F64, I32, Value, traced
-from rxnc.numerics.vectors import if_any, lane_bits, larger, looped, smaller, where
+from rxnc.numerics.values import F32, F64, I32, Value, traced
+from rxnc.numerics.vectors import fma, if_any, lane_bits, larger, looped, smaller, where
 from rxnc.status import Status
 
 FIRINGS, BUSYNESS, TURNOVER, FAULT, CULPRIT, TALLIES = range(6)
@@ -34,6 +35,13 @@ class Reactor(Unit):
 def react_abreast(record: View, first: Value, _: Value, kinetics: Kinetics) -> Value:
     """In the voxels from this one on. Returns whether any has failed."""
     return _Vector(in_lanes_of(record, 0), first, kinetics).react()
+
+
+def _exponential(word: Value, further: Value) -> Value:
+    """Good to about 1e-5 of itself, however small: a rare reaction fires only on a tiny one."""
+    small = fma((further >> 1).to(F32) + 0.5, 2.0**-31, (word >> 1).to(F32)) * 2.0**-31
+    series = small * polynomial(small, [1 / 3, 1 / 2, 1])
+    return where(small < 2.0**-6, series, minus_log(larger(1.0 - small, 2.0**-25))).to(F64)
 
 
 class _Vector:
@@ -79,22 +87,25 @@ class _Vector:
         """A lane that has finished has the time inf."""
         firing, detail, rounding = (tuple(state[row : row + 4]) for row in (FIRING, DETAIL, ROUNDING))
         kinetics, counts, live = self.kinetics, list(state[STREAM_WORDS:]), time < math.inf
-        for_wait, firing, detail = uniform64(firing, detail)
-        for_choice, firing, detail = uniform64(firing, detail)
+        for_wait, firing = draw(firing)
+        exponential = _exponential(for_wait, draw(detail)[0])
+        for_choice, firing, detail = uniform64(firing, detail)  # the two share their least bits
         word, rounding = draw(rounding) if kinetics.noisy else (rounding[0], rounding)
 
         until = smaller(time + window, self.stop) if kinetics.timed else self.stop
         *bounds, lowest = kinetics.bounds(self.surroundings, counts, self.places, time, until, word)
         bound = running_sums(bounds, self.zero)[-1]
-        arrival = time + minus_log(for_wait) / abs(bound)
+        arrival = time + exponential / abs(bound)
         shrinks = must_shrink(time, until - time, bound, lowest) if kinetics.timed else live & 0
-        is_bad = live & ~shrinks & ~((bound >= 0) & (bound < math.inf))
+        is_bad = live & ~shrinks & ~(abs(bound) < math.inf)  # a negative one is -inf
         is_tried = ~shrinks & (arrival < until)
 
         now = where(is_tried, arrival, time)
         sums = running_sums(kinetics.rates(self.surroundings, counts, self.places, now, now, word), self.zero)
         target = where(is_tried, for_choice * bound, math.inf)
-        fires, is_bad = sums[-1] > target, is_bad | (is_tried & ~((sums[-1] >= 0) & (sums[-1] < math.inf)))
+        fires = sums[-1] > target
+        if kinetics.timed or kinetics.noisy:  # or else the rates are the bounds
+            is_bad |= is_tried & ~(abs(sums[-1]) < math.inf)
         counts, fired = self._fired(counts, sums, target), where(fires, fired + 1.0, fired)
         is_over = self._fails(is_bad, bound + sums[-1], counts, fired, sums, target)
 
