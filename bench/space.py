@@ -1,17 +1,25 @@
 """The methods on a grid: python -m bench.space [PART]...
 
-The parts are peer, sizes, splitting and errors. The first needs `ecell4-base`, from the extra `bench`.
+The parts are peer, sizes, misses, splitting and errors. `peer` needs `ecell4-base`, from the extra `bench`, and
+`misses` needs Valgrind.
 """
 
 from __future__ import annotations
 
 import argparse
+import os
+import re
 import statistics
+import subprocess
+import sys
+import tempfile
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial, reduce
+from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -21,11 +29,15 @@ from scipy.sparse.linalg import expm_multiply
 
 import rxnc
 from bench.common import best, in_turns, machine, show, timed
+from rxnc.codegen.grid import exact
+from rxnc.ir.precision import BF16
 
 ROUNDS = 7
 SIDES = (16, 32, 64, 128, 256)
-PRECISIONS = ("fp64", "fp32", "mixed-fp16-rtn", "mixed-bf16-rtn", "mixed-fp16-sr", "mixed-bf16-sr")
+NARROW_RATES = "fp64, rates in 16 bits"  # the same arithmetic, so that only the memory differs
+PRECISIONS = ("fp64", NARROW_RATES, "fp32", "mixed-fp16-rtn", "mixed-bf16-rtn", "mixed-fp16-sr", "mixed-bf16-sr")
 EPSILONS = (0.1, 0.03, 0.01)
+_COUNTED_FIRINGS = 1e6
 _FIRINGS_IN_A_VOXEL = 97.5  # in a unit of time, at the start
 
 
@@ -38,12 +50,18 @@ def seconds(kernel: rxnc.Kernel, end: float, threads: int = 1, epsilon: float | 
     return timed(lambda: kernel.simulate(times=[end], trajectories=1, seed=1, threads=threads, epsilon=epsilon))[0]
 
 
+def exact_kernel(side: int, precision: str) -> rxnc.Kernel:
+    if precision != NARROW_RATES:
+        return rxnc.compile(binding(side), precision)
+    with mock.patch.object(exact, "stored_format", return_value=BF16):
+        return rxnc.compile(binding(side))
+
+
 def firing_cost(side: int, precision: str) -> Callable[[], float]:
     """Measures it in nanoseconds, with the set-up taken off."""
-    kernel, firings = rxnc.compile(binding(side), precision), max(3e6, side**3)
-    end, set_up = firings / _FIRINGS_IN_A_VOXEL / side**3, best(partial(seconds, kernel, 1e-15))
-    fired = int(kernel.simulate(times=[end], trajectories=1, seed=1).firings[0])
-    return lambda: (seconds(kernel, end) - set_up) / fired * 1e9
+    kernel, firings = exact_kernel(side, precision), max(2e6, side**3 / 2)
+    end, set_up = firings / _FIRINGS_IN_A_VOXEL / side**3, best(partial(seconds, kernel, 1e-15), 2)
+    return lambda: (seconds(kernel, end) - set_up) / firings * 1e9
 
 
 def peer() -> None:
@@ -107,11 +125,43 @@ def _million(method: str) -> list[object]:
     return [method, running.result()[0], max(peak) / 3e6]
 
 
+def misses() -> None:
+    """Valgrind simulates a cache, and takes no hint to fetch. So a miss is a line that must come from further out."""
+
+    def row(side: int, precision: str) -> list[object]:
+        exact_kernel(side, precision)  # so that Valgrind finds it in the kernel cache
+        program = f"from bench.space import count_twice; count_twice({side}, {precision!r})"
+        caches = ["--cache-sim=yes", f"--D1={2**19},8,64", f"--LL={2**25},16,64"]
+        with tempfile.TemporaryDirectory() as folder:
+            flags = ["--tool=callgrind", "--instr-atstart=no", f"--callgrind-out-file={folder}/counts", *caches]
+            subprocess.run(["valgrind", *flags, sys.executable, "-c", program], check=True, capture_output=True)
+            short, long = (_events(Path(f"{folder}/counts.{part}").read_text()) for part in (1, 2))
+        each = {event: (long[event] - short[event]) / _COUNTED_FIRINGS for event in long}
+        return [f"{side}^3", precision, each["Ir"], each["D1mr"] + each["D1mw"], each["DLmr"] + each["DLmw"]]
+
+    rows = (row(side, precision) for side in (16, 128, 256) for precision in ("fp64", "mixed-bf16-rtn"))
+    show("For each firing", ["grid", "precision", "instructions", "misses of 512 kB", "of 32 MB"], rows)
+
+
+def count_twice(side: int, precision: str) -> None:
+    """Under Valgrind: two runs that differ by a known number of firings."""
+    kernel, control = exact_kernel(side, precision), ["callgrind_control", str(os.getpid())]
+    for runs in (1, 2):
+        subprocess.run([*control, "--instr=on"], check=True)
+        seconds(kernel, runs * _COUNTED_FIRINGS / _FIRINGS_IN_A_VOXEL / side**3)
+        subprocess.run([*control, "--dump"], check=True)
+
+
+def _events(profile: str) -> dict[str, int]:
+    names, counts = (re.findall(rf"(?m)^{key}: (.*)", profile)[0].split() for key in ("events", "summary"))
+    return dict(zip(names, map(int, counts), strict=True))
+
+
 def splitting() -> None:
     rows = []
     for side, end in ((16, 10.0), (32, 3.0), (64, 1.0)):
-        exact, split = (rxnc.compile(binding(side), method=method) for method in ("rdme", "split"))
-        rounds = [[seconds(exact, end), seconds(split, end), seconds(split, end, 2)] for _ in range(3)]
+        rdme, split = (rxnc.compile(binding(side), method=method) for method in ("rdme", "split"))
+        rounds = [[seconds(rdme, end), seconds(split, end), seconds(split, end, 2)] for _ in range(3)]
         rows.append([f"{side}^3", end, *(statistics.median(row[0] / row[n] for row in rounds) for n in (1, 2))])
     show("Splitting's speed on one trajectory, over the exact method's", ["grid", "end", "one thread", "two"], rows)
 
@@ -180,7 +230,7 @@ def errors() -> None:
         )
 
 
-PARTS = {part.__name__: part for part in (peer, sizes, splitting, errors)}
+PARTS = {part.__name__: part for part in (peer, sizes, misses, splitting, errors)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -7,7 +7,7 @@ from rxnc.analysis.graph import TIME
 from rxnc.codegen.grid.kinetics import Kinetics
 from rxnc.codegen.grid.space import Gridded
 from rxnc.codegen.model import Model, Stepper
-from rxnc.ir.precision import FP32, FP64
+from rxnc.ir.precision import FP32, FP64, Format
 from rxnc.kernels.clock import Clocked
 from rxnc.kernels.grid.exact import Exact, step_exactly
 from rxnc.kernels.grid.kinetics import InVoxel
@@ -22,7 +22,7 @@ _IN_CACHE = 2**18  # bytes of rates and narrow counts, up to which nothing is fe
 def build(model: Model) -> Stepper:
     gridded = Gridded(model, in_planes=False, narrowest=0, count_limit=limits.COUNT)
     channels, precision, voxels = model.network.reactions, model.precision, gridded.voxels
-    kinetics, tiles = Kinetics(model, channels), _tiles(model, voxels.size)
+    kinetics, tiles = Kinetics(model, channels, spares_rounding=True), _tiles(model, voxels.size)
     exact = Exact(
         entry=step_exactly,
         clocked=Clocked(
@@ -55,11 +55,15 @@ def build(model: Model) -> Stepper:
     return Stepper(exact, gridded.audit(len(channels), tiles.tree), space=gridded.space)
 
 
-def _tiles(model: Model, voxels: int) -> Tiles:
-    """The rates are stored in as many bits as the propensities have; but in fp64 if a reaction asks for its range."""
-    count, form = -(-voxels // TILE), model.precision.propensity.format
+def stored_format(model: Model) -> Format:
+    """Of the voxels' rates: that of the propensities; but fp64 if a reaction asks for its range."""
     if any(model.casts.arithmetic(reaction).format == FP64 for reaction in model.network.reactions):
-        form = FP64
+        return FP64
+    return model.precision.propensity.format
+
+
+def _tiles(model: Model, voxels: int) -> Tiles:
+    count, form = -(-voxels // TILE), stored_format(model)
     return Tiles(
         tree=empty_tree(count),
         rates=Flags.per_lane(count * TILE * form.bits // 8),

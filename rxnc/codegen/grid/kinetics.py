@@ -12,6 +12,7 @@ from rxnc.codegen.direct.printer import Output, Printer
 from rxnc.codegen.model import Model
 from rxnc.ir import Reaction
 from rxnc.ir.network import Hop
+from rxnc.ir.precision import DOUBLE
 from rxnc.kernels.records import Generated
 
 
@@ -45,8 +46,9 @@ def is_simple(model: Model, reaction: Reaction) -> bool:
 class Kinetics:
     """Of these channels, which are the network's first."""
 
-    def __init__(self, model: Model, channels: Sequence[Reaction]) -> None:
-        self._model, g = model, model.graph
+    def __init__(self, model: Model, channels: Sequence[Reaction], spares_rounding: bool = False) -> None:
+        """It `spares_rounding` in the bounds where it can, for a method that needs those more often than the rates."""
+        self._model, self._spares_rounding, g = model, spares_rounding, model.graph
         self._roundings = _Roundings(g, moving=NOISE)
         exact = [g.propensity(channel) for channel in channels]
         self._rates = [model.casts.at_an_instant(channel) for channel in channels]
@@ -72,13 +74,12 @@ class Kinetics:
         model, g = self._model, self._model.graph
         if exact.reads & TIME:
             rate = model.casts.bound(model.intervals(exact)[1], channel)
-        if not rate.reads & NOISE:
-            return rate
-        if is_simple(model, channel):
-            roundings = 1 + 2 * sum(n for _, n in channel.reactants)
-            slack = (1 + 2.0 ** -model.casts.arithmetic(channel).format.stored_bits) ** roundings
-            return g("poison", g("mul", exact, g.number(slack)))
-        return g("poison", self._roundings(rate)[1])
+        own = model.casts.arithmetic(channel)
+        if own != DOUBLE and is_simple(model, channel) and (own.stochastic or self._spares_rounding):
+            each = 2.0 ** -(own.format.stored_bits + (0 if own.stochastic else 1)) + 2.0**-23
+            high = g("mul", exact, g.number((1 + each) ** (1 + 2 * sum(n for _, n in channel.reactants))))
+            return g("poison", high) if g.coefficient(channel).reads else high
+        return g("poison", self._roundings(rate)[1]) if rate.reads & NOISE else rate
 
     def entry(self, helper: str) -> Generated:
         """Of a unit that is this traced helper."""

@@ -14,7 +14,7 @@ from rxnc.kernels.grid.voxels import Voxels
 from rxnc.kernels.job import Job
 from rxnc.kernels.memory import in_vectors, load_stream, prefetch, store_stream
 from rxnc.kernels.records import Indices, Longs, Reals, Record, Words, inlined, jit
-from rxnc.kernels.sparse.tree import pick
+from rxnc.kernels.sparse.tree import pick, pick_many
 from rxnc.kernels.sparse.trials import SIDE_BY_SIDE, STREAM, seed_side_by_side
 from rxnc.numerics.random import draw, minus_log, uniform64
 from rxnc.numerics.values import I32, I64, Value, traced
@@ -37,6 +37,7 @@ class Trials(Record):
     in_tile: Reals = Reals.per_lane(_RING)
     in_voxel: Reals = Reals.per_lane(_RING)
     direction: Indices = Indices.per_lane(_RING)
+    target: Reals = Reals.per_lane(_RING)  # in the tree, during a search
     tile: Indices = Indices.per_lane(_RING)
     voxel: Longs = Longs.per_lane(_RING)
     found_at: Reals = Reals.per_lane(_RING)  # the tiles' changes when its voxel was, or -1
@@ -91,7 +92,8 @@ def _prepare_half(trials: Trials, half: int, can_pick: bool) -> None:
         return
     trials.edition[half] = tree.edition
     for trial in range(half * _HALF, (half + 1) * _HALF):
-        trials.tile[trial], trials.found_at[trial] = pick(tree, trials.for_tile[trial]), -1.0
+        trials.target[trial], trials.found_at[trial] = trials.for_tile[trial], -1.0
+    pick_many(tree, trials.target, trials.tile, half * _HALF, (half + 1) * _HALF)
 
 
 @traced

@@ -10,10 +10,10 @@ from __future__ import annotations
 from math import inf, nan
 
 from rxnc.kernels.memory import add_after, count_up_to
-from rxnc.kernels.records import Reals, Record, inlined, jit
+from rxnc.kernels.records import Indices, Reals, Record, inlined, jit
 from rxnc.numerics.operations import ceil
 from rxnc.numerics.rounding import FP64
-from rxnc.numerics.vectors import larger, recast
+from rxnc.numerics.vectors import integer, larger, recast
 
 FAN_BITS = 3
 FAN = 1 << FAN_BITS  # children of a node
@@ -71,6 +71,20 @@ def pick(tree: Tree, variate: float) -> int:
         node = node * FAN + count_up_to(tree.before, node * FAN, FAN, target)
         target -= tree.before[node - 1]
     return node - tree.nodes
+
+
+@inlined
+def pick_many(tree: Tree, targets: Reals, leaves: Indices, first: int, last: int) -> None:
+    """As `pick`, for these of the targets, which it uses up. All go down a level together, so their loads overlap."""
+    for n in range(first, last):
+        targets[n], leaves[n] = targets[n] * tree.total, 0
+    while leaves[first] < tree.nodes:
+        for n in range(first, last):
+            elder = integer(leaves[n]) * FAN
+            node = elder + count_up_to(tree.before, elder, FAN, targets[n])
+            targets[n], leaves[n] = targets[n] - tree.before[node - 1], node
+    for n in range(first, last):
+        leaves[n] -= tree.nodes
 
 
 @inlined
