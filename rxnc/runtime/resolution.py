@@ -67,20 +67,20 @@ def _occupancy(name: str, species: int, plan: Plan, output: Output, grid: Grid) 
 def _search_time(grid: Grid, occupancy: float) -> float:
     """How much longer than an even spread a pair that has parted stays together, in hops: the lattice's Green function.
 
-    It is taken over the voxels that there are for each partner.
+    In one or two dimensions that grows with the voxels to search, which are a few times those for each partner.
     """
-    voxels, axes = min(grid.voxels, 1 / occupancy if occupancy else math.inf), len(grid.open_axes)
+    voxels, axes = min(grid.voxels, 3 / occupancy if occupancy else math.inf), len(grid.open_axes)
     if axes == 1:
         return (voxels - 1 / voxels) / 12
     if axes == 2:
         return math.log(voxels) / (4 * math.pi) + 0.0488 * (1 - 1 / voxels)
-    return _WATSON * (1 - voxels ** (-1 / 3))
+    return _WATSON * (1 - grid.voxels ** (-1 / 3))
 
 
 def _worded(reaction: Reaction, share: float) -> str:
     message = (
         f"{_TOO_SMALL} '{show_reaction(reaction)[:200]}': its reactants are scarce, and react faster "
-        f"than they hop, so about {share:.0%} of its firings are lost, and the result depends on the spacing"
+        f"than they hop, so roughly {share:.0%} of its firings are lost, and the result depends on the spacing"
     )
     return located(
         message, reaction.span, "use a larger spacing, and divide the rate by the growth of a voxel's volume"
