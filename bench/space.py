@@ -36,6 +36,7 @@ ROUNDS = 7
 SIDES = (16, 32, 64, 128, 256)
 NARROW_RATES = "fp64, rates in 16 bits"  # the same arithmetic, so that only the memory differs
 PRECISIONS = ("fp64", NARROW_RATES, "fp32", "mixed-fp16-rtn", "mixed-bf16-rtn", "mixed-fp16-sr", "mixed-bf16-sr")
+COUNTED = [(side, precision) for side in (16, 128, 256) for precision in ("fp64", "mixed-bf16-rtn")]
 EPSILONS = (0.1, 0.03, 0.01)
 _COUNTED_FIRINGS = 1e6
 _FIRINGS_IN_A_VOXEL = 97.5  # in a unit of time, at the start
@@ -128,28 +129,30 @@ def _million(method: str) -> list[object]:
 def misses() -> None:
     """Valgrind simulates a cache, and takes no hint to fetch. So a miss is a line that must come from further out."""
 
-    def row(side: int, precision: str) -> list[object]:
-        exact_kernel(side, precision)  # so that Valgrind finds it in the kernel cache
-        program = f"from bench.space import count_twice; count_twice({side}, {precision!r})"
-        caches = ["--cache-sim=yes", f"--D1={2**19},8,64", f"--LL={2**25},16,64"]
-        with tempfile.TemporaryDirectory() as folder:
-            flags = ["--tool=callgrind", "--instr-atstart=no", f"--callgrind-out-file={folder}/counts", *caches]
-            subprocess.run(["valgrind", *flags, sys.executable, "-c", program], check=True, capture_output=True)
-            short, long = (_events(Path(f"{folder}/counts.{part}").read_text()) for part in (1, 2))
-        each = {event: (long[event] - short[event]) / _COUNTED_FIRINGS for event in long}
-        return [f"{side}^3", precision, each["Ir"], each["D1mr"] + each["D1mw"], each["DLmr"] + each["DLmw"]]
-
-    rows = (row(side, precision) for side in (16, 128, 256) for precision in ("fp64", "mixed-bf16-rtn"))
+    for case in COUNTED:
+        exact_kernel(*case)  # so that Valgrind finds it in the kernel cache
+    program = [sys.executable, "-c", "from bench.space import count_events; count_events()"]
+    caches, rows = ["--cache-sim=yes", f"--D1={2**19},8,64", f"--LL={2**25},16,64"], []
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["--tool=callgrind", "--instr-atstart=no", f"--callgrind-out-file={folder}/counts", *caches]
+        subprocess.run(["valgrind", *flags, *program], check=True, capture_output=True)
+        for n, (side, precision) in enumerate(COUNTED):
+            short, long = (_events(Path(f"{folder}/counts.{3 * n + part}").read_text()) for part in (2, 3))
+            each = {event: max(0, long[event] - short[event]) / _COUNTED_FIRINGS for event in long}
+            rows.append(
+                [f"{side}^3", precision, each["Ir"], *(round(each[f"D{n}mr"] + each[f"D{n}mw"], 1) for n in "1L")]
+            )
     show("For each firing", ["grid", "precision", "instructions", "misses of 512 kB", "of 32 MB"], rows)
 
 
-def count_twice(side: int, precision: str) -> None:
-    """Under Valgrind: two runs that differ by a known number of firings."""
-    kernel, control = exact_kernel(side, precision), ["callgrind_control", str(os.getpid())]
-    for runs in (1, 2):
-        subprocess.run([*control, "--instr=on"], check=True)
-        seconds(kernel, runs * _COUNTED_FIRINGS / _FIRINGS_IN_A_VOXEL / side**3)
-        subprocess.run([*control, "--dump"], check=True)
+def count_events() -> None:
+    """Under Valgrind: a run to fill the caches, and two that differ by a known number of firings."""
+    kernels, control = [exact_kernel(*case) for case in COUNTED], ["callgrind_control", str(os.getpid())]
+    subprocess.run([*control, "--instr=on"], check=True)
+    for (side, _), kernel in zip(COUNTED, kernels, strict=True):
+        for runs in (1e-9, 0.5, 1.5):
+            seconds(kernel, runs * _COUNTED_FIRINGS / _FIRINGS_IN_A_VOXEL / side**3)
+            subprocess.run([*control, "--dump"], check=True)
 
 
 def _events(profile: str) -> dict[str, int]:

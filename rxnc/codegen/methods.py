@@ -103,7 +103,7 @@ ON_A_GRID = {
             split.build,
             (Feature.RATES_IN_TIME, Feature.ROUNDING),
             exact=False,
-            largest=1000,
+            largest=300,  # its step takes 20 s to compile at that size
         ),
     )
 }
@@ -129,6 +129,8 @@ def choose(network: Network, name: str) -> Method:
     if size > method.largest:
         raise InputError(
             f"{method.title} takes {method.largest:,} reactions at most, and this is the size of {size:,}",
-            hint="write a few voxels with indices" if network.grid else f"use the method {automatic.name} or auto",
+            hint="write a few voxels with indices"
+            if method is automatic
+            else f"use the method {automatic.name} or auto",
         )
     return method

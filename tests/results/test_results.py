@@ -202,3 +202,12 @@ def test_a_result_of_format_2_is_carried_on():
     later = rxnc.compile(rxnc.parse(first.meta["network"])).simulate(9, start=first)
     assert (later["X"][:, -1] == [0, 20]).all() and not later["X"][:, 0].any()
     np.testing.assert_array_equal(later["k"][:, -1], 4 * first["k"][:, 0])
+
+
+@pytest.mark.parametrize("name", ["grid.npz", "grid.nc", "grid.csv", "grid-summary.npz"])
+def test_fields_of_format_2_still_open(name):
+    output = rxnc.load_result(STORED / "2" / name)
+    mean = output.mean if "summary" in name else lambda name: output[name].mean(0)
+    np.testing.assert_array_equal(mean("A")[0], [[1, 1], [3, 3], [5, 5]])
+    np.testing.assert_array_equal(mean("half"), mean("A") / 2)
+    assert mean("all").tolist() == [18, 18] and output.meta["grid"]["spacing"] == 0.5

@@ -229,3 +229,11 @@ def test_a_small_grid_is_validated_against_the_master_equation(method):
     )
     assert (report.verdict, report.reference) == ("pass", "the master equation")
     assert {comparison.name for comparison in report.comparisons} >= {"A[0]", "A[1]", "total(A)", "stopped_at"}
+
+
+def test_that_warning_says_how_much_is_lost():
+    text = "grid nx = 24, ny = 24, nz = 24, periodic = true\nspecies A = poisson(0.05), B = poisson(0.05)"
+    with pytest.warns(rxnc.RxncWarning, match=r"roughly 38% of its firings are lost"):
+        result = kernel(text + "\ndiffuse A = 1, B = 1\nA + B -> A ; 5").simulate(4, 8, 2, seed=1)
+    start, end = result["B"].sum((0, 2, 3, 4))
+    assert 1 - np.log(start / end) / (4 * 5 * result["A"].mean()) == pytest.approx(0.38, abs=0.07)
