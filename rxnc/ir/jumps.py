@@ -19,7 +19,7 @@ from rxnc.ir.checks import names_read
 from rxnc.ir.draws import draws_in, is_steady
 from rxnc.ir.evaluate import evaluate, with_definitions
 from rxnc.ir.expr import Expr, Name, Number, Op, is_negated, nearest_whole, negated, walk
-from rxnc.ir.laws import Signs, whole_propensity
+from rxnc.ir.laws import Signs, whole_propensity, with_limits
 from rxnc.ir.network import Assignment, Conventions, Network, Reaction, Side
 from rxnc.ir.values import Given, drawn_names, is_whole, rounding_matters, starting_state
 
@@ -83,6 +83,8 @@ def as_jumps(network: Network) -> Jumps:
     _refuse_equations(network)
     network, fixed, settable = _with_whole_stoichiometry(network)
     network, rounded = with_rounded_amounts(network)
+    if Conventions.SBML in network.conventions:
+        network = with_limits(network)
     reactions, backward = list(network.reactions), list[Reaction]()
     if network.imported:
         reactions, backward = _in_both_directions(network)

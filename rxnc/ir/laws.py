@@ -1,13 +1,19 @@
-"""What the form of a law shows: its factors, and its sign."""
+"""What the form of a law shows: its factors, its limits and its sign."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
-from rxnc.ir.expr import Expr, Name, Number, Op, Time
+import numpy as np
+
+from rxnc.ir.evaluate import evaluate, with_definitions
+from rxnc.ir.expr import Expr, Name, Number, Op, Time, substitute, walk
 from rxnc.ir.network import Network, Reaction
 from rxnc.ir.operations import OPERATIONS
 from rxnc.ir.values import drawn_names, starting_state
+
+_FEW, _TOWARD_ZERO = 7, (0.0, 1e-20, 1e-30)  # counts at which a law is tried
 
 
 def whole_propensity(reaction: Reaction) -> Expr:
@@ -30,6 +36,35 @@ def is_factor(name: str, law: Expr) -> bool:
     if isinstance(law, Op) and law.op in ("mul", "div"):
         return any(is_factor(name, factor) for factor in (law.args if law.op == "mul" else law.args[:1]))
     return law == Name(name)
+
+
+def with_limits(network: Network) -> Network:
+    """A law such as r / (1 + r), for r = A / B, is undefined when B runs out, but has a limit there, and takes that.
+
+    A concentration never reaches 0, so a model that was written for those need not say so. A law with a pole is left.
+    """
+    species = {s.name for s in network.species}
+    divisors = [_vanishing_divisors(reaction.rate, species) for reaction in network.reactions]
+    if not any(divisors):
+        return network
+    crowded = {name: np.float64(_FEW + n % _FEW) for n, name in enumerate(sorted(species))}
+    values = with_definitions(network, {**starting_state(network), **crowded})
+
+    def mended(reaction: Reaction, names: list[str]) -> Reaction:
+        for name in names:
+            at_zero, near, nearer = (evaluate(reaction.rate, values | {name: np.float64(x)}) for x in _TOWARD_ZERO)
+            if np.isnan(at_zero).all() and np.isfinite(near).all() and np.allclose(near, nearer, rtol=1e-6, atol=0):
+                floor = Op("max", (Name(name), Number(_TOWARD_ZERO[1])))
+                reaction = replace(reaction, rate=substitute(reaction.rate, {name: floor}))
+        return reaction
+
+    return replace(network, reactions=tuple(map(mended, network.reactions, divisors)))
+
+
+def _vanishing_divisors(law: Expr, species: set[str]) -> list[str]:
+    divisors = [node.args[1] for node in walk(law) if isinstance(node, Op) and node.op == "div"]
+    named = ((node.name, each) for each in divisors for node in walk(each) if isinstance(node, Name))
+    return sorted({name for name, divisor in named if name in species and is_factor(name, divisor)})
 
 
 class Signs:

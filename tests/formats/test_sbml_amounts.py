@@ -230,6 +230,15 @@ def test_a_reaction_runs_without_its_placeholder(tmp_path, refilled):
     check(sampler(network, "A", 1), follows(stats.poisson(20 * (1 - np.exp(-1)))))
 
 
+def test_a_law_takes_its_limit_where_a_divisor_runs_out(tmp_path):
+    m = Model(tmp_path, A=4, B=0, P=0)
+    m.reaction("", "P", "20 * (A / B) / (1 + A / B)")
+    check(sampler(m.load(), "P", 1), follows(stats.poisson(20)))
+    m.reaction("", "P", "A / B")
+    with pytest.raises(rxnc.SimulationError, match="'r1: .*' is infinite"):
+        run(m.load())
+
+
 def test_a_placeholder_is_used_up_while_there_is_some(tmp_path):
     m = Model(tmp_path, N=0, A=0)
     m.reaction("N", "A", "20")
