@@ -21,6 +21,7 @@ THRESHOLD = 0.05  # of a reaction's expected firings
 _STANDARD_ERRORS = {False: 3, True: 4}
 _FIRINGS_IN_ALL = 0.1  # an error over the whole run must come to this many firings in the ensemble
 _FIRINGS_IN_EACH = 0.05  # and one over a part of the run, to this many in each trajectory
+_FIRINGS_BY_A_SAMPLE = 5  # in the ensemble, is enough up to the first sample, which has had no time to forget them
 _WITNESSES = 8  # readings in which a reaction can fire, when none says that it should
 _STANDSTILL = 3  # firings that are lost while one rounding lasts
 # As shares of the end time. The first is the whole run.
@@ -80,7 +81,7 @@ class Period:
         return bool((gross & (largest >= np.maximum(THRESHOLD * self.expected.sum(0), self.least))).any())
 
 
-def periods(schedule: Schedule, readings: Readings, size: int, reading: int) -> Iterator[Period]:
+def periods(schedule: Schedule, readings: Readings, size: int, reading: int, first_sample: float) -> Iterator[Period]:
     """Of one ensemble of this size. `reading` is what to hold against the exact rate: EFFECTIVE or AVERAGE."""
     rows = np.searchsorted(schedule.trajectories, readings.trajectories)
     times = schedule.times[rows] - schedule.start
@@ -92,7 +93,9 @@ def periods(schedule: Schedule, readings: Readings, size: int, reading: int) -> 
     if reading == AVERAGE:  # each is a sample of its own, even of an unchanged state
         exact, frozen, state = exact[state], np.zeros_like(frozen), np.arange(len(state))
     rounded = rates[:, ROUNDED if reading == EFFECTIVE else reading]
-    for first, last in _PERIODS:
+    least = dict.fromkeys(_PERIODS, _FIRINGS_IN_EACH) | {_PERIODS[0]: _FIRINGS_IN_ALL / size}
+    least.setdefault((0, min(round(first_sample / end, 12), 1)), min(_FIRINGS_BY_A_SAMPLE / size, _FIRINGS_IN_EACH))
+    for first, last in least:
         inside = (weights * (times >= first * end) * (times <= last * end)).ravel()
         spans = np.bincount(state, inside, times.size)
         met = spans > 0
@@ -101,7 +104,7 @@ def periods(schedule: Schedule, readings: Readings, size: int, reading: int) -> 
         yield Period(
             times=(first * end, last * end),
             count=count,
-            least=count * (_FIRINGS_IN_ALL / size if (first, last) == _PERIODS[0] else _FIRINGS_IN_EACH),
+            least=count * least[first, last],
             expected=expected,
             excess=spans * rates[met, reading] - expected,
             in_propensity=spans * rounded[met] - expected,
@@ -121,6 +124,7 @@ class Audit:
     size: int  # of each of the user's ensembles: the whole run, or a point of a sweep
     swept: Mapping[str, NDArray[np.float64]]
     repeats: int  # of each point, among the trajectories that the schedule numbers
+    first_sample: float  # how long after the start it is
 
     def ensembles(self, readings: Readings) -> Iterator[tuple[int, Readings]]:
         """The number of each, and its readings."""
@@ -146,7 +150,7 @@ class Audit:
             for kind in self._doubtful(readings):
                 for point, part in self.ensembles(readings):
                     earliest: dict[int, Distortion] = {}
-                    for period in periods(self.schedule, part, self.size, kind):
+                    for period in periods(self.schedule, part, self.size, kind, self.first_sample):
                         for distortion in period.distortions(stochastic):
                             earliest.setdefault(distortion.column, distortion)
                         if self.scope.delicate and period.is_unsettled():

@@ -43,7 +43,8 @@ def doubts(
         )
     if engine.program.audit and schedule and readings:
         size = plan.repeats if swept else tally.trajectories
-        audit = Audit(engine.network, engine.precision, engine.program.audit, schedule, size, swept, size)
+        first_sample = float(plan.times[plan.times > plan.t_start][0]) - plan.t_start
+        audit = Audit(engine.network, engine.precision, engine.program.audit, schedule, size, swept, size, first_sample)
         if clock.stochastic:
             found += clock_warnings(audit, readings)
         of_reactions, unsettled = audit.judged(readings)

@@ -143,6 +143,13 @@ def test_no_example_pays_for_a_second_look(name, monkeypatch):
     assert rxnc.compile(rxnc.load(name), "mixed-bf16-sr").simulate(trajectories=32, seed=1).meta["warnings"] == []
 
 
+def test_an_early_sample_is_audited_though_few_have_fired_by_it():
+    """B is swamped only until A runs out, which costs it 0.01 firings: all that the first sample should show."""
+    compiled = kernel("species A = 10\nA => 0 ; 1000\n0 -> B ; 1", "fp32, sum = bf16-rtn", "direct")
+    loud(lambda: compiled.simulate(times=[0.005, 9], trajectories=4000, seed=1), "100% too seldom from t = 0 to 0.005")
+    assert compiled.simulate(times=[9], trajectories=4000, seed=1).meta["warnings"] == []
+
+
 def test_tau_is_audited_while_it_leaps():
     text = "species B = 1003\n0 => A ; 1e6 * (B - 1000)\nwhen t >= 4: B = 2024"
     loud(lambda: kernel(text, "mixed-bf16-rtn", "tau").simulate(4.001, 100, 2, seed=1), "too often")
