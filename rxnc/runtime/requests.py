@@ -17,21 +17,19 @@ from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.files import PathLike
 from rxnc.ir import Network
 from rxnc.ir.families import respelled
-from rxnc.ir.fields import Fields, local_names, require_coefficients, separated, starting_fields, starts_vary
+from rxnc.ir.fields import Fields, separated
 from rxnc.ir.instants import instant
 from rxnc.ir.limit import draws_in_events
 from rxnc.ir.settings import checked_positive, checked_start, checked_whole
-from rxnc.ir.values import SHAPES, Given, Table, by_member, drawn_names, starting_amounts, starting_values
+from rxnc.ir.values import SHAPES, Given, by_member, drawn_names, starting_amounts, starting_values
 from rxnc.results.batch import Amounts
-from rxnc.results.layout import Layout
 from rxnc.results.result import Result
 from rxnc.results.samples import Columns
-from rxnc.runtime import memory
+from rxnc.runtime.grids import on_grid
 from rxnc.runtime.plan import Plan
 
 DEFAULT_TRAJECTORIES, DEFAULT_POINTS = 1000, 101
 _MOST_SWEEP_POINTS = 10**7
-_BYTES_FOR_A_COUNT, _CHECKED_COEFFICIENTS = 24, 2**24
 
 
 class Settings(TypedDict, total=False):
@@ -141,7 +139,7 @@ class Request:
         parameters, initial = starts(self.params, self.initial)
         self._settle_names(network)
         fixed, varied = self.given()
-        arrays = self.arrays()
+        arrays = self.arrays() if fields else varied
         if len(lengths := sorted(set(map(len, arrays.values())))) > 1 and not self.swept:
             raise InputError(f"the arrays have different lengths: {lengths}", hint="give one value for each trajectory")
         rows, repeats = len(next(iter(arrays.values()), ())), 1
@@ -164,16 +162,7 @@ class Request:
         t_start = 0.0 if self.t_start is None else checked_start(self.t_start)
         times = self.sample_times(network, t_start)
         species, observables = self._recorded(network)
-        layout = None
-        if network.grid:
-            given = {s.name: column for s, column in zip(network.species, initial.T, strict=True)}
-            given = {name: column for name, column in given.items() if name in fixed or name in varied} | fields
-            initial = _starts_on_grid(network, parameters, given, drawn, count_limit)
-            local = set(local_names(network, network.observables))
-            layout = Layout(
-                network.grid, (*(True for _ in species), *(network.observables[i] in local for i in observables))
-            )
-        return Plan(
+        plan = Plan(
             times=times,
             t_start=min(t_start, times[0]),
             trajectories=trajectories,
@@ -188,8 +177,8 @@ class Request:
             rtol=Plan.rtol if self.rtol is None else checked_positive("rtol", self.rtol),
             varied=bool(arrays),
             drawn=drawn,
-            layout=layout,
         )
+        return on_grid(plan, network, {*fixed, *varied}, fields, count_limit) if network.grid else plan
 
     def recorded_names(self, network: Network) -> list[str] | None:
         """It reads `record` once, since that may be an iterator."""
@@ -216,19 +205,6 @@ class Request:
                 raise InputError(f"there is no species or observable '{name}' to record", hint=hint)
         kept_species = tuple(species[name] for name in names if name in species)
         return kept_species, tuple(observables[name] for name in names if name in observables)
-
-
-def _starts_on_grid(
-    network: Network, parameters: Table, given: Mapping[str, ArrayLike], drawn: tuple[str, ...], count_limit: int
-) -> Amounts:
-    assert network.grid
-    rows = len(parameters) if starts_vary(network, parameters) else 1
-    rows = max([rows, *(len(np.atleast_1d(value)) for value in given.values())])
-    hint = "use fewer voxels" + (", or fewer different starts" if rows > 1 else "")
-    memory.require((_BYTES_FOR_A_COUNT + 16 * rows) * len(network.species) * network.grid.voxels, hint, "the grid")
-    if not drawn and len(parameters) * network.grid.voxels <= _CHECKED_COEFFICIENTS:  # or else the kernel does
-        require_coefficients(network, parameters)
-    return starting_fields(network, parameters, given, drawn, count_limit)
 
 
 def _observable(network: Network) -> list[str]:

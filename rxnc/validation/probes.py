@@ -13,6 +13,7 @@ from rxnc.ir.unrolling import total_name
 from rxnc.results.result import Result
 
 _VOXELS = 8  # of a field
+_CELLS = 2**24  # of samples that are held at once
 
 
 class Probes:
@@ -21,6 +22,7 @@ class Probes:
         self._voxels: dict[str, list[int]] = {}
         assert pilot._layout
         self._grid = pilot._layout.grid
+        self.at_once = max(1, _CELLS // (len(pilot.time) * pilot._layout.columns()))  # trajectories
         for name in pilot.meta["grid"]["fields"]:
             mean = np.nan_to_num(pilot[name].mean(0)).reshape(len(pilot.time), -1)
             order = np.argsort(mean[-1], kind="stable")

@@ -30,7 +30,7 @@ Marginals = dict[tuple[int, str], Marginal]  # by sample and name
 _FEW_STOPS = 0.1  # a share of the trajectories
 _STOPS = -1  # the sample under which the stops are kept, apart from users' names
 _PILOT, _STATES, _PATIENCE = 256, 20_000, 100
-_LEAST_PILOT, _FEW_VOXELS, _CELLS = 8, 8, 2**24  # on a grid
+_LEAST_PILOT, _FEW_VOXELS = 8, 8  # on a grid
 _OTHER_SEED = 0x9E3779B97F4A7C15  # the reference must not share its random numbers with what it judges
 
 
@@ -107,16 +107,8 @@ class Trials:
         self._is_large = bool(network.grid and network.grid.voxels > _FEW_VOXELS)
         size = min(_LEAST_PILOT if self._is_large else _PILOT, options["trajectories"] or 1)
         self._small = AllOptions(trajectories=size, client=None, progress=False)
-        self._probes: Probes | None = None
-        self._at_once = 0  # trajectories, on a grid
-        if network.grid:
-            first = self._simulated(
-                self._fp64, options | self._small | AllOptions(trajectories=min(size, _LEAST_PILOT))
-            )
-            self._probes, self._at_once = (
-                Probes(first),
-                max(1, _CELLS // (first.counts[0].size + first.observed[0].size)),
-            )
+        few = AllOptions(trajectories=min(size, _LEAST_PILOT))
+        self._probes = Probes(self._simulated(self._fp64, options | self._small | few)) if network.grid else None
         self.pilot = self._run(self._fp64, **self._small)
         for text in filter(is_about_the_spacing, self.pilot.meta["warnings"]):  # no precision is to blame for that
             warnings.warn(text, RxncWarning, stacklevel=3)
@@ -131,7 +123,7 @@ class Trials:
         if not self._probes:
             return self._simulated(kernel, options)
         size, parts = options["trajectories"] or 1, list[Result]()
-        each = size if options.get("start") else self._at_once
+        each = size if options.get("start") else self._probes.at_once
         for first in range(0, size, each):
             seed = ((options["seed"] or 0) + (first << 32)) % 2**64
             own = AllOptions(trajectories=min(each, size - first), seed=seed)

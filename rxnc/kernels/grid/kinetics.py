@@ -13,7 +13,7 @@ from itertools import accumulate
 
 from rxnc.kernels.grid.voxels import FIRST_GRADED_PLACE, Voxels, at_width, centre, hop_bound
 from rxnc.kernels.lanes import Lanes
-from rxnc.kernels.memory import View, arrays, in_lanes_of, linked, number_in
+from rxnc.kernels.memory import Rows, View, arrays, in_lanes_of, linked, number_in
 from rxnc.kernels.records import Unit
 from rxnc.numerics.stepping import must_shrink
 from rxnc.numerics.values import F64, I32, I64, Value, traced
@@ -22,15 +22,22 @@ from rxnc.numerics.vectors import where
 Values = Sequence[Value]
 
 
+class _Spread:
+    """Each of these numbers, in all the lanes of a vector."""
+
+    def __init__(self, rows: Rows, like: Value) -> None:
+        self._rows, self._like = rows, like
+
+    def __getitem__(self, row: int) -> Value:
+        return self._like.like(self._rows[row])
+
+
 class Surroundings:
     """What generated code reads of the lanes, as one voxel or a vector of them sees it."""
 
     def __init__(self, unit: View, own_lanes: View, like: Value) -> None:
-        self.constants, self._rows, self._like = self, arrays(linked(unit, "lanes")).constants, like
+        self.constants = _Spread(arrays(linked(unit, "lanes")).constants, like)
         self.inputs = in_lanes_of(linked(own_lanes, "inputs"), like.width)
-
-    def __getitem__(self, row: int) -> Value:
-        return self._like.like(self._rows[row])
 
 
 @dataclass(frozen=True)
