@@ -1,7 +1,8 @@
 """The known limit of the reaction-diffusion master equation: in small voxels, a pair seldom meets.
 
 Two molecules react only in one voxel. If they are scarce, and react there faster than they hop apart, the reaction
-waits on their finding each other, and halving the spacing slows it further. docs/space.md gives the estimate.
+waits on their finding each other, and halving the spacing slows it further. That is not so on a line, where two walks
+must meet to pass. docs/space.md gives the estimate.
 """
 
 from __future__ import annotations
@@ -30,7 +31,7 @@ def lost_reactions(network: Network, plan: Plan, output: Output) -> list[str]:
     """With the parameters of the first trajectory, as it starts."""
     grid, found = network.grid, []
     assert grid
-    pairs = [r for r in network.reactions if sum(n for _, n in r.reactants) == 2] if grid.open_axes else []
+    pairs = [r for r in network.reactions if sum(n for _, n in r.reactants) == 2] if len(grid.open_axes) > 1 else []
     if not pairs:
         return []
     each = {s.name: _occupancy(s.name, n, plan, output, grid) for n, s in enumerate(network.species)}
@@ -67,12 +68,10 @@ def _occupancy(name: str, species: int, plan: Plan, output: Output, grid: Grid) 
 def _search_time(grid: Grid, occupancy: float) -> float:
     """How much longer than an even spread a pair that has parted stays together, in hops: the lattice's Green function.
 
-    In one or two dimensions that grows with the voxels to search, which are a few times those for each partner.
+    In two dimensions that grows with the voxels to search, which are a few times those for each partner.
     """
-    voxels, axes = min(grid.voxels, 3 / occupancy if occupancy else math.inf), len(grid.open_axes)
-    if axes == 1:
-        return (voxels - 1 / voxels) / 12
-    if axes == 2:
+    if len(grid.open_axes) == 2:
+        voxels = min(grid.voxels, 3 / occupancy if occupancy else math.inf)
         return math.log(voxels) / (4 * math.pi) + 0.0488 * (1 - 1 / voxels)
     return _WATSON * (1 - grid.voxels ** (-1 / 3))
 

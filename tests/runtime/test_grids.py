@@ -231,6 +231,14 @@ def test_a_small_grid_is_validated_against_the_master_equation(method):
     assert {comparison.name for comparison in report.comparisons} >= {"A[0]", "A[1]", "total(A)", "stopped_at"}
 
 
+@pytest.mark.filterwarnings("error")
+def test_on_a_line_none_is_lost():
+    assert (
+        kernel("grid nx = 50\nspecies A = (x < 9)\ndiffuse A = 1\n2A -> 0 ; 50").simulate(1, 1, 2).meta["warnings"]
+        == []
+    )
+
+
 def test_that_warning_says_how_much_is_lost():
     text = "grid nx = 24, ny = 24, nz = 24, periodic = true\nspecies A = poisson(0.05), B = poisson(0.05)"
     with pytest.warns(rxnc.RxncWarning, match=r"roughly 38% of its firings are lost"):
