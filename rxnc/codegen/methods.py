@@ -10,7 +10,6 @@ from enum import Enum
 from rxnc.analysis.graph import TIME
 from rxnc.codegen import sparse
 from rxnc.codegen.direct import method as direct
-from rxnc.codegen.grid import exact, split
 from rxnc.codegen.model import Model, Stepper
 from rxnc.codegen.tau import method as tau
 from rxnc.errors import InputError, did_you_mean
@@ -81,6 +80,19 @@ class Method:
                 raise Unsupported(f"{self.title} does not take {feature.value}", hint=f"use the method {others}")
 
 
+# The methods on a grid have many records, which would add a twentieth to the start of every other run.
+def _build_rdme(model: Model) -> Stepper:
+    from rxnc.codegen.grid import exact
+
+    return exact.build(model)
+
+
+def _build_split(model: Model) -> Stepper:
+    from rxnc.codegen.grid import split
+
+    return split.build(model)
+
+
 _ALL = tuple(Feature)
 METHODS = {
     method.name: method
@@ -96,11 +108,11 @@ STOCHASTIC = {name: method for name, method in METHODS.items() if method.fires}
 ON_A_GRID = {
     method.name: method
     for method in (
-        Method("rdme", "the method rdme", exact.build, _ALL, largest=1000, auto_up_to=math.inf),
+        Method("rdme", "the method rdme", _build_rdme, _ALL, largest=1000, auto_up_to=math.inf),
         Method(
             "split",
             "operator splitting",
-            split.build,
+            _build_split,
             (Feature.RATES_IN_TIME, Feature.ROUNDING),
             exact=False,
             largest=300,  # its step takes 20 s to compile at that size

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from rxnc.compiler import Compiled
 from rxnc.ir.instants import instant, reads_time, sample_instants
 from rxnc.kernels.audit import AuditJob
-from rxnc.kernels.grid.split.stepper import Split
 from rxnc.kernels.job import Job, Trace
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record
 from rxnc.results.batch import Batch
@@ -20,7 +19,6 @@ from rxnc.runtime import handover
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings, Schedule, schedule_for
 from rxnc.runtime.sampling import signed
-from rxnc.runtime.sharing import SharingCrew
 from rxnc.runtime.threads import Crew, Progress
 from rxnc.runtime.widths import Widths
 
@@ -40,7 +38,11 @@ class Engine:
         self.compiled, self.program, self.method = compiled, compiled.program, compiled.method
         self.network, self.precision, self.width = compiled.jumps.network, compiled.precision, compiled.program.width
         self._widths = Widths(compiled)
-        self._crew = SharingCrew if isinstance(self.program.driver.stepper, Split) else Crew
+        self._crew = Crew
+        if self.method.name == "split":
+            from rxnc.runtime.sharing import SharingCrew  # as late as the method's own code
+
+            self._crew = SharingCrew
         self._timed = bool(self.network.events) or reads_time(self.network)  # then an ulp in a sample time can matter
 
     def schedule(self, plan: Plan) -> Schedule | None:
