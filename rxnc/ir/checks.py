@@ -59,6 +59,8 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
                 elif name.name in network.families:
                     hint = f"give it an index, or add its members up with sum({name.name}[i] for i in ...)"
                 raise InputError(f"unknown name '{name.name}'", name.span, hint)
+    for name in (name for name in observed if kinds.get(name.name) == "position"):
+        raise InputError(f"'{name.name}' is the position", name.span, "observe a 'let', or a label with another name")
     if uses_pi:
         network = network.rewritten(lambda expr: substitute(expr, {"pi": Number(math.pi)}))
     for expr in starting[len(network.species) if network.grid else 0 :]:  # on a grid, a start may read more

@@ -210,8 +210,8 @@ class Request:
 def _observable(network: Network) -> list[str]:
     names = [item.name for items in (network.parameters, network.definitions, network.recordable) for item in items]
     labels = {reaction.label: None for reaction in network.reactions if reaction.label}
-    for species in network.species:
-        labels.pop(species.name, None)
+    for name in (*(species.name for species in network.species), *network.positions):
+        labels.pop(name, None)
     return list(dict.fromkeys([*names, *labels]))
 
 

@@ -86,6 +86,7 @@ def test_a_bad_grid_line_is_refused(text, words):
         ("stop when A > 3", "as in total"),
         ("stop when total(A * t) > 3", "itself reads the time"),
         ("param k = 1\nevery 1: k = A", "parameter 'k' cannot read a voxel's count"),
+        ("x: 0 -> A ; x\nobserve x", "is the position"),
         ("every 1: x = 2", "is a position"),
         ("every 1: A = total(poisson(1))", "a total cannot hold the draw"),
         ("every 1 after 2: A = A + 1", "values_at_trigger = false"),
