@@ -16,9 +16,8 @@ from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.bytecode import Assembler
 from rxnc.errors import InputError
 from rxnc.ir import Conventions, Event, Expr, Network, Number, Op, Parameter, Reaction, Species
-from rxnc.ir.checks import names_read
 from rxnc.ir.counters import counted_labels, with_counters
-from rxnc.ir.expr import is_negated
+from rxnc.ir.expr import is_negated, names_read
 from rxnc.ir.instants import on_instants
 from rxnc.ir.laws import is_factor, whole_propensity
 from rxnc.ir.limit import in_the_limit

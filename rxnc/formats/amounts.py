@@ -12,9 +12,9 @@ from dataclasses import replace
 
 from rxnc.formats.notes import Notes
 from rxnc.ir import Conventions, Expr, Name, Network, Number, Op, Parameter, Reaction
-from rxnc.ir.checks import in_order, names_in
+from rxnc.ir.checks import in_order
 from rxnc.ir.evaluate import evaluate
-from rxnc.ir.expr import product
+from rxnc.ir.expr import names_in, product
 from rxnc.ir.laws import whole_propensity
 from rxnc.ir.network import Side
 from rxnc.ir.values import rounding_matters

@@ -13,7 +13,7 @@ from typing import TypeVar
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir.draws import draws_in
-from rxnc.ir.expr import Expr, Name, Number, Op, Time, is_negated, substitute, walk
+from rxnc.ir.expr import Expr, Name, Number, Op, Time, is_negated, names_in, substitute, walk
 from rxnc.ir.fields import require_coefficients, starting_fields
 from rxnc.ir.grid import AXES, SIDES
 from rxnc.ir.network import Conventions, Definition, Derivative, Equation, Event, Network, Parameter, Reaction, Species
@@ -96,10 +96,6 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
     else:
         starting_values(network)
     return network
-
-
-def names_in(expr: Expr) -> list[Name]:
-    return [node for node in walk(expr) if isinstance(node, Name)]
 
 
 def require_shallow(expr: Expr) -> None:
@@ -253,17 +249,6 @@ def _check_reaction(reaction: Reaction, kinds: Mapping[str, str]) -> None:
             reaction.span,
             "give the whole propensity with '=>'",
         )
-
-
-def names_read(expr: Expr, lets: Mapping[str, Expr]) -> set[str]:
-    """Directly, or through definitions."""
-    found, pending = set[str](), [expr]
-    while pending:
-        for name in names_in(pending.pop()):
-            if name.name not in found:
-                found.add(name.name)
-                pending += [lets[name.name]] if name.name in lets else []
-    return found
 
 
 def _check_event(event: Event, kinds: Mapping[str, str], assigned: set[str]) -> None:

@@ -51,6 +51,21 @@ def walk(expr: Expr) -> Iterator[Expr]:
             stack.extend(reversed(node.args))
 
 
+def names_in(expr: Expr) -> list[Name]:
+    return [node for node in walk(expr) if isinstance(node, Name)]
+
+
+def names_read(expr: Expr, lets: Mapping[str, Expr]) -> set[str]:
+    """Directly, or through definitions."""
+    found, pending = set[str](), [expr]
+    while pending:
+        for name in names_in(pending.pop()):
+            if name.name not in found:
+                found.add(name.name)
+                pending += [lets[name.name]] if name.name in lets else []
+    return found
+
+
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
     """The tree with names replaced, in one pass."""
     if isinstance(expr, Name):

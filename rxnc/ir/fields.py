@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from rxnc.errors import InputError, Span
 from rxnc.ir.draws import Drawing, drawn_value
 from rxnc.ir.evaluate import EVERYWHERE, evaluate
-from rxnc.ir.expr import Expr, Name, walk
+from rxnc.ir.expr import Expr, Name, names_in, names_read
 from rxnc.ir.families import respelled
 from rxnc.ir.grid import Grid
 from rxnc.ir.network import Network
@@ -86,21 +86,14 @@ def unchanging_values(
 
 
 def _needed(network: Network, exprs: Sequence[Expr]) -> set[str]:
-    needed = {name for expr in exprs for name in _names(expr)}
-    for definition in reversed(network.definitions):
-        if definition.name in needed:
-            needed |= _names(definition.value)
-    return needed
+    lets = {definition.name: definition.value for definition in network.definitions}
+    return {name for expr in exprs for name in names_read(expr, lets)}
 
 
 def starts_vary(network: Network, parameters: Table) -> bool:
     """Whether one reads a parameter that differs from row to row."""
     needed, varies = _needed(network, [s.initial for s in network.species]), (parameters != parameters[0]).any(0)
     return any(each and p.name in needed for p, each in zip(network.parameters, varies, strict=True))
-
-
-def _names(expr: Expr) -> set[str]:
-    return {node.name for node in walk(expr) if isinstance(node, Name)}
 
 
 def starting_fields(
@@ -149,7 +142,7 @@ def with_drawn_fields(
         return f" at {grid.place(row % grid.voxels)} in trajectory {batch.first + row // grid.voxels}"
 
     for n, species in own.items():
-        read = {name: values[name] for name in _names(species.initial)}
+        read = {each.name: values[each.name] for each in names_in(species.initial)}
         flat = {
             name: np.broadcast_to(value, shape).ravel() if np.ndim(value) else value for name, value in read.items()
         }

@@ -15,10 +15,9 @@ import numpy as np
 
 from rxnc import limits
 from rxnc.errors import InputError, located
-from rxnc.ir.checks import names_read
 from rxnc.ir.draws import draws_in, is_steady
 from rxnc.ir.evaluate import evaluate, with_definitions
-from rxnc.ir.expr import Expr, Name, Number, Op, is_negated, nearest_whole, negated, walk
+from rxnc.ir.expr import Expr, Name, Number, Op, is_negated, names_read, nearest_whole, negated, walk
 from rxnc.ir.laws import Signs, whole_propensity, with_limits
 from rxnc.ir.network import Assignment, Conventions, Network, Reaction, Side
 from rxnc.ir.values import Given, drawn_names, is_whole, rounding_matters, starting_state

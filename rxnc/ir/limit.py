@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from rxnc.errors import InputError
-from rxnc.ir.checks import names_read
 from rxnc.ir.distributions import DISTRIBUTIONS
 from rxnc.ir.draws import draws_in
-from rxnc.ir.expr import Expr, Op
+from rxnc.ir.expr import Expr, Op, names_read
 from rxnc.ir.network import Network
 
 _LINEAR = ("add", "sub", "neg", "mul", "poisson", "binomial", "bernoulli", "gamma")  # in the mean, in each argument

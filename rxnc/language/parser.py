@@ -34,9 +34,9 @@ from rxnc.ir import (
     Run,
     Species,
 )
-from rxnc.ir.checks import checked, names_in, never_present, require_constant
+from rxnc.ir.checks import checked, never_present, require_constant
 from rxnc.ir.evaluate import evaluate
-from rxnc.ir.expr import negated
+from rxnc.ir.expr import names_in, negated
 from rxnc.ir.families import families
 from rxnc.ir.settings import checked_positive, checked_whole
 from rxnc.language.ambiguity import refuse_ambiguous_rates

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.ir import Expr, Name, Network, Number, Op, Time
-from rxnc.ir.expr import walk
+from rxnc.ir.expr import names_read, walk
 from rxnc.ir.operations import OPERATIONS
 from rxnc.validation.enclosures import Range, Vector, enclose, point
 from rxnc.validation.reach import Budget, Unsolvable
@@ -79,10 +79,7 @@ class Timeline:
 
     def _with_lets(self, exprs: Iterable[Expr]) -> list[str]:
         """The lets that they need, each after those that it reads."""
-        names = {node.name for expr in exprs for node in walk(expr) if isinstance(node, Name)}
-        for name in reversed(self._lets):
-            if name in names:
-                names |= {node.name for node in walk(self._lets[name]) if isinstance(node, Name)}
+        names = {name for expr in exprs for name in names_read(expr, self._lets)}
         return [name for name in self._lets if name in names]
 
     def _timed(self, exprs: Iterable[Expr]) -> list[Op]:

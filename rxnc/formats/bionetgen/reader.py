@@ -14,8 +14,8 @@ from rxnc.formats.bionetgen.formulas import LAWS, named_law, read_formula
 from rxnc.formats.notes import Notes
 from rxnc.formats.sources import Source
 from rxnc.ir import Conventions, Definition, Expr, Name, Network, Number, Op, Parameter, Reaction, Species
-from rxnc.ir.checks import checked, names_in, names_read
-from rxnc.ir.expr import product, substitute
+from rxnc.ir.checks import checked
+from rxnc.ir.expr import names_in, names_read, product, substitute
 from rxnc.ir.laws import whole_propensity
 from rxnc.ir.values import is_whole
 from rxnc.language.syntax import PLAIN_DASHES

@@ -12,8 +12,7 @@ from rxnc.formats.notes import Notes
 from rxnc.formats.sbml.laws import may_be_negative
 from rxnc.formats.sbml.scope import Scope
 from rxnc.ir import Assignment, Definition, Equation, Event, Expr, Name, Network, Number, Op, Parameter, Reaction
-from rxnc.ir.checks import names_read
-from rxnc.ir.expr import negated, product, total
+from rxnc.ir.expr import names_read, negated, product, total
 
 
 def matched(

@@ -13,8 +13,8 @@ from dataclasses import replace
 from rxnc.formats.notes import Notes
 from rxnc.formats.sbml.scope import Scope
 from rxnc.ir import Assignment, Event, Expr, Name, Number, Time
-from rxnc.ir.checks import in_order, names_in, names_read
-from rxnc.ir.expr import product, substitute, walk
+from rxnc.ir.checks import in_order
+from rxnc.ir.expr import names_in, names_read, product, substitute, walk
 
 _FIRST = Number(1e300)  # a priority above any of the model's
 

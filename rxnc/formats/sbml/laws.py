@@ -9,8 +9,7 @@ from dataclasses import replace
 
 from rxnc import limits
 from rxnc.ir import Expr, Name, Number, Op, Reaction
-from rxnc.ir.checks import names_read
-from rxnc.ir.expr import product, walk
+from rxnc.ir.expr import names_read, product, walk
 from rxnc.ir.operations import OPERATIONS, Sign
 
 

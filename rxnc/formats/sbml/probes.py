@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.ir import Expr, Network
-from rxnc.ir.checks import names_read
 from rxnc.ir.evaluate import evaluate
+from rxnc.ir.expr import names_read
 from rxnc.ir.jumps import with_rounded_amounts
 from rxnc.ir.operations import Numbers
 from rxnc.ir.values import starting_state

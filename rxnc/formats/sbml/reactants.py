@@ -14,7 +14,7 @@ import numpy as np
 from rxnc.formats.notes import Notes
 from rxnc.formats.sbml.probes import Probes
 from rxnc.ir import Expr, Network, Number, Op, Reaction
-from rxnc.ir.checks import names_read
+from rxnc.ir.expr import names_read
 from rxnc.ir.jumps import placeholders, with_rounded_amounts, without_placeholders
 from rxnc.ir.laws import is_factor
 

@@ -9,8 +9,7 @@ from rxnc.errors import InputError, Span
 from rxnc.formats.sbml.algebra import isolated
 from rxnc.formats.sbml.scope import Scope
 from rxnc.ir import Equation, Expr, Name, Number, Op, Parameter, Time
-from rxnc.ir.checks import names_read
-from rxnc.ir.expr import negated, total, walk
+from rxnc.ir.expr import names_read, negated, total, walk
 
 _NOW: Expr = Number(0)
 

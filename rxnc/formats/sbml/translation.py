@@ -30,8 +30,7 @@ from rxnc.ir import (
     Reaction,
     Species,
 )
-from rxnc.ir.checks import names_read
-from rxnc.ir.expr import negated, product, total, walk
+from rxnc.ir.expr import names_read, negated, product, total, walk
 
 
 class Translation:
