@@ -89,10 +89,8 @@ def checked(network: Network, observed: Sequence[Name] = ()) -> Network:
         if len(network.species) * network.grid.voxels <= _CHECKED_COUNTS:
             starting_fields(network, parameters, {}, drawn_names(network), limits.COUNT)
             require_coefficients(network, parameters)
-    elif (
-        network.imported or Conventions.ROUNDED in network.conventions
-    ):  # its counts are checked if it is run in counts
-        starting_amounts(network)
+    elif network.imported or Conventions.ROUNDED in network.conventions:
+        starting_amounts(network)  # its counts are checked if it is run in counts
     else:
         starting_values(network)
     return network

@@ -165,10 +165,8 @@ def require_coefficients(network: Network, parameters: Table) -> None:
     values = unchanging_values(network, parameters, [diffusion.coefficient for diffusion in network.diffusion])
     for diffusion in network.diffusion:
         coefficient = np.array(evaluate(diffusion.coefficient, values), ndmin=1 + len(network.grid.shape))
-        what, bad = (
-            f"the coefficient of diffusion of '{diffusion.species}'",
-            ~(coefficient >= 0) | np.isinf(coefficient),
-        )
+        what = f"the coefficient of diffusion of '{diffusion.species}'"
+        bad = ~(coefficient >= 0) | np.isinf(coefficient)
         _refuse(bad, coefficient, network.grid, what, diffusion.span, "it must be a finite number, 0 or more")
 
 

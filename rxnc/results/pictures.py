@@ -46,6 +46,10 @@ def _views(output: Output, name: str) -> list[_Field]:
     ]
 
 
+def _spread_samples(output: Output, most: int) -> list[int]:
+    return np.unique(np.linspace(0, len(output.time) - 1, most).round().astype(int)).tolist()
+
+
 def _range(fields: Sequence[_Field]) -> tuple[float, float]:
     """A sharp start would leave all later times dark, so the top is that of the second half of the run."""
     finite = [np.where(np.isfinite(field.values), field.values, 0) for field in fields]
@@ -69,7 +73,7 @@ def _colour_bar(image: ScalarMappable, axes: Sequence[Axes], fields: Sequence[_F
 def draw(output: Output, grid: Grid, names: Sequence[str], path: Path, title: str) -> None:
     """A row for each field."""
     rows = [_views(output, name) for name in names]
-    samples = np.unique(np.linspace(0, len(output.time) - 1, _TIMES).round().astype(int)).tolist()
+    samples = _spread_samples(output, _TIMES)
     shown = [(view, -1) for view in range(len(rows[0]))]
     if len(grid.shape) > 1:
         shown[:1] = [(0, sample) for sample in samples]
@@ -102,11 +106,9 @@ def animate(output: Output, grid: Grid, names: Sequence[str], path: Path, title:
     rows, frames = [_views(output, name) for name in names], []
     with figure(path, len(rows), title) as (whole, axes, part):
         whole.set_dpi(80)
-        canvas, artists = (
-            FigureCanvasAgg(whole),
-            [_first_frame(ax, grid, own) for ax, own in zip(axes, rows, strict=True)],
-        )
-        for sample in np.unique(np.linspace(0, len(output.time) - 1, _FRAMES).round().astype(int)):
+        canvas = FigureCanvasAgg(whole)
+        artists = [_first_frame(ax, grid, own) for ax, own in zip(axes, rows, strict=True)]
+        for sample in _spread_samples(output, _FRAMES):
             for ax, fields, own in zip(axes, rows, artists, strict=True):
                 ax.set_title(f"{fields[0].of}, t = {output.time[sample]:.4g}", fontsize="medium")
                 for artist, field in zip(own, fields, strict=False):

@@ -98,11 +98,8 @@ def write_csv(output: Output, path: Path) -> None:
 
 
 def _samples_by_voxel(result: Samples, grid: Grid, points: Sequence[Row]) -> Iterator[Row]:
-    repeats, places, columns = (
-        result.meta.get("repeats"),
-        voxel_cells(grid),
-        list(map(result.__getitem__, result.names)),
-    )
+    repeats, places = result.meta.get("repeats"), voxel_cells(grid)
+    columns = [result[name] for name in result.names]
     for i, failed in enumerate(result.status):
         start = [*points[i // repeats], i % repeats] if repeats else [i]
         for sample, time in enumerate(result.time.tolist()):
@@ -113,10 +110,8 @@ def _samples_by_voxel(result: Samples, grid: Grid, points: Sequence[Row]) -> Ite
 def _statistics_by_voxel(summary: Statistics, grid: Grid, points: Sequence[Row]) -> Iterator[Row]:
     places, is_sweep = list(zip(*voxel_cells(grid), strict=True)), summary.meta.get("repeats")
     for name in summary.names:
-        both, text = (
-            [each if is_sweep else each[None] for each in (summary.mean(name), summary.variance(name))],
-            as_text(name),
-        )
+        both = [each if is_sweep else each[None] for each in (summary.mean(name), summary.variance(name))]
+        text = as_text(name)
         for p, (point, size) in enumerate(zip(points, summary._moments.size.tolist(), strict=True)):
             for sample, time in enumerate(summary.time.tolist()):
                 rows = zip(places, *by_voxel(grid, [each[p, sample] for each in both]), strict=True)

@@ -77,10 +77,8 @@ class Plan:
         return self.layout.columns() if self.layout else self.names
 
     def empty_batch(self, size: int) -> Batch:
-        whole, counts = (
-            self.initial.dtype.kind == "i",
-            len(self.species) * (self.layout.grid.voxels if self.layout else 1),
-        )
+        whole = self.initial.dtype.kind == "i"
+        counts = len(self.species) * (self.layout.grid.voxels if self.layout else 1)
         batch = Batch.empty(size, len(self.times), counts, self.columns - counts, self.backward, whole)
         if not any(self.keeping):
             return batch
