@@ -14,13 +14,14 @@ from math import inf
 from rxnc import limits
 from rxnc.kernels.job import Carry, Job
 from rxnc.kernels.lanes import Lanes
-from rxnc.kernels.memory import reals_at, release, resized, take_ticket
+from rxnc.kernels.memory import call, reals_at, release, resized, take_ticket
 from rxnc.kernels.records import Longs, Order, Reals, Record, Unit, inlined, jit, outlined
 from rxnc.numerics.vectors import integer, larger, smaller
 
 PUSH, POP, BEGIN, END, DISCARD = range(5)  # requests; BEGIN and END take over and hand on what `Carry` says
 # An entry. Its source is an event's number, or for a firing -1 - the reaction's. An event's then has its order.
 DUE, SOURCE, ORDER = range(3)
+_SMALLEST = SOURCE + 1  # entry
 _MOST, _FEWEST = limits.WAITING, 64
 _SAMPLES = 16  # of the pile, for the next horizon
 _SHARE = 4  # the horizon passes about one entry of the pile in so many
@@ -34,6 +35,7 @@ class Store(Record):
     room: Longs = Longs.per_lane()
     first: Longs = Longs.per_lane()
     end: Longs = Longs.per_lane()
+    earliest: Reals = Reals.per_lane()  # that any is due, unless it is the pile
 
 
 class Waiting(Unit):
@@ -45,7 +47,8 @@ class Waiting(Unit):
     pile: Store
     run: Store
     dealt: Store  # for the use of `_move_horizon`
-    horizon: Reals = Reals.per_lane()
+    line_ends: Reals = Reals.per_lane()  # when the last entry to join it is due
+    horizon: Reals = Reals.per_lane()  # infinite while the run and the heap are empty
     count: Longs = Longs.per_lane()
     size: int  # of an entry
     passed: Reals  # the entry that PUSH takes and POP gives
@@ -96,6 +99,35 @@ def serve_queue(queue: Waiting, request: int, lane: int) -> int:
 
 
 @inlined
+def push(queue: Waiting, lane: int) -> bool:
+    """PUSH, with no call in the common cases."""
+    due, size = queue.passed[DUE], queue.size
+    in_line = due >= queue.line_ends[lane]
+    store = queue.line if in_line else queue.pile
+    end = store.end[lane]
+    if end == store.room[lane] or queue.count[lane] >= _MOST or not (in_line or due > queue.horizon[lane]):
+        return call(queue, PUSH, lane) != 0
+    _copy(queue.passed, 0, reals_at(store.address[lane]), end * size, size)
+    store.end[lane] = end + 1
+    _count_in(queue, store, lane, due)
+    return True
+
+
+@inlined
+def pop(queue: Waiting, lane: int) -> None:
+    """POP, with no call in the common cases."""
+    due, size = queue.due[lane], queue.size
+    store = queue.run if queue.run.earliest[lane] == due else queue.line
+    first, entries = store.first[lane], reals_at(store.address[lane])
+    if first + 1 >= store.end[lane] or queue.heap.earliest[lane] == due:
+        call(queue, POP, lane)
+        return
+    store.first[lane], store.earliest[lane] = first + 1, entries[(first + 1) * size]
+    _copy(entries, first * size, queue.passed, 0, size)
+    _count_out(queue, lane)
+
+
+@inlined
 def is_void(queue: Waiting, lane: int) -> bool:
     """Whether the event that was popped has been withdrawn."""
     return queue.passed[ORDER] < queue.withdrawn[lane * queue.events + integer(queue.passed[SOURCE])]
@@ -104,7 +136,7 @@ def is_void(queue: Waiting, lane: int) -> bool:
 @inlined
 def _copy(source: Reals, start: int, target: Reals, at: int, size: int) -> None:
     target[at], target[at + 1] = source[start], source[start + 1]
-    for n in range(2, size):
+    for n in range(_SMALLEST, size):
         target[at + n] = source[start + n]
 
 
@@ -151,23 +183,34 @@ def _fit_to_pile(queue: Waiting, lane: int) -> bool:
 
 @jit
 def _push(queue: Waiting, lane: int) -> bool:
-    line, size, due = queue.line, queue.size, queue.passed[DUE]
-    in_line = line.first[lane] == line.end[lane] or reals_at(line.address[lane])[(line.end[lane] - 1) * size] <= due
-    is_alone = not in_line and queue.run.first[lane] == queue.run.end[lane] and not queue.heap.end[lane]
-    if is_alone:
-        queue.horizon[lane] = due
+    size, due = queue.size, queue.passed[DUE]
+    in_line = due >= queue.line_ends[lane]
     in_heap = not in_line and due <= queue.horizon[lane]
-    store = line if in_line else queue.heap if in_heap else queue.pile
+    store = queue.line if in_line else queue.heap if in_heap else queue.pile
     if queue.count[lane] >= _MOST:
         return False
     if store.end[lane] == store.room[lane] and not (_make_room(store, lane, size) and _fit_to_pile(queue, lane)):
         return False
+    if in_heap and queue.horizon[lane] == inf:
+        queue.horizon[lane] = due
     entries, hole = reals_at(store.address[lane]), store.end[lane]
     store.end[lane] += 1
-    queue.count[lane] += 1
     _copy(queue.passed, 0, entries, (_risen(entries, hole, due, size) if in_heap else hole) * size, size)
-    queue.due[lane] = smaller(queue.due[lane], due)
+    _count_in(queue, store, lane, due)
     return True
+
+
+@inlined
+def _count_in(queue: Waiting, store: Store, lane: int, due: float) -> None:
+    queue.count[lane] += 1
+    store.earliest[lane], queue.due[lane] = smaller(store.earliest[lane], due), smaller(queue.due[lane], due)
+    queue.line_ends[lane] = larger(queue.line_ends[lane], due)
+
+
+@inlined
+def _count_out(queue: Waiting, lane: int) -> None:
+    queue.count[lane] -= 1
+    queue.due[lane] = smaller(smaller(queue.line.earliest[lane], queue.run.earliest[lane]), queue.heap.earliest[lane])
 
 
 @inlined
@@ -180,26 +223,28 @@ def _risen(entries: Reals, hole: int, due: float, size: int) -> int:
 
 
 @inlined
-def _earliest(store: Store, lane: int, size: int) -> float:
-    return reals_at(store.address[lane])[store.first[lane] * size] if store.first[lane] < store.end[lane] else inf
+def _note_earliest(store: Store, lane: int, size: int) -> None:
+    first = store.first[lane]
+    store.earliest[lane] = reals_at(store.address[lane])[first * size] if first < store.end[lane] else inf
 
 
 @jit
 def _pop(queue: Waiting, lane: int) -> None:
-    line, run, heap, size = queue.line, queue.run, queue.heap, queue.size
-    in_line, in_run = _earliest(line, lane, size), _earliest(run, lane, size)
-    if heap.end[lane] and _earliest(heap, lane, size) <= smaller(in_line, in_run):
+    line, run, heap, size, due = queue.line, queue.run, queue.heap, queue.size, queue.due[lane]
+    if heap.end[lane] and heap.earliest[lane] == due:
         _pop_heap(queue, lane)
     else:
-        store = run if run.first[lane] < run.end[lane] and in_run <= in_line else line
+        store = run if run.first[lane] < run.end[lane] and run.earliest[lane] == due else line
         _copy(reals_at(store.address[lane]), store.first[lane] * size, queue.passed, 0, size)
         store.first[lane] += 1
-    queue.count[lane] -= 1
-    if queue.pile.end[lane] and run.first[lane] == run.end[lane] and not heap.end[lane]:
-        _move_horizon(queue, lane)
-    queue.due[lane] = smaller(
-        smaller(_earliest(line, lane, size), _earliest(run, lane, size)), _earliest(heap, lane, size)
-    )
+    if run.first[lane] == run.end[lane] and not heap.end[lane]:
+        queue.horizon[lane] = inf
+        if queue.pile.end[lane]:
+            _move_horizon(queue, lane)
+    _note_earliest(line, lane, size)
+    _note_earliest(run, lane, size)
+    _note_earliest(heap, lane, size)
+    _count_out(queue, lane)
 
 
 @outlined
@@ -218,7 +263,15 @@ def _pop_heap(queue: Waiting, lane: int) -> None:
 @outlined
 def _move_horizon(queue: Waiting, lane: int) -> None:
     """The run and the heap are empty. Fill them with what the new horizon passes."""
-    pile, dealt, size = reals_at(queue.pile.address[lane]), reals_at(queue.dealt.address[lane]), queue.size
+    if queue.size == _SMALLEST:  # as a constant, it takes the loops out of the copies
+        _deal(queue, lane, _SMALLEST)
+    else:
+        _deal(queue, lane, queue.size)
+
+
+@inlined
+def _deal(queue: Waiting, lane: int, size: int) -> None:
+    pile, dealt = reals_at(queue.pile.address[lane]), reals_at(queue.dealt.address[lane])
     horizon = queue.horizon[lane] = _next_horizon(pile, queue.pile.end[lane], size)
     passed, left, earliest = 0, 0, horizon
     for n in range(queue.pile.end[lane]):  # each is copied both ways, which is quicker than to guess
@@ -240,7 +293,7 @@ def _move_horizon(queue: Waiting, lane: int) -> None:
         span = counts + integer(smaller((dealt[n * size] - earliest) * scale, passed - 1.0))
         _copy(dealt, n * size, run, integer(pile[span]) * size, size)
         pile[span] += 1.0
-    _finish_sorting(queue, lane, passed)
+    _finish_sorting(queue, lane, passed, size)
 
 
 @inlined
@@ -259,14 +312,14 @@ def _next_horizon(pile: Reals, count: int, size: int) -> float:
 
 
 @inlined
-def _finish_sorting(queue: Waiting, lane: int, count: int) -> None:
+def _finish_sorting(queue: Waiting, lane: int, count: int, size: int) -> None:
     """By insertion, since the run is nearly in order."""
     run, heap, aside = (
         reals_at(queue.run.address[lane]),
         reals_at(queue.heap.address[lane]),
         reals_at(queue.dealt.address[lane]),
     )
-    size, end = queue.size, 0
+    end = 0
     for n in range(count):
         due, hole = run[n * size], end
         _copy(run, n * size, aside, 0, size)
@@ -285,7 +338,9 @@ def _finish_sorting(queue: Waiting, lane: int, count: int) -> None:
 @outlined
 def _begin(queue: Waiting, lane: int) -> bool:
     carry, fits = queue.carry, True
-    queue.due[lane], queue.count[lane], queue.triggered[lane] = inf, 0, 0.0
+    queue.count[lane], queue.triggered[lane], queue.line_ends[lane] = 0, 0.0, -inf
+    queue.line.earliest[lane] = queue.run.earliest[lane] = queue.heap.earliest[lane] = inf
+    queue.due[lane] = queue.horizon[lane] = inf
     for event in range(queue.events):
         queue.withdrawn[lane * queue.events + event] = 0.0
     if not carry.has_waiting:
