@@ -8,12 +8,23 @@ from rxnc.kernels.memory import load_stream, store_stream
 from rxnc.kernels.records import Words, inlined, jit
 from rxnc.numerics.operations import exp, floor, from_c_library, sqrt
 from rxnc.numerics.poisson import quick_poisson
-from rxnc.numerics.random import DETAIL, FIRING, uniform64
+from rxnc.numerics.random import DETAIL, FIRING, seeded, uniform64
 from rxnc.numerics.vectors import integer, larger
 
 log, log1p, erfc = map(from_c_library, ("log", "log1p", "erfc"))
+SIDE_BY_SIDE = 8  # streams for a batch of variates, on every CPU, so that a seed means one result
+STREAM = 4  # words
+WORDS_SIDE_BY_SIDE = 2 * STREAM * SIDE_BY_SIDE  # for the leading bits, and for the further ones
 _ROOT_HALF = math.sqrt(0.5)
 _HALF_LOG_TAU = math.log(2 * math.pi) / 2
+
+
+@jit
+def seed_side_by_side(words: Words, start: int, seed: int, trajectory: int, first_row: int) -> None:
+    """Among the trajectory's streams, these take the rows from the first downwards."""
+    for n in range(2 * SIDE_BY_SIDE):
+        first = start + n // SIDE_BY_SIDE * STREAM * SIDE_BY_SIDE + n % SIDE_BY_SIDE
+        store_stream(words, first, seeded(seed, trajectory, first_row - n), SIDE_BY_SIDE)
 
 
 @inlined

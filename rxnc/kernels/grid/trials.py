@@ -15,7 +15,8 @@ from rxnc.kernels.job import Job
 from rxnc.kernels.memory import in_vectors, load_stream, prefetch, store_stream
 from rxnc.kernels.records import Indices, Longs, Reals, Record, Words, inlined, jit
 from rxnc.kernels.sparse.tree import pick, pick_many
-from rxnc.kernels.sparse.trials import SIDE_BY_SIDE, STREAM, seed_side_by_side
+from rxnc.kernels.sparse.trials import FIRST_ROW
+from rxnc.kernels.variates import SIDE_BY_SIDE, STREAM, WORDS_SIDE_BY_SIDE, seed_side_by_side
 from rxnc.numerics.random import draw, minus_log, uniform64
 from rxnc.numerics.values import I32, I64, Value, traced
 
@@ -30,7 +31,7 @@ class Trials(Record):
     voxels: Voxels
     tiles: Tiles
     is_large: bool  # for the caches
-    streams: Words = Words.per_lane(2 * STREAM * SIDE_BY_SIDE)
+    streams: Words = Words.per_lane(WORDS_SIDE_BY_SIDE)
 
     exponential: Reals = Reals.per_lane(_RING)
     for_tile: Reals = Reals.per_lane(_RING)
@@ -47,7 +48,7 @@ class Trials(Record):
 
 @jit
 def begin(trials: Trials, trajectory: int) -> None:
-    seed_side_by_side(trials.streams, trials.job.seed, trajectory)
+    seed_side_by_side(trials.streams, 0, trials.job.seed, trajectory, FIRST_ROW)
     _draw_half(trials, 0)
     trials.next, trials.edition[0], trials.edition[1] = 0, -1, -1
 

@@ -14,12 +14,12 @@ from rxnc.kernels.memory import in_vectors, load_stream, store_stream
 from rxnc.kernels.records import Indices, Reals, Record, Words, inlined, jit
 from rxnc.kernels.sparse.bounds import Bounds, place_in_group
 from rxnc.kernels.sparse.tree import pick
-from rxnc.numerics.random import minus_log, seeded, uniform64
+from rxnc.kernels.variates import SIDE_BY_SIDE, STREAM, WORDS_SIDE_BY_SIDE, seed_side_by_side
+from rxnc.numerics.random import minus_log, uniform64
 from rxnc.numerics.vectors import larger, smaller
 
 NO_LEAF = -1
-SIDE_BY_SIDE = 8  # streams, on every CPU, so that a seed means one result
-STREAM = 4  # words
+FIRST_ROW = -1  # among a trajectory's streams; the lanes and the audit have those above it
 _BATCH = 64
 _MOST_AHEAD = 4
 
@@ -27,7 +27,7 @@ _MOST_AHEAD = 4
 class Trials(Record):
     job: Job
     bounds: Bounds
-    streams: Words = Words.per_lane(2 * STREAM * SIDE_BY_SIDE)
+    streams: Words = Words.per_lane(WORDS_SIDE_BY_SIDE)
 
     # By trial of the batch.
     exponential: Reals = Reals.per_lane(_BATCH)
@@ -44,16 +44,8 @@ class Trials(Record):
 
 
 @jit
-def seed_side_by_side(streams: Words, seed: int, trajectory: int) -> None:
-    """The streams have negative rows, since the lanes and the audit have the others."""
-    for n in range(2 * SIDE_BY_SIDE):
-        first = n // SIDE_BY_SIDE * STREAM * SIDE_BY_SIDE + n % SIDE_BY_SIDE
-        store_stream(streams, first, seeded(seed, trajectory, -1 - n), SIDE_BY_SIDE)
-
-
-@jit
 def begin(trials: Trials, trajectory: int) -> None:
-    seed_side_by_side(trials.streams, trials.job.seed, trajectory)
+    seed_side_by_side(trials.streams, 0, trials.job.seed, trajectory, FIRST_ROW)
     trials.taken = trials.located = _BATCH
 
 
