@@ -88,6 +88,12 @@ def set_pause(lanes: Lanes, lane: int) -> None:
 
 
 @inlined
+def next_other_due(lanes: Lanes, lane: int) -> float:
+    """The pause, if no products were on their way."""
+    return smaller(smaller(lanes.sample_due[lane], lanes.reading_due[lane]), lanes.event_due[lane])
+
+
+@inlined
 def as_count(value: float) -> float:
     """The whole number that it misses by no more than a rounding error, or else -1."""
     count = floor(value + 0.5) if value < 2.0**52 else value

@@ -165,7 +165,7 @@ def follow_owner(bounds: Bounds, species: int, group: int) -> None:
     set_weight(bounds.seats, group, larger(most * bounds.group_sum[group], 0.0))  # 0 inf is NaN
 
 
-@jit
+@inlined
 def after_firing(bounds: Bounds, reaction: int) -> None:
     tables, law = bounds.tables, bounds.redrawn[reaction]
     changes = tables.changes

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from rxnc.kernels.clock import propose, stirs
 from rxnc.kernels.effects import ARRIVE, Effects
-from rxnc.kernels.lanes import fire
+from rxnc.kernels.lanes import fire, next_other_due
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Indices, Record, inlined
 from rxnc.kernels.sparse.bounds import Bounds, after_firing, follow, follow_owner, is_outside
-from rxnc.numerics.vectors import first_lane, smaller
+from rxnc.numerics.vectors import first_lane
 from rxnc.status import RUNNING
 
 MOVES = 4
@@ -51,15 +51,19 @@ def fire_and_follow(moves: Moves, channel: int) -> bool:
 
 
 @inlined
-def arrives_alone(moves: Moves, time: float) -> bool:
-    """Drop the proposal for an arrival that comes first, as the driver would, if nothing else needs the driver."""
+def may_arrive(moves: Moves, time: float) -> bool:
+    """Whether nothing needs the driver up to the next arrival."""
     tables, lanes = moves.bounds.tables, moves.bounds.tables.lanes
-    due, others = lanes.arrival_due[0], smaller(smaller(lanes.sample_due[0], lanes.reading_due[0]), lanes.event_due[0])
-    if not (due <= lanes.later[0] and due < others and lanes.firings[0] < lanes.allowed[0]):
+    if not (lanes.arrival_due[0] < next_other_due(lanes, 0) and lanes.firings[0] < lanes.allowed[0]):
         return False
-    if tables.watches and stirs(tables, time, due):
-        return False
-    lanes.time[0], lanes.held = due, 0
+    return not (tables.watches and stirs(tables, time, lanes.arrival_due[0]))
+
+
+@inlined
+def arrive(moves: Moves) -> bool:
+    """As the driver would. Returns False if it failed, and has told the driver so."""
+    lanes = moves.bounds.tables.lanes
+    lanes.time[0], lanes.held = lanes.arrival_due[0], 0
     if not _takes_effect(moves, ARRIVE):
         return False
     after_firing(moves.bounds, moves.effects.reaction)

@@ -12,7 +12,7 @@ from rxnc.kernels.clock import advance, on_clock, propose, total_and_wait
 from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Reals, Unit, inlined, jit
 from rxnc.kernels.sparse.bounds import Bounds, after_firing, blame, left_in_share, rebuild
-from rxnc.kernels.sparse.moves import Moves, arrives_alone, fire_and_follow
+from rxnc.kernels.sparse.moves import Moves, arrive, fire_and_follow, may_arrive
 from rxnc.kernels.sparse.seats import set_weight, weight_of
 from rxnc.kernels.sparse.tabled import (
     LOWER_BOUND,
@@ -64,21 +64,43 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
         arrival = time + wait
         later = on_clock(tables, time, arrival)
         if sparse.keeps_trials and lanes.arrival_due[0] < later < inf:
-            # It has no outcome yet, and what is left of its wait is exponential again.
-            trials.exponential[trial] = (arrival - lanes.arrival_due[0]) * total
-            trials.taken, fired = trial, NO_FIRING
-        elif tables.timed_laws:
+            time, later = _pass_arrivals(sparse, trial, later, total)
+            if lanes.held:
+                return step + 1
+            if trials.taken == trial:
+                continue
+        if tables.timed_laws:
             later, fired = _thin(sparse, trial, arrival, later)
             total = 1.0
         else:
             fired = _outcome(sparse, trial)
 
         if not advance(tables, time, later, tables.reaction[fired] if fired >= 0 else NO_FIRING, total, True):
-            if not arrives_alone(sparse.moves, time):
+            if not (lanes.arrival_due[0] <= later and may_arrive(sparse.moves, time) and arrive(sparse.moves)):
                 return step + 1
         elif fired >= 0 and not fire_and_follow(sparse.moves, fired):
             return step + 1
     return budget
+
+
+@inlined
+def _pass_arrivals(sparse: Sparse, trial: int, later: float, total: float) -> tuple[float, float]:
+    """Take the arrivals before a trial, and return the time and the trial's own.
+
+    It has no outcome yet, and what is left of its wait is exponential again. So it is put back, to be taken anew, if an
+    arrival changes the bounds or needs the driver.
+    """
+    lanes, trials, time = sparse.tables.lanes, sparse.trials, sparse.tables.lanes.time[0]
+    while lanes.arrival_due[0] < later:
+        due = lanes.arrival_due[0]
+        left = trials.exponential[trial] = (later - due) * total
+        if not may_arrive(sparse.moves, time):
+            propose(lanes, later, NO_FIRING, total)
+        if lanes.held or not arrive(sparse.moves) or trials.edition != sparse.bounds.tree.edition:
+            trials.taken = trial
+            break
+        time, later = due, due + left / total
+    return time, later
 
 
 @inlined
