@@ -31,7 +31,7 @@ _DOMAINS = [
 ]
 _SMALL_MEAN = 30  # up to which a Poisson count is found by adding up its masses
 _FEW_STAGES = 8
-_LARGE_SHAPE = 1e8  # from which the quick test of a gamma variate loses its digits
+LARGE_SHAPE = 1e8  # from which the quick test of a gamma variate loses its digits
 
 
 class Draws(Unit):
@@ -62,8 +62,8 @@ def draw_one(draws: Draws, request: int, lane: int) -> int:
         return 0
     store_stream(own, 0, load_stream(streams, 8 * lane))
     store_stream(own, 4, load_stream(streams, 8 * lane + 4))
-    is_fine = _is_within(draws, 6 * request, draws.first) and _is_within(draws, 6 * request + 3, draws.second)
-    draws.value = _drawn(draws, request) if is_fine and draws.low <= draws.high else nan
+    is_fine = takes(draws, request, draws.first, draws.second) and draws.low <= draws.high
+    draws.value = _drawn(draws, request) if is_fine else nan
     draws.refused |= draws.value != draws.value
     store_stream(streams, 8 * lane, load_stream(own, 0))
     store_stream(streams, 8 * lane + 4, load_stream(own, 4))
@@ -82,6 +82,11 @@ def was_refused(draws: Draws) -> bool:
     """Whether any draw had bad arguments, since this was last asked."""
     refused, draws.refused = draws.refused, False
     return refused
+
+
+@inlined
+def takes(draws: Draws, kind: int, first: float, second: float) -> bool:
+    return _is_within(draws, 6 * kind, first) and _is_within(draws, 6 * kind + 3, second)
 
 
 @inlined
@@ -185,7 +190,7 @@ def _positive(law: Concave, kind: int, first: float, least: float, most: float) 
     if kind == _RAYLEIGH:
         return sqrt(least * least + 2 * _exponential(law, (most - least) * (most + least) / 2))
     shape = first if kind == _GAMMA else first / 2
-    if least == 0 and most == inf and shape < _LARGE_SHAPE:
+    if least == 0 and most == inf and shape < LARGE_SHAPE:
         return _erlang(law, shape) if shape <= _FEW_STAGES and shape == floor(shape) else _gamma(law, shape)
     law.law, law.mode, law.mean = concave.LOG_GAMMA, _clipped(shape, least, most), shape
     below, above = log(law.mode) - log(least), log(most) - log(law.mode)

@@ -1,0 +1,144 @@
+"""Draws that are made ahead, a batch at a time in vectors, where their arguments stay the same for a whole trajectory.
+
+A batch keeps those of its candidates that are accepted and lie between the bounds. If it keeps none, the stock is
+*closed*, and the trajectory's further values come from `kernels.draws`, which reaches any tail and names bad arguments.
+"""
+
+from __future__ import annotations
+
+from math import nan, pi
+
+from rxnc.kernels.draws import KINDS, LARGE_SHAPE, Draws, takes
+from rxnc.kernels.job import Job
+from rxnc.kernels.lanes import Lanes
+from rxnc.kernels.memory import Rows, call, in_vectors, load_stream, store_stream
+from rxnc.kernels.records import Indices, Longs, Order, Reals, Unit, Words, inlined, jit
+from rxnc.kernels.variates import SIDE_BY_SIDE, STREAM, WORDS_SIDE_BY_SIDE, seed_side_by_side
+from rxnc.numerics.elementary import sine_and_cosine
+from rxnc.numerics.operations import exp, sqrt
+from rxnc.numerics.random import minus_log, uniform64
+from rxnc.numerics.values import Value, traced
+from rxnc.numerics.vectors import where
+
+STOCKED = ("uniform", "exponential", "normal", "lognormal", "gamma")
+_UNIFORM, _EXPONENTIAL, _NORMAL, _LOGNORMAL, _GAMMA = (KINDS[name] for name in STOCKED)
+BEGIN = -1  # any other request is a stock, to fill
+BATCH = 32
+_ROWS = BATCH // SIDE_BY_SIDE
+_ARGUMENTS = 4
+_CLOSED = -1
+_FIRST_ROW = -(2**60)  # among a trajectory's streams; `kernels.draws` has those above it
+
+
+class Stocks(Unit):
+    job: Job
+    lanes: Lanes
+    draws: Draws
+    count: int
+
+    # By stock.
+    kind: Indices
+    argument_rows: Indices  # among the constants: two of the distribution's, and the two bounds
+
+    streams: Words = Words.per_lane(WORDS_SIDE_BY_SIDE, Order.BY_LANE)
+    left: Longs  # by (lane, stock)
+    values: Reals  # a batch for each of those
+    candidates: Reals = Reals.scratch(BATCH)  # NaN if rejected
+
+
+@inlined
+def from_stock(stocks: Stocks, stock: int, lane: int) -> float:
+    """NaN if it is closed."""
+    at = lane * stocks.count + stock
+    if stocks.left[at] == 0:
+        call(stocks, stock, lane)
+    if stocks.left[at] == _CLOSED:
+        return nan
+    stocks.left[at] -= 1
+    return stocks.values[at * BATCH + stocks.left[at]]
+
+
+@jit
+def restock(stocks: Stocks, request: int, lane: int) -> int:
+    first = lane * stocks.count
+    if request == BEGIN:
+        trajectory = stocks.lanes.trajectory[lane]
+        seed_side_by_side(stocks.streams, lane * WORDS_SIDE_BY_SIDE, stocks.job.seed, trajectory, _FIRST_ROW)
+        for stock in range(stocks.count):
+            stocks.left[first + stock] = 0
+    else:
+        stocks.left[first + request] = _fill(stocks, request, lane) or _CLOSED
+    return 0
+
+
+@inlined
+def _argument(stocks: Stocks, stock: int, n: int, lane: int) -> float:
+    return stocks.lanes.constants[stocks.argument_rows[stock * _ARGUMENTS + n] * stocks.lanes.width + lane]
+
+
+@inlined
+def _fill(stocks: Stocks, stock: int, lane: int) -> int:
+    """Returns how many it kept."""
+    kind, first, second = stocks.kind[stock], _argument(stocks, stock, 0, lane), _argument(stocks, stock, 1, lane)
+    if not takes(stocks.draws, kind, first, second) or (kind == _GAMMA and first >= LARGE_SHAPE):
+        return 0
+    low, high = _argument(stocks, stock, 2, lane), _argument(stocks, stock, 3, lane)
+    if kind == _UNIFORM:
+        low, high = first, second
+    _draw_candidates(stocks, kind, first, second, lane)
+    start, kept = (lane * stocks.count + stock) * BATCH, 0
+    for n in range(BATCH):
+        value = stocks.values[start + kept] = stocks.candidates[n]
+        kept += (low <= value) & (value <= high)
+    return kept
+
+
+@inlined
+def _draw_candidates(stocks: Stocks, kind: int, first: float, second: float, lane: int) -> None:
+    words, candidates = in_vectors(stocks.streams, SIDE_BY_SIDE), in_vectors(stocks.candidates, SIDE_BY_SIDE)
+    own = lane * 2 * STREAM
+    for row in range(_ROWS):
+        if kind == _UNIFORM:
+            u = _uniform(words, own)
+            candidates[row] = first * (1.0 - u) + second * u
+            continue
+        if kind == _EXPONENTIAL:
+            candidates[row] = minus_log(_uniform(words, own)) / first
+            continue
+        if row % 2 == 0:
+            candidates[row], candidates[row + 1] = _two_normals(_uniform(words, own), _uniform(words, own))
+        normal = candidates[row]
+        if kind == _NORMAL:
+            candidates[row] = first + second * normal
+        elif kind == _LOGNORMAL:
+            candidates[row] = exp(first + second * normal)
+        else:
+            gamma = _gamma(first if first >= 1 else first + 1, normal, _uniform(words, own))
+            if first < 1:
+                gamma = gamma * exp(minus_log(_uniform(words, own)) / -first)
+            candidates[row] = second * gamma
+
+
+@traced
+def _uniform(words: Rows, first: Value) -> Value:
+    u, leading, further = uniform64(load_stream(words, first), load_stream(words, first + STREAM))
+    store_stream(words, first, leading)
+    store_stream(words, first + STREAM, further)
+    return u
+
+
+@traced
+def _two_normals(for_radius: Value, for_angle: Value) -> tuple[Value, Value]:
+    """By Box and Muller."""
+    radius, (sine, cosine) = sqrt(2 * minus_log(for_radius)), sine_and_cosine(2 * pi * for_angle)
+    return radius * sine, radius * cosine
+
+
+@traced
+def _gamma(shape: Value, normal: Value, u: Value) -> Value:
+    """One trial of Marsaglia and Tsang's, for a shape of 1 or more."""
+    size = shape - 1 / 3
+    root = 1 + normal * (1 / sqrt(9 * size))
+    cube = root * root * root
+    is_accepted = minus_log(u) > normal * normal * -0.5 + (cube - 1 + 3 * minus_log(root)) * size
+    return where((root > 0) & is_accepted, cube * size, nan)
