@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
-from rxnc.analysis.graph import Graph
+from collections.abc import Callable
+from typing import NamedTuple
+
+from rxnc.analysis.graph import Graph, Node
 from rxnc.codegen.bytecode import Assembler
+from rxnc.codegen.rows import starts
 from rxnc.ir import Expr, Number, Reaction
 from rxnc.ir.expr import total
+from rxnc.kernels.draws import KINDS, Draws
 from rxnc.kernels.effects import FIRST_NUMBER, Effects, take_effect
 from rxnc.kernels.interpreter import Interpreter
 from rxnc.kernels.job import Carry, Job
-from rxnc.kernels.lanes import Changes
-from rxnc.kernels.records import Indices
+from rxnc.kernels.lanes import Changes, Lanes
+from rxnc.kernels.records import Indices, Longs, Order, Reals
+from rxnc.kernels.stocks import BATCH, STOCKED, Stocks, restock
 from rxnc.kernels.waiting import empty_queue
+
+
+class _Change(NamedTuple):
+    species: int
+    amount: int
+    number: int  # which of the reaction's computed numbers it adds, or -1
 
 
 def computed_numbers(reaction: Reaction) -> dict[str, Expr]:
@@ -28,30 +40,78 @@ def net_change(graph: Graph, reaction: Reaction) -> dict[int, int]:
     return change
 
 
-def effects_of(
-    graph: Graph, assembler: Assembler, machine: Interpreter, changes: Changes, own_species: int, job: Job, carry: Carry
-) -> Effects:
-    reactions = graph.network.reactions if changes.attended.table.any() else ()
-    programs, delay_rows, counts, places = [], [], [], []
-    for reaction in reactions:
-        numbers, delay = computed_numbers(reaction), graph.drawing(reaction.delay or Number(0))
-        is_constant = not (numbers or delay.reads)
-        programs.append(0 if is_constant else assembler.add([delay, *map(graph.drawing, numbers.values())]))
-        delay_rows.append(assembler.row(delay) if is_constant else 0)
-        counts.append(len(numbers))
-        place = {graph.species[name]: n for n, name in enumerate(numbers)}
-        places += [place.get(species, -1) for species in net_change(graph, reaction)]
-    size, any_delayed = FIRST_NUMBER + max(counts, default=0), any(reaction.delay for reaction in reactions)
-    return Effects(
-        entry=take_effect if reactions else None,
-        job=job,
-        lanes=machine.lanes,
-        changes=changes,
-        interpreter=machine,
-        waiting=empty_queue(job, carry, machine.lanes, size, any_delayed),
-        own_species=own_species,
-        program=Indices(programs),
-        delay_row=Indices(delay_rows),
-        numbers=Indices(counts),
-        number=Indices(places),
-    )
+class EffectTables:
+    def __init__(self, graph: Graph, assembler: Assembler, own_species: int, can_change: Callable[[Node], bool]):
+        """The counts after its own species are of firings. `can_change` is whether an event can."""
+        self._graph, self._assembler, self._own_species, self._can_change = graph, assembler, own_species, can_change
+        is_used = not all(reaction.is_plain for reaction in graph.network.reactions)
+        self._reactions = graph.network.reactions if is_used else ()
+        self._stocked: list[Node] = []
+
+    def record(self, machine: Interpreter, changes: Changes, job: Job, carry: Carry) -> Effects:
+        graph, programs, delay_rows, stocks, counts = self._graph, [], [], [], []
+        stages: list[list[_Change]] = []
+        for reaction in self._reactions:
+            numbers, delay = computed_numbers(reaction), graph.drawing(reaction.delay or Number(0))
+            outputs = [delay, *map(graph.drawing, numbers.values())]
+            programs.append(0 if reaction.is_plain else self._assembler.add(outputs))
+            row, stock = (-1, -1) if numbers else self._ready(delay)
+            delay_rows.append(row)
+            stocks.append(stock)
+            counts.append(len(numbers))
+            stages += self._stages(reaction, [graph.species[name] for name in numbers])
+        size = FIRST_NUMBER + max(counts, default=0)
+        return Effects(
+            entry=take_effect if self._reactions else None,
+            job=job,
+            lanes=machine.lanes,
+            changes=changes,
+            interpreter=machine,
+            waiting=empty_queue(job, carry, machine.lanes, size, any(reaction.delay for reaction in self._reactions)),
+            stocks=self._stocks(job, machine.lanes),
+            program=Indices(programs),
+            delay_row=Indices(delay_rows),
+            stock=Indices(stocks),
+            numbers=Indices(counts),
+            start=starts(stages),
+            species=Indices([change.species for stage in stages for change in stage]),
+            amount=Reals([change.amount for stage in stages for change in stage]),
+            number=Indices([change.number for stage in stages for change in stage]),
+        )
+
+    def _ready(self, delay: Node) -> tuple[int, int]:
+        """The row of its constant part and the stock of its drawn part, as `Effects` has them."""
+        if not delay.reads:
+            return self._assembler.row(delay), -1
+        parts = delay.args if delay.op == "add" else (self._graph.number(0), delay)
+        fixed, drawn = sorted(parts, key=lambda part: part.reads)
+        if fixed.reads or drawn.op not in STOCKED or any(arg.reads or self._can_change(arg) for arg in drawn.args):
+            return -1, -1
+        self._stocked.append(drawn)
+        return self._assembler.row(fixed), len(self._stocked) - 1
+
+    def _stages(self, reaction: Reaction, computed: list[int]) -> tuple[list[_Change], list[_Change]]:
+        """The changes that it may make at once, and those that may wait."""
+        at_once, waiting = [], []
+        for species, amount in net_change(self._graph, reaction).items():
+            change = _Change(species, amount, computed.index(species) if species in computed else -1)
+            waits = amount > 0 and species < self._own_species
+            if species in computed or not waits:
+                at_once.append(change)
+            if species in computed or waits:
+                waiting.append(change)
+        return at_once, waiting
+
+    def _stocks(self, job: Job, lanes: Lanes) -> Stocks:
+        count = len(self._stocked)
+        return Stocks(
+            entry=restock if count else None,
+            job=job,
+            lanes=lanes,
+            draws=Draws(entry=None),
+            count=count,
+            kind=Indices([KINDS[draw.op] for draw in self._stocked]),
+            argument_rows=Indices([self._assembler.row(arg) for draw in self._stocked for arg in draw.args]),
+            left=Longs.per_lane(count, Order.BY_LANE),
+            values=Reals.per_lane(count * BATCH, Order.BY_LANE),
+        )

@@ -11,7 +11,7 @@ from rxnc.analysis.graph import Graph
 from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.bytecode import Assembler
 from rxnc.codegen.casts import Casts, rounding
-from rxnc.codegen.effects import effects_of, net_change
+from rxnc.codegen.effects import EffectTables, net_change
 from rxnc.codegen.events import EventTables
 from rxnc.codegen.rows import joined, starts
 from rxnc.ir import Arithmetic, Network, Precision
@@ -105,10 +105,8 @@ class Model:
             largest_gain=max([0, *amounts]),
             attended=Flags([not reaction.is_plain for reaction in network.reactions]),
         )
-        own_species = len(self.written.species)
-        self.effects = effects_of(
-            graph, self.assembler, self.interpreter, self.changes, own_species, self.job, self.carry
-        )
+        effects = EffectTables(graph, self.assembler, len(self.written.species), self.events.can_change)
+        self.effects = effects.record(self.interpreter, self.changes, self.job, self.carry)
 
     @cached_property
     def event_unit(self) -> Events:
@@ -145,6 +143,7 @@ class Model:
             species_count=len(self.written.species),
             parameter_count=len(self.network.parameters),
             fires_many=stepper.fires_many,
+            hurries=bool(self.effects.entry) and not (stepper.fires_many or self.events.watches),
             fires_before_sample=self.precision.published,
             longest_wait=self._largest(self.precision.sum),
             latest_time=self._largest(self.precision.clock),

@@ -24,7 +24,7 @@ from rxnc.numerics.stepping import above
 from rxnc.numerics.vectors import first_lane, integer, larger, smaller
 from rxnc.status import RUNNING, STALL_LIMIT, STOPPED, Status
 
-BEGIN, INTERRUPT, END, STOP = range(4)  # what it asks of `kernels.interruptions`
+BEGIN, INTERRUPT, HURRY, END, STOP = range(5)  # what it asks of `kernels.interruptions`
 UNINTERRUPTED = -3  # in place of a status
 
 _OK = Status.OK.value
@@ -52,6 +52,7 @@ class Driver(Unit):
     stepper: Unit  # takes a budget of steps, and returns how many it took
     decide: Unit  # takes a lane whose proposal is UNDECIDED, and returns its reaction
     fires_many: bool  # in one step
+    hurries: bool  # whether `interruptions` may take the effects of held lanes that need nothing else
     species_count: int  # of the network's own; any further counts are of a reaction's firings
     parameter_count: int  # likewise; any further ones are of the continuous variables' segment
 
@@ -86,13 +87,16 @@ def drive(driver: Driver, budget: int, few: int) -> int:
     while driver.running > few and budget > 0:
         budget -= call(driver.stepper, budget, 0)
         held = driver.lanes.held
+        if driver.hurries:
+            held = call(driver.interruptions, HURRY, held)
+            budget -= driver.effort
         while held:
             lane = first_lane(held)
             held &= held - 1
             driver.culprit, driver.effort = -1, 1
             status = _attend(driver, lane)
             if status == RUNNING:
-                _release(driver, lane)
+                release_lane(driver, lane)
             else:
                 _finish(driver, lane, status)
                 _refill(driver, lane)
@@ -126,7 +130,7 @@ def _refill(driver: Driver, lane: int) -> None:
         call(driver.interruptions, BEGIN, lane)
     elif job.times[0] == job.start_time:  # saves a stop at the first step
         take_samples(driver, lane, smaller(above(job.start_time), job.times[job.samples - 1]), inf)
-    _release(driver, lane)
+    release_lane(driver, lane)
 
 
 @outlined
@@ -157,7 +161,7 @@ def check_rates(driver: Driver, lane: int) -> None:
 
 
 @jit
-def _release(driver: Driver, lane: int) -> None:
+def release_lane(driver: Driver, lane: int) -> None:
     """Tell the stepper how far it may take this lane, in time and in firings."""
     lanes = driver.lanes
     firings = lanes.firings[lane]

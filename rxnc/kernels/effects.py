@@ -5,16 +5,17 @@ Such a firing makes its net removals at once. With a delay, its net additions wa
 
 from __future__ import annotations
 
-from math import inf
+from math import inf, nan
 
-from rxnc.kernels import waiting
+from rxnc.kernels import stocks, waiting
 from rxnc.kernels.draws import begin_draws, was_refused
 from rxnc.kernels.interpreter import Interpreter
 from rxnc.kernels.job import Job
 from rxnc.kernels.lanes import Changes, Lanes, as_count, set_pause
 from rxnc.kernels.memory import call
-from rxnc.kernels.records import Indices, Unit, inlined, jit
-from rxnc.kernels.waiting import DUE, SOURCE, Waiting
+from rxnc.kernels.records import Indices, Reals, Unit, inlined, jit
+from rxnc.kernels.stocks import Stocks, from_stock
+from rxnc.kernels.waiting import DUE, SOURCE, Waiting, pop, push
 from rxnc.numerics.vectors import integer, larger
 from rxnc.status import RUNNING, Status
 
@@ -34,13 +35,19 @@ class Effects(Unit):
     changes: Changes
     interpreter: Interpreter
     waiting: Waiting
-    own_species: int  # those after them count firings, and never wait
+    stocks: Stocks
 
     # By reaction.
-    program: Indices  # gives its delay and its numbers; or 0, if it has only a delay that is a constant
+    program: Indices  # gives its delay and its numbers
+    # If it has no numbers, its delay may be a constant, to which a value from a stock may be added. Else these are -1.
     delay_row: Indices
+    stock: Indices
     numbers: Indices  # how many it computes
-    # By entry of `changes`.
+    start: Indices  # of the changes that it may make at once, and of those that may wait: two for each
+
+    # By change. One with a computed number is among both kinds, and its sign decides.
+    species: Indices
+    amount: Reals
     number: Indices  # which of them it adds, or -1
 
     reaction: int = 0  # that last fired or arrived
@@ -53,11 +60,13 @@ def take_effect(effects: Effects, request: int, lane: int) -> int:
     if request >= 0:
         status = _fire(effects, request, lane)
     elif request == ARRIVE:
-        call(queue, waiting.POP, lane)
-        effects.reaction = -1 - integer(queue.passed[SOURCE])
-        status = _change(effects, lane, False, True)
+        pop(queue, lane)
+        reaction = effects.reaction = -1 - integer(queue.passed[SOURCE])
+        status = _change(effects, reaction, lane, True)
     elif request == BEGIN:
         begin_draws(effects.interpreter.draws, effects.job.seed, lanes.trajectory[lane], lane)
+        if effects.stocks.entry:
+            call(effects.stocks, stocks.BEGIN, lane)
         if queue.entry and not call(queue, waiting.BEGIN, lane):
             lanes.fault[lane] = _TOO_MANY
     elif queue.entry:
@@ -71,40 +80,51 @@ def take_effect(effects: Effects, request: int, lane: int) -> int:
 @inlined
 def _fire(effects: Effects, reaction: int, lane: int) -> int:
     lanes, machine, entry = effects.lanes, effects.interpreter, effects.waiting.passed
-    effects.reaction, now = reaction, lanes.time[lane]
-    if effects.program[reaction]:
+    effects.reaction, now, delay = reaction, lanes.time[lane], _ready_delay(effects, reaction, lane)
+    if delay != delay:
         machine.now = now
         call(machine, effects.program[reaction], lane)
         if was_refused(machine.draws):
             return _BAD_DRAW
         delay = machine.values[0]
-    else:
-        delay = lanes.constants[effects.delay_row[reaction] * lanes.width + lane]
     if not delay >= 0:
         return _BAD_DELAY
     for n in range(effects.waiting.size - FIRST_NUMBER):
         entry[FIRST_NUMBER + n] = as_count(machine.values[1 + n]) if n < effects.numbers[reaction] else 0.0
         if not 0 <= entry[FIRST_NUMBER + n] < inf:
             return _BAD_PRODUCT
-    if now + delay > now:
+    waits = now + delay > now
+    if waits:
         entry[DUE], entry[SOURCE] = now + delay, -1 - reaction
-        if not call(effects.waiting, waiting.PUSH, lane):
+        if not push(effects.waiting, lane):
             return _TOO_MANY
-    return _change(effects, lane, True, now + delay == now)
+    status = _change(effects, reaction, lane, False)
+    return status if waits or status != RUNNING else _change(effects, reaction, lane, True)
 
 
 @inlined
-def _change(effects: Effects, lane: int, removes: bool, adds: bool) -> int:
-    lanes, changes, reaction = effects.lanes, effects.changes, effects.reaction
-    for n in range(changes.start[reaction], changes.start[reaction + 1]):
-        species, change = changes.species[n], changes.amount[n]
+def _ready_delay(effects: Effects, reaction: int, lane: int) -> float:
+    """NaN if it needs the program."""
+    row, stock = effects.delay_row[reaction], effects.stock[reaction]
+    if row < 0:
+        return nan
+    fixed = effects.lanes.constants[row * effects.lanes.width + lane]
+    return fixed + from_stock(effects.stocks, stock, lane) if stock >= 0 else fixed
+
+
+@inlined
+def _change(effects: Effects, reaction: int, lane: int, adds: bool) -> int:
+    lanes = effects.lanes
+    for n in range(effects.start[2 * reaction + adds], effects.start[2 * reaction + adds + 1]):
+        change = effects.amount[n]
         if effects.number[n] >= 0:
             change += effects.waiting.passed[FIRST_NUMBER + effects.number[n]]
-        if adds if change > 0 and species < effects.own_species else removes:
-            at = species * lanes.width + lane
-            lanes.counts[at] = larger(lanes.counts[at] + change, 0.0)  # published casts can overdraw
-            if lanes.counts[at] > changes.reserved:  # then the driver must measure the room that is left
-                lanes.recheck[lane], lanes.allowed[lane] = True, 0.0
-                if lanes.counts[at] > lanes.count_limit:
-                    return _OVERFLOW
+            if (change > 0) != adds:
+                continue
+        at = effects.species[n] * lanes.width + lane
+        lanes.counts[at] = larger(lanes.counts[at] + change, 0.0)  # published casts can overdraw
+        if lanes.counts[at] > effects.changes.reserved:  # then the driver must measure the room that is left
+            lanes.recheck[lane], lanes.allowed[lane] = True, 0.0
+            if lanes.counts[at] > lanes.count_limit:
+                return _OVERFLOW
     return RUNNING

@@ -9,7 +9,7 @@ from rxnc import limits
 from rxnc.codegen.methods import STOCHASTIC
 from rxnc.language.printing import unparse
 from rxnc.status import Status
-from tests.support import EXACT_METHODS, SOUND_MODES, check, ends, follows, kernel, parse
+from tests.support import ALPHA, EXACT_METHODS, SOUND_MODES, check, ends, follows, kernel, parse
 
 each_method = pytest.mark.parametrize("method", STOCHASTIC)
 exact_methods = pytest.mark.parametrize("method", EXACT_METHODS)
@@ -34,6 +34,79 @@ def test_removals_come_at_once_and_a_catalyst_stays(method):
 def test_a_drawn_delay_is_drawn_for_each_firing(method):
     compiled = kernel("species E = 50\nparam w = 1\nE -> I ; 1 after gamma(3, w)", method=method)
     check(ends(compiled, "I", 4, 5000), follows(stats.binom(50, stats.gamma(4).cdf(4))), wrong=1.03)
+
+
+def cut(law, low, high):
+    return lambda x: (law.cdf(x) - law.cdf(low)) / (law.cdf(high) - law.cdf(low))
+
+
+@pytest.mark.parametrize(
+    ("delay", "cdf"),
+    [
+        ("uniform(0.5, 1.5 * w)", stats.uniform(0.5, 1).cdf),
+        ("exponential(2 * w)", stats.expon(scale=0.5).cdf),
+        ("exponential(w, 0.5, 2)", cut(stats.expon(), 0.5, 2)),
+        ("normal(w, 0.1)", stats.norm(1, 0.1).cdf),
+        ("normal(0.5, w, 0, 1/0)", cut(stats.norm(0.5), 0, np.inf)),
+        ("normal(0, w, 1.5, 2)", cut(stats.norm(), 1.5, 2)),  # a batch soon keeps none
+        ("lognormal(-0.5, 0.7 * w)", stats.lognorm(0.7, scale=np.exp(-0.5)).cdf),
+        ("gamma(0.6 * w, 2)", stats.gamma(0.6, scale=2).cdf),
+        ("gamma(w, 1)", stats.expon().cdf),
+        ("gamma(2.5 * w, 0.4)", stats.gamma(2.5, scale=0.4).cdf),
+        ("gamma(1e7 * w, 1e-7)", stats.gamma(1e7, scale=1e-7).cdf),
+        ("gamma(1e12 * w, 1e-12)", stats.gamma(1e12, scale=1e-12).cdf),
+        ("gamma(3, 0.2) + 0.4 * w", stats.gamma(3, 0.4, 0.2).cdf),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_delays_that_are_drawn_ahead_follow_their_law_and_not_each_other(delay, cdf):
+    text = f"species A = 1\nparam w = 1\nA -> B ; 1e3 after {delay}\nB -> A ; 1e3"
+    compiled = kernel(text, method="sparse")
+    assert compiled._engine.compiled.program.driver.effects.stocks.count == 1
+
+    def delays(w):
+        path = compiled.path(50_000, seed=1, params={"w": w})
+        return np.diff(path.time)[path.reaction[:-1] == 0]
+
+    check(delays, lambda sample: stats.kstest(sample, cdf).pvalue, wrong=1.15)
+    spread = abs(cdf(delays(1)) - 0.5)
+    for lag in (1, 8):  # a pair of normal variates lies a row apart
+        assert stats.pearsonr(spread[lag:], spread[:-lag]).pvalue > ALPHA / 2
+
+
+@exact_methods
+def test_a_drawn_delay_follows_a_parameter_that_an_event_sets(method):
+    text = "param d = 5\nwhen t >= 1: d = 1e-6\nr: 0 -> X ; 9 after uniform(d, 2 * d)\nobserve r"
+    result = kernel(text, method=method).simulate(times=[1, 2], trajectories=20, seed=1)
+    assert (result["X"][:, 1] == np.diff(result["r"])[:, 0]).all() and result["X"].any()
+
+
+@exact_methods
+def test_each_trajectory_draws_its_delays_with_its_own_arguments(method):
+    compiled = kernel("param d = 1\nr: 0 -> X ; 9 after uniform(d, 2 * d)\nobserve r", method=method)
+    result = compiled.simulate(1, 80, 2, seed=1, params={"d": [5, 1e-9, 1e-9, 5, 5] * 16})
+    np.testing.assert_array_equal(result["X"][:, 1], result["r"][:, 1] * ([0, 1, 1, 0, 0] * 16))
+
+
+@exact_methods
+@pytest.mark.parametrize("delay", ["normal(0.5, 0, 0, w)", "gamma(2, 1, 0, w)", "exponential(1, 0, w)"])
+def test_a_delay_whose_bounds_leave_it_no_probability_fails_its_own_trajectory(method, delay):
+    compiled = kernel(f"param w = 1\n0 -> X ; 50 after {delay}", method=method)
+    result = compiled.simulate(1, 3, 2, seed=1, params={"w": [1, 0, 1]}, on_failure="keep")
+    assert result.status.tolist() == [Status.OK, Status.BAD_FIRING_DRAW, Status.OK]
+
+
+@exact_methods
+@pytest.mark.parametrize("precision", ["fp64", "fp32", "uniform-bf16-sr"])
+def test_it_changes_nothing_whether_the_driver_takes_the_effects(method, precision):
+    """It takes all of them in a path, and those beside a sample."""
+    text = "0 -> X ; 30 after gamma(2, 1)\nX -> (poisson(2)) Y ; 1 after 0.3\nY -> 0 ; 2\nevery 3: Y = 0"
+    compiled = kernel(text, precision, method)
+    sparse, dense = (compiled.simulate(10, 40, points, seed=1) for points in (2, 2001))
+    np.testing.assert_array_equal(sparse.counts[:, -1], dense.counts[:, -1])
+    np.testing.assert_array_equal(sparse.firings, dense.firings)
+    path = compiled.path(10, seed=1, trajectory=33)
+    assert [path["X"][-1], path["Y"][-1]] == sparse.counts[33, -1].tolist()
 
 
 @each_method
