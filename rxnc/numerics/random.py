@@ -12,8 +12,9 @@ from collections.abc import Sequence
 from llvmlite import ir
 
 from rxnc.ir.precision import FP32, FP64
+from rxnc.numerics import cpu
 from rxnc.numerics.elementary import polynomial
-from rxnc.numerics.values import F32, I32, I64, Operand, Value, traced
+from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, traced
 from rxnc.numerics.vectors import fma, joined, shuffled, smaller, where
 
 FIRING, DETAIL, ROUNDING = 0, 4, 8  # the first row of each, among a lane's words
@@ -44,6 +45,15 @@ def draw(stream: Stream) -> tuple[Value, Stream]:
     a, b, c, d = stream
     ca, db = c ^ a, d ^ b
     return a + d, (a ^ db, b ^ ca, ca ^ (b << 9), db.intrinsic("fshl", db, 11))
+
+
+@traced
+def drawn_back(stream: Stream) -> Stream:
+    """The stream as it was before its last word."""
+    a, b, c, d = stream
+    db, mixed = d.intrinsic("fshr", d, 11), b ^ c
+    first, second = a ^ db, mixed ^ (mixed << 9) ^ (mixed << 18) ^ (mixed << 27)
+    return first, second, b ^ second ^ first, db ^ second
 
 
 @traced
@@ -129,19 +139,31 @@ def _in_two_chains(x: Value, coefficients: Sequence[float]) -> Value:
     return fma(polynomial(x * x, odd), x, polynomial(x * x, even))
 
 
+def begun_log(u: Value) -> tuple[Value, ...]:
+    """The first half of `minus_log`. With u = 2^n (1 + f), it gives n 2^stored and f; and in fp64, s too."""
+    stored = (FP32 if u.size == 32 else FP64).stored_bits
+    power = (u.recast() - u.like(math.sqrt(0.5)).recast()) & -(1 << stored)
+    f = (u.recast() - power).recast() - 1.0
+    return (power.to(F32), f) if u.size == 32 else (_power_as_double(power), f, f / (f + 2.0))
+
+
+def _power_as_double(power: Value) -> Value:
+    if power.width <= 1 or cpu.has("avx512dq"):
+        return power.to(F64)
+    # No instruction converts it. So its twelve bits, with the sign turned, go under a float whose last place is 2^52.
+    zero = power.recast().like(2.0**104 + 2.0**63)
+    return ((power >> FP64.stored_bits) ^ zero.recast()).recast() - zero
+
+
+def finished_log(power: Value, f: Value, s: Value | None = None) -> Value:
+    if s is None:
+        stored, rest = FP32.stored_bits, fma(f * f, _in_two_chains(f, _LOG32), -f)
+    else:
+        stored, rest = FP64.stored_bits, fma(s, fma(-(s * s), _in_two_chains(s * s, _LOG64), f), -f)
+    return fma(power, -math.log(2) * 2.0**-stored, rest)
+
+
 @traced
 def minus_log(u: Value) -> Value:
     """-ln(u) for a normal u in (0, 1), within 3 ulp, and with the same bits on every CPU."""
-    form = FP32 if u.size == 32 else FP64
-    stored, bias = form.stored_bits, form.bias
-    root = u.like(math.sqrt(0.5)).recast()
-    shifted = u.recast() + (u.like(1.0).recast() - root)
-    f = ((shifted & ((1 << stored) - 1)) + root).recast() - 1.0
-    # Setting the exponent under 2^stored converts it to a float with no conversion instruction.
-    halvings = (2.0**stored + bias) - ((shifted >> stored) | u.like(2.0**stored).recast()).recast()
-    if u.size == 32:
-        rest = fma(f * f, _in_two_chains(f, _LOG32), -f)
-    else:
-        s = f / (f + 2.0)
-        rest = fma(s, fma(-(s * s), _in_two_chains(s * s, _LOG64), f), -f)
-    return fma(halvings, math.log(2), rest)
+    return finished_log(*begun_log(u))

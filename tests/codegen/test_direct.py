@@ -130,6 +130,7 @@ def test_a_rare_rate_in_time_that_becomes_undefined_fails_at_once():
     assert (abs(result.ended_at - 1.3) < 0.02).all()
 
 
+@pytest.mark.parametrize("precision", ["fp64", "fp32"])
 @pytest.mark.parametrize("points", [2, 200])
 @pytest.mark.parametrize(
     "text",
@@ -138,10 +139,10 @@ def test_a_rare_rate_in_time_that_becomes_undefined_fails_at_once():
         f"{BUSY}every 0.1, priority = 1: X = 0\nevery 0.1, priority = 1: X = 50",
     ],
 )
-def test_variates_that_are_drawn_ahead_are_those_of_one_lane(text, points):
+def test_variates_that_are_drawn_ahead_are_those_of_one_lane(text, points, precision):
     """New trajectories replace a lane's streams, and a tie between events takes a word from them."""
-    compiled = kernel(text)
-    assert "load_variates(direct, 1)" in compiled._engine.program.source
+    compiled = kernel(text, precision)
+    assert "variates(direct, 1)" in compiled._engine.program.source
     result = compiled.simulate(3.05, 40, points, seed=1, threads=1)
     paths = [compiled.path(3.05, seed=1, trajectory=n) for n in range(40)]
     assert result.counts[:, -1].tolist() == [path.counts[-1].tolist() for path in paths]

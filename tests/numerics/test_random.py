@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from rxnc.numerics.random import minus_log, seeded, uniform32, uniform64
+from rxnc.numerics.random import draw, drawn_back, minus_log, seeded, uniform32, uniform64
 
 
 @numba.njit
@@ -29,3 +29,9 @@ def test_variates_lie_strictly_between_0_and_1():
 def test_no_two_streams_start_alike():
     start = numba.njit(lambda seed, i, row: seeded(seed, i, row))
     assert len({start(seed, i, row) for seed in range(100) for i in range(100) for row in (0, 4, 8)}) == 30_000
+
+
+def test_a_stream_is_put_back_by_one_word():
+    there_and_back = numba.njit(lambda stream: drawn_back(draw(stream)[1]))
+    for words in np.random.default_rng(0).integers(2**32, size=(1000, 4), dtype=np.uint32):
+        assert there_and_back(tuple(words)) == tuple(words)

@@ -11,7 +11,7 @@ from rxnc.codegen.direct.printer import Kept, Output, Printer, rounded
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.model import Model
 from rxnc.ir import Arithmetic
-from rxnc.ir.precision import DOUBLE, FP16, SINGLE
+from rxnc.ir.precision import DOUBLE, SINGLE
 from rxnc.kernels.direct.state import SUM_NOISE
 from rxnc.language.printing import show_reaction
 
@@ -34,7 +34,7 @@ class Step:
         self.narrow = self.precision.sum != DOUBLE  # then the sums are held in fp32
         self.whole_counts = self.narrow and not between_leaps  # as 32-bit integers, to share fp32's lanes
         # Whether drawing ahead pays. Leaps take from the same streams, which would waste what was drawn.
-        self.is_short = not (self.narrow or between_leaps) and len(model.network.reactions) <= _MOST_IN_A_SHORT_STEP
+        self.is_short = not between_leaps and len(model.network.reactions) <= _MOST_IN_A_SHORT_STEP
         self.printer = Printer(model, self.whole_counts)
         reactions = model.network.reactions
         self.exact = [model.graph.propensity(reaction) for reaction in reactions]
@@ -104,13 +104,7 @@ def rounding_words(step: Step, slots: Slots) -> None:
         slots.draw.append("tick, rounding = draw(rounding)")
 
 
-def wait(step: Step, slots: Slots) -> None:
-    role, variate = step.precision.sum, "u1"
-    if step.precision.published and role.emulated:
-        tiniest = role.format.smallest_subnormal if role.format == FP16 else role.format.smallest_normal
-        below_one = 1 - 2.0 ** -(role.format.stored_bits + 1)
-        variate = f"smaller(larger({step.in_sums('u1', to_nearest=True)}, {tiniest!r}), {below_one!r})"
-    exponential = step.in_sums(f"minus_log({variate})") if step.narrow else "exponential"
+def wait(step: Step, slots: Slots, exponential: str) -> None:
     span = step.in_sums(f"{exponential} / {'absolute(total)' if step.timed else 'total'}")
     slots.wait += [f"span = {span}", "arrival = time + double(span)" if step.narrow else "arrival = time + span"]
 

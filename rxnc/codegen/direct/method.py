@@ -27,7 +27,7 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     firing = firing_for(step, selection.wide_sums)
     thinning = Thinning(step, selection.is_fine) if step.timed else None
     code, kept = _generated(_filled(step, selection, firing, thinning)), len(thinning.kept) if thinning else 0
-    ahead = with_room() if step.is_short else Ahead()
+    ahead = with_room() if step.is_short and not step.narrow else Ahead()
     direct = firing.record(Direct(entry=code, lanes=model.lanes, ahead=ahead, kept=Reals.per_lane(kept)))
     return Stepper(
         direct,
@@ -46,7 +46,7 @@ def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning
     if thinning:
         thinning.renew(slots)
     core.propensities(step, slots, selection.wide_sums, firing.arranged, thinning.kept if thinning else None)
-    core.wait(step, slots)
+    core.wait(step, slots, selection.exponential())
     if step.precision.clock.format.bits == 64:
         core.fp64_clock(step, slots)
     else:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from rxnc.codegen.direct import core
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.skeleton import Slots
-from rxnc.ir.precision import SINGLE
+from rxnc.ir.precision import FP16, SINGLE
 
 _TARGET_ROUNDINGS = 5  # in `bracket`, and of the variate itself
 
@@ -26,6 +26,10 @@ class Selection:
         core.stream(slots, "firing")
         slots.draw += ["u1, firing = uniform32(firing)", self._second]
 
+    def exponential(self) -> str:
+        """The source of the variate for the wait."""
+        return self.step.in_sums("minus_log(u1)")
+
     def select(self, slots: Slots) -> None:
         slots.select.append("target = u2 * total")
 
@@ -41,12 +45,22 @@ class Double(Selection):
         slots.draw.append("exponential, u2, supply = next_variates(direct, supply)")
         slots.store.append("store_variates(direct, supply)")
 
+    def exponential(self) -> str:
+        return "exponential"
+
 
 class Bracketed(Selection):
     """Sums in fp32 would swamp a rare reaction. So the target is bracketed, and no sum may lie inside the bracket."""
 
     leaves_undecided = exact = True
-    _second = "selector, firing = draw(firing)"
+
+    def draw(self, slots: Slots) -> None:
+        slots.load.append(f"supply = load_single_variates(direct, {int(self.step.is_short)})")
+        slots.draw.append("exponential, selector, supply = next_single_variates(supply)")
+        slots.store.append("store_single_variates(direct, supply)")
+
+    def exponential(self) -> str:
+        return "exponential"
 
     def select(self, slots: Slots) -> None:
         roundings = len(self.step.sums) - 1 + _TARGET_ROUNDINGS
@@ -83,6 +97,13 @@ class SixteenBit(Selection):
 
 class Published(Selection):
     """With 16-bit sums, the paper rounds the variate and the product, and lets an equal sum win."""
+
+    def exponential(self) -> str:
+        step, form = self.step, self.step.precision.sum.format
+        tiniest = form.smallest_subnormal if form == FP16 else form.smallest_normal
+        below_one = 1 - 2.0 ** -(form.stored_bits + 1)
+        variate = f"smaller(larger({step.in_sums('u1', to_nearest=True)}, {tiniest!r}), {below_one!r})"
+        return step.in_sums(f"minus_log({variate})")
 
     def select(self, slots: Slots) -> None:
         variate = self.step.in_sums("u2", to_nearest=True)

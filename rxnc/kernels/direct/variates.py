@@ -1,8 +1,10 @@
-"""The two variates of a step in fp64: a standard exponential one for its wait, and a uniform one to select by.
+"""The two variates of a step: a standard exponential one for its wait, and one to select by.
 
 A variate and its logarithm are one long chain. In a short step the CPU cannot look far enough ahead to overlap two of
-those, so there the variates of several steps are drawn *ahead*, in loops of their own. That is only a cache. It keeps
-the streams as they were before each row, and a row is used only while the lanes' streams are those.
+those. So a short step *begins* the next one's logarithm, and the stream is put back by a word at the end of a call.
+
+In fp64 with AVX2, the variates of several steps are drawn *ahead* instead, in loops of their own. That is only a cache.
+It keeps the streams as they were before each row, and a row is used only while the lanes' streams are those.
 """
 
 from __future__ import annotations
@@ -13,17 +15,31 @@ from operator import or_
 from rxnc.kernels.memory import Rows, View, arrays, linked, load_stream, number_in, store_stream, widened
 from rxnc.kernels.records import Reals, Record, Words
 from rxnc.numerics import cpu
-from rxnc.numerics.random import DETAIL, FIRING, minus_log, unwoven, woven, woven_uniform64
-from rxnc.numerics.values import Value, traced
+from rxnc.numerics.random import (
+    DETAIL,
+    FIRING,
+    begun_log,
+    draw,
+    drawn_back,
+    finished_log,
+    minus_log,
+    uniform32,
+    unwoven,
+    woven,
+    woven_uniform64,
+)
+from rxnc.numerics.values import F64, Value, traced
 from rxnc.numerics.vectors import if_any, lane_bits, looped, smaller, where
 
 _ROWS, _ROWS_TOGETHER = 16, 2  # drawn at most; and whose logarithms are taken side by side, which is also the least
 _WORDS = 4  # of a stream
 
-Supply = tuple[Value, ...]  # the woven streams; or the next row that was drawn ahead, and how many were
+# A stream, and then any logarithm that is begun; or the next row that was drawn ahead, and how many were.
+Supply = tuple[Value, ...]
 
 
 class Ahead(Record):
+    begun: Reals = Reals.per_lane(3)
     row: int = 0
     rows: int = 0
     streams: Words = Words()  # woven, before each row and after the last
@@ -48,8 +64,10 @@ def load_variates(direct: View, is_short: int) -> Supply:
     words, ahead = arrays(linked(direct, "lanes")).streams, linked(direct, "ahead")
     firing = load_stream(words, FIRING)
     stream, lanes = woven(firing, load_stream(words, DETAIL)), firing[0].width
-    if not is_short or lanes == 1 or cpu.vector_bits() != 256:  # it is measured to pay only with AVX2
+    if not is_short:
         return stream
+    if lanes == 1 or cpu.vector_bits() != 256:
+        return _begin(*woven_uniform64(stream))
     kept, row, rows = _kept(direct), number_in(ahead, "row"), number_in(ahead, "rows")
     differences = (now ^ then for now, then in zip(stream, load_stream(kept, row * _WORDS), strict=True))
     is_stale = lane_bits(reduce(or_, differences) != 0) != 0
@@ -63,6 +81,9 @@ def next_variates(direct: View, supply: Supply) -> tuple[Value, Value, Supply]:
     if len(supply) == _WORDS:
         for_wait, uniform, supply = _two_uniforms(supply)
         return minus_log(for_wait), uniform, supply
+    if len(supply) > _WORDS:
+        uniform, stream = woven_uniform64(supply[:_WORDS])
+        return finished_log(*supply[_WORDS:]), uniform, _begin(*woven_uniform64(stream))
     row, rows = supply
     row, rows = if_any(row == rows, supply, lambda: [row.like(0), _draw_ahead(direct, rows)])
     ahead = arrays(linked(direct, "ahead"))
@@ -75,7 +96,39 @@ def store_variates(direct: View, supply: Supply) -> None:
     if len(supply) < _WORDS:
         ahead.row, ahead.rows = supply
         supply = load_stream(_kept(direct), supply[0] * _WORDS)
-    store_stream(words, FIRING, unwoven(supply))
+    store_stream(words, FIRING, unwoven(_abandon(direct, supply)))
+
+
+@traced
+def load_single_variates(direct: View, is_short: int) -> Supply:
+    stream = load_stream(arrays(linked(direct, "lanes")).streams, FIRING)
+    return _begin(*uniform32(stream)) if is_short else stream
+
+
+@traced
+def next_single_variates(supply: Supply) -> tuple[Value, Value, Supply]:
+    """In fp32. The one to select by is a whole word."""
+    is_short = len(supply) > _WORDS
+    supply = supply if is_short else _begin(*uniform32(supply))
+    selector, stream = draw(supply[:_WORDS])
+    return finished_log(*supply[_WORDS:]), selector, _begin(*uniform32(stream)) if is_short else stream
+
+
+@traced
+def store_single_variates(direct: View, supply: Supply) -> None:
+    store_stream(arrays(linked(direct, "lanes")).streams, FIRING, _abandon(direct, supply))
+
+
+def _begin(for_wait: Value, stream: Supply) -> Supply:
+    return (*stream, *begun_log(for_wait))
+
+
+def _abandon(direct: View, supply: Supply) -> Supply:
+    """The stream before any logarithm that is begun. Were that not stored, LLVM would put it off to the step's end."""
+    stream, begun = supply[:_WORDS], supply[_WORDS:]
+    for n, part in enumerate(begun):
+        arrays(linked(direct, "ahead")).begun[n] = part.to(F64)
+    return drawn_back(stream) if begun else stream
 
 
 def _two_uniforms(stream: Supply) -> tuple[Value, Value, Supply]:
