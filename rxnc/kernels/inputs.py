@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from math import inf, nan
 
-from rxnc.kernels.memory import View, arrays, call, linked
+from rxnc.kernels.memory import ALIGNMENT, View, arrays, call, linked, prefetch
 from rxnc.kernels.records import Indices, Longs, Reals, Unit, inlined, jit
 from rxnc.numerics.values import F64, Value, traced
 from rxnc.numerics.vectors import first_lane, integer, lane_bits, larger, smaller
@@ -17,6 +17,8 @@ from rxnc.numerics.vectors import first_lane, integer, lane_bits, larger, smalle
 VALUE, ROW, LOWEST, HIGHEST = range(4)  # what is asked
 _MOST_NODES = 4  # beyond the first
 _MANY_ROWS = 64
+_IN_A_LINE = ALIGNMENT // 8  # floats, in a line of the cache
+_LINES_AHEAD = 4  # that are fetched with a row, since the next questions will be of later places
 
 
 class Inputs(Unit):
@@ -70,6 +72,8 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
     even = (place - inputs.first_place[table]) * inputs.rows_in_a_unit[table]
     if 0 < even < inputs.start[table + 1] - start - 1:
         guess = integer(even)
+        for line in range(1, _LINES_AHEAD + 1):
+            prefetch(rows, 2 * (start + guess) + line * _IN_A_LINE)
         if rows[2 * (start + guess)] <= place < rows[2 * (start + guess + 1)]:
             return guess
     low, high = _cell(inputs, table, place)
