@@ -13,6 +13,8 @@ import click
 from rxnc import InputError, RxncError, __version__
 from rxnc.cli import cache, check, compile, convert, examples, simulate, sweep, validate
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # imports make many and free few, and Python would search them at every 700
+
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
@@ -52,6 +54,7 @@ def main() -> None:
     FILE is a .rxn, SBML, COMBINE, Antimony or BioNetGen file, or the name of an example.
     Try: rxnc simulate dimer
     """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # or Python would search all of NumPy's and Numba's objects for cycles on its way out
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 
 from rxnc.analysis.graph import TIME
-from rxnc.codegen import sparse
-from rxnc.codegen.direct import method as direct
 from rxnc.codegen.model import Model, Stepper
-from rxnc.codegen.tau import method as tau
 from rxnc.errors import InputError, did_you_mean
 from rxnc.ir import MODES, Network, Precision
 from rxnc.ir.expr import walk
@@ -81,17 +80,10 @@ class Method:
                 raise Unsupported(f"{self.title} does not take {feature.value}", hint=f"use the method {others}")
 
 
-# The methods on a grid have many records, which would add a twentieth to the start of every other run.
-def _build_rdme(model: Model) -> Stepper:
-    from rxnc.codegen.grid import exact
-
-    return exact.build(model)
-
-
-def _build_split(model: Model) -> Stepper:
-    from rxnc.codegen.grid import split
-
-    return split.build(model)
+def _build(module: str, model: Model) -> Stepper:
+    """A method's module is imported on first use, since all of them would add a tenth to the start of every run."""
+    stepper: Stepper = importlib.import_module(f"rxnc.codegen.{module}").build(model)
+    return stepper
 
 
 _ALL = tuple(Feature)
@@ -99,9 +91,9 @@ METHODS = {
     method.name: method
     for method in (
         # docs/methods.md has the measurements behind these sizes.
-        Method("direct", "the direct method", direct.build, _ALL, largest=1000, auto_up_to=180),
-        Method("sparse", "the sparse method", sparse.build, _ALL, auto_up_to=math.inf),
-        Method("tau", "tau-leaping", tau.build, _ALL, exact=False),
+        Method("direct", "the direct method", partial(_build, "direct.method"), _ALL, largest=1000, auto_up_to=180),
+        Method("sparse", "the sparse method", partial(_build, "sparse"), _ALL, auto_up_to=math.inf),
+        Method("tau", "tau-leaping", partial(_build, "tau.method"), _ALL, exact=False),
         Method("ode", "the method ode", None, (Feature.RATES_IN_TIME,), exact=False),
     )
 }
@@ -109,11 +101,11 @@ STOCHASTIC = {name: method for name, method in METHODS.items() if method.fires}
 ON_A_GRID = {
     method.name: method
     for method in (
-        Method("rdme", "the method rdme", _build_rdme, _ALL, largest=1000, auto_up_to=math.inf),
+        Method("rdme", "the method rdme", partial(_build, "grid.exact"), _ALL, largest=1000, auto_up_to=math.inf),
         Method(
             "split",
             "operator splitting",
-            _build_split,
+            partial(_build, "grid.split"),
             (Feature.RATES_IN_TIME, Feature.ROUNDING),
             exact=False,
             shares_a_trajectory=True,

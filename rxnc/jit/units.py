@@ -13,7 +13,7 @@ from pathlib import Path
 from rxnc import cache as disk
 from rxnc.errors import RxncError
 from rxnc.ir.operations import OPERATIONS
-from rxnc.jit import machine, probe, tracer
+from rxnc.jit import machine, probe
 from rxnc.jit.blocks import Block, Template
 from rxnc.kernels.records import Generated, Jitted, Record, Unit
 
@@ -73,6 +73,8 @@ def _fingerprint() -> bytes:
 
 
 def _traced(entry: Generated, record: type[Record], width: int) -> bytes:
+    from rxnc.jit import tracer  # which a run from the cache need not wait for
+
     return machine.object_file(machine.optimised([tracer.trace(entry.source, record, width)]))
 
 
