@@ -65,7 +65,7 @@ def precompile(kernel: Kernel) -> None:
     for width in (kernel._engine.width, 1):
         kernel._engine.compiled.template(width)
     if drawn_names(kernel.network):
-        sampling.template()
+        sampling.load_samplers(kernel._engine.compiled)
 
 
 def source(kernel: Kernel) -> str:

@@ -19,7 +19,7 @@ from rxnc.runtime import handover
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.progress import Progress
 from rxnc.runtime.readings import Readings, Schedule, schedule_for
-from rxnc.runtime.sampling import signed
+from rxnc.runtime.sampling import load_samplers, signed
 from rxnc.runtime.threads import Crew
 from rxnc.runtime.widths import Widths
 
@@ -63,6 +63,8 @@ class Engine:
         progress: Progress | None = None,
     ) -> tuple[Batch, Readings | None]:
         """Trajectories `start` to `stop`, and the audit's readings of them."""
+        if plan.drawn:
+            load_samplers(self.compiled)
         plan = plan.settled(self.network, start, stop, self.program.count_limit)
         batch = plan.empty_batch(stop - start)
         readings, audit_job = self._audit_job(plan, schedule, start, stop)

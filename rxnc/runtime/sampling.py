@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import time
 from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rxnc.compiler import Compiled, CompiledEquations
 from rxnc.ir.distributions import Distribution, Numbers
 from rxnc.ir.draws import Sampler
 from rxnc.jit import units
@@ -18,9 +20,17 @@ from rxnc.kernels.records import Reals
 
 
 @cache
-def template() -> Template:
+def _template() -> Template:
     starts = Starts(entry=draw_many, draws=Draws(entry=draw_one), batch=Batch())
     return Template(starts, 1, lambda unit: units.address_of(unit, 1))
+
+
+def load_samplers(compiled: Compiled | CompiledEquations) -> None:
+    """Before they are needed, so that the time is counted as that of compiling this kernel."""
+    if not _template.cache_info().currsize:
+        began = time.perf_counter()
+        _template()
+        compiled.seconds += time.perf_counter() - began
 
 
 def signed(seed: int) -> int:
@@ -38,7 +48,7 @@ def sampler(name: str, seed: int, first: int, count: int) -> Sampler:
         batch = Batch(
             seed=signed(seed), site=site, arguments=Reals(rows), stride=stride, values=Reals(values), first=first
         )
-        Block(template(), template().filled([batch])).call(KINDS[distribution.name], count)
+        Block(_template(), _template().filled([batch])).call(KINDS[distribution.name], count)
         return values
 
     return sample

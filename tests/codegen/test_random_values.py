@@ -7,6 +7,7 @@ from scipy import stats
 import rxnc
 from rxnc.codegen.methods import METHODS, STOCHASTIC
 from rxnc.language.printing import unparse
+from rxnc.runtime import sampling
 from rxnc.status import Status
 from tests.support import ALPHA, EXACT_METHODS, check, ends, follows, has_mean, kernel, parse
 
@@ -165,3 +166,13 @@ def test_a_draw_in_a_branch_that_is_not_taken_may_have_any_arguments():
     result = rxnc.compile(network, method="sparse").simulate(1, 200, 2, seed=1)
     assert 0 < np.count_nonzero(result["k"][:, -1]) == np.count_nonzero(result["x"][:, -1]) < 200
     assert parse(unparse(network)) == network and "k = if(n > 0" in rxnc.tools.describe(network)
+
+
+@pytest.mark.parametrize("method", ["direct", "ode"])
+def test_loading_the_samplers_of_starts_counts_as_compiling(method):
+    compiled = kernel("species A = poisson(4)\nA -> 0 ; 1", method=method)
+    compiled.simulate(1, 1)
+    before = compiled.compile_seconds
+    sampling._template.cache_clear()
+    compiled.simulate(1, 1)
+    assert compiled.compile_seconds > before

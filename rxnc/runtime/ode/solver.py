@@ -18,6 +18,7 @@ from rxnc.runtime.ode.point import Vector
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.progress import Progress, after
 from rxnc.runtime.readings import Schedule
+from rxnc.runtime.sampling import load_samplers
 from rxnc.status import Status
 
 _FOR_A_STEP, _FINEST = 0.01, 1e-13  # a step's share of rtol, since the steps' errors add up; and its least tolerance
@@ -53,6 +54,8 @@ class Solver:
         progress: Progress | None = None,
     ) -> tuple[Batch, None]:
         """In one thread, since the solver is Python's."""
+        if plan.drawn:
+            load_samplers(self.compiled)
         plan = plan.settled(self.network, start, stop, count_limit=None)
         batch, species = plan.empty_batch(stop - start), len(self.network.species)
         batch.firings[:] = batch.stalls[:] = 0
