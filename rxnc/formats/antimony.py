@@ -6,13 +6,16 @@ import re
 import tempfile
 import threading
 from pathlib import Path
+from types import ModuleType
 
 from rxnc.errors import InputError, Span, import_extra
 from rxnc.formats.sources import Source
+from rxnc.language.syntax import PLAIN_DASHES
 from rxnc.language.text import numbered_lines
 
 _COMMENT = re.compile(r"//[^\n]*|#[^\n]*|/\*.*?\*/|```.*?```", re.DOTALL)
 _TOKEN = re.compile(_COMMENT.pattern + r'|"[^"\n]*"|\b(import)\b(?:[ \t]*"([^"\n]*)")?', re.DOTALL)
+_PASTED = PLAIN_DASHES | str.maketrans("\xa0\u202f\u2009", "   ", "\x1a")  # what a copy from a page or a PDF brings
 _lock = threading.Lock()  # the package keeps what it has loaded in globals
 
 
@@ -26,15 +29,23 @@ def as_sbml(source: Source) -> Source:
         loaded = antimony.loadAntimonyString(text) >= 0
         sbml = antimony.getSBMLString(antimony.getMainModuleName()) if loaded else None
         if not sbml:
-            said = " ".join(str(antimony.getLastError()).split()).replace(folder, "")
+            said = " ".join(_last_error(antimony).split()).replace(folder, "")
             line = re.search(r"model string, line (\d+)", said)
             raise InputError("not valid Antimony", Span(source.file, int(line[1]) if line else 0), said[:400])
     return Source(f"{source.file} (as SBML)", sbml)
 
 
+def _last_error(antimony: ModuleType) -> str:
+    try:
+        return str(antimony.getLastError())
+    except UnicodeDecodeError as error:  # it quotes one byte of a longer character
+        place = re.match(r"[^:]*line \d+:", error.object.decode(errors="replace"))
+        return f"{place[0] if place else ''} outside comments and quotes, Antimony takes only ASCII"
+
+
 def _with_imports_copied(source: Source, folder: Path, copies: dict[str, Path]) -> str:
     """The package would search for an import anywhere, so each is pointed at a copy of a file that is allowed."""
-    text = "\n".join(line for _, line in numbered_lines(source.text, source.file)).replace("\x1a", "") + "\n"
+    text = "\n".join(line for _, line in numbered_lines(source.text, source.file)).translate(_PASTED) + "\n"
 
     def redirected(token: re.Match[str]) -> str:
         if not token[1]:

@@ -169,11 +169,16 @@ class TestAntimony:
         path = write("own/m.ant", '# import "nothing"\r\nimport "part.ant"\r\none: part()\r\n')
         assert left_after_one(path, "one_A") == pytest.approx(50)
 
+    def test_spaces_and_dashes_from_a_page_are_plain_ones(self):
+        path = write("m.ant", "// Müller\nA\xa0\u2212> ; k*A\nA = 50; k = 10e\u22121\n")
+        assert left_after_one(path, "A") == pytest.approx(50)
+
     @pytest.mark.parametrize(
         ("text", "words"),
         [
             ("A = 5\nA => ; k*(\n", "m.ant:[23]: not valid Antimony"),
             ('import "../part.ant"', "m.ant:1: .*outside"),
+            ("A = 5\nA => ; µ*A\n", "(?s)m.ant:2: not valid Antimony.*only ASCII"),
             ("// only this\n", "m.ant: the file has no model"),
         ],
     )
