@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import argparse
 import contextlib
+import os
 import platform
 import random
 import statistics
@@ -58,6 +60,16 @@ def exchanges(reactions: int) -> str:
 def doses(days: int) -> str:
     """A drug that decays, with a timed event for each day."""
     return "species A\nA -> 0 ; 0.1\n" + "".join(f"when t >= {day}: A = A + 10\n" for day in range(1, days + 1))
+
+
+def take_cpu_option(description: str) -> None:
+    """Before anything is compiled. Children inherit it, and the released commit obeys it too."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--avx2", action="store_true", help="leave AVX-512 unused")
+    if parser.parse_args().avx2:
+        features = llvm.get_host_cpu_features()
+        features.update({name: False for name in features if name.startswith(("avx512", "avx10", "evex"))})
+        os.environ["NUMBA_CPU_FEATURES"] = features.flatten()
 
 
 def machine() -> str:

@@ -1,8 +1,11 @@
-"""Reads each kernel's loop from its assembly, and holds its speed against the vector units: python -m bench.cycles
+"""Reads each kernel's loop from its assembly, and holds its speed against the vector units.
 
-The bound is four 256-bit instructions a cycle, as on AMD's Zen 2 to Zen 4, or two of 512 bits, as on Intel's Xeons too.
-The clock rate is measured, by timing a chain of dependent additions. Vector work may slow the clock, and a CPU may have
-fewer pipes, so the last column holds the loop against a measured peak: a loop of independent vector instructions.
+    python -m bench.cycles [--avx2]
+
+The bound is four vector instructions a cycle, as on AMD's Zens. One of 512 bits counts as two where the CPU runs only
+two of those in a cycle, as Zen 4 and Intel's Xeons do. The clock rate is measured, by timing a chain of dependent
+additions. Vector work may slow the clock, and a CPU may have fewer pipes, so the last column holds the loop against a
+measured peak: a loop of independent vector instructions.
 """
 
 from __future__ import annotations
@@ -12,7 +15,7 @@ from collections.abc import Callable
 from unittest import mock
 
 import rxnc
-from bench.common import SPEED_NETWORKS, best, machine, rate, show, sized
+from bench.common import SPEED_NETWORKS, best, machine, rate, show, sized, take_cpu_option
 from bench.scalar_c import built
 from rxnc.codegen.direct import core
 from rxnc.jit import tracer
@@ -20,6 +23,7 @@ from rxnc.jit.machine import optimised, target
 from rxnc.numerics.cpu import vector_bits
 
 PIPES = 4
+_MORE_THAN_TWO = 2.3  # instructions in a cycle, with room for the error of the clock
 
 
 def gigahertz() -> float:
@@ -58,14 +62,16 @@ def loop_of(kernel: rxnc.Kernel) -> list[str]:
 
 
 def main() -> None:
+    take_cpu_option(__doc__)
     clock, peak, rows = gigahertz(), peak_loop(), []
+    pipes_for_512 = 1 if max(peak() for _ in range(10)) / (clock * 1000) > _MORE_THAN_TWO else 2
     for name in SPEED_NETWORKS:
         network = rxnc.load(name)
         for mode in ("fp64", "fp32", "mixed-fp16-sr"):
             kernel = rxnc.compile(network, mode)
             loop, width = loop_of(kernel), kernel._engine.width
             work = [line for line in loop if not re.match(r"vmov|vp?broadcast\S+\s+[^%]", line)]
-            bound = sum(1 + ("zmm" in line) for line in work) / PIPES / width
+            bound = sum(pipes_for_512 if "zmm" in line else 1 for line in work) / PIPES / width
             spills = sum(bool(re.match(r"vmov.*\(%r[sb]p\)$", line)) for line in loop)
             firings = rate(kernel, sized(network, 1.5e8))
             cycles = clock * 1000 / firings

@@ -1,4 +1,4 @@
-"""Speed beside the released commit, in the same run, and the cost of the audit: python -m bench.released"""
+"""Speed beside the released commit, in the same run, and the cost of the audit: python -m bench.released [--avx2]"""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ from bench.common import (
     released_tree,
     show,
     sized,
+    take_cpu_option,
     timed,
 )
 from bench.large import ENDS
@@ -137,6 +138,7 @@ def audit_cost() -> None:
 
 
 def main() -> None:
+    take_cpu_option(__doc__)
     warnings.simplefilter("ignore", rxnc.RxncWarning)
     print(machine())
     with released_tree() as tree, timer(ROOT) as today, timer(tree) as released:
