@@ -82,7 +82,7 @@ def follows(law):
 
 
 def has_mean(mean):
-    return lambda samples: stats.ttest_1samp(samples, mean).pvalue
+    return lambda samples: stats.ttest_1samp(np.asarray(samples, float), mean).pvalue
 
 
 def check(sample, test, wrong=1.1):

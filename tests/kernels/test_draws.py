@@ -10,6 +10,13 @@ from rxnc.ir.distributions import DISTRIBUTIONS
 from rxnc.runtime.sampling import sampler
 from tests.support import ALPHA
 
+
+class Cauchy(type(stats.cauchy)):
+    def _sf(self, x):
+        """SciPy 1.14 subtracts from a half, and so loses the far tail."""
+        return np.arctan2(1, x) / np.pi
+
+
 SIZE = 100_000
 LAWS = {
     "uniform": lambda low, high: stats.uniform(low, high - low),
@@ -20,7 +27,7 @@ LAWS = {
     "chisquare": stats.chi2,
     "rayleigh": lambda scale: stats.rayleigh(scale=scale),
     "laplace": stats.laplace,
-    "cauchy": stats.cauchy,
+    "cauchy": Cauchy(name="cauchy"),
     "poisson": stats.poisson,
     "binomial": stats.binom,
     "bernoulli": stats.bernoulli,
