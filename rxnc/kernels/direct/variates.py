@@ -3,8 +3,8 @@
 A variate and its logarithm are one long chain. In a short step the CPU cannot look far enough ahead to overlap two of
 those. So a short step *begins* the next one's logarithm, and the stream is put back by a word at the end of a call.
 
-In fp64 with AVX2, the variates of several steps are drawn *ahead* instead, in loops of their own. That is only a cache.
-It keeps the streams as they were before each row, and a row is used only while the lanes' streams are those.
+In fp64 on Zen 3 and before, the variates of several steps are drawn *ahead* instead, in loops of their own. That is
+only a cache. It keeps the streams as they were before each row, and a row is used only while the lanes' are the same.
 """
 
 from __future__ import annotations
@@ -32,6 +32,7 @@ from rxnc.numerics.values import F64, Value, traced
 from rxnc.numerics.vectors import if_any, lane_bits, looped, smaller, where
 
 _ROWS, _ROWS_TOGETHER = 16, 2  # drawn at most; and whose logarithms are taken side by side, which is also the least
+_DRAWING_AHEAD = ("znver1", "znver2", "znver3")  # it gains on Zen 3, and loses on Zen 5 and Skylake
 _WORDS = 4  # of a stream
 
 # A stream, and then any logarithm that is begun; or the next row that was drawn ahead, and how many were.
@@ -66,7 +67,7 @@ def load_variates(direct: View, is_short: int) -> Supply:
     stream, lanes = woven(firing, load_stream(words, DETAIL)), firing[0].width
     if not is_short:
         return stream
-    if lanes == 1 or cpu.vector_bits() != 256:
+    if lanes == 1 or cpu.name_and_features()[0] not in _DRAWING_AHEAD:
         return _begin(*woven_uniform64(stream))
     kept, row, rows = _kept(direct), number_in(ahead, "row"), number_in(ahead, "rows")
     differences = (now ^ then for now, then in zip(stream, load_stream(kept, row * _WORDS), strict=True))
