@@ -19,6 +19,7 @@ from bench.loopback import cluster
 from rxnc.runtime.chunks import Cutter
 
 _EACH = 32  # trajectories in each of a thousand chunks
+_ROUNDS = 3  # on Dask, since one run's time moves by more than the chunks cost
 
 
 def calls(kernel: rxnc.Kernel) -> list[Row]:
@@ -79,15 +80,19 @@ def files() -> list[Row]:
 def dask() -> list[Row]:
     kernel = rxnc.compile(rxnc.load("vilar"))
     run = partial(kernel.simulate, None, 1000 * _EACH, 2, seed=1)
-    local, expected = timed(partial(run, threads=2))
-    with cluster(2) as (client, _):
-        remote, result = timed(partial(run, client=client))
-        with mock.patch.object(Cutter, "for_cluster", lambda cutter, *_: cutter._cut(_EACH)):
-            in_pieces, again = timed(partial(run, client=client))
-    assert (result.counts == expected.counts).all() and (again.counts == expected.counts).all()
+    rounds = []
+    with cluster(2) as (client, _workers):
+        for _ in range(_ROUNDS):
+            local, expected = timed(partial(run, threads=2))
+            remote, result = timed(partial(run, client=client))
+            with mock.patch.object(Cutter, "for_cluster", lambda cutter, *_: cutter._cut(_EACH)):
+                in_pieces, again = timed(partial(run, client=client))
+            assert (result.counts == expected.counts).all() and (again.counts == expected.counts).all()
+            rounds.append((local, local / remote, in_pieces / remote - 1))
+    seconds, share, added = np.median(rounds, axis=0)
     return [
-        [f"two Dask workers, on a run of {local:.0f} s", f"{local / remote:.0%} of two threads"],
-        ["that run, cut into 1,000 chunks", f"{in_pieces / remote - 1:+.1%} of time"],
+        [f"two Dask workers, on a run of {seconds:.0f} s", f"{share:.0%} of two threads"],
+        ["that run, cut into 1,000 chunks", f"{added:+.1%} of time"],
     ]
 
 
