@@ -15,7 +15,8 @@ ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that num
 # Each constant as a sum of floats, the later ones holding what the first cannot.
 _LN2 = (math.log(2), 2.3190468138462996e-17)
 _HALF_PI = (math.pi / 2, 6.123233995736766e-17, -1.4973849048591698e-33)
-# The series after their first terms, in the square of the argument.
+# The series after their first terms. Those of the waves are in the square of the argument.
+_EXPONENTIAL = [1 / math.factorial(n) for n in range(13, 1, -1)]
 _SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8, 0, -1)]
 _COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(8, 0, -1)]
 
@@ -26,6 +27,16 @@ def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     for coefficient in coefficients[1:]:
         value = fma(value, x, coefficient)
     return value
+
+
+def _by_pairs(x: Value, coefficients: Sequence[float]) -> Value:
+    """The same by Estrin's scheme, whose chain grows only with the logarithm of the degree."""
+    terms = [x.like(coefficient) for coefficient in reversed(coefficients)]
+    while len(terms) > 1:
+        odd_one = terms[-1:] if len(terms) % 2 else []
+        terms = [fma(higher, x, lower) for lower, higher in zip(terms[::2], terms[1::2], strict=False)] + odd_one
+        x = x * x
+    return terms[0]
 
 
 def _reduced(x: Value, period: Sequence[float]) -> tuple[Value, Value]:
@@ -39,7 +50,7 @@ def _reduced(x: Value, period: Sequence[float]) -> tuple[Value, Value]:
 @traced
 def exp(argument: Value) -> Value:
     twos, rest = _reduced(smaller(710.0, larger(-746.0, argument.to(F64))), _LN2)
-    value = polynomial(rest, [1 / math.factorial(n) for n in range(13, -1, -1)])
+    value = 1.0 + fma(rest * rest, _by_pairs(rest, _EXPONENTIAL), rest)
     for half in (twos >> 1, twos - (twos >> 1)):  # in two factors, so that subnormals and overflow come right
         value = value * ((half + 1023) << 52).recast()
     return value.to(argument.element)
@@ -49,8 +60,8 @@ def sine_and_cosine(x: Value) -> tuple[Value, Value]:
     """In fp64, for an argument below 2^40."""
     quarters, rest = _reduced(x, _HALF_PI)
     square = rest * rest
-    sine = fma(rest * square, polynomial(square, _SINE), rest)
-    cosine = fma(square, polynomial(square, _COSINE), 1.0)
+    sine = fma(rest * square, _by_pairs(square, _SINE), rest)
+    cosine = fma(square, _by_pairs(square, _COSINE), 1.0)
 
     def turned(by: Value) -> Value:
         value = where((by & 1) != 0, cosine, sine)
@@ -62,7 +73,8 @@ def sine_and_cosine(x: Value) -> tuple[Value, Value]:
 def _wave(argument: Value, name: str) -> Value:
     x = argument.to(F64)
     sine, cosine = sine_and_cosine(x)
-    return unless(abs(x) < 2.0**40, sine if name == "sin" else cosine, lambda: x.intrinsic(name)).to(argument.element)
+    own = sine if name == "sin" else cosine
+    return unless(abs(x) < 2.0**40, own, lambda: x.intrinsic(name), is_rare=True).to(argument.element)
 
 
 sin = traced(lambda x: _wave(x, "sin"))

@@ -52,8 +52,8 @@ def guard(spare: Value, propensity: Value) -> Value:
 
 @traced
 def poison(propensity: Value) -> Value:
-    """A negative propensity becomes -inf, which no sum can hide."""
-    return where(propensity < 0, -math.inf, propensity)
+    """A negative propensity becomes -inf, which no sum can hide. This is quicker than a comparison and a choice."""
+    return vectors.smaller(propensity * math.inf, propensity)
 
 
 @traced

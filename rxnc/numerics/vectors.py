@@ -133,15 +133,20 @@ def fma(a: Value, b: Operand, c: Operand) -> Value:
     return a.intrinsic("fma", b, c)
 
 
-def unless(easy: Value, value: Value, general: Callable[[], Value]) -> Value:
+def unless(easy: Value, value: Value, general: Callable[[], Value], is_rare: bool = False) -> Value:
     """`value` in the easy lanes. The general way is taken only if some lane needs it."""
-    return if_any(~easy, [value], lambda: [where(easy, value, general())])[0]
+    return if_any(~easy, [value], lambda: [where(easy, value, general())], is_rare)[0]
 
 
-def if_any(mask: Value, values: Sequence[Value], changed: Callable[[], Sequence[Value]]) -> list[Value]:
-    """The values, or if the mask has any lane, what takes their place in all lanes."""
+def if_any(
+    mask: Value, values: Sequence[Value], changed: Callable[[], Sequence[Value]], is_rare: bool = False
+) -> list[Value]:
+    """The values, or if the mask has any lane, what takes their place in all lanes.
+
+    If that `is_rare`, LLVM saves the registers for a call inside the branch, and not before it.
+    """
     builder, before = mask.builder, mask.builder.block
-    with builder.if_then((lane_bits(mask) != 0).llvm):
+    with builder.if_then((lane_bits(mask) != 0).llvm, likely=False if is_rare else None):
         others, inside = changed(), builder.block
     return _merged((values, before), (others, inside))
 
