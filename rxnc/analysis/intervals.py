@@ -33,12 +33,17 @@ class Intervals:
         self(root)
         return self._undefined.get(root)
 
+    def floor(self, rate: Node) -> Node:
+        """Its lower bound; but negative where it may be NaN, so that the search for a bad rate finds that too."""
+        g, low, doubt = self._graph, self(rate)[0], self.may_be_nan(rate)
+        return g("if", doubt, g.number(-1), low) if doubt else low
+
     def _moved(self, node: Node) -> Bounds:
         g, args = self._graph, [self._known[arg] for arg in node.args]
         if not args:
             return node, g.leaf("until") if node.op == "now" else g.leaf("reach", node.index)
         low, high = self._bound(node, *args)
-        reasons = [self._undefined[arg] for arg in node.args if arg in self._undefined]
+        reasons = self._inherited_doubts(node, *args)
         if OPERATIONS[node.op].shape is Shape.RISING_FROM_ZERO and not self._signs.never_negative(args[0][0]):
             reasons.append(g("lt", args[0][0], g.number(0)))
         if domain := OPERATIONS[node.op].domain:
@@ -53,14 +58,27 @@ class Intervals:
         self._undefined[node] = undefined
         return low, high
 
+    def _inherited_doubts(self, node: Node, *args: Bounds) -> list[Node]:
+        """The conditions that an argument is NaN, where its value is used."""
+        g, zero, is_used = self._graph, self._graph.number(0), dict[int, Node]()
+        if node.op == "if":
+            surely, perhaps = self._truth(node, args[0])
+            is_used = {1: perhaps, 2: g("eq", surely, zero)}
+        elif node.op == "guard":
+            is_used = {1: g("lt", zero, args[0][1])}
+        doubts = {n: self._undefined[arg] for n, arg in enumerate(node.args) if arg in self._undefined}
+        return [g("min", is_used[n], doubt) if n in is_used else doubt for n, doubt in doubts.items()]
+
     def _bound(self, node: Node, *args: Bounds) -> Bounds:
         g, op, (low, high) = self._graph, node.op, args[0]
         match OPERATIONS[op].shape:
             case Shape.RISING:
                 return g(op, *(arg[0] for arg in args)), g(op, *(arg[1] for arg in args))
             case Shape.RISING_FROM_ZERO:
-                zero = g.number(0)
-                return g(op, g("if", g("lt", low, zero), zero, low)), g(op, high)
+                if not self._signs.never_negative(low):  # where all of it is undefined, so are both bounds
+                    zero = g.number(0)
+                    low = g("min", g("if", g("lt", low, zero), zero, low), high)
+                return g(op, low), g(op, high)
             case Shape.FALLING:
                 return g(op, high), g(op, low)
             case Shape.VALLEY:
@@ -118,7 +136,7 @@ class Intervals:
         g = self._graph
 
         def reaches(angle: float) -> Node:
-            first, last = (g("div", g("sub", end, g.number(angle)), g.number(2 * math.pi)) for end in x)
+            first, last = (g("sub", g("mul", end, g.number(1 / math.tau)), g.number(angle / math.tau)) for end in x)
             return g("le", g("ceil", first), last)
 
         crest = math.pi / 2 if op == "sin" else 0.0
@@ -134,9 +152,13 @@ class Intervals:
         apart = g("max", g("lt", a[1], b[0]), g("lt", b[1], a[0]))
         return (same, g("eq", apart, zero)) if op == "eq" else (apart, g("eq", same, zero))
 
+    def _truth(self, choice: Node, test: Bounds) -> Bounds:
+        """Whether a choice's test surely holds, and whether it may."""
+        zero = self._graph.number(0)
+        return test if choice.args[0].condition else self._comparison("ne", test, (zero, zero))
+
     def _choice(self, node: Node, test: Bounds, yes: Bounds, no: Bounds) -> Bounds:
-        g, zero = self._graph, self._graph.number(0)
-        surely, perhaps = test if node.args[0].condition else self._comparison("ne", test, (zero, zero))
+        g, (surely, perhaps) = self._graph, self._truth(node, test)
         low, high = (
             g("if", surely, yes[end], g("if", perhaps, g(op, yes[end], no[end]), no[end]))
             for end, op in enumerate(("min", "max"))

@@ -112,8 +112,8 @@ class Tabulated:
     def _law_outputs(self, reaction: Reaction, law: Node) -> list[Node]:
         if not law.reads & TIME:
             return [self._model.casts.propensity(reaction)]
-        low, high = self._model.intervals(law)
-        return [self._model.casts.bound(high, reaction), high, low, law]
+        high = self._model.intervals(law)[1]
+        return [self._model.casts.bound(high, reaction), high, self._model.intervals.floor(law), law]
 
     def _tables(self) -> Tables:
         model, precision = self._model, self._model.precision

@@ -58,3 +58,18 @@ def test_no_value_escapes_its_bounds_at_zeros_poles_or_infinities(seed):
         assert not np.any((value < low) | (value > high)), text
         bounded += np.mean(np.isfinite(low) & np.isfinite(high))
     assert bounded > 300
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("sqrt(2 - t)", [1, -1, -1]),
+        ("if(t < 1.5, 3, sqrt(t - 1.5))", [3, -1, 1]),
+        ("if(t >= 1.5, sqrt(t - 1.5), 3)", [3, -1, 1]),
+    ],
+)
+@np.errstate(all="ignore")
+def test_a_floor_is_negative_only_where_an_undefined_value_may_be_used(text, expected):
+    graph = Graph(parse(f"species A\nlet f = {text}"))
+    floor = Intervals(graph).floor(graph.names["f"])
+    assert computed(floor, now=np.array([0, 1, 2.5]), until=np.array([1, 2.5, 3])).tolist() == expected

@@ -54,7 +54,7 @@ class Kinetics:
         self._rates = [model.casts.at_an_instant(channel) for channel in channels]
         self.timed = any(node.reads & TIME for node in exact)
         self.noisy = any(node.reads & NOISE for node in self._rates)
-        lowest = [model.intervals(node)[0] for node in exact if node.reads & TIME]
+        lowest = [model.intervals.floor(node) for node in exact if node.reads & TIME]
         self._bounds = [*map(self._bound, channels, exact, self._rates), g.fold("min", lowest or [g.number(0)])]
 
         changes = model.net_changes[: len(channels)]
