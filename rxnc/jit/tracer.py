@@ -91,10 +91,11 @@ class _Tracer:
             self.run(statement.body)
             inside = builder.block
         for name in _assigned(statement.body):
-            value = self.names.pop(name)
             if name in skipped:
-                self.names[name] = self._phis(skipped[name], before)
+                value, self.names[name] = self.names[name], self._phis(skipped[name], before)
                 _join(self.names[name], value, inside)
+            else:
+                self.names.pop(name, None)  # an inner branch has already forgotten its own
 
     def _leave_if(self, statement: ast.stmt, out: ir.Block) -> None:
         assert isinstance(statement, ast.If) and not statement.orelse

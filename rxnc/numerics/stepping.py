@@ -123,7 +123,7 @@ def event_is_near(time: Value, bits: Operand, due: Value) -> Value:
 
 @traced
 def must_shrink(time: Value, window: Value, total: Value, lowest: Operand) -> Value:
-    """Whether a window is too wide to use: its bound is not finite, or it may hide a negative rate.
+    """Whether a window is too wide to use: its bound is not finite, or it may hide a bad rate.
 
     Interval arithmetic can suspect a rate that only touches zero, so that search ends at 2^-10 of the time.
     """
@@ -132,7 +132,12 @@ def must_shrink(time: Value, window: Value, total: Value, lowest: Operand) -> Va
 
 
 @traced
+def doubled_window(time: Value, window: Value) -> Value:
+    """At least wide enough to move the clock."""
+    return smaller(larger(window * 2.0, larger(time * 2.0**-52, 1e-300)), limits.TIME)
+
+
+@traced
 def next_window(time: Value, window: Value, too_wide: Value, too_narrow: Value) -> Value:
     """Half of one that was too wide, and twice one that was too narrow."""
-    doubled = smaller(larger(window * 2.0, larger(time * 2.0**-52, 1e-300)), limits.TIME)
-    return where(too_wide, window * 0.5, where(too_narrow, doubled, window))
+    return where(too_wide, window * 0.5, where(too_narrow, doubled_window(time, window), window))

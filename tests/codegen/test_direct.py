@@ -124,12 +124,6 @@ def test_an_event_that_raises_a_rate_in_time_ends_its_bounds():
     check(ends(compiled, "A", 2.5, 4000), follows(stats.poisson(2 * (2.5**2 - 2**2))))
 
 
-def test_a_rare_rate_in_time_that_becomes_undefined_fails_at_once():
-    result = kernel(f"{BUSY}0 -> A ; 1e-9 * sqrt(1.3 - t)").simulate(1.4, 20, 2, seed=1, on_failure="keep")
-    assert (result.status == Status.NAN_PROPENSITY).all()
-    assert (abs(result.ended_at - 1.3) < 0.02).all()
-
-
 @pytest.mark.parametrize("precision", ["fp64", "fp32"])
 @pytest.mark.parametrize("points", [2, 200])
 @pytest.mark.parametrize(

@@ -259,6 +259,25 @@ def test_a_bad_propensity_names_its_reaction_and_time(method, rate, status, word
     assert caught.value.result["B"][0].tolist() == [1000, -1, -1]
 
 
+@every_method
+@pytest.mark.parametrize("others", ["", "0 -> B ; 1000"])
+@pytest.mark.parametrize(
+    "rate", ["1e-9 * sqrt(w - t)", "exp(-sqrt(w - t))", "max(sqrt(w - t), 1)", "exp(-asin(t / w))"]
+)
+def test_a_rate_in_time_fails_where_it_becomes_undefined(method, others, rate):
+    compiled = kernel(f"param w = 1.3\n0 -> A ; {rate}\n{others}", method=method)
+    result = compiled.simulate(1.4, 20, 2, seed=1, on_failure="keep")
+    assert (result.status == Status.NAN_PROPENSITY).all()
+    assert (abs(result.ended_at - 1.3) < 0.002).all()
+
+
+@every_method
+def test_a_rate_in_time_fails_at_its_pole(method):
+    result = kernel("0 -> A ; abs(log(1.3 - t))", method=method).simulate(3, 20, 2, seed=1, on_failure="keep")
+    assert (result.status == Status.INFINITE_PROPENSITY).all()
+    assert result.ended_at == pytest.approx(1.3)
+
+
 @pytest.mark.parametrize("precision", ["uniform-fp16-rtn", "uniform-fp16-sr", "uniform-bf16-rtn"])
 def test_no_rounded_sum_hides_a_negative_propensity(precision):
     result = kernel("0 -> A ; 50\n0 -> B ; 2.5 - A\n0 -> C ; 1", precision).simulate(1, 40, on_failure="keep", seed=1)

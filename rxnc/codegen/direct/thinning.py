@@ -1,8 +1,8 @@
 """Rates that read the time. Their propensities are bounds over a window, and a firing may be rejected.
 
 Most steps need only the bounds, since even the lower one accepts most firings, and those change only with the counts
-until the window ends. So the rest of the work lies in two branches. Each changes only the lanes that asked for it, so
-no trajectory depends on its neighbours.
+until the window ends. So the rest of the work lies in branches: to begin a window, to find a rate itself, and to deal
+with a bad one. Each changes only the lanes that asked for it, so no trajectory depends on its neighbours.
 
 A table is read one lane at a time. So in a branch, the lanes that did not ask for it have NaN as their time, which a
 table passes over.
@@ -10,14 +10,18 @@ table passes over.
 
 from __future__ import annotations
 
+import math
+
 from rxnc.analysis.graph import TIME, Node, Signs, cone
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.printer import Output
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.ir.precision import DOUBLE
 
-# A window doubles at its end and shrinks by this at each rejection. A new one costs as much as several rejections.
-_AFTER_REJECTION = 0.9
+# A window doubles at its end, and shrinks at each rejection. A new one holds up all the lanes, which costs more than the
+# rejections of a short one. So while it has few trials, it grows whenever a rate is found and its trial is accepted.
+_SHRINKING, _GROWTH, _FEW_TRIALS = 0.8, 1.4, 128.0
+_OUTGROWN = 4.0  # a window is cut short once what is left of it is this many times too wide
 
 
 def _branch(mask: str, lines: list[str]) -> list[str]:
@@ -31,15 +35,15 @@ class Thinning:
         self._step, g, intervals, signs = step, step.model.graph, step.model.intervals, Signs()
         self._laws = {j: step.exact[j] for j in step.timed}
         self._bounds = [Output(f"bound_{j}", intervals(law)[1]) for j, law in self._laws.items()]
-        lows = [intervals(law)[0] for law in self._laws.values() if not signs.never_negative(law)]
-        self._lowest = g.fold("min", lows or [g.number(0)])
-        doubts = [doubt for law in self._laws.values() if (doubt := intervals.may_be_nan(law))]
-        self._suspect = g.fold("max", [g("eq", g("le", g.number(0), self._lowest), g.number(0)), *doubts])
+        doubtful = [law for law in self._laws.values() if intervals.may_be_nan(law) or not signs.never_negative(law)]
+        self._lowest = g.fold("min", [*map(intervals.floor, doubtful)] or [g.number(0)])
+        # A total below this hides no bad rate.
+        self._trusted = g("if", g("le", g.number(0), self._lowest), g.number(math.inf), g.number(0))
 
         self._has_tables = any(node.op == "table" for node in cone(self._laws.values()))
         self._floors = [Output(f"floor_{j}", intervals(law)[0]) for j, law in self._laws.items()]
 
-        roots = [*(step.propensities[j] for j in self._laws), *(bound.node for bound in self._bounds), self._suspect]
+        roots = [*(step.propensities[j] for j in self._laws), *(bound.node for bound in self._bounds), self._trusted]
         roots += [floor.node for floor in self._floors]
         self._kept = [node for node in cone([*roots, self._lowest], _reads_time_alone) if _reads_time_alone(node)]
         self.kept = {
@@ -48,16 +52,18 @@ class Thinning:
         }
 
     def renew(self, slots: Slots) -> None:
-        """Begin a new window where the last has ended."""
+        """Begin a new window where the last has ended, or was cut short by an end at -inf."""
         outputs = [Output(f"kept_{n}", node) for n, node in enumerate(self._kept)]
         slots.load.append("window, until = lanes.window[0], lanes.window_end[0]")
         slots.draw.append("ended = ~(time < until)")
         slots.draw += _branch(
             "ended",
             [
+                "window = where(ended & (until > -inf), doubled_window(time, window), window)",
                 "until = where(ended, time + window, until)",
                 *self._step.printer.lines(outputs, now=self._only("ended", "time")),
                 *(f"direct.kept[{n}] = where(ended, double(kept_{n}), direct.kept[{n}])" for n in range(len(outputs))),
+                "until = where(ended, larger(until, above(time)), until)  # a rate holds until the next float",
             ],
         )
         slots.store.append("lanes.window[0], lanes.window_end[0] = window, until")
@@ -68,37 +74,45 @@ class Thinning:
         if not self._is_fine:
             slots.draw.append("u3, firing = uniform32(firing)")
         unsure = " | ".join(f"unsure_{j}" for j in self._laws)
-        rejected = " | ".join(f"(unsure_{j} & ~{self._accepts(j, f'rate_{j}')})" for j in self._laws)
-        invalid = " | ".join(f"~(rate_{j} >= 0.0)" for j in self._laws)
         slots.select += [
             "# A rate that reads the time fires with the share of its bound that it has reached by then.",
-            *printer.lines([*self._bounds, *self._floors, Output("suspect", self._suspect)], kept=self.kept),
+            *printer.lines([*self._bounds, *self._floors, Output("trusted", self._trusted)], kept=self.kept),
             *(f"unsure_{j} = {self._picked(j)} & ~{self._accepts(j, f'floor_{j}')}" for j in self._laws),
-            "empty, fires = ~(arrival <= until), filled(live, 1)",
-            f"doubted = empty | (suspect != 0.0) | ~(absolute(total) < inf) | {unsure}",
+            "empty, doubted = arrival > until, ~(double(absolute(total)) < trusted)",
+            f"fires, later, unsure = ~empty, where(empty, until, later), ~empty & ({unsure})",
+            *_branch("(unsure | doubted)", self._by_the_rates()),
+            "total = where(total == 0.0, 1.0, total)  # since the window's end is still to come",
         ]
-        slots.select += _branch(
-            "doubted",
-            [
-                *printer.lines([Output("lowest", self._lowest)], kept=self.kept),
-                f"then = {self._only('doubted', 'smaller(arrival, until)')}",
-                *printer.lines([Output(f"rate_{j}", step.exact[j]) for j in self._laws], now="then"),
-                f"rejected = {rejected}",
-                f"invalid = doubted & ({invalid})",
-                "retry = doubted & must_shrink(time, until - time, total, lowest)",
-                "fires = ~(empty | rejected | invalid | retry) | ~(retry | (absolute(total) < inf))",
-                "later = where(retry, time, where(empty, larger(until, above(time)), later))",
-                "total = where(retry | (total == 0.0), 1.0, total)",
-                f"window = where(rejected & ~empty, window * {_AFTER_REJECTION}, window)",
-                "window = where(invalid & ~retry, 0.0, next_window(time, window, retry, empty))",
-                "too_wide = rejected & (until > time + 4.0 * window)",
-                "until = where(empty | invalid | retry | too_wide, -inf, until)",
-            ],
-        )
-        slots.quiet.append("(total < inf)")
         slots.fired = "double(fired)"
         slots.tally.append("fired = add(fired, (fires, 1))")
         slots.propose.append("reaction = where(fires, reaction, NO_FIRING)")
+
+    def _by_the_rates(self) -> list[str]:
+        """Accept or reject the trials that the lower bounds left unsure."""
+        rates = [Output(f"rate_{j}", law) for j, law in self._laws.items()]
+        rejected = " | ".join(f"(unsure_{j} & ~{self._accepts(j, f'rate_{j}')})" for j in self._laws)
+        invalid = " | ".join(f"~(rate_{j} >= 0.0)" for j in self._laws)
+        return [
+            f"then = {self._only('unsure | doubted', 'smaller(arrival, until)')}",
+            *self._step.printer.lines(rates, now="then"),
+            f"rejected, invalid = unsure & ({rejected}), (unsure | doubted) & ({invalid})",
+            "fires = fires & ~rejected",
+            f"grows = unsure & (window * double(total) < {_FEW_TRIALS})",
+            f"window = where(rejected, window * {_SHRINKING}, where(grows, window * {_GROWTH}, window))",
+            *_branch("(doubted | invalid)", self._closing_in()),
+            f"until = where(rejected & (until > time + {_OUTGROWN} * window), -inf, until)",
+        ]
+
+    def _closing_in(self) -> list[str]:
+        """Halve a window that is too wide to use. After a bad rate close it, so that the rate becomes its own bound."""
+        return [
+            *self._step.printer.lines([Output("lowest", self._lowest)], kept=self.kept),
+            f"retry = doubted & must_shrink(time, smaller(until - time, {_OUTGROWN} * window), total, lowest)",
+            "fires = ~retry & ((fires & ~invalid) | ~(absolute(total) < inf))",
+            "later, total = where(retry, time, later), where(retry, 1.0, total)",
+            "window = where(retry, window * 0.5, where(invalid, 0.0, window))",
+            "until = where(retry | invalid, -inf, until)",
+        ]
 
     def _accepts(self, j: int, rate: str) -> str:
         """Whether a pick of this reaction fires at that rate."""
