@@ -62,7 +62,7 @@ def precompile(kernel: Kernel) -> None:
 
     >>> rxnc.tools.precompile(rxnc.Kernel(rxnc.load("dimer")))
     """
-    for width in (kernel._engine.width, 1):
+    for width in (kernel._engine.width, kernel._engine.narrowest):
         kernel._engine.compiled.template(width)
     if drawn_names(kernel.network):
         sampling.load_samplers(kernel._engine.compiled)

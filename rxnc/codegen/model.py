@@ -46,6 +46,7 @@ class Stepper:
     unit: Unit
     audit: tuple[Auditor, Scope] | None  # if the run needs one
     width: int = 1
+    narrowest: int = 1  # the lanes for a lone trajectory
     count_limit: int = limits.COUNT
     fires_many: bool = False  # in one step
     decide: Unit = field(default_factory=lambda: Unit(entry=None))
@@ -58,6 +59,7 @@ class Program:
 
     driver: Driver
     width: int
+    narrowest: int
     count_limit: int
     audit: Scope | None
 
@@ -156,7 +158,7 @@ class Model:
         self.lanes.count_limit = stepper.count_limit
         self.changes.reserved = stepper.count_limit // 2 if self.effects.entry else 0
         self.assembler.load(self.interpreter, self.graph, self.events.assigned_parameters)
-        return Program(driver, stepper.width, stepper.count_limit, scope)
+        return Program(driver, stepper.width, stepper.narrowest, stepper.count_limit, scope)
 
     def _checks(self) -> dict[int, int]:
         """The row of each constant rate, and the first reaction that has it."""

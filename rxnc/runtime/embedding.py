@@ -19,7 +19,7 @@ from rxnc.runtime.engine import Engine
 
 _alive: list[tuple[list[Template], Job]] = []  # code that a user compiled points into these for as long as it lives
 _SLICE = 1 << 20  # steps
-_NARROW = 2  # with this many states or fewer, the one-lane kernel is faster than the widest
+_NARROW = 2  # with this many states or fewer, the narrowest kernel is faster than the widest
 _LATEST = limits.TIME
 
 
@@ -53,7 +53,7 @@ def advancer(engine: Engine) -> Callable[..., int]:
     species, parameters = len(engine.network.species), len(engine.network.parameters)
     limit = engine.program.count_limit
     constant = Job(samples=1, initial_stride=species, species_count=species, species=Longs(np.arange(species)))
-    templates = [engine.compiled.template(width) for width in (engine.program.width, 1)]
+    templates = [engine.compiled.template(width) for width in (engine.program.width, engine.program.narrowest)]
     _alive.append((templates, constant))
     words = np.array([template.filled([constant]) for template in templates])
     sizes = np.array([template.size // WORD for template in templates])

@@ -37,7 +37,8 @@ class Changes(NamedTuple):
 class Engine:
     def __init__(self, compiled: Compiled) -> None:
         self.compiled, self.program, self.method = compiled, compiled.program, compiled.method
-        self.network, self.precision, self.width = compiled.jumps.network, compiled.precision, compiled.program.width
+        self.network, self.precision = compiled.jumps.network, compiled.precision
+        self.width, self.narrowest = compiled.program.width, compiled.program.narrowest
         self._widths = Widths(compiled)
         self._crew = Crew
         if self.method.shares_a_trajectory:

@@ -13,10 +13,10 @@ _STEPS_IN_A_LEAP = 12  # by their times to compile
 
 
 class Widths:
-    """Those between one lane and the widest are compiled only once they have been missed for as long as that takes."""
+    """Those between the narrowest and the widest are compiled only once they have been missed for as long as that takes."""
 
     def __init__(self, compiled: Compiled) -> None:
-        self.compiled, self._widest = compiled, compiled.program.width
+        self.compiled, self._narrowest, self._widest = compiled, compiled.program.narrowest, compiled.program.width
         self._price = _SECONDS + _SECONDS_PER_REACTION * len(compiled.network.reactions)
         if compiled.program.driver.fires_many:
             self._price *= _STEPS_IN_A_LEAP
@@ -24,8 +24,8 @@ class Widths:
 
     def fitting(self, trajectories: int) -> int:
         """The narrowest that holds them, or else the widest."""
-        if trajectories == 1:
-            return 1
+        if trajectories <= self._narrowest:
+            return self._narrowest
         power_of_two = 1 << (trajectories - 1).bit_length()
         return min(max(power_of_two, _SHORTEST_VECTOR), self._widest)
 
@@ -33,12 +33,12 @@ class Widths:
         """The next narrower one, or 0."""
         if width > _SHORTEST_VECTOR:
             return width // 2
-        return 1 if width > 1 else 0
+        return self._narrowest if width > self._narrowest else 0
 
     def at_start(self, trajectories: int) -> int:
         """For a thread with this many."""
         width = self.fitting(trajectories)
-        return width if width == 1 or self._is_paid_for(width) else self._widest
+        return width if width == self._narrowest or self._is_paid_for(width) else self._widest
 
     def miss(self, width: int, seconds: float) -> bool:
         """Note time that this width would have shortened. Returns whether to use it from now on."""

@@ -55,8 +55,8 @@ def test_wherever_the_blocks_end(both, reactions, trajectories):
 @pytest.mark.parametrize(
     ("reactions", "precision"), [(9, "fp64"), (16, "fp64"), (17, "fp64"), (11, "fp32"), (32, "fp32")]
 )
-def test_the_widest_vectors_fire_every_reaction_as_one_lane_does(reactions, precision):
-    """With AVX-512 they halve and permute, where one lane compares every sum."""
+def test_the_widest_vectors_fire_every_reaction_as_the_narrowest_do(reactions, precision):
+    """With AVX-512 they halve and permute, where the narrowest compare every sum."""
     text = "species A = 1e6\n" + "".join(f"{n} A => {n * n % 7 + 1} B ; 1\n" for n in range(1, reactions + 1))
     compiled = rxnc.compile(parse(text), precision, "direct")
     paths = [compiled.path(20, seed=1, trajectory=n) for n in range(40)]

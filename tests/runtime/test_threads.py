@@ -78,11 +78,12 @@ def test_moving_changes_no_trajectory_and_no_reading(text, precision, moves, mon
         np.testing.assert_equal(readings, expected_readings)
 
 
-def test_the_last_trajectory_ends_in_one_lane(moves):
-    compiled = kernel(PLAIN)
+@pytest.mark.parametrize(("others", "lanes"), [("", 2), ("\n0 -> R ; 1e-3" * 40, 1)], ids=["unrolled", "tabled"])
+def test_the_last_trajectory_ends_in_the_narrowest_kernel(moves, others, lanes):
+    compiled = kernel(PLAIN + others)
     widest = compiled._engine.program.width
     compiled.simulate(1, widest, 2, seed=1, threads=1, params={"k": [1000] + [1] * (widest - 1)})
-    assert moves[0][0] == widest and moves[-1][1] == 1
+    assert moves[0][0] == widest and moves[-1][1] == lanes
 
 
 def test_spare_threads_take_over_lanes(moves, monkeypatch):
@@ -93,8 +94,8 @@ def test_spare_threads_take_over_lanes(moves, monkeypatch):
         work(crew, block, report)
 
     monkeypatch.setattr(threads.Crew, "_work", counted)
-    compiled.simulate(100, 3, 2, seed=1, threads=3)
-    assert moves == [(compiled._engine.program.width, 1)] and len(set(at_work)) == 3
+    compiled.simulate(100, 6, 2, seed=1, threads=3)
+    assert moves == [(compiled._engine.program.width, 2)] and len(set(at_work)) == 3
 
 
 def test_an_error_in_another_thread_reaches_the_caller(monkeypatch):
@@ -113,7 +114,7 @@ def test_an_error_in_another_thread_reaches_the_caller(monkeypatch):
 def test_a_width_is_compiled_only_once_it_has_been_missed_for_long_enough():
     compiled = kernel(PLAIN, "fp32")._engine.compiled
     choice, widest = widths.Widths(compiled), compiled.program.width
-    assert [choice.fitting(n) for n in (1, 2, 4, 5, 10_000)] == [1, 4, 4, 8, widest]
+    assert [choice.fitting(n) for n in (1, 2, 4, 5, 10_000)] == [2, 2, 4, 8, widest]
     assert not choice.miss(4, 0.001) and choice.at_start(3) == widest
     assert choice.miss(4, 1.0) and choice.at_start(3) == 4
-    assert choice.at_start(1) == 1
+    assert choice.at_start(1) == 2

@@ -29,10 +29,12 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     code, kept = _generated(_filled(step, selection, firing, thinning)), len(thinning.kept) if thinning else 0
     ahead = with_room() if step.is_short and not step.narrow else Ahead()
     direct = firing.record(Direct(entry=code, lanes=model.lanes, ahead=ahead, kept=Reals.per_lane(kept)))
+    tabled = isinstance(firing, Tabled)
     return Stepper(
         direct,
         _audit(model, direct, coarse=step.narrow and not selection.exact),
-        width=_width(model, tabled=isinstance(firing, Tabled)),
+        width=_width(model, tabled),
+        narrowest=1 if tabled else 2,  # a scalar's comparisons would go through the flags, which takes longer
         count_limit=limits.NARROW_COUNT if step.whole_counts else limits.COUNT,
         decide=_selector(step, direct) if selection.leaves_undecided else Unit(entry=None),
     )

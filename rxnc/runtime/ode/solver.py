@@ -28,7 +28,7 @@ _lock = threading.Lock()  # LSODA keeps its state in globals, up to SciPy 1.16
 
 
 class Solver:
-    width = 1
+    width = narrowest = 1
 
     def __init__(self, compiled: CompiledEquations) -> None:
         self.compiled, self.network = compiled, compiled.network
