@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field, replace
 
 from rxnc.allocation import collector_paused
@@ -55,14 +56,20 @@ class _Loaded:
     def is_loaded(self, width: int) -> bool:
         return width in self._templates
 
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        """Count the time as this kernel's."""
+        began = time.perf_counter()
+        with collector_paused():
+            yield
+        self.seconds += time.perf_counter() - began
+
     def template(self, width: int) -> Template:
         if width not in self._templates:
-            began = time.perf_counter()
-            with collector_paused():
+            with self.compiling():
                 template = Template(self.root, width, lambda unit: self.address_of(unit, width))
             template.words[template.slot(Lanes, "width")] = width
             self._templates.setdefault(width, template)
-            self.seconds += time.perf_counter() - began
         return self._templates[width]
 
 

@@ -109,7 +109,7 @@ ON_A_GRID = {
             (Feature.RATES_IN_TIME, Feature.ROUNDING),
             exact=False,
             shares_a_trajectory=True,
-            largest=300,  # its step takes 20 s to compile at that size
+            largest=300,  # the time to compile its step grows faster than its size
         ),
     )
 }

@@ -14,7 +14,7 @@ from rxnc.language.syntax import PLAIN_DASHES
 from rxnc.language.text import numbered_lines
 
 _COMMENT = re.compile(r"//[^\n]*|#[^\n]*|/\*.*?\*/|```.*?```", re.DOTALL)
-_TOKEN = re.compile(_COMMENT.pattern + r'|"[^"\n]*"|\b(import)\b(?:[ \t]*"([^"\n]*)")?', re.DOTALL)
+_TOKEN = re.compile(_COMMENT.pattern + r'|"[^"\n]*"|\b(import)\b(?:[^\S\n]*"([^"\n]*)")?|[^ -~]', re.DOTALL)
 _PASTED = PLAIN_DASHES | str.maketrans("\xa0\u202f\u2009", "   ", "\x1a")  # what a copy from a page or a PDF brings
 _lock = threading.Lock()  # the package keeps what it has loaded in globals
 
@@ -45,11 +45,11 @@ def _last_error(antimony: ModuleType) -> str:
 
 def _with_imports_copied(source: Source, folder: Path, copies: dict[str, Path]) -> str:
     """The package would search for an import anywhere, so each is pointed at a copy of a file that is allowed."""
-    text = "\n".join(line for _, line in numbered_lines(source.text, source.file)).translate(_PASTED) + "\n"
+    text = "\n".join(line for _, line in numbered_lines(source.text, source.file)) + "\n"
 
     def redirected(token: re.Match[str]) -> str:
         if not token[1]:
-            return token[0]
+            return token[0] if token[0].startswith('"') else token[0].translate(_PASTED)
         span = Span(source.file, text.count("\n", 0, token.start()) + 1)
         if token[2] is None:
             raise InputError("this import cannot be read", span, 'write import "name.ant"')

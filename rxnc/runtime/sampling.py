@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import time
 from collections.abc import Sequence
 from functools import cache
 
@@ -28,9 +27,8 @@ def _template() -> Template:
 def load_samplers(compiled: Compiled | CompiledEquations) -> None:
     """Before they are needed, so that the time is counted as that of compiling this kernel."""
     if not _template.cache_info().currsize:
-        began = time.perf_counter()
-        _template()
-        compiled.seconds += time.perf_counter() - began
+        with compiled.compiling():
+            _template()
 
 
 def signed(seed: int) -> int:

@@ -169,6 +169,11 @@ class TestAntimony:
         path = write("own/m.ant", '# import "nothing"\r\nimport "part.ant"\r\none: part()\r\n')
         assert left_after_one(path, "one_A") == pytest.approx(50)
 
+    def test_the_name_of_an_import_keeps_its_dashes_and_spaces(self):
+        write("Lotka\u2013Volterra\xa01.ant", "model part()\nA => ; k*A\nA = 50; k = 1\nend\n")
+        path = write("m.ant", 'import\xa0"Lotka\u2013Volterra\xa01.ant"\none: part()\n')
+        assert left_after_one(path, "one_A") == pytest.approx(50)
+
     def test_spaces_and_dashes_from_a_page_are_plain_ones(self):
         path = write("m.ant", "// Müller\nA\xa0\u2212> ; k*A\nA = 50; k = 10e\u22121\n")
         assert left_after_one(path, "A") == pytest.approx(50)
