@@ -22,6 +22,7 @@ from rxnc.kernels.audit import AuditJob, Auditor
 from rxnc.kernels.casting import Rounding
 from rxnc.kernels.driver import Driver, drive
 from rxnc.kernels.events import Events
+from rxnc.kernels.hurrying import Hurry, hurry
 from rxnc.kernels.interpreter import LEVELS, OBSERVE, WATCH, Interpreter, interpret
 from rxnc.kernels.interruptions import Interruptions, interrupt
 from rxnc.kernels.job import Carry, Job, Trace
@@ -138,6 +139,7 @@ class Model:
             events=self.event_unit,
             effects=self.effects,
             interruptions=Unit(entry=None),
+            hurry=Unit(entry=None),
             auditor=auditor,
             space=stepper.space,
             stepper=stepper.unit,
@@ -145,7 +147,6 @@ class Model:
             species_count=len(self.written.species),
             parameter_count=len(self.network.parameters),
             fires_many=stepper.fires_many,
-            hurries=bool(self.effects.entry) and not (stepper.fires_many or self.events.watches),
             fires_before_sample=self.precision.published,
             longest_wait=self._largest(self.precision.sum),
             latest_time=self._largest(self.precision.clock),
@@ -155,6 +156,8 @@ class Model:
         )
         if driver.events.entry or driver.effects.entry:
             driver.interruptions = Interruptions(entry=interrupt, driver=driver)
+        if driver.effects.entry and not (stepper.fires_many or self.events.watches):
+            driver.hurry = Hurry(entry=hurry, driver=driver)
         self.lanes.count_limit = stepper.count_limit
         self.changes.reserved = stepper.count_limit // 2 if self.effects.entry else 0
         self.assembler.load(self.interpreter, self.graph, self.events.assigned_parameters)

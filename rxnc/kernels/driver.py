@@ -24,7 +24,7 @@ from rxnc.numerics.stepping import above
 from rxnc.numerics.vectors import first_lane, integer, larger, smaller
 from rxnc.status import RUNNING, STALL_LIMIT, STOPPED, Status
 
-BEGIN, INTERRUPT, HURRY, END, STOP = range(5)  # what it asks of `kernels.interruptions`
+BEGIN, INTERRUPT, END, STOP = range(4)  # what it asks of `kernels.interruptions`
 UNINTERRUPTED = -3  # in place of a status
 
 _OK = Status.OK.value
@@ -46,13 +46,13 @@ class Driver(Unit):
     events: Events
     effects: Effects
     interruptions: Unit  # attends to both of them, if the network has either
+    hurry: Unit  # takes the effects of held lanes that need nothing else, where that may be done
     auditor: Auditor
     space: Unit  # of a grid, whose counts are not in the lanes. Its stepper, given no budget, makes a proposed firing
 
     stepper: Unit  # takes a budget of steps, and returns how many it took
     decide: Unit  # takes a lane whose proposal is UNDECIDED, and returns its reaction
     fires_many: bool  # in one step
-    hurries: bool  # whether `interruptions` may take the effects of held lanes that need nothing else
     species_count: int  # of the network's own; any further counts are of a reaction's firings
     parameter_count: int  # likewise; any further ones are of the continuous variables' segment
 
@@ -87,8 +87,8 @@ def drive(driver: Driver, budget: int, few: int) -> int:
     while driver.running > few and budget > 0:
         budget -= call(driver.stepper, budget, 0)
         held = driver.lanes.held
-        if driver.hurries:
-            held = call(driver.interruptions, HURRY, held)
+        if driver.hurry.entry:
+            held = call(driver.hurry, held, 0)
             budget -= driver.effort
         while held:
             lane = first_lane(held)

@@ -13,9 +13,9 @@ from rxnc.kernels.interpreter import Interpreter
 from rxnc.kernels.job import Job
 from rxnc.kernels.lanes import Changes, Lanes, as_count, set_pause
 from rxnc.kernels.memory import call
-from rxnc.kernels.records import Indices, Reals, Unit, inlined, jit
+from rxnc.kernels.records import Indices, Reals, Unit, inlined, jit, outlined
 from rxnc.kernels.stocks import Stocks, from_stock
-from rxnc.kernels.waiting import DUE, SOURCE, Waiting, pop, push
+from rxnc.kernels.waiting import SOURCE, Waiting, pop, push
 from rxnc.numerics.vectors import integer, larger
 from rxnc.status import RUNNING, Status
 
@@ -56,31 +56,35 @@ class Effects(Unit):
 @jit
 def take_effect(effects: Effects, request: int, lane: int) -> int:
     """Returns a status."""
-    lanes, queue, status = effects.lanes, effects.waiting, RUNNING
     if request >= 0:
-        status = _fire(effects, request, lane)
-    elif request == ARRIVE:
-        pop(queue, lane)
-        reaction = effects.reaction = -1 - integer(queue.passed[SOURCE])
-        status = _change(effects, reaction, lane, True)
-    elif request == BEGIN:
+        return fire_reaction(effects, request, lane)
+    if request == ARRIVE:
+        return add_arrival(effects, lane)
+    lanes, queue = effects.lanes, effects.waiting
+    if request == BEGIN:
         begin_draws(effects.interpreter.draws, effects.job.seed, lanes.trajectory[lane], lane)
         if effects.stocks.entry:
             call(effects.stocks, stocks.BEGIN, lane)
-        if queue.entry and not call(queue, waiting.BEGIN, lane):
-            lanes.fault[lane] = _TOO_MANY
-    elif queue.entry:
-        call(queue, waiting.END, lane)
     if queue.entry:
-        lanes.arrival_due[lane] = queue.due[lane]
-        set_pause(lanes, lane)
-    return status
+        if not call(queue, waiting.BEGIN if request == BEGIN else waiting.END, lane):
+            lanes.fault[lane] = _TOO_MANY
+        _expect(effects, lane)
+    return RUNNING
 
 
 @inlined
-def _fire(effects: Effects, reaction: int, lane: int) -> int:
-    lanes, machine, entry = effects.lanes, effects.interpreter, effects.waiting.passed
-    effects.reaction, now, delay = reaction, lanes.time[lane], _ready_delay(effects, reaction, lane)
+def fire_reaction(effects: Effects, reaction: int, lane: int) -> int:
+    """At the lane's time. Returns a status."""
+    now, delay = effects.lanes.time[lane], _ready_delay(effects, reaction, lane)
+    effects.reaction = reaction
+    if now + delay > now and effects.waiting.size == FIRST_NUMBER:
+        return _send(effects, reaction, lane, now + delay)
+    return _fire_in_full(effects, reaction, lane, delay)
+
+
+@outlined
+def _fire_in_full(effects: Effects, reaction: int, lane: int, delay: float) -> int:
+    machine, entry, now = effects.interpreter, effects.waiting.passed, effects.lanes.time[lane]
     if delay != delay:
         machine.now = now
         call(machine, effects.program[reaction], lane)
@@ -93,13 +97,33 @@ def _fire(effects: Effects, reaction: int, lane: int) -> int:
         entry[FIRST_NUMBER + n] = as_count(machine.values[1 + n]) if n < effects.numbers[reaction] else 0.0
         if not 0 <= entry[FIRST_NUMBER + n] < inf:
             return _BAD_PRODUCT
-    waits = now + delay > now
-    if waits:
-        entry[DUE], entry[SOURCE] = now + delay, -1 - reaction
-        if not push(effects.waiting, lane):
-            return _TOO_MANY
+    if now + delay > now:
+        return _send(effects, reaction, lane, now + delay)
     status = _change(effects, reaction, lane, False)
-    return status if waits or status != RUNNING else _change(effects, reaction, lane, True)
+    return _change(effects, reaction, lane, True) if status == RUNNING else status
+
+
+@inlined
+def add_arrival(effects: Effects, lane: int) -> int:
+    """The earliest. Returns a status."""
+    reaction = effects.reaction = -1 - integer(pop(effects.waiting, lane))
+    _expect(effects, lane)
+    return _change(effects, reaction, lane, True)
+
+
+@inlined
+def _expect(effects: Effects, lane: int) -> None:
+    effects.lanes.arrival_due[lane] = effects.waiting.due[lane]
+    set_pause(effects.lanes, lane)
+
+
+@inlined
+def _send(effects: Effects, reaction: int, lane: int, due: float) -> int:
+    if not push(effects.waiting, lane, due, -1.0 - reaction):
+        return _TOO_MANY
+    if due < effects.lanes.arrival_due[lane]:
+        _expect(effects, lane)
+    return _change(effects, reaction, lane, False)
 
 
 @inlined

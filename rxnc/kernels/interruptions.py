@@ -5,22 +5,11 @@ from __future__ import annotations
 from math import inf
 
 from rxnc.kernels import effects, events
-from rxnc.kernels.driver import (
-    BEGIN,
-    HURRY,
-    INTERRUPT,
-    STOP,
-    UNINTERRUPTED,
-    Driver,
-    add_to_trace,
-    check_rates,
-    release_lane,
-    take_samples,
-)
-from rxnc.kernels.lanes import NO_FIRING, UNDECIDED, next_other_due
+from rxnc.kernels.driver import BEGIN, INTERRUPT, STOP, UNINTERRUPTED, Driver, add_to_trace, check_rates, take_samples
+from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Unit, inlined, jit
-from rxnc.numerics.vectors import first_lane, integer, smaller
+from rxnc.numerics.vectors import smaller
 from rxnc.status import RUNNING
 
 
@@ -30,10 +19,7 @@ class Interruptions(Unit):
 
 @jit
 def interrupt(unit: Interruptions, request: int, lane: int) -> int:
-    """HURRY takes a bit for each held lane in place of a lane, and returns the bits of those that are still held."""
     driver, job = unit.driver, unit.driver.job
-    if request == HURRY:
-        return _hurry(driver, lane)
     if request == INTERRUPT:
         return _before_proposal(driver, lane)
     if driver.events.entry:
@@ -42,43 +28,6 @@ def interrupt(unit: Interruptions, request: int, lane: int) -> int:
     if driver.effects.entry:
         call(driver.effects, effects.BEGIN if request == BEGIN else effects.END, lane)
     return RUNNING
-
-
-@inlined
-def _hurry(driver: Driver, held: int) -> int:
-    left, driver.effort = 0, 0
-    while held:
-        lane = first_lane(held)
-        held &= held - 1
-        driver.effort += 1
-        if not _takes_effect_alone(driver, lane):
-            left |= 1 << lane
-    return left
-
-
-@inlined
-def _takes_effect_alone(driver: Driver, lane: int) -> bool:
-    """Make a lane's arrival or its proposed firing as the driver would, if nothing else needs the driver."""
-    lanes = driver.lanes
-    later, total, reaction = lanes.later[lane], lanes.total[lane], integer(lanes.reaction[lane])
-    is_sound = total == 0 or (0 < total < inf and lanes.time[lane] < later < inf and reaction != UNDECIDED)
-    arrives, due = lanes.arrival_due[lane] <= later, smaller(lanes.arrival_due[lane], later)
-    is_alone = due < next_other_due(lanes, lane) and lanes.firings[lane] < lanes.allowed[lane]
-    if lanes.fault[lane] or not (is_sound and is_alone):
-        return False
-    if not (arrives or (reaction >= 0 and driver.changes.attended[reaction])):
-        return False
-    lanes.time[lane] = due
-    status = call(driver.effects, effects.ARRIVE if arrives else reaction, lane)
-    if status != RUNNING:
-        lanes.fault[lane], lanes.reaction[lane] = status, driver.effects.reaction
-        return False
-    if not arrives:
-        lanes.firings[lane], lanes.still[lane] = lanes.firings[lane] + 1.0, 0.0
-    lanes.just_fired = driver.effects.reaction
-    if lanes.recheck[lane]:
-        release_lane(driver, lane)
-    return True
 
 
 @inlined

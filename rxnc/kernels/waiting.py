@@ -99,32 +99,56 @@ def serve_queue(queue: Waiting, request: int, lane: int) -> int:
 
 
 @inlined
-def push(queue: Waiting, lane: int) -> bool:
-    """PUSH, with no call in the common cases."""
-    due, size = queue.passed[DUE], queue.size
-    in_line = due >= queue.line_ends[lane]
-    store = queue.line if in_line else queue.pile
-    end = store.end[lane]
-    if end == store.room[lane] or queue.count[lane] >= _MOST or not (in_line or due > queue.horizon[lane]):
-        return call(queue, PUSH, lane) != 0
-    _copy(queue.passed, 0, reals_at(store.address[lane]), end * size, size)
-    store.end[lane] = end + 1
-    _count_in(queue, store, lane, due)
+def push(queue: Waiting, lane: int, due: float, source: float) -> bool:
+    """PUSH, with no call in the common cases. The rest of the entry is in `passed`."""
+    if due >= queue.line_ends[lane]:
+        if _appends(queue, queue.line, lane, due, source):
+            _note_due(queue, queue.line, lane, due)
+            return True
+    elif due > queue.horizon[lane] and _appends(queue, queue.pile, lane, due, source):
+        return True
+    queue.passed[DUE], queue.passed[SOURCE] = due, source
+    return call(queue, PUSH, lane) != 0
+
+
+@inlined
+def pop(queue: Waiting, lane: int) -> float:
+    """POP, with no call in the common cases. Returns the source, and leaves what follows that in `passed`."""
+    if _is_next(queue, queue.run, lane):
+        return _take_first(queue, queue.run, lane)
+    if _is_next(queue, queue.line, lane):
+        return _take_first(queue, queue.line, lane)
+    call(queue, POP, lane)
+    return queue.passed[SOURCE]
+
+
+@inlined
+def _appends(queue: Waiting, store: Store, lane: int, due: float, source: float) -> bool:
+    """Unless it is full."""
+    end, size = store.end[lane], queue.size
+    if end == store.room[lane] or queue.count[lane] >= _MOST:
+        return False
+    entries = reals_at(store.address[lane])
+    store.end[lane], queue.count[lane] = end + 1, queue.count[lane] + 1
+    entries[end * size + DUE], entries[end * size + SOURCE] = due, source
+    _copy_rest(queue.passed, 0, entries, end * size, size)
     return True
 
 
 @inlined
-def pop(queue: Waiting, lane: int) -> None:
-    """POP, with no call in the common cases."""
-    due, size = queue.due[lane], queue.size
-    store = queue.run if queue.run.earliest[lane] == due else queue.line
-    first, entries = store.first[lane], reals_at(store.address[lane])
-    if first + 1 >= store.end[lane] or queue.heap.earliest[lane] == due:
-        call(queue, POP, lane)
-        return
-    store.first[lane], store.earliest[lane] = first + 1, entries[(first + 1) * size]
-    _copy(entries, first * size, queue.passed, 0, size)
+def _is_next(queue: Waiting, store: Store, lane: int) -> bool:
+    """Whether its first entry is the earliest, and is not its last."""
+    return store.earliest[lane] == queue.due[lane] and store.first[lane] + 1 < store.end[lane]
+
+
+@inlined
+def _take_first(queue: Waiting, store: Store, lane: int) -> float:
+    entries, first, size = reals_at(store.address[lane]), store.first[lane], queue.size
+    source = entries[first * size + SOURCE]
+    store.first[lane], store.earliest[lane] = first + 1, entries[(first + 1) * size + DUE]
     _count_out(queue, lane)
+    _copy_rest(entries, first * size, queue.passed, 0, size)
+    return source
 
 
 @inlined
@@ -136,6 +160,11 @@ def is_void(queue: Waiting, lane: int) -> bool:
 @inlined
 def _copy(source: Reals, start: int, target: Reals, at: int, size: int) -> None:
     target[at], target[at + 1] = source[start], source[start + 1]
+    _copy_rest(source, start, target, at, size)
+
+
+@inlined
+def _copy_rest(source: Reals, start: int, target: Reals, at: int, size: int) -> None:
     for n in range(_SMALLEST, size):
         target[at + n] = source[start + n]
 
@@ -196,13 +225,13 @@ def _push(queue: Waiting, lane: int) -> bool:
     entries, hole = reals_at(store.address[lane]), store.end[lane]
     store.end[lane] += 1
     _copy(queue.passed, 0, entries, (_risen(entries, hole, due, size) if in_heap else hole) * size, size)
-    _count_in(queue, store, lane, due)
+    queue.count[lane] += 1
+    _note_due(queue, store, lane, due)
     return True
 
 
 @inlined
-def _count_in(queue: Waiting, store: Store, lane: int, due: float) -> None:
-    queue.count[lane] += 1
+def _note_due(queue: Waiting, store: Store, lane: int, due: float) -> None:
     store.earliest[lane], queue.due[lane] = smaller(store.earliest[lane], due), smaller(queue.due[lane], due)
     queue.line_ends[lane] = larger(queue.line_ends[lane], due)
 
@@ -273,12 +302,15 @@ def _move_horizon(queue: Waiting, lane: int) -> None:
 def _deal(queue: Waiting, lane: int, size: int) -> None:
     pile, dealt = reals_at(queue.pile.address[lane]), reals_at(queue.dealt.address[lane])
     horizon = queue.horizon[lane] = _next_horizon(pile, queue.pile.end[lane], size)
-    passed, left, earliest = 0, 0, horizon
-    for n in range(queue.pile.end[lane]):  # each is copied both ways, which is quicker than to guess
-        due = pile[n * size]
-        _copy(pile, n * size, dealt, passed * size, size)
-        _copy(pile, n * size, pile, left * size, size)
-        passed, left, earliest = passed + (due <= horizon), left + (due > horizon), smaller(due, earliest)
+    passed, earliest, count = 0, horizon, queue.pile.end[lane]
+    for n in range(count):  # each is copied both ways, which is quicker than to guess
+        due, source, left = pile[n * size + DUE], pile[n * size + SOURCE], n - passed
+        dealt[passed * size + DUE] = pile[left * size + DUE] = due
+        dealt[passed * size + SOURCE] = pile[left * size + SOURCE] = source
+        _copy_rest(pile, n * size, dealt, passed * size, size)
+        _copy_rest(pile, n * size, pile, left * size, size)
+        passed, earliest = passed + (due <= horizon), smaller(due, earliest)
+    left = count - passed
     queue.pile.end[lane] = left
 
     # A counting sort into as many equal spans as there are entries. The pile's free end holds the counts.
