@@ -14,7 +14,7 @@ from math import inf
 from rxnc import limits
 from rxnc.kernels.job import Carry, Job
 from rxnc.kernels.lanes import Lanes
-from rxnc.kernels.memory import call, reals_at, release, resized, take_ticket
+from rxnc.kernels.memory import call, prefetch, reals_at, release, resized, take_ticket
 from rxnc.kernels.records import Longs, Order, Reals, Record, Unit, inlined, jit, outlined
 from rxnc.numerics.vectors import integer, larger, smaller
 
@@ -23,6 +23,7 @@ PUSH, POP, BEGIN, END, DISCARD = range(5)  # requests; BEGIN and END take over a
 DUE, SOURCE, ORDER = range(3)
 _SMALLEST = SOURCE + 1  # entry
 _MOST, _FEWEST = limits.WAITING, 64
+_AHEAD = 16  # floats, that are fetched before their turn
 _SAMPLES = 16  # of the pile, for the next horizon
 _SHARE = 4  # the horizon passes about one entry of the pile in so many
 _FARTHEST = 12  # places that an entry of the run may be moved back, before it goes into the heap instead
@@ -145,6 +146,7 @@ def _is_next(queue: Waiting, store: Store, lane: int) -> bool:
 def _take_first(queue: Waiting, store: Store, lane: int) -> float:
     entries, first, size = reals_at(store.address[lane]), store.first[lane], queue.size
     source = entries[first * size + SOURCE]
+    prefetch(entries, first * size + _AHEAD)
     store.first[lane], store.earliest[lane] = first + 1, entries[(first + 1) * size + DUE]
     _count_out(queue, lane)
     _copy_rest(entries, first * size, queue.passed, 0, size)
