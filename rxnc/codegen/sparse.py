@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rxnc.analysis.graph import NOISE, TIME, Node, species_read
+from rxnc.analysis.graph import NOISE, TIME, Node, species_read, timed_parts
 from rxnc.codegen.audit import plan_audit
 from rxnc.codegen.casts import rounding
 from rxnc.codegen.model import Model, Scope, Stepper
@@ -21,9 +21,11 @@ from rxnc.kernels.sparse.moves import MOVES, NONE, Moves
 from rxnc.kernels.sparse.seats import empty_seats
 from rxnc.kernels.sparse.stepper import Sparse, step_sparse
 from rxnc.kernels.sparse.tabled import Tables
+from rxnc.kernels.sparse.thinning import Thinning
 from rxnc.kernels.sparse.trials import Trials
 
 _SLOT_ROUNDINGS = 5  # at most, in a slot's propensity
+_LAWS_IN_A_WINDOW = 3  # that take as long to run as the rest of a new window does
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,19 +68,20 @@ class Tabulated:
             for owner, slots in enumerate(self._owned)
             for first in range(0, len(slots), GROUP)
         ]
+        self._timed = {j: law for j, law in self.laws.items() if law.reads & TIME}
         self._outputs = [self._law_outputs(reactions[j], law) for j, law in self.laws.items()]
+        self._kept = timed_parts(node for outputs in self._outputs for node in outputs)
         self.tables = self._tables()
         bounds, is_delayed = self._bounds(), bool(model.effects.waiting.entry)
+        trials = Trials(job=model.job, bounds=bounds)
         self.sparse = Sparse(
             entry=step_sparse,
             tables=self.tables,
             bounds=bounds,
-            trials=Trials(job=model.job, bounds=bounds),
+            trials=trials,
             moves=self._moves(bounds),
-            keeps_trials=is_delayed
-            and not self.tables.timed_laws
-            and model.precision.sum == model.precision.clock == DOUBLE,
-            law_bound=Reals.per_lane(self.tables.timed_laws),
+            thinning=self._thinning(trials),
+            keeps_trials=is_delayed and not self._timed and model.precision.sum == model.precision.clock == DOUBLE,
         )
 
     def audit(self, leaping: bool) -> tuple[SparseAuditor, Scope] | None:
@@ -113,14 +116,36 @@ class Tabulated:
         if not law.reads & TIME:
             return [self._model.casts.propensity(reaction)]
         high = self._model.intervals(law)[1]
-        return [self._model.casts.bound(high, reaction), high, self._model.intervals.floor(law), law]
+        return [self._model.casts.bound(high, reaction), high, self._model.intervals.floor(law)]
+
+    def _programs(self) -> list[int]:
+        """Each law's, and then those for an instant."""
+        model, g = self._model, self._model.graph
+        leaves = {
+            part: g("single" if part.single else "double", g.leaf("kept", n)) for n, part in enumerate(self._kept)
+        }
+        in_window = g.replacing((node for outputs in self._outputs[: len(self._timed)] for node in outputs), leaves)
+        programs = [[in_window.get(node, node) for node in outputs] for outputs in self._outputs]
+        programs += [[model.casts.at_an_instant(model.network.reactions[j]), law] for j, law in self._timed.items()]
+        return [model.assembler.add(outputs) for outputs in programs]
+
+    def _thinning(self, trials: Trials) -> Thinning:
+        """A window is right if its rejections take about as long as bounding all the laws does."""
+        self._model.interpreter.kept = Reals.per_lane(len(self._kept))
+        return Thinning(
+            bounds=trials.bounds,
+            trials=trials,
+            window_program=self._model.assembler.add(self._kept),
+            kept=len(self._kept),
+            shrinking=1 - 1 / (_LAWS_IN_A_WINDOW + len(self._timed)),
+        )
 
     def _tables(self) -> Tables:
         model, precision = self._model, self._model.precision
         own, slots = precision.propensity, [slot for _, slots in self._groups for slot in slots]
         rates = [model.graph.coefficient(model.network.reactions[slot.reaction]) for slot in slots]
         rate_rows = {rate: model.assembler.row(model.casts.constant(rate, own)) for rate in dict.fromkeys(rates)}
-        programs = [model.assembler.add(outputs) for outputs in self._outputs]
+        programs = self._programs()
         ranged = precision.published and own.format != BF16
         noisy = any(outputs[0].reads & NOISE for outputs in self._outputs)
         return Tables(
@@ -136,7 +161,7 @@ class Tabulated:
             slot_rate=Indices([rate_rows[rate] for rate in rates]),
             slot_partner=Indices([slot.partner for slot in slots]),
             laws=len(self.laws),
-            timed_laws=sum(bool(law.reads & TIME) for law in self.laws.values()),
+            timed_laws=len(self._timed),
             first_law_program=programs[0] if programs else 0,
             factors=rounding(Arithmetic(own.format) if precision.published else own, ranged),
             products=rounding(own, ranged),
@@ -171,6 +196,8 @@ class Tabulated:
             reader_start=starts(readers),
             reader=joined(readers),
             redrawn=Indices(redrawn),
+            law_bound=Reals.per_lane(len(self._timed)),
+            law_floor=Reals.per_lane(len(self._timed)),
         )
 
     def _moves(self, bounds: Bounds) -> Moves:
@@ -196,8 +223,6 @@ class Tabulated:
         readers: list[list[int]] = [[] for _ in self._owned]
         redrawn = [-1] * len(self._model.network.reactions)
         for number, (j, law) in enumerate(self.laws.items()):
-            if law.reads & TIME:
-                continue
             for i in species_read(law):
                 readers[i].append(number)
             if self._outputs[number][0].reads & NOISE:

@@ -22,8 +22,8 @@ PREPARE, REFRESH, OBSERVE, LEVELS, WATCH, FIRST_FREE_PROGRAM = range(6)
 # A draw has a fourth operand in place of the last two.
 INSTRUCTION = 6
 # The codes: the graph's leaves, two stores, a question to the tables, each kind of draw, and then each of COMPUTED.
-LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "trial", "place", "now", "until")
-NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, TRIAL, PLACE, NOW, UNTIL = range(len(LEAVES))
+LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "trial", "place", "kept", "now", "until")
+NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, TRIAL, PLACE, KEPT, NOW, UNTIL = range(len(LEAVES))
 OUTPUT, KEEP, LOOKUP, FIRST_DRAW = range(len(LEAVES), len(LEAVES) + 4)
 FIRST_COMPUTED = FIRST_DRAW + len(KINDS)
 _ROUNDINGS = [
@@ -49,6 +49,7 @@ class Interpreter(Unit):
     reach: Reals = Reals()  # the most that each count may become
     trial: Reals = Reals()  # of each continuous variable
     places: Reals = Reals()  # of a voxel
+    kept: Reals = Reals()  # over a window of time
     now: float = 0.0
     until: float = 0.0
     word: int = 0  # for stochastic rounding
@@ -73,6 +74,8 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
             value = lanes.counts[i * lanes.width + lane] - j
         elif code == CONSTANT:
             value = lanes.constants[i * lanes.width + lane]
+        elif code == KEPT:
+            value = machine.kept[i]
         elif code == OUTPUT:
             machine.values[j] = registers[i]
         elif code == KEEP:

@@ -12,6 +12,8 @@ from rxnc.numerics.rounding import stochastic
 from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, traced
 from rxnc.numerics.vectors import fma, larger, least, smaller, where
 
+OUTGROWN = 4.0  # a window is cut short once what is left of it is this many times too wide
+
 
 @traced
 def below(x: Value) -> Value:

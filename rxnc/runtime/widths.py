@@ -13,7 +13,7 @@ _STEPS_IN_A_LEAP = 12  # by their times to compile
 
 
 class Widths:
-    """Those between the narrowest and the widest are compiled only once they have been missed for as long as that takes."""
+    """One between the narrowest and the widest is compiled only once it has been missed for as long as that takes."""
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled, self._narrowest, self._widest = compiled, compiled.program.narrowest, compiled.program.width

@@ -7,7 +7,6 @@ from scipy import stats
 import rxnc
 from rxnc.codegen.direct import selection
 from rxnc.ir import MODES, Precision
-from rxnc.status import Status
 from tests.reference import Reference
 from tests.support import check, cli, ends, follows, kernel, parse, same
 

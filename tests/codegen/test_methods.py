@@ -271,6 +271,23 @@ def test_a_rate_in_time_fails_where_it_becomes_undefined(method, others, rate):
     assert (abs(result.ended_at - 1.3) < 0.002).all()
 
 
+@exact_methods
+@pytest.mark.parametrize("precision", ["fp64", "mixed-bf16-sr"])
+def test_the_bounds_of_many_rates_in_time_follow_their_counts_within_a_window(method, precision):
+    """Each molecule has left by t with the chance 1 - exp(-the integral of its rate)."""
+    text = "param w = 1\nspecies A[1..6] = 30\nA[i] -> B ; w * i * (1 + sin(t / 3)) / 6 for i in 1..6"
+    compiled, integral = kernel(text, precision, method), 1 + 3 * (1 - np.cos(1 / 3))
+    check(ends(compiled, "A[4]", 1), follows(stats.binom(30, np.exp(-4 / 6 * integral))), 1.03)
+
+
+@every_method
+def test_a_rate_in_time_fails_when_a_count_turns_it_negative(method):
+    compiled = kernel("0 -> A ; 1000\n0 => B ; 1e-9 * (1 + t) * (20.5 - A)", method=method)
+    result = compiled.simulate(1, 20, 2, seed=1, on_failure="keep")
+    assert (result.status == Status.NEGATIVE_PROPENSITY).all()
+    assert (result.firings == 21).all()
+
+
 @every_method
 def test_a_rate_in_time_fails_at_its_pole(method):
     result = kernel("0 -> A ; abs(log(1.3 - t))", method=method).simulate(3, 20, 2, seed=1, on_failure="keep")

@@ -12,16 +12,16 @@ from __future__ import annotations
 
 import math
 
-from rxnc.analysis.graph import TIME, Node, Signs, cone
+from rxnc.analysis.graph import Signs, cone, timed_parts
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.printer import Output
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.ir.precision import DOUBLE
+from rxnc.numerics.stepping import OUTGROWN
 
-# A window doubles at its end, and shrinks at each rejection. A new one holds up all the lanes, which costs more than the
-# rejections of a short one. So while it has few trials, it grows whenever a rate is found and its trial is accepted.
+# A window doubles at its end, and shrinks at each rejection. A new one holds up all the lanes, which costs more than
+# the rejections of a short one. So while it has few trials, it grows whenever a rate is found and accepts its trial.
 _SHRINKING, _GROWTH, _FEW_TRIALS = 0.8, 1.4, 128.0
-_OUTGROWN = 4.0  # a window is cut short once what is left of it is this many times too wide
 
 
 def _branch(mask: str, lines: list[str]) -> list[str]:
@@ -45,7 +45,7 @@ class Thinning:
 
         roots = [*(step.propensities[j] for j in self._laws), *(bound.node for bound in self._bounds), self._trusted]
         roots += [floor.node for floor in self._floors]
-        self._kept = [node for node in cone([*roots, self._lowest], _reads_time_alone) if _reads_time_alone(node)]
+        self._kept = timed_parts([*roots, self._lowest])
         self.kept = {
             node: f"single(direct.kept[{n}])" if node.single else f"direct.kept[{n}]"
             for n, node in enumerate(self._kept)
@@ -69,7 +69,7 @@ class Thinning:
         slots.store.append("lanes.window[0], lanes.window_end[0] = window, until")
 
     def thin(self, slots: Slots) -> None:
-        step, printer = self._step, self._step.printer
+        printer = self._step.printer
         slots.load.append("fired = filled(whole(time), 0)")
         if not self._is_fine:
             slots.draw.append("u3, firing = uniform32(firing)")
@@ -100,14 +100,14 @@ class Thinning:
             f"grows = unsure & (window * double(total) < {_FEW_TRIALS})",
             f"window = where(rejected, window * {_SHRINKING}, where(grows, window * {_GROWTH}, window))",
             *_branch("(doubted | invalid)", self._closing_in()),
-            f"until = where(rejected & (until > time + {_OUTGROWN} * window), -inf, until)",
+            f"until = where(rejected & (until > time + {OUTGROWN} * window), -inf, until)",
         ]
 
     def _closing_in(self) -> list[str]:
         """Halve a window that is too wide to use. After a bad rate close it, so that the rate becomes its own bound."""
         return [
             *self._step.printer.lines([Output("lowest", self._lowest)], kept=self.kept),
-            f"retry = doubted & must_shrink(time, smaller(until - time, {_OUTGROWN} * window), total, lowest)",
+            f"retry = doubted & must_shrink(time, smaller(until - time, {OUTGROWN} * window), total, lowest)",
             "fires = ~retry & ((fires & ~invalid) | ~(absolute(total) < inf))",
             "later, total = where(retry, time, later), where(retry, 1.0, total)",
             "window = where(retry, window * 0.5, where(invalid, 0.0, window))",
@@ -130,7 +130,3 @@ class Thinning:
     def _picked(self, j: int) -> str:
         sums = self._step.sums
         return f"({sums[j]} > target)" + (f" & ~({sums[j - 1]} > target)" if j else "")
-
-
-def _reads_time_alone(node: Node) -> bool:
-    return node.reads == TIME

@@ -11,7 +11,7 @@ from math import inf
 from rxnc.kernels.leap.state import Leap
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Reals, inlined, jit
-from rxnc.kernels.sparse.tabled import law_reaction, partner_count, run_law, slot_propensity
+from rxnc.kernels.sparse.tabled import law_reaction, partner_count, run_at_instant, run_law, slot_propensity
 
 
 @jit
@@ -49,13 +49,13 @@ def starting_rates(leap: Leap, time: float) -> float:
 
 @jit
 def _round_rates(leap: Leap, time: float) -> None:
-    machine, tables, rates = leap.tables.interpreter, leap.tables, leap.rates
+    tables, rates = leap.tables, leap.rates
     for group in range(tables.groups):
         for slot in range(tables.group_start[group], tables.group_start[group + 1]):
             rates.rounded[tables.reaction[slot]] = slot_propensity(tables, slot, tables.group_owner[group])
-    machine.now = machine.until = time
     for law in range(tables.laws):
-        rates.rounded[law_reaction(tables, law)] = run_law(tables, law)
+        rate = run_at_instant(tables, law, time) if law < tables.timed_laws else run_law(tables, law)
+        rates.rounded[law_reaction(tables, law)] = rate
 
 
 @inlined

@@ -13,7 +13,7 @@ from math import inf
 from rxnc.kernels.memory import count_up_to
 from rxnc.kernels.records import Flags, Halves, Indices, Longs, Reals, Record, inlined, jit
 from rxnc.kernels.sparse.seats import Seats, clear, set_weight
-from rxnc.kernels.sparse.tabled import Tables, run_law
+from rxnc.kernels.sparse.tabled import LOWER_BOUND, UPPER_BOUND, Tables, run_law
 from rxnc.kernels.sparse.tree import Tree
 from rxnc.numerics.operations import floor
 from rxnc.numerics.vectors import integer, larger, smaller
@@ -49,6 +49,10 @@ class Bounds(Record):
     reader: Indices
 
     redrawn: Indices  # by reaction: its law, if that is rounded stochastically; or -1
+
+    # By law that reads the time: over the window, and in fp64.
+    law_bound: Reals
+    law_floor: Reals
 
 
 @inlined
@@ -138,6 +142,18 @@ def _widen(bounds: Bounds, species: int, count: float) -> tuple[float, float]:
 
 
 @jit
+def renew_law(bounds: Bounds, law: int) -> None:
+    """If it reads the time and its bounds are in doubt, the window ends, for a new one to look into that."""
+    tables, weight = bounds.tables, run_law(bounds.tables, law)
+    set_weight(bounds.seats, tables.groups + law, weight)
+    if law < tables.timed_laws:
+        values = tables.interpreter.values
+        bounds.law_bound[law], bounds.law_floor[law] = values[UPPER_BOUND], values[LOWER_BOUND]
+        if not (values[LOWER_BOUND] >= 0 and weight < inf):
+            tables.lanes.window_end[0] = -inf
+
+
+@jit
 def follow(bounds: Bounds, species: int) -> None:
     """Mend the bounds for a count that has left its span."""
     tables = bounds.tables
@@ -150,7 +166,7 @@ def follow(bounds: Bounds, species: int) -> None:
         for group in range(bounds.owned_start[species], bounds.owned_start[species + 1]):
             set_weight(bounds.seats, group, _weight(bounds, group, most))
     for m in range(bounds.reader_start[species], bounds.reader_start[species + 1]):
-        set_weight(bounds.seats, tables.groups + bounds.reader[m], run_law(tables, bounds.reader[m]))
+        renew_law(bounds, bounds.reader[m])
 
 
 @inlined
@@ -170,7 +186,7 @@ def after_firing(bounds: Bounds, reaction: int) -> None:
     tables, law = bounds.tables, bounds.redrawn[reaction]
     changes = tables.changes
     if law >= 0:  # or one stochastic rounding could last for ever
-        set_weight(bounds.seats, tables.groups + law, run_law(tables, law))
+        renew_law(bounds, law)
     for n in range(changes.start[reaction], changes.start[reaction + 1]):
         if is_outside(bounds, changes.species[n], tables.lanes.counts[changes.species[n]]):
             follow(bounds, changes.species[n])
@@ -196,4 +212,5 @@ def rebuild(bounds: Bounds) -> None:
         if count:
             set_weight(bounds.seats, group, _weight(bounds, group, count))
     for law in range(tables.timed_laws, tables.laws):
-        set_weight(bounds.seats, tables.groups + law, run_law(tables, law))
+        renew_law(bounds, law)
+    tables.lanes.window_end[0] = -inf

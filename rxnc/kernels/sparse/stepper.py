@@ -10,24 +10,14 @@ from math import inf
 
 from rxnc.kernels.clock import advance, on_clock, propose, total_and_wait
 from rxnc.kernels.lanes import NO_FIRING
-from rxnc.kernels.records import Reals, Unit, inlined, jit
+from rxnc.kernels.records import Unit, inlined, jit
 from rxnc.kernels.sparse.bounds import Bounds, after_firing, blame, left_in_share, rebuild
 from rxnc.kernels.sparse.moves import Moves, arrive, fire_and_follow, may_arrive
 from rxnc.kernels.sparse.seats import set_weight, weight_of
-from rxnc.kernels.sparse.tabled import (
-    LOWER_BOUND,
-    TRUE_RATE,
-    UPPER_BOUND,
-    Tables,
-    law_channel,
-    law_reaction,
-    run_law,
-    slot_propensity,
-)
+from rxnc.kernels.sparse.tabled import Tables, law_channel, law_reaction, slot_propensity
+from rxnc.kernels.sparse.thinning import Thinning, begin_window, survives
 from rxnc.kernels.sparse.tree import rounded_weight, total_weight
 from rxnc.kernels.sparse.trials import NO_LEAF, Trials, begin, next_trial
-from rxnc.numerics.stepping import above, must_shrink, next_window
-from rxnc.numerics.vectors import larger, smaller
 
 
 class Sparse(Unit):
@@ -35,8 +25,8 @@ class Sparse(Unit):
     bounds: Bounds
     trials: Trials
     moves: Moves
+    thinning: Thinning
     keeps_trials: bool  # that an arrival cuts short, for after it; they must be neither thinned nor rounded
-    law_bound: Reals  # of each law that reads the time, over the window and in fp64
 
 
 @jit
@@ -52,7 +42,7 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
     lanes.held, lanes.fresh[0], lanes.jumped, lanes.just_fired = 0, False, False, NO_FIRING
     for step in range(budget):
         time = lanes.time[0]
-        if tables.timed_laws and not _bound_timed_laws(sparse, time):
+        if tables.timed_laws and not (time < lanes.window_end[0] or begin_window(sparse.thinning, time)):
             continue
         total = total_weight(bounds.tree)
         trial = next_trial(trials, total)
@@ -70,8 +60,8 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
             if trials.taken == trial:
                 continue
         if tables.timed_laws:
-            later, fired = _thin(sparse, trial, arrival, later)
-            total = 1.0
+            later, total = later if arrival <= lanes.window_end[0] else lanes.window_end[0], 1.0
+            fired = _outcome(sparse, trial) if survives(sparse.thinning, trial, arrival) else NO_FIRING
         else:
             fired = _outcome(sparse, trial)
 
@@ -123,47 +113,6 @@ def _outcome(sparse: Sparse, trial: int) -> int:
         return slot
     blame(bounds, tables.slot_partner[slot])
     return NO_FIRING
-
-
-@jit
-def _bound_timed_laws(sparse: Sparse, time: float) -> bool:
-    """Put their bounds over the window into the tree, or halve the window and return False."""
-    tables = sparse.tables
-    machine, window = tables.interpreter, tables.lanes.window[0]
-    machine.now, machine.until = time, time + window
-    lowest, total = 0.0, 0.0
-    for law in range(tables.timed_laws):
-        bound = run_law(tables, law)
-        sparse.law_bound[law] = machine.values[UPPER_BOUND]
-        lowest, total = smaller(machine.values[LOWER_BOUND], lowest), total + bound
-        set_weight(sparse.bounds.seats, tables.groups + law, bound)
-    if must_shrink(time, window, total, lowest):
-        tables.lanes.window[0] = window / 2
-        return False
-    return True
-
-
-@jit
-def _thin(sparse: Sparse, trial: int, arrival: float, later: float) -> tuple[float, int]:
-    tables, tree, leaf = sparse.tables, sparse.bounds.tree, sparse.trials.leaf[trial]
-    lanes, machine = tables.lanes, tables.interpreter
-    time, window = lanes.time[0], lanes.window[0]
-    empty, valid, accepted = not arrival <= time + window, True, True
-    machine.now = machine.until = smaller(arrival, time + window)
-    for law in range(tables.timed_laws):
-        run_law(tables, law)
-        valid &= machine.values[TRUE_RATE] >= 0
-        if tables.groups + law == leaf:
-            seat = sparse.trials.seat[trial]
-            share = sparse.trials.in_leaf[trial] * rounded_weight(tree, seat) / tree.weight[seat]
-            accepted = share * sparse.law_bound[law] < machine.values[TRUE_RATE]
-    # After a bad rate the window closes, so that the next step finds the rate in its bound.
-    lanes.window[0] = next_window(time, window, not (accepted or empty), empty) if valid else 0.0
-    if empty:
-        return larger(time + window, above(time)), NO_FIRING
-    if not (valid and accepted):
-        return later, NO_FIRING
-    return later, _outcome(sparse, trial)
 
 
 @jit

@@ -17,7 +17,8 @@ from rxnc.numerics.rounding import FP64, noise
 from rxnc.numerics.vectors import larger
 
 # What the program of a law that reads the time gives. That of any other law gives its propensity alone.
-CAST_BOUND, UPPER_BOUND, LOWER_BOUND, TRUE_RATE = range(4)
+CAST_BOUND, UPPER_BOUND, LOWER_BOUND = range(3)
+CAST_RATE, TRUE_RATE = range(2)  # what its program for an instant gives
 
 
 class Tables(Clocked):
@@ -34,7 +35,7 @@ class Tables(Clocked):
 
     laws: int
     timed_laws: int  # they come first
-    first_law_program: int
+    first_law_program: int  # after the laws' come those for an instant
 
     factors: Rounding  # of a slot
     products: Rounding
@@ -79,8 +80,16 @@ def _rounded_product(tables: Tables, rate: float, owners: float, partners: float
 
 @jit
 def run_law(tables: Tables, law: int) -> float:
-    """The law's propensity; or for one that reads the time, its bound from `now` to `until`."""
+    """The law's propensity; or for one that reads the time, its bound over the window."""
     if tables.stochastic:
         fresh_word(tables)
     call(tables.interpreter, tables.first_law_program + law, 0)
     return tables.interpreter.values[CAST_BOUND]
+
+
+@jit
+def run_at_instant(tables: Tables, law: int, time: float) -> float:
+    """The propensity of a law that reads the time. It takes no new rounding bits."""
+    tables.interpreter.now = time
+    call(tables.interpreter, tables.first_law_program + tables.laws + law, 0)
+    return tables.interpreter.values[CAST_RATE]
