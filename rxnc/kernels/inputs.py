@@ -65,7 +65,7 @@ def _cell(inputs: Inputs, table: int, place: float) -> tuple[int, int]:
     return integer(inputs.guide[at]), integer(inputs.guide[at + 1])
 
 
-@jit
+@inlined
 def _row(inputs: Inputs, table: int, place: float) -> int:
     """The last that is not beyond the place, or -1. It first tries where that would be if the rows were even."""
     rows, start = inputs.rows, inputs.start[table]
