@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
@@ -76,8 +77,8 @@ def first_lane(bits: Value) -> Value:
 
 @traced
 def least(x: Value) -> Value:
-    """The smallest of the lanes."""
-    return x.intrinsic("vector.reduce.fmin", returns=x.element)
+    """The smallest of the lanes, of which none is NaN. LLVM's own reduction would take them one after another."""
+    return _by_halves(x, smaller)
 
 
 @traced
@@ -104,9 +105,13 @@ def joined(parts: Sequence[Value]) -> Value:
 @traced
 def sum_of_lanes(x: Value) -> Value:
     """By halves, so in the same order on every CPU."""
+    return _by_halves(x, operator.add)
+
+
+def _by_halves(x: Value, combined: Callable[[Value, Value], Value]) -> Value:
     while x.width > 1:
         half = x.width // 2
-        x = shuffled(x, range(half)) + shuffled(x, range(half, x.width))
+        x = combined(shuffled(x, range(half)), shuffled(x, range(half, x.width)))
     return in_lanes(x)[0]
 
 
