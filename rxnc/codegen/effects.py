@@ -49,17 +49,16 @@ class EffectTables:
         self._stocked: list[Node] = []
 
     def record(self, machine: Interpreter, changes: Changes, job: Job, carry: Carry) -> Effects:
-        graph, programs, delay_rows, stocks, counts = self._graph, [], [], [], []
+        graph, programs, ready = self._graph, [], []
         stages: list[list[_Change]] = []
         for reaction in self._reactions:
             numbers, delay = computed_numbers(reaction), graph.drawing(reaction.delay or Number(0))
             outputs = [delay, *map(graph.drawing, numbers.values())]
             programs.append(0 if reaction.is_plain else self._assembler.add(outputs))
-            row, stock = (-1, -1) if numbers else self._ready(delay)
-            delay_rows.append(row)
-            stocks.append(stock)
-            counts.append(len(numbers))
+            are_ready = all(map(self._is_ready, outputs))
+            ready.append([self._row_and_stock(output) if are_ready else (-1, -1) for output in outputs])
             stages += self._stages(reaction, [graph.species[name] for name in numbers])
+        counts = [len(values) - 1 for values in ready]
         size = FIRST_NUMBER + max(counts, default=0)
         return Effects(
             entry=take_effect if self._reactions else None,
@@ -70,8 +69,9 @@ class EffectTables:
             waiting=empty_queue(job, carry, machine.lanes, size, any(reaction.delay for reaction in self._reactions)),
             stocks=self._stocks(job, machine.lanes),
             program=Indices(programs),
-            delay_row=Indices(delay_rows),
-            stock=Indices(stocks),
+            first_value=starts(ready),
+            row=Indices([row for values in ready for row, _ in values]),
+            stock=Indices([stock for values in ready for _, stock in values]),
             numbers=Indices(counts),
             start=starts(stages),
             species=Indices([change.species for stage in stages for change in stage]),
@@ -79,14 +79,20 @@ class EffectTables:
             number=Indices([change.number for stage in stages for change in stage]),
         )
 
-    def _ready(self, delay: Node) -> tuple[int, int]:
-        """The row of its constant part and the stock of its drawn part, as `Effects` has them."""
-        if not delay.reads:
-            return self._assembler.row(delay), -1
-        parts = delay.args if delay.op == "add" else (self._graph.number(0), delay)
-        fixed, drawn = sorted(parts, key=lambda part: part.reads)
-        if fixed.reads or drawn.op not in STOCKED or any(arg.reads or self._can_change(arg) for arg in drawn.args):
-            return -1, -1
+    def _parts(self, value: Node) -> list[Node]:
+        """The two that add up to it, with any constant first."""
+        return sorted(value.args if value.op == "add" else (self._graph.number(0), value), key=lambda part: part.reads)
+
+    def _is_ready(self, value: Node) -> bool:
+        if not value.reads:
+            return True
+        fixed, drawn = self._parts(value)
+        return not (fixed.reads or drawn.op not in STOCKED or any(a.reads or self._can_change(a) for a in drawn.args))
+
+    def _row_and_stock(self, ready: Node) -> tuple[int, int]:
+        if not ready.reads:
+            return self._assembler.row(ready), -1
+        fixed, drawn = self._parts(ready)
         self._stocked.append(drawn)
         return self._assembler.row(fixed), len(self._stocked) - 1
 

@@ -39,11 +39,13 @@ class Effects(Unit):
 
     # By reaction.
     program: Indices  # gives its delay and its numbers
-    # If it has no numbers, its delay may be a constant, to which a value from a stock may be added. Else these are -1.
-    delay_row: Indices
-    stock: Indices
+    first_value: Indices  # of its delay, which its numbers follow
     numbers: Indices  # how many it computes
     start: Indices  # of the changes that it may make at once, and of those that may wait: two for each
+
+    # By value. One that is *ready* is a constant, to which a draw from a stock may be added. Else these are -1.
+    row: Indices
+    stock: Indices
 
     # By change. One with a computed number is among both kinds, and its sign decides.
     species: Indices
@@ -75,7 +77,7 @@ def take_effect(effects: Effects, request: int, lane: int) -> int:
 @inlined
 def fire_reaction(effects: Effects, reaction: int, lane: int) -> int:
     """At the lane's time. Returns a status."""
-    now, delay = effects.lanes.time[lane], _ready_delay(effects, reaction, lane)
+    now, delay = effects.lanes.time[lane], _ready(effects, effects.first_value[reaction], lane)
     effects.reaction = reaction
     if now + delay > now and effects.waiting.size == FIRST_NUMBER:
         return _send(effects, reaction, lane, now + delay)
@@ -85,7 +87,7 @@ def fire_reaction(effects: Effects, reaction: int, lane: int) -> int:
 @outlined
 def _fire_in_full(effects: Effects, reaction: int, lane: int, delay: float) -> int:
     machine, entry, now = effects.interpreter, effects.waiting.passed, effects.lanes.time[lane]
-    if delay != delay:
+    if delay != delay or not _are_numbers_ready(effects, reaction, lane):
         machine.now = now
         call(machine, effects.program[reaction], lane)
         if was_refused(machine.draws):
@@ -127,9 +129,19 @@ def _send(effects: Effects, reaction: int, lane: int, due: float) -> int:
 
 
 @inlined
-def _ready_delay(effects: Effects, reaction: int, lane: int) -> float:
+def _are_numbers_ready(effects: Effects, reaction: int, lane: int) -> bool:
+    """If so, they are left where the program would leave them."""
+    for n in range(1, 1 + effects.numbers[reaction]):
+        number = effects.interpreter.values[n] = _ready(effects, effects.first_value[reaction] + n, lane)
+        if number != number:
+            return False
+    return True
+
+
+@inlined
+def _ready(effects: Effects, value: int, lane: int) -> float:
     """NaN if it needs the program."""
-    row, stock = effects.delay_row[reaction], effects.stock[reaction]
+    row, stock = effects.row[value], effects.stock[value]
     if row < 0:
         return nan
     fixed = effects.lanes.constants[row * effects.lanes.width + lane]

@@ -13,15 +13,15 @@ from rxnc.kernels.job import Job
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.memory import Rows, call, in_vectors, load_stream, store_stream
 from rxnc.kernels.records import Indices, Longs, Order, Reals, Unit, Words, inlined, jit
-from rxnc.kernels.variates import SIDE_BY_SIDE, STREAM, WORDS_SIDE_BY_SIDE, seed_side_by_side
+from rxnc.kernels.variates import SIDE_BY_SIDE, STREAM, WORDS_SIDE_BY_SIDE, log1p, seed_side_by_side
 from rxnc.numerics.elementary import sine_and_cosine
-from rxnc.numerics.operations import exp, sqrt
+from rxnc.numerics.operations import exp, floor, sqrt
 from rxnc.numerics.random import minus_log, uniform64
 from rxnc.numerics.values import Value, traced
 from rxnc.numerics.vectors import where
 
-STOCKED = ("uniform", "exponential", "normal", "lognormal", "gamma")
-_UNIFORM, _EXPONENTIAL, _NORMAL, _LOGNORMAL, _GAMMA = (KINDS[name] for name in STOCKED)
+STOCKED = ("uniform", "exponential", "normal", "lognormal", "gamma", "geometric")
+_UNIFORM, _EXPONENTIAL, _NORMAL, _LOGNORMAL, _GAMMA, _GEOMETRIC = (KINDS[name] for name in STOCKED)
 BEGIN = -1  # any other request is a stock, to fill
 BATCH = 32
 _ROWS = BATCH // SIDE_BY_SIDE
@@ -104,6 +104,9 @@ def _draw_candidates(stocks: Stocks, kind: int, first: float, second: float, lan
             continue
         if kind == _EXPONENTIAL:
             candidates[row] = minus_log(_uniform(words, own)) / first
+            continue
+        if kind == _GEOMETRIC:
+            candidates[row] = floor(minus_log(_uniform(words, own)) / -log1p(-first))
             continue
         if row % 2 == 0:
             candidates[row], candidates[row + 1] = _two_normals(_uniform(words, own), _uniform(words, own))

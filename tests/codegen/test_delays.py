@@ -74,6 +74,24 @@ def test_delays_that_are_drawn_ahead_follow_their_law_and_not_each_other(delay, 
         assert stats.pearsonr(spread[lag:], spread[:-lag]).pvalue > ALPHA / 2
 
 
+@pytest.mark.parametrize(
+    ("number", "chance", "least", "most", "added"),
+    [
+        ("geometric(0.2 * w)", 0.2, 0, np.inf, 0),
+        ("geometric(0.02 * w) + 1", 0.02, 0, np.inf, 1),
+        ("geometric(0.2 * w, 2.5, 9)", 0.2, 3, 9, 0),
+        ("geometric(0.2 * w, 12, 1/0)", 0.2, 12, np.inf, 0),  # a batch soon keeps none
+    ],
+)
+def test_bursts_that_are_drawn_ahead_follow_their_law(number, chance, least, most, added):
+    compiled = kernel(f"param w = 1\n0 -> ({number}) P ; 1", method="sparse")
+    assert compiled._engine.compiled.program.driver.effects.stocks.count == 1
+    values = np.arange(least, min(most, 2000) + 1)
+    masses = (1 - chance) ** values
+    law = stats.rv_discrete(values=(values + added, masses / masses.sum()))
+    check(lambda w: np.diff(compiled.path(50_000, seed=1, params={"w": w})["P"]), follows(law), wrong=1.1)
+
+
 @exact_methods
 def test_a_drawn_delay_follows_a_parameter_that_an_event_sets(method):
     text = "param d = 5\nwhen t >= 1: d = 1e-6\nr: 0 -> X ; 9 after uniform(d, 2 * d)\nobserve r"
