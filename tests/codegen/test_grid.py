@@ -227,6 +227,8 @@ def test_counts_widen_and_never_wrap(edge):
         ("0 => A ; 9 * (2.5 - A)", r"'0 => A ; 9 \* \(2.5 - A\)' is negative"),
         ("0 -> A ; 1\nA => B ; 1 / (A - 3)^2 * (x > 2)", "'A => B .*' is (infinite|not a number)"),
         ("0 -> A ; 1\n0 -> B ; 50 * (1 - t)", "'0 -> B .*' is negative"),
+        ("0 -> B ; exp(-sqrt(1.3 - t))", "'0 -> B .*' is not a number"),
+        ("0 -> B ; abs(log(1.3 - t))", "'0 -> B .*' is infinite"),
         ("param D = 1\nspecies A = 9\ndiffuse A = D\nwhen t > 1: D = -1", "'diffuse A = D' is negative"),
         ("param D = 1\nspecies A\ndiffuse A = D * x\nwhen t > 1: D = -1", r"'diffuse A = D \* x' is negative"),
         ("species A = 1\nevery 1: A = A - x", "assigned an impossible value"),

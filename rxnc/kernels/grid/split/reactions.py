@@ -113,7 +113,8 @@ class _Vector:
         if kinetics.timed:
             is_empty = ~(shrinks | is_tried)
             later = where(shrinks, time, where(is_empty & (until < self.stop), larger(until, above(time)), later))
-            window = next_window(time, until - time, shrinks | (is_tried & ~fires), is_empty)
+            window = smaller(until - time, window)  # half of a float's last place may round up to all of it again
+            window = next_window(time, window, shrinks | (is_tried & ~fires), is_empty)
         return [later, window, fired, *firing, *detail, *rounding, *counts], (later < math.inf) & ~is_over
 
     def _fired(self, counts: Values, sums: Values, target: Value) -> list[Value]:
