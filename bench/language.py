@@ -13,6 +13,11 @@ from bench.common import best, in_turns, machine, rate, show
 
 ROUNDS = 7
 DELAYS = {"`1`": "1", "`uniform(0, 2)`": "uniform(0, 2)", "`gamma(3, 1/3)`": "gamma(3, 1/3)"}
+DELAYED = {
+    "half delayed": "0 -> X ; 1e4 {}\nX -> 0 ; 1",
+    "all delayed": "0 -> X ; 1e4 {}\n",
+    "a ring": "species X[0..399] = 50\nX[i] -> X[mod(i + 1, 400)] ; 1 {} for i in 0..399",
+}
 CHAIN = "const N = 10000\nspecies X[1..N] = 1\nX[i] -> X[i+1] ; i for i in 1..N-1"
 
 
@@ -25,12 +30,13 @@ def cost(text: str, method: str, plain: str, plain_method: str, count: int, end:
 
 
 def delays() -> None:
-    def cell(delay: str, rest: str, method: str) -> float:
-        return cost(f"0 -> X ; 1e4 after {delay}{rest}", method, f"0 -> X ; 1e4{rest}", "sparse", 8, 20)
+    def cell(delay: str, model: str, method: str) -> float:
+        return cost(model.format(f"after {delay}"), method, model.format(""), "sparse", 8, 20)
 
-    cases = [(rest, method) for rest in ("\nX -> 0 ; 1", "") for method in ("direct", "sparse")]
-    header = ["delay", *(f"{'half' if rest else 'all'} delayed, {method}" for rest, method in cases)]
-    rows = ([name, *(cell(delay, *case) for case in cases)] for name, delay in DELAYS.items())
+    cases = [(name, method) for name in ("half delayed", "all delayed") for method in ("direct", "sparse")]
+    cases.append(("a ring", "sparse"))
+    header = ["delay", *(f"{name}, {method}" for name, method in cases)]
+    rows = ([label, *(cell(delay, DELAYED[name], method) for name, method in cases)] for label, delay in DELAYS.items())
     show("A firing with 10,000 waiting, in plain firings of the sparse method", header, rows)
 
 

@@ -58,6 +58,13 @@ LEAPING = {
 Timer = Callable[[list[object]], float]  # gives firings a second
 
 
+def seasonal(towns: int) -> str:
+    """In the first release's syntax."""
+    town = "species S{0} = 9000, I{0} = 1000\nS{0} + I{0} -> 2I{0} ; 3e-5 * (1 + 0.3 * cos(t / 58))\n"
+    town += "I{0} -> R{0} ; 0.1\nR{0} -> S{0} ; 0.01\n"
+    return "".join(map(town.format, range(towns)))
+
+
 @contextlib.contextmanager
 def timer(tree: Path) -> Iterator[Timer]:
     command, env = [sys.executable, "-P", str(ROOT / "bench" / "timer.py")], os.environ | {"PYTHONPATH": str(tree)}
@@ -91,17 +98,25 @@ def beside_released(today: Timer, released: Timer) -> None:
 
     show(f"Firings a second, as a multiple of {RELEASED}'s", ["", *sizes, "mean"], map(row, MODES))
     vilar = (ROOT / "networks" / "vilar.rxn").read_text()
-    wave = "0 -> A ; {} * (1 + sin(t))\nA -> 0 ; 1".format
+    births, timed_vilar = "0 -> A ; {}\nA -> 0 ; 1".format, vilar + "0 -> MR ; 0.01 * (1 + sin(t))"
     cases = {
         "Vilar, one trajectory": partial(ratio, vilar, trajectories=1),
         "Vilar, 4 trajectories in fp32": partial(ratio, vilar, "fp32", trajectories=4, t_end=2000),
         "Vilar, sparse": partial(ratio, vilar, method="sparse", trajectories=1),
         "Vilar, an event on counts": partial(ratio, vilar + "when A > 1000000: A = 0", trajectories=16),
         "Vilar, an event every hour": partial(ratio, vilar + "param k = 0\nevery 1: k = k + 1", trajectories=16),
-        "Vilar, a rate that reads t": partial(ratio, vilar + "0 -> MR ; 0.01 * (1 + sin(t))", trajectories=16),
-        "the same in fp32": partial(ratio, vilar + "0 -> MR ; 0.01 * (1 + sin(t))", "fp32", trajectories=16),
-        "births at 100 (1 + sin t), and deaths": partial(ratio, wave(100), t_end=100, trajectories=128),
-        "the same at 1 + sin t": partial(ratio, wave(1), t_end=1000, trajectories=1024),
+        "Vilar, a rate that reads t": partial(ratio, timed_vilar, trajectories=16),
+        "the same in fp32": partial(ratio, timed_vilar, "fp32", trajectories=16),
+        "the same, sparse": partial(ratio, timed_vilar, method="sparse", trajectories=1),
+        "a seasonal epidemic": partial(ratio, seasonal(1), t_end=500, trajectories=32),
+        "100 of those, which is sparse": partial(ratio, seasonal(100), t_end=0.1, trajectories=4),
+        "births at 100 (1 + sin t), and deaths": partial(
+            ratio, births("100 * (1 + sin(t))"), t_end=100, trajectories=128
+        ),
+        "the same at 1 + sin t": partial(ratio, births("1 + sin(t)"), t_end=1000, trajectories=1024),
+        "the same in short pulses": partial(
+            ratio, births("100 * exp(-50 * (1 + sin(t)))"), t_end=400, trajectories=256
+        ),
         "100 daily doses": partial(ratio, doses(100), t_end=100, trajectories=16),
     }
     for reactions in (60, 100, 128, 180, 200, 256, 300):
