@@ -137,7 +137,7 @@ class Intervals:
 
         def reaches(angle: float) -> Node:
             first, last = (g("sub", g("mul", end, g.number(1 / math.tau)), g.number(angle / math.tau)) for end in x)
-            return g("le", g("ceil", first), last)
+            return g("le", g("sub", g("ceil", first), last), g.number(0))  # false if both are the same infinity
 
         crest = math.pi / 2 if op == "sin" else 0.0
         low, high = self._hull([g(op, end) for end in x])

@@ -289,6 +289,12 @@ def test_a_rate_in_time_fails_when_a_count_turns_it_negative(method):
 
 
 @every_method
+def test_a_wave_of_an_argument_that_has_overflowed_is_undefined(method):
+    compiled = kernel("0 -> A ; 20 + sin(exp(1000 * t))", method=method)
+    assert (compiled.simulate(20, 20, 2, seed=1, on_failure="keep").status == Status.NAN_PROPENSITY).all()
+
+
+@every_method
 def test_a_rate_in_time_fails_at_its_pole(method):
     result = kernel("0 -> A ; abs(log(1.3 - t))", method=method).simulate(3, 20, 2, seed=1, on_failure="keep")
     assert (result.status == Status.INFINITE_PROPENSITY).all()

@@ -60,7 +60,9 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
             if trials.taken == trial:
                 continue
         if tables.timed_laws:
-            later, total = later if arrival <= lanes.window_end[0] else lanes.window_end[0], 1.0
+            total = 1.0  # so that the driver takes the proposal's time, even under no bound at all
+            if not arrival <= lanes.window_end[0]:
+                later = lanes.window_end[0]
             fired = _outcome(sparse, trial) if survives(sparse.thinning, trial, arrival) else NO_FIRING
         else:
             fired = _outcome(sparse, trial)
