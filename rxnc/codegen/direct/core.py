@@ -13,6 +13,7 @@ from rxnc.codegen.model import Model
 from rxnc.ir import Arithmetic
 from rxnc.ir.precision import DOUBLE, SINGLE
 from rxnc.kernels.direct.state import SUM_NOISE
+from rxnc.kernels.direct.variates import BOTH_MADE, LOGARITHM_BEGUN, NO_LEAD
 from rxnc.language.printing import show_reaction
 
 _MOST_IN_A_SHORT_STEP = 8  # reactions
@@ -33,18 +34,25 @@ class Step:
         self.between_leaps = between_leaps  # which can reach any count, and end at any time
         self.narrow = self.precision.sum != DOUBLE  # then the sums are held in fp32
         self.whole_counts = self.narrow and not between_leaps  # as 32-bit integers, to share fp32's lanes
-        # Whether drawing ahead pays. Leaps take from the same streams, which would waste what was drawn.
-        self.is_short = not between_leaps and len(model.network.reactions) <= _MOST_IN_A_SHORT_STEP
         self.printer = Printer(model, self.whole_counts)
         reactions = model.network.reactions
         self.exact = [model.graph.propensity(reaction) for reaction in reactions]
         self.timed = [j for j, node in enumerate(self.exact) if node.reads & TIME]
+        self.lead = self._lead()
         nothing = model.graph("single" if self.narrow else "double", model.graph.number(0))
         self.propensities = [self._propensity(j) for j in range(len(reactions))] or [nothing]
         labels = [reaction.label or str(j) for j, reaction in enumerate(reactions)] or ["none"]
         self.terms = [self.printer.names.new("a", label) for label in labels]
         self.sums = [self.printer.names.new("c", label) for label in labels]
         self._noise = itertools.count(SUM_NOISE)
+
+    def _lead(self) -> int:
+        """Leaps take from the same streams, which would waste one."""
+        if self.between_leaps:
+            return NO_LEAD
+        if self.timed:
+            return BOTH_MADE
+        return LOGARITHM_BEGUN if len(self.exact) <= _MOST_IN_A_SHORT_STEP else NO_LEAD
 
     def _propensity(self, j: int) -> Node:
         reaction, casts = self.model.network.reactions[j], self.model.casts

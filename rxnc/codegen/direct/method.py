@@ -17,7 +17,7 @@ from rxnc.ir import Arithmetic
 from rxnc.kernels.direct.audit import DirectAuditor, Shares, apply_shares, audit_direct
 from rxnc.kernels.direct.selection import Selector, select_exactly
 from rxnc.kernels.direct.state import Direct
-from rxnc.kernels.direct.variates import Ahead, with_room
+from rxnc.kernels.direct.variates import LOGARITHM_BEGUN, Ahead, with_room
 from rxnc.kernels.records import Generated, Reals, Unit
 
 
@@ -27,7 +27,7 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     firing = firing_for(step, selection.wide_sums)
     thinning = Thinning(step, selection.is_fine) if step.timed else None
     code, kept = _generated(_filled(step, selection, firing, thinning)), len(thinning.kept) if thinning else 0
-    ahead = with_room() if step.is_short and not step.narrow else Ahead()
+    ahead = with_room() if step.lead == LOGARITHM_BEGUN and not step.narrow else Ahead()
     direct = firing.record(Direct(entry=code, lanes=model.lanes, ahead=ahead, kept=Reals.per_lane(kept)))
     tabled = isinstance(firing, Tabled)
     return Stepper(

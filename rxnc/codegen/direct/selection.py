@@ -41,9 +41,9 @@ class Double(Selection):
     is_fine = True
 
     def draw(self, slots: Slots) -> None:
-        slots.load.append(f"supply = load_variates(direct, {int(self.step.is_short)})")
-        slots.draw.append("exponential, u2, supply = next_variates(direct, supply)")
-        slots.store.append("store_variates(direct, supply)")
+        slots.load.append(f"supply = load_variates(direct, {self.step.lead})")
+        slots.draw.append(f"exponential, u2, supply = next_variates(direct, {self.step.lead}, supply)")
+        slots.store.append(f"store_variates(direct, {self.step.lead}, supply)")
 
     def exponential(self) -> str:
         return "exponential"
@@ -55,9 +55,9 @@ class Bracketed(Selection):
     leaves_undecided = exact = True
 
     def draw(self, slots: Slots) -> None:
-        slots.load.append(f"supply = load_single_variates(direct, {int(self.step.is_short)})")
-        slots.draw.append("exponential, selector, supply = next_single_variates(supply)")
-        slots.store.append("store_single_variates(direct, supply)")
+        slots.load.append(f"supply = load_single_variates(direct, {self.step.lead})")
+        slots.draw.append(f"exponential, selector, supply = next_single_variates({self.step.lead}, supply)")
+        slots.store.append(f"store_single_variates(direct, {self.step.lead}, supply)")
 
     def exponential(self) -> str:
         return "exponential"

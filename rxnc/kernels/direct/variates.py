@@ -1,9 +1,10 @@
 """The two variates of a step: a standard exponential one for its wait, and one to select by.
 
 A variate and its logarithm are one long chain. In a short step the CPU cannot look far enough ahead to overlap two of
-those. So a short step *begins* the next one's logarithm, and the stream is put back by a word at the end of a call.
+those, nor past a branch that it guesses wrong. So a step may have a *lead*: a short one begins the next one's
+logarithm, and a thinned one makes both of the next one's variates. The stream is put back at the end of a call.
 
-In fp64 on Zen 3 and before, the variates of several steps are drawn *ahead* instead, in loops of their own. That is
+In fp64 on Zen 3 and before, a short step draws the variates of several *ahead* instead, in loops of their own. That is
 only a cache. It keeps the streams as they were before each row, and a row is used only while the lanes' are the same.
 """
 
@@ -31,6 +32,7 @@ from rxnc.numerics.random import (
 from rxnc.numerics.values import F64, Value, traced
 from rxnc.numerics.vectors import if_any, lane_bits, looped, smaller, where
 
+NO_LEAD, LOGARITHM_BEGUN, BOTH_MADE = range(3)  # the leads, each as many draws long as its number
 _ROWS, _ROWS_TOGETHER = 16, 2  # drawn at most; and whose logarithms are taken side by side, which is also the least
 _DRAWING_AHEAD = ("znver1", "znver2", "znver3")  # it gains on Zen 3, and loses on Zen 5 and Skylake
 _WORDS = 4  # of a stream
@@ -40,7 +42,7 @@ Supply = tuple[Value, ...]
 
 
 class Ahead(Record):
-    begun: Reals = Reals.per_lane(3)
+    lead: Reals = Reals.per_lane(3)
     row: int = 0
     rows: int = 0
     streams: Words = Words()  # woven, before each row and after the last
@@ -59,77 +61,101 @@ def _kept(direct: View) -> Rows:
     return arrays(widened(linked(direct, "ahead"), 2)).streams
 
 
+def _draws_ahead(direct: View, lead: int) -> bool:
+    """A lone trajectory's lanes are too few for that."""
+    lanes = arrays(direct).selector[0].width
+    return lead == LOGARITHM_BEGUN and lanes > 2 and cpu.name_and_features()[0] in _DRAWING_AHEAD
+
+
 @traced
-def load_variates(direct: View, is_short: int) -> Supply:
-    """The step is short only if the record has room to draw ahead."""
-    words, ahead = arrays(linked(direct, "lanes")).streams, linked(direct, "ahead")
-    firing = load_stream(words, FIRING)
-    stream, lanes = woven(firing, load_stream(words, DETAIL)), firing[0].width
-    if not is_short:
-        return stream
-    if lanes == 1 or cpu.name_and_features()[0] not in _DRAWING_AHEAD:
+def load_variates(direct: View, lead: int) -> Supply:
+    """For a logarithm to be begun, the record must have room to draw ahead."""
+    words = arrays(linked(direct, "lanes")).streams
+    stream = woven(load_stream(words, FIRING), load_stream(words, DETAIL))
+    if _draws_ahead(direct, lead):
+        return _rows_left(direct, stream)
+    if lead == LOGARITHM_BEGUN:
         return _begin(*woven_uniform64(stream))
-    kept, row, rows = _kept(direct), number_in(ahead, "row"), number_in(ahead, "rows")
-    differences = (now ^ then for now, then in zip(stream, load_stream(kept, row * _WORDS), strict=True))
-    is_stale = lane_bits(reduce(or_, differences) != 0) != 0
-    row, rows = where(is_stale, 0, row), where(is_stale, 0, rows)
-    store_stream(kept, row * _WORDS, stream)
-    return row, rows
+    return _make_both(direct, stream) if lead == BOTH_MADE else stream
 
 
 @traced
-def next_variates(direct: View, supply: Supply) -> tuple[Value, Value, Supply]:
-    if len(supply) == _WORDS:
-        for_wait, uniform, supply = _two_uniforms(supply)
-        return minus_log(for_wait), uniform, supply
-    if len(supply) > _WORDS:
+def next_variates(direct: View, lead: int, supply: Supply) -> tuple[Value, Value, Supply]:
+    ahead = arrays(linked(direct, "ahead"))
+    if _draws_ahead(direct, lead):
+        row, rows = supply
+        row, rows = if_any(row == rows, supply, lambda: [row.like(0), _draw_ahead(direct, rows)])
+        return ahead.exponential[row], ahead.uniform[row], (row + 1, rows)
+    if lead == LOGARITHM_BEGUN:
         uniform, stream = woven_uniform64(supply[:_WORDS])
         return finished_log(*supply[_WORDS:]), uniform, _begin(*woven_uniform64(stream))
-    row, rows = supply
-    row, rows = if_any(row == rows, supply, lambda: [row.like(0), _draw_ahead(direct, rows)])
-    ahead = arrays(linked(direct, "ahead"))
-    return ahead.exponential[row], ahead.uniform[row], (row + 1, rows)
+    if lead == BOTH_MADE:
+        return ahead.lead[0], ahead.lead[1], _make_both(direct, supply)
+    for_wait, uniform, supply = _two_uniforms(supply)
+    return minus_log(for_wait), uniform, supply
 
 
 @traced
-def store_variates(direct: View, supply: Supply) -> None:
-    words, ahead = arrays(linked(direct, "lanes")).streams, linked(direct, "ahead")
-    if len(supply) < _WORDS:
+def store_variates(direct: View, lead: int, supply: Supply) -> None:
+    if _draws_ahead(direct, lead):
+        ahead = linked(direct, "ahead")
         ahead.row, ahead.rows = supply
-        supply = load_stream(_kept(direct), supply[0] * _WORDS)
-    store_stream(words, FIRING, unwoven(_abandon(direct, supply)))
+        stream = load_stream(_kept(direct), supply[0] * _WORDS)
+    else:
+        stream = _put_back(direct, lead, supply)
+    store_stream(arrays(linked(direct, "lanes")).streams, FIRING, unwoven(stream))
 
 
 @traced
-def load_single_variates(direct: View, is_short: int) -> Supply:
+def load_single_variates(direct: View, lead: int) -> Supply:
     stream = load_stream(arrays(linked(direct, "lanes")).streams, FIRING)
-    return _begin(*uniform32(stream)) if is_short else stream
+    return _begin(*uniform32(stream)) if lead == LOGARITHM_BEGUN else stream
 
 
 @traced
-def next_single_variates(supply: Supply) -> tuple[Value, Value, Supply]:
-    """In fp32. The one to select by is a whole word."""
-    is_short = len(supply) > _WORDS
-    supply = supply if is_short else _begin(*uniform32(supply))
+def next_single_variates(lead: int, supply: Supply) -> tuple[Value, Value, Supply]:
+    """In fp32, where a step is not thinned. The one to select by is a whole word."""
+    is_begun = lead == LOGARITHM_BEGUN
+    supply = supply if is_begun else _begin(*uniform32(supply))
     selector, stream = draw(supply[:_WORDS])
-    return finished_log(*supply[_WORDS:]), selector, _begin(*uniform32(stream)) if is_short else stream
+    return finished_log(*supply[_WORDS:]), selector, _begin(*uniform32(stream)) if is_begun else stream
 
 
 @traced
-def store_single_variates(direct: View, supply: Supply) -> None:
-    store_stream(arrays(linked(direct, "lanes")).streams, FIRING, _abandon(direct, supply))
+def store_single_variates(direct: View, lead: int, supply: Supply) -> None:
+    store_stream(arrays(linked(direct, "lanes")).streams, FIRING, _put_back(direct, lead, supply))
 
 
 def _begin(for_wait: Value, stream: Supply) -> Supply:
     return (*stream, *begun_log(for_wait))
 
 
-def _abandon(direct: View, supply: Supply) -> Supply:
-    """The stream before any logarithm that is begun. Were that not stored, LLVM would put it off to the step's end."""
-    stream, begun = supply[:_WORDS], supply[_WORDS:]
-    for n, part in enumerate(begun):
-        arrays(linked(direct, "ahead")).begun[n] = part.to(F64)
-    return drawn_back(stream) if begun else stream
+def _make_both(direct: View, stream: Supply) -> Supply:
+    made = arrays(linked(direct, "ahead")).lead
+    for_wait, made[1], stream = _two_uniforms(stream)
+    made[0] = minus_log(for_wait)
+    return stream
+
+
+def _put_back(direct: View, lead: int, supply: Supply) -> Supply:
+    """The stream before its lead. Were a begun logarithm not stored, LLVM would put it off to the step's end."""
+    for n, part in enumerate(supply[_WORDS:]):
+        arrays(linked(direct, "ahead")).lead[n] = part.to(F64)
+    stream = supply[:_WORDS]
+    for _ in range(lead):
+        stream = drawn_back(stream)
+    return stream
+
+
+def _rows_left(direct: View, stream: Supply) -> Supply:
+    """Of those that were drawn ahead, unless the lanes' streams have moved since."""
+    ahead, kept = linked(direct, "ahead"), _kept(direct)
+    row, rows = number_in(ahead, "row"), number_in(ahead, "rows")
+    differences = (now ^ then for now, then in zip(stream, load_stream(kept, row * _WORDS), strict=True))
+    is_stale = lane_bits(reduce(or_, differences) != 0) != 0
+    row, rows = where(is_stale, 0, row), where(is_stale, 0, rows)
+    store_stream(kept, row * _WORDS, stream)
+    return row, rows
 
 
 def _two_uniforms(stream: Supply) -> tuple[Value, Value, Supply]:
