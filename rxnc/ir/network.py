@@ -238,8 +238,12 @@ class Network:
 
     @cached_property
     def has_draws(self) -> bool:
-        exprs = (expr for expr in (*self.starting_expressions(), *self.expressions()) if isinstance(expr, Op))
-        return any(isinstance(node, Op) and node.op in DISTRIBUTIONS for expr in exprs for node in walk(expr))
+        return bool(self.drawing_expressions) or any(map(_draws, self.starting_expressions()))
+
+    @cached_property
+    def drawing_expressions(self) -> tuple[Expr, ...]:
+        """Those of `expressions` that hold a draw. Of equal ones, only the first."""
+        return tuple(dict.fromkeys(filter(_draws, self.expressions())))
 
     def starting_expressions(self) -> Iterator[Expr]:
         yield from (species.initial for species in self.species)
@@ -296,3 +300,7 @@ class Network:
 
     def _repr_html_(self) -> str:
         return rxnc.tools.describe_in_html(self)
+
+
+def _draws(expr: Expr) -> bool:
+    return isinstance(expr, Op) and any(isinstance(node, Op) and node.op in DISTRIBUTIONS for node in walk(expr))

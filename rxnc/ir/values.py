@@ -12,7 +12,7 @@ from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
 from rxnc.ir.draws import Drawing, drawn_value, draws_in, require_arguments
 from rxnc.ir.evaluate import evaluate
-from rxnc.ir.expr import Expr, Name, walk
+from rxnc.ir.expr import Expr, Name, Number, walk
 from rxnc.ir.families import with_members
 from rxnc.ir.network import Network, Parameter, Species
 from rxnc.ir.operations import Numbers
@@ -95,6 +95,8 @@ def drawn_names(network: Network, given: Collection[str] = ()) -> tuple[str, ...
     lets = {d.name: d.value for d in network.definitions} if network.grid else {}  # a start there may read one
     found: dict[str, None] = {}
     for name, formula in ({p.name: p.value for p in network.parameters} | lets | _formulas(network)).items():
+        if isinstance(formula, Number):
+            continue
         reads_one = any(isinstance(node, Name) and node.name in found for node in walk(formula))
         if name not in given and (reads_one or draws_in(formula)):
             found[name] = None
@@ -111,7 +113,7 @@ def _require_arguments(network: Network, values: Mapping[str, Numbers], given: C
     for formula in map(_formulas(network).__getitem__, drawn):
         require_arguments(formula, at_start)
     steady = {name: at_start[name] for name in at_start.keys() - network.moving_parameters()}
-    for expr in network.expressions():
+    for expr in network.drawing_expressions:
         require_arguments(expr, steady)
 
 
