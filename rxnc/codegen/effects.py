@@ -46,7 +46,7 @@ class EffectTables:
         self._graph, self._assembler, self._own_species, self._can_change = graph, assembler, own_species, can_change
         is_used = not all(reaction.is_plain for reaction in graph.network.reactions)
         self._reactions = graph.network.reactions if is_used else ()
-        self._stocked: list[Node] = []
+        self._stock_of: dict[tuple[str, tuple[Node, ...]], int] = {}  # draws of one distribution share one
 
     def record(self, machine: Interpreter, changes: Changes, job: Job, carry: Carry) -> Effects:
         graph, programs, ready = self._graph, [], []
@@ -93,8 +93,7 @@ class EffectTables:
         if not ready.reads:
             return self._assembler.row(ready), -1
         fixed, drawn = self._parts(ready)
-        self._stocked.append(drawn)
-        return self._assembler.row(fixed), len(self._stocked) - 1
+        return self._assembler.row(fixed), self._stock_of.setdefault((drawn.op, drawn.args), len(self._stock_of))
 
     def _stages(self, reaction: Reaction, computed: list[int]) -> tuple[list[_Change], list[_Change]]:
         """The changes that it may make at once, and those that may wait."""
@@ -109,15 +108,15 @@ class EffectTables:
         return at_once, waiting
 
     def _stocks(self, job: Job, lanes: Lanes) -> Stocks:
-        count = len(self._stocked)
+        count = len(self._stock_of)
         return Stocks(
             entry=restock if count else None,
             job=job,
             lanes=lanes,
             draws=Draws(entry=None),
             count=count,
-            kind=Indices([KINDS[draw.op] for draw in self._stocked]),
-            argument_rows=Indices([self._assembler.row(arg) for draw in self._stocked for arg in draw.args]),
+            kind=Indices([KINDS[name] for name, _ in self._stock_of]),
+            argument_rows=Indices([self._assembler.row(arg) for _, args in self._stock_of for arg in args]),
             left=Longs.per_lane(count, Order.BY_LANE),
             values=Reals.per_lane(count * BATCH, Order.BY_LANE),
         )

@@ -23,7 +23,7 @@ from rxnc.numerics.vectors import where
 STOCKED = ("uniform", "exponential", "normal", "lognormal", "gamma", "geometric")
 _UNIFORM, _EXPONENTIAL, _NORMAL, _LOGNORMAL, _GAMMA, _GEOMETRIC = (KINDS[name] for name in STOCKED)
 BEGIN = -1  # any other request is a stock, to fill
-BATCH = 32
+BATCH = 64
 _ROWS = BATCH // SIDE_BY_SIDE
 _ARGUMENTS = 4
 _CLOSED = -1
@@ -49,13 +49,24 @@ class Stocks(Unit):
 @inlined
 def from_stock(stocks: Stocks, stock: int, lane: int) -> float:
     """NaN if it is closed."""
-    at = lane * stocks.count + stock
-    if stocks.left[at] == 0:
+    if stocks.left[lane * stocks.count + stock] == 0:
         call(stocks, stock, lane)
-    if stocks.left[at] == _CLOSED:
-        return nan
-    stocks.left[at] -= 1
-    return stocks.values[at * BATCH + stocks.left[at]]
+    value = next_in_stock(stocks, stock, lane)
+    if value == value:
+        use_up(stocks, stock, lane)
+    return value
+
+
+@inlined
+def next_in_stock(stocks: Stocks, stock: int, lane: int) -> float:
+    """It stays there. NaN if there is none."""
+    at = lane * stocks.count + stock
+    return stocks.values[at * BATCH + stocks.left[at] - 1] if stocks.left[at] > 0 else nan
+
+
+@inlined
+def use_up(stocks: Stocks, stock: int, lane: int) -> None:
+    stocks.left[lane * stocks.count + stock] -= 1
 
 
 @jit
