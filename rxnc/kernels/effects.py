@@ -15,7 +15,8 @@ from rxnc.kernels.lanes import Changes, Lanes, as_count, set_pause
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Indices, Reals, Unit, inlined, jit, outlined
 from rxnc.kernels.stocks import Stocks, from_stock
-from rxnc.kernels.waiting import SOURCE, Waiting, pop, push
+from rxnc.kernels.stores import SOURCE
+from rxnc.kernels.waiting import Waiting, pop, push
 from rxnc.numerics.vectors import integer, larger
 from rxnc.status import RUNNING, Status
 
@@ -70,7 +71,7 @@ def take_effect(effects: Effects, request: int, lane: int) -> int:
     if queue.entry:
         if not call(queue, waiting.BEGIN if request == BEGIN else waiting.END, lane):
             lanes.fault[lane] = _TOO_MANY
-        _expect(effects, lane)
+        expect(effects, lane)
     return RUNNING
 
 
@@ -108,23 +109,34 @@ def _fire_in_full(effects: Effects, reaction: int, lane: int, delay: float) -> i
 @inlined
 def add_arrival(effects: Effects, lane: int) -> int:
     """The earliest. Returns a status."""
-    reaction = effects.reaction = -1 - integer(pop(effects.waiting, lane))
-    _expect(effects, lane)
+    reaction = effects.reaction = reaction_of(pop(effects.waiting, lane))
+    expect(effects, lane)
     return _change(effects, reaction, lane, True)
 
 
 @inlined
-def _expect(effects: Effects, lane: int) -> None:
+def source_of(reaction: int) -> float:
+    return -1.0 - reaction
+
+
+@inlined
+def reaction_of(source: float) -> int:
+    return -1 - integer(source)
+
+
+@inlined
+def expect(effects: Effects, lane: int) -> None:
+    """The arrival that is now the earliest."""
     effects.lanes.arrival_due[lane] = effects.waiting.due[lane]
     set_pause(effects.lanes, lane)
 
 
 @inlined
 def _send(effects: Effects, reaction: int, lane: int, due: float) -> int:
-    if not push(effects.waiting, lane, due, -1.0 - reaction):
+    if not push(effects.waiting, lane, due, source_of(reaction)):
         return _TOO_MANY
     if due < effects.lanes.arrival_due[lane]:
-        _expect(effects, lane)
+        expect(effects, lane)
     return _change(effects, reaction, lane, False)
 
 

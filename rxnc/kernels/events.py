@@ -23,7 +23,8 @@ from rxnc.kernels.schedule import (
     next_time,
     take_due,
 )
-from rxnc.kernels.waiting import DUE, ORDER, SOURCE, Waiting, is_void
+from rxnc.kernels.stores import DUE, ORDER, SOURCE
+from rxnc.kernels.waiting import Waiting, is_void
 from rxnc.numerics.operations import instant
 from rxnc.numerics.random import FIRING
 from rxnc.numerics.stepping import above, below

@@ -181,6 +181,11 @@ def reals_at(address: Value) -> Rows:
 
 
 @traced
+def longs_at(address: Value) -> Rows:
+    return Rows(address.builder, address.builder.inttoptr(address.llvm, POINTER), I64, 0)
+
+
+@traced
 def load_stream(words: Rows, first: Value | int, stride: Value | int = 1) -> Stream:
     a, b, c, d = (words[first + stride * n] for n in range(4))
     return a, b, c, d

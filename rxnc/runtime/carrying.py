@@ -23,7 +23,7 @@ from rxnc.ir.instants import instant
 from rxnc.ir.operations import Numbers
 from rxnc.ir.values import starting_state
 from rxnc.kernels.job import AS_IT_IS
-from rxnc.kernels.waiting import DUE, SOURCE
+from rxnc.kernels.stores import DUE, SOURCE
 from rxnc.language.parser import parse
 from rxnc.language.printing import model_text, show_event, show_reaction
 from rxnc.results.batch import LOST, NOTHING, Batch
