@@ -115,12 +115,6 @@ class Model:
     def event_unit(self) -> Events:
         return self.events.record(self.assembler, self.interpreter, self.job, self.carry)
 
-    def padded_changes(self, length: int) -> tuple[list[int], list[int]]:
-        """The species and the amounts, with this many for each reaction. The padding adds 0 to the count that is 1."""
-        padding = [(len(self.network.species), 0)] * length
-        entries = [entry for change in self.net_changes for entry in [*change.items(), *padding][:length]]
-        return [species for species, _ in entries], [amount for _, amount in entries]
-
     def rounding(self, role: Arithmetic) -> Rounding:
         """Of the sums or the clock."""
         return rounding(role, ranged=not self.casts.is_scaled(role))

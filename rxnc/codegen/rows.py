@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Mapping, Sized
 from itertools import accumulate
 
 from rxnc.kernels.records import Indices
@@ -15,3 +15,10 @@ def starts(rows: Iterable[Sized]) -> Indices:
 
 def joined(rows: Iterable[Iterable[int]]) -> Indices:
     return Indices([item for row in rows for item in row])
+
+
+def padded(changes: Iterable[Mapping[int, int]], length: int, one: int) -> tuple[list[int], list[int]]:
+    """The species and the amounts, with this many for each change. The padding adds 0 to the count that is always 1."""
+    padding = [(one, 0)] * length
+    entries = [entry for change in changes for entry in [*change.items(), *padding][:length]]
+    return [species for species, _ in entries], [amount for _, amount in entries]

@@ -5,19 +5,17 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
-import numpy as np
-
 from rxnc.analysis.graph import NOISE, TIME, Node, species_read, timed_parts
 from rxnc.codegen.audit import plan_audit
 from rxnc.codegen.casts import rounding
 from rxnc.codegen.model import Model, Scope, Stepper
+from rxnc.codegen.moves import plain_moves, with_delays
 from rxnc.codegen.rows import joined, starts
 from rxnc.ir import Arithmetic, Reaction
 from rxnc.ir.precision import BF16, DOUBLE, FP64
 from rxnc.kernels.records import Flags, Halves, Indices, Longs, Reals
 from rxnc.kernels.sparse.audit import SparseAuditor, audit_sparse
 from rxnc.kernels.sparse.bounds import GROUP, Bounds
-from rxnc.kernels.sparse.moves import MOVES, NONE, Moves
 from rxnc.kernels.sparse.seats import empty_seats
 from rxnc.kernels.sparse.stepper import Sparse, step_sparse
 from rxnc.kernels.sparse.tabled import Tables
@@ -72,17 +70,17 @@ class Tabulated:
         self._outputs = [self._law_outputs(reactions[j], law) for j, law in self.laws.items()]
         self._kept = timed_parts(node for outputs in self._outputs for node in outputs)
         self.tables = self._tables()
-        bounds, is_delayed = self._bounds(), bool(model.effects.waiting.entry)
-        trials = Trials(job=model.job, bounds=bounds)
+        trials = Trials(job=model.job, bounds=self._bounds())
         self.sparse = Sparse(
             entry=step_sparse,
             tables=self.tables,
-            bounds=bounds,
+            bounds=trials.bounds,
             trials=trials,
-            moves=self._moves(bounds),
+            moves=plain_moves(model, trials.bounds),
             thinning=self._thinning(trials),
-            keeps_trials=is_delayed and not self._timed and model.precision.sum == model.precision.clock == DOUBLE,
         )
+        if model.effects.waiting.entry and not self._timed and model.precision.sum == model.precision.clock == DOUBLE:
+            self.sparse = with_delays(model, self.sparse)
 
     def audit(self, leaping: bool) -> tuple[SparseAuditor, Scope] | None:
         model, reactions = self._model, self._model.network.reactions
@@ -199,16 +197,6 @@ class Tabulated:
             law_bound=Reals.per_lane(len(self._timed)),
             law_floor=Reals.per_lane(len(self._timed)),
         )
-
-    def _moves(self, bounds: Bounds) -> Moves:
-        model = self._model
-        species, amounts = (np.array(column, int).reshape(-1, MOVES) for column in model.padded_changes(MOVES))
-        owned, read = np.diff(bounds.owned_start.table), np.diff(bounds.reader_start.table)
-        sole_group = np.where((owned == 1) & (read == 0), bounds.owned_start.table[:-1], NONE)
-        table = np.stack([species, amounts, sole_group[species]], axis=-1)
-        is_long = np.array([len(change) > MOVES for change in model.net_changes], bool)
-        table[is_long | (bounds.redrawn.table >= 0) | (model.changes.attended.table != 0)] = NONE
-        return Moves(bounds=bounds, effects=model.effects, table=Indices(table[self.tables.reaction.table]))
 
     def _partnered(self) -> list[list[int]]:
         """For each species, the groups in which it is a partner. The count that is always 1 needs none."""

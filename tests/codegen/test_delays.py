@@ -127,6 +127,51 @@ def test_it_changes_nothing_whether_the_driver_takes_the_effects(method, precisi
     assert [path["X"][-1], path["Y"][-1]] == sparse.counts[33, -1].tolist()
 
 
+@pytest.mark.parametrize(
+    ("text", "are_simple"),
+    [
+        ("r: 0 -> 3X ; 300 after uniform(0, 2)\nobserve r", True),
+        ("0 -> X ; 300 after 1\nX -> 0 ; 5\nevery 0.7: X = 0", True),
+        ("0 -> X ; 200 after 1\n0 -> Y ; 200 after gamma(2, 1)\nX + Y -> 0 ; 0.5", True),
+        ("0 -> X ; 200 after 3\n0 -> X ; 200 after uniform(0, 2)\nX -> 0 ; 5", True),
+        ("species X[0..19] = 30\nX[i] -> X[mod(i + 1, 20)] ; 1 after exponential(1) for i in 0..19", True),
+        ("0 -> X ; 300 after normal(0, 1, 2, 3)\nX -> Y ; 1 after max(0, 1 - Y / 50)", True),  # not from a stock
+        ("0 -> X ; 300.7 after 1 @bf16-sr", False),
+        ("0 -> X + Y ; 300 after 1\nX -> 0 ; 5", False),
+        ("0 -> X ; 300 after 1\nX => 0 ; X^2 / (1 + X)", False),
+        ("0 -> X ; 300 after 1\nwhen X >= 77: X = 0", False),
+        ("0 -> X ; 300 after 1\nX -> (poisson(2)) Y ; 1", False),
+    ],
+)
+def test_products_that_are_added_together_arrive_as_they_would_one_by_one(text, are_simple):
+    compiled = kernel(text, method="sparse")
+    assert compiled._engine.compiled.program.driver.stepper.arrivals.are_simple == are_simple
+    result = compiled.simulate(20, 3, 6, seed=1)
+    for trajectory in range(3):
+        path = compiled.path(20, seed=1, trajectory=trajectory)
+        rows = path.time.searchsorted(result.time, "right") - 1
+        np.testing.assert_array_equal(path.counts[rows], result.counts[trajectory])
+
+
+def test_products_that_are_added_together_fail_at_the_one_too_many():
+    compiled = kernel("species X = 9.00719e15\n0 -> 1000000 X ; 1000 after 1", method="sparse")
+    few, many = (compiled.simulate(20, 5, points, seed=1, on_failure="keep") for points in (2, 100_001))
+    assert (few.status == Status.COUNT_OVERFLOW).all()
+    np.testing.assert_array_equal(few.ended_at, many.ended_at)
+
+
+def test_reactions_that_share_a_stock_draw_their_own_delays():
+    compiled = kernel(
+        "species A = 1, C = 1\nparam w = 1\nA -> B ; 1e9 after exponential(w)\nC -> D ; 1e9 after exponential(w)"
+    )
+    assert compiled._engine.compiled.program.driver.effects.stocks.count == 1
+
+    def arrived(w):
+        return compiled.simulate(1, 20_000, 2, seed=1, params={"w": w}).counts[:, -1].sum(1)
+
+    check(arrived, follows(stats.binom(2, stats.expon.cdf(1))), wrong=1.1)
+
+
 @each_method
 def test_an_exponential_delay_is_one_more_reaction(method):
     common = "species X = 3\nparam w = 1\n2X -> 0 ; 0.1\nwhen X >= 8: X = 1\n"

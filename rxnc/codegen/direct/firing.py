@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.skeleton import Slots
+from rxnc.codegen.rows import padded
 from rxnc.kernels.direct.state import Direct
 from rxnc.kernels.records import Indices, Reals, Singles
 
@@ -65,7 +66,7 @@ class Tabled(Firing):
 
     def record(self, direct: Direct) -> Direct:
         model, reactions = self.step.model, len(self.step.sums)
-        species, amounts = model.padded_changes(self._changes)
+        species, amounts = padded(model.net_changes, self._changes, len(model.network.species))
         species, amounts = species + [0] * self._changes, amounts + [0] * self._changes  # for a lane that does not fire
         return replace(
             direct,

@@ -27,17 +27,34 @@ class Moves(Record):
 @inlined
 def fire_and_follow(moves: Moves, channel: int) -> bool:
     """Returns False if it failed, and has told the driver so."""
+    if not has_moves(moves, channel):
+        return fire_without_moves(moves, channel)
+    make_moves(moves, channel)
+    return True
+
+
+@inlined
+def has_moves(moves: Moves, channel: int) -> bool:
+    return moves.table[channel * MOVES * FIELDS + SPECIES] != NONE
+
+
+@inlined
+def fire_without_moves(moves: Moves, channel: int) -> bool:
+    tables = moves.bounds.tables
+    reaction = tables.reaction[channel]
+    if not tables.changes.attended[reaction]:
+        fire(tables.lanes, tables.changes, reaction, 1.0)
+    elif _takes_effect(moves, reaction):
+        tables.lanes.firings[0] += 1.0
+    else:
+        return False
+    after_firing(moves.bounds, reaction)
+    return True
+
+
+@inlined
+def make_moves(moves: Moves, channel: int) -> None:
     bounds, first = moves.bounds, channel * MOVES * FIELDS
-    if moves.table[first + SPECIES] == NONE:
-        reaction = bounds.tables.reaction[channel]
-        if not bounds.tables.changes.attended[reaction]:
-            fire(bounds.tables.lanes, bounds.tables.changes, reaction, 1.0)
-        elif _takes_effect(moves, reaction):
-            bounds.tables.lanes.firings[0] += 1.0
-        else:
-            return False
-        after_firing(bounds, reaction)
-        return True
     bounds.tables.lanes.firings[0] += 1.0
     outside = _move(moves, first, 0) | _move(moves, first, 1) | _move(moves, first, 2) | _move(moves, first, 3)
     while outside:
@@ -47,7 +64,6 @@ def fire_and_follow(moves: Moves, channel: int) -> bool:
         else:
             follow_owner(bounds, moves.table[at + SPECIES], moves.table[at + GROUP])
         outside &= outside - 1
-    return True
 
 
 @inlined

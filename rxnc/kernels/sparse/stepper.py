@@ -16,7 +16,7 @@ from rxnc.kernels.sparse.moves import Moves, arrive, fire_and_follow, may_arrive
 from rxnc.kernels.sparse.seats import set_weight, weight_of
 from rxnc.kernels.sparse.tabled import Tables, law_channel, law_reaction, slot_propensity
 from rxnc.kernels.sparse.thinning import Thinning, begin_window, survives
-from rxnc.kernels.sparse.tree import rounded_weight, total_weight
+from rxnc.kernels.sparse.tree import LARGEST, rounded_weight, total_weight
 from rxnc.kernels.sparse.trials import NO_LEAF, Trials, begin, next_trial
 
 
@@ -26,20 +26,13 @@ class Sparse(Unit):
     trials: Trials
     moves: Moves
     thinning: Thinning
-    keeps_trials: bool  # that an arrival cuts short, for after it; they must be neither thinned nor rounded
 
 
 @jit
 def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
     tables, bounds, trials = sparse.tables, sparse.bounds, sparse.trials
     lanes = tables.lanes
-    if lanes.fresh[0]:
-        begin(trials, lanes.trajectory[0])
-    if lanes.jumped:
-        rebuild(bounds)
-    elif lanes.just_fired >= 0:
-        after_firing(bounds, lanes.just_fired)
-    lanes.held, lanes.fresh[0], lanes.jumped, lanes.just_fired = 0, False, False, NO_FIRING
+    catch_up(sparse)
     for step in range(budget):
         time = lanes.time[0]
         if tables.timed_laws and not (time < lanes.window_end[0] or begin_window(sparse.thinning, time)):
@@ -47,25 +40,19 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
         total = total_weight(bounds.tree)
         trial = next_trial(trials, total)
         summed, wait = total_and_wait(tables, total, trials.exponential[trial])
-        if not 0 <= summed < inf:
-            propose(lanes, time, _culprit(tables, bounds), summed)
+        if not 0 <= summed <= LARGEST:
+            propose(lanes, time, culprit_of(tables, bounds), summed)
             return step + 1
 
         arrival = time + wait
         later = on_clock(tables, time, arrival)
-        if sparse.keeps_trials and lanes.arrival_due[0] < later < inf:
-            time, later = _pass_arrivals(sparse, trial, later, total)
-            if lanes.held:
-                return step + 1
-            if trials.taken == trial:
-                continue
         if tables.timed_laws:
             total = 1.0  # so that the driver takes the proposal's time, even under no bound at all
             if not arrival <= lanes.window_end[0]:
                 later = lanes.window_end[0]
-            fired = _outcome(sparse, trial) if survives(sparse.thinning, trial, arrival) else NO_FIRING
+            fired = outcome(sparse, trial) if survives(sparse.thinning, trial, arrival) else NO_FIRING
         else:
-            fired = _outcome(sparse, trial)
+            fired = outcome(sparse, trial)
 
         if not advance(tables, time, later, tables.reaction[fired] if fired >= 0 else NO_FIRING, total, True):
             if not (lanes.arrival_due[0] <= later and may_arrive(sparse.moves, time) and arrive(sparse.moves)):
@@ -76,27 +63,20 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
 
 
 @inlined
-def _pass_arrivals(sparse: Sparse, trial: int, later: float, total: float) -> tuple[float, float]:
-    """Take the arrivals before a trial, and return the time and the trial's own.
-
-    It has no outcome yet, and what is left of its wait is exponential again. So it is put back, to be taken anew, if an
-    arrival changes the bounds or needs the driver.
-    """
-    lanes, trials, time = sparse.tables.lanes, sparse.trials, sparse.tables.lanes.time[0]
-    while lanes.arrival_due[0] < later:
-        due = lanes.arrival_due[0]
-        left = trials.exponential[trial] = (later - due) * total
-        if not may_arrive(sparse.moves, time):
-            propose(lanes, later, NO_FIRING, total)
-        if lanes.held or not arrive(sparse.moves) or trials.edition != sparse.bounds.tree.edition:
-            trials.taken = trial
-            break
-        time, later = due, due + left / total
-    return time, later
+def catch_up(sparse: Sparse) -> None:
+    """With what the driver has done."""
+    bounds, trials, lanes = sparse.bounds, sparse.trials, sparse.tables.lanes
+    if lanes.fresh[0]:
+        begin(trials, lanes.trajectory[0])
+    if lanes.jumped:
+        rebuild(bounds)
+    elif lanes.just_fired >= 0:
+        after_firing(bounds, lanes.just_fired)
+    lanes.held, lanes.fresh[0], lanes.jumped, lanes.just_fired = 0, False, False, NO_FIRING
 
 
 @inlined
-def _outcome(sparse: Sparse, trial: int) -> int:
+def outcome(sparse: Sparse, trial: int) -> int:
     """The channel that fires, if the trial is accepted."""
     tables, bounds, trials = sparse.tables, sparse.bounds, sparse.trials
     leaf, place, variate = trials.leaf[trial], trials.place[trial], trials.in_leaf[trial]
@@ -118,7 +98,7 @@ def _outcome(sparse: Sparse, trial: int) -> int:
 
 
 @jit
-def _culprit(tables: Tables, bounds: Bounds) -> int:
+def culprit_of(tables: Tables, bounds: Bounds) -> int:
     """The first law that is bad, or else the largest slot."""
     for law in range(tables.laws):
         if not 0 <= weight_of(bounds.seats, tables.groups + law) < inf:

@@ -7,6 +7,7 @@ power of two, and is chosen again when the total has too many quanta to be exact
 
 from __future__ import annotations
 
+import sys
 from math import inf, nan
 
 from rxnc.kernels.memory import add_after, count_up_to
@@ -18,6 +19,7 @@ from rxnc.numerics.vectors import integer, larger, recast
 FAN_BITS = 3
 FAN = 1 << FAN_BITS  # children of a node
 
+LARGEST = sys.float_info.max  # of a total; to test for a range up to `inf`, LLVM takes the bits apart, which is slower
 _MOST = 2.0**52  # quanta in the total
 _CHOSEN_BITS = 48  # of the total, under a new quantum
 _FEWEST_EACH = 64  # quanta in the total for each leaf, so that rounding up wastes few trials

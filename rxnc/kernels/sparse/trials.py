@@ -7,13 +7,11 @@ overlap. A search is made again, with the same variates, if the tree changes bef
 
 from __future__ import annotations
 
-from math import inf
-
 from rxnc.kernels.job import Job
 from rxnc.kernels.memory import in_vectors, load_stream, store_stream
 from rxnc.kernels.records import Indices, Reals, Record, Words, inlined, jit
 from rxnc.kernels.sparse.bounds import Bounds, place_in_group
-from rxnc.kernels.sparse.tree import pick
+from rxnc.kernels.sparse.tree import LARGEST, pick
 from rxnc.kernels.variates import SIDE_BY_SIDE, STREAM, WORDS_SIDE_BY_SIDE, seed_side_by_side
 from rxnc.numerics.random import minus_log, uniform64
 from rxnc.numerics.vectors import larger, smaller
@@ -65,7 +63,7 @@ def _locate(trials: Trials, total: float) -> None:
         _draw_batch(trials)
     trials.ahead = _MOST_AHEAD if trials.edition == bounds.tree.edition else larger(trials.ahead - 1, 1)
     trials.located, trials.edition = smaller(trials.taken + trials.ahead, _BATCH), bounds.tree.edition
-    if not 0 < total < inf:
+    if not 0 < total <= LARGEST:
         trials.leaf[trials.taken], trials.located = NO_LEAF, trials.taken + 1
         return
     for n in range(trials.taken, trials.located):

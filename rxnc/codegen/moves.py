@@ -1,0 +1,82 @@
+"""The tables by which the sparse steppers change counts: at a firing, and when delayed products arrive."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxnc.codegen.model import Model
+from rxnc.codegen.rows import padded
+from rxnc.kernels.records import Indices, Reals
+from rxnc.kernels.sparse.arrivals import Arrivals
+from rxnc.kernels.sparse.bounds import Bounds
+from rxnc.kernels.sparse.delayed import Delayed, step_delayed
+from rxnc.kernels.sparse.moves import MOVES, NONE, Moves
+from rxnc.kernels.sparse.stepper import Sparse
+from rxnc.kernels.stores import SMALLEST
+
+Change = Mapping[int, int]  # by species
+
+
+def plain_moves(model: Model, bounds: Bounds) -> Moves:
+    return _moves(model, bounds, model.net_changes, model.changes.attended.table != 0)
+
+
+def with_delays(model: Model, sparse: Sparse) -> Delayed:
+    effects, bounds, reactions = model.effects, sparse.bounds, sparse.tables.reaction.table
+    delays = effects.first_value.table[:-1]
+    is_delayed = np.array([reaction.delay is not None for reaction in model.network.reactions])
+    is_sent = is_delayed & (effects.row.table[delays] != NONE) & (effects.waiting.size == SMALLEST)
+    waiting = [_waiting(model, j) if is_delayed[j] else {} for j in range(len(is_delayed))]
+    at_once = [
+        {species: amount for species, amount in change.items() if species not in waits}
+        for change, waits in zip(model.net_changes, waiting, strict=True)
+    ]
+    return Delayed(
+        entry=step_delayed,
+        tables=sparse.tables,
+        bounds=bounds,
+        trials=sparse.trials,
+        thinning=sparse.thinning,
+        moves=_moves(model, bounds, at_once, (model.changes.attended.table != 0) & ~is_sent),
+        arrivals=_arrivals(model, bounds, waiting, is_delayed),
+        row=Indices(np.where(is_sent, effects.row.table[delays], NONE)[reactions]),
+        stock=Indices(effects.stock.table[delays][reactions]),
+    )
+
+
+def _moves(model: Model, bounds: Bounds, changes: Sequence[Change], needs_effects: NDArray[np.bool_]) -> Moves:
+    species, amounts = (np.array(each, int).reshape(-1, MOVES) for each in padded(changes, MOVES, bounds.tables.one))
+    owned = np.diff(bounds.owned_start.table)
+    sole_group = np.where((owned == 1) & ~_is_read(bounds), bounds.owned_start.table[:-1], NONE)
+    table = np.stack([species, amounts, sole_group[species]], axis=-1)
+    is_long = np.array([len(change) > MOVES for change in changes], bool)
+    table[is_long | (bounds.redrawn.table >= 0) | needs_effects] = NONE
+    return Moves(bounds=bounds, effects=model.effects, table=Indices(table[bounds.tables.reaction.table]))
+
+
+def _is_read(bounds: Bounds) -> NDArray[np.bool_]:
+    """By species: whether a law reads it."""
+    return np.diff(bounds.reader_start.table) > 0
+
+
+def _waiting(model: Model, reaction: int) -> Change:
+    """What a delayed reaction's arrival adds, but for any computed numbers."""
+    effects = model.effects
+    own = slice(*effects.start.table[2 * reaction + 1 : 2 * reaction + 3])
+    return dict(zip(effects.species.table[own].tolist(), effects.amount.table[own].astype(int).tolist(), strict=True))
+
+
+def _arrivals(model: Model, bounds: Bounds, waiting: Sequence[Change], is_delayed: NDArray[np.bool_]) -> Arrivals:
+    species, amounts = padded(waiting, 1, bounds.tables.one)
+    adds_fixed_amounts = model.effects.waiting.size == SMALLEST and all(len(change) <= 1 for change in waiting)
+    is_heard = model.events.watches or _is_read(bounds)[species].any() or (bounds.redrawn.table[is_delayed] >= 0).any()
+    return Arrivals(
+        bounds=bounds,
+        effects=model.effects,
+        are_simple=adds_fixed_amounts and not is_heard,
+        species=Indices(species),
+        amount=Reals(amounts),
+    )
