@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 import rxnc
-from bench.common import best, in_turns, machine, rate, show
+from bench.common import Row, best, in_turns, machine, rate, show
 
-ROUNDS = 7
+ROUNDS = 15
+MANY_ROWS = 100_000
 DELAYS = {"`1`": "1", "`uniform(0, 2)`": "uniform(0, 2)", "`gamma(3, 1/3)`": "gamma(3, 1/3)"}
 DELAYED = {
     "half delayed": "0 -> X ; 1e4 {}\nX -> 0 ; 1",
@@ -51,29 +54,33 @@ def bursts() -> None:
     show("A firing where one in eleven has this product, against a plain 10", ["number", "direct", "sparse"], rows)
 
 
+def table_cases() -> Iterator[tuple[str, str, NDArray[np.float64], NDArray[np.float64]]]:
+    """A label, the place at which the table is read, and its places and values."""
+    random, few, many = np.random.default_rng(0), np.linspace(0, 100, 10), np.linspace(0, 100, MANY_ROWS)
+    uneven, noise = np.sort(random.uniform(0, 100, MANY_ROWS)), random.uniform(-1, 1, MANY_ROWS)
+    yield "a sine", "t", few, np.sin(few / 5)
+    yield "the lines between those ten", "t", many, np.interp(many, few, np.sin(few / 5))
+    yield "the same, at random times", "t", uneven, np.interp(uneven, few, np.sin(few / 5))
+    yield "the sine", "t", many, np.sin(many / 5)
+    yield "white noise", "t", few, noise[:10]
+    yield "white noise", "t", many, noise
+    yield "the first ten of those, over and over", f"t % {many[9]}", many[:10], noise[:10]
+
+
 def tables() -> None:
+    formula = "0 -> A ; 100 + 50 * sin(t / 5)\nA -> 0 ; 1"
+    rows: list[Row] = []
     with tempfile.TemporaryDirectory() as folder:
-
-        def text(shape: str, rows: int) -> str:
-            times = np.linspace(0, 100, rows)
-            values = 100 + 50 * (
-                np.sin(times / 5) if shape == "smooth" else np.random.default_rng(0).uniform(-1, 1, rows)
-            )
-            np.savetxt(Path(folder) / f"{shape}{rows}.csv", np.column_stack([times, values]), delimiter=",")
-            return f'table f = "{shape}{rows}.csv", linear\n0 -> A ; f(t)\nA -> 0 ; 1'
-
-        formula = "0 -> A ; 100 + 50 * sin(t / 5)\nA -> 0 ; 1"
-        rows = (
-            [
-                shape,
-                size,
-                *(cost(text(shape, size), m, formula, m, n, 100, folder) for m, n in (("direct", 128), ("sparse", 8))),
-            ]
-            for shape in ("smooth", "noise")
-            for size in (10, 100_000)
-        )
-        show("A firing under a table, against a rate with sin(t)", ["values", "rows", "direct", "sparse"], rows)
-        print(f"\nReading 100,000 rows: {best(partial(rxnc.parse, text('noise', 100_000), f'{folder}/m.rxn')):.2f} s")
+        for label, place, times, values in table_cases():
+            name = f"{len(rows)}.csv"
+            np.savetxt(Path(folder) / name, np.column_stack([times, 100 + 50 * values]), delimiter=",")
+            text = f'table f = "{name}", linear\n0 -> A ; f({place})\nA -> 0 ; 1'
+            costs = [cost(text, m, formula, m, count, 100, folder) for m, count in (("direct", 128), ("sparse", 8))]
+            rows.append([label, len(times), *costs])
+            if len(times) == MANY_ROWS:
+                reading = best(partial(rxnc.parse, text, f"{folder}/m.rxn"))
+    show("A firing under a table, against a rate with sin(t)", ["values", "rows", "direct", "sparse"], rows)
+    print(f"\nReading {MANY_ROWS:,} rows: {reading:.2f} s")
 
 
 if __name__ == "__main__":

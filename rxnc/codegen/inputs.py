@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rxnc.codegen.rows import starts
 from rxnc.ir.tables import Table
-from rxnc.kernels.inputs import Inputs, look_up
+from rxnc.kernels.inputs import AT_ONCE, Inputs, look_up
 from rxnc.kernels.records import Indices, Longs, Reals
 
 _ROWS_IN_A_CELL = 8
@@ -22,6 +22,7 @@ def inputs_of(tables: Collection[Table], questions: int) -> Inputs:
         return Inputs(entry=None)
     scales, guides = zip(*(_guide(table.rows[:, 0]) for table in tables), strict=True)
     trees = [_tree(table.rows[:, 1]) for table in tables]
+    spare = np.zeros((AT_ONCE + 1, 2))
     return Inputs(
         entry=look_up,
         linear=Longs([table.linear for table in tables]),
@@ -31,9 +32,10 @@ def inputs_of(tables: Collection[Table], questions: int) -> Inputs:
         cells_in_a_unit=Reals(scales),
         rows_in_a_unit=Reals([_density(table.rows[:, 0]) for table in tables]),
         tree_start=Longs(starts(trees).table),
-        rows=Reals(np.vstack([table.rows for table in tables])),
+        rows=Reals(np.vstack([*(table.rows for table in tables), spare])),
         guide=Indices(np.concatenate(guides)),
-        tree=Reals(np.vstack(trees)),
+        tree=Reals(np.vstack([*trees, spare])),
+        fetched=Longs.scratch(len(tables)),
         table=Reals.per_lane(questions),
         first=Reals.per_lane(questions),
         last=Reals.per_lane(questions),

@@ -9,16 +9,28 @@ from __future__ import annotations
 
 from math import inf, nan
 
-from rxnc.kernels.memory import ALIGNMENT, View, arrays, call, linked, prefetch
+from rxnc.kernels.memory import ALIGNMENT, Rows, View, arrays, call, linked, prefetch, run_of
 from rxnc.kernels.records import Indices, Longs, Reals, Unit, inlined, jit
 from rxnc.numerics.values import F64, Value, traced
-from rxnc.numerics.vectors import first_lane, integer, lane_bits, larger, smaller
+from rxnc.numerics.vectors import (
+    bit_length,
+    first_lane,
+    from_lanes,
+    integer,
+    lane_bits,
+    larger,
+    least,
+    shuffled,
+    smaller,
+    where,
+)
 
 VALUE, ROW, LOWEST, HIGHEST = range(4)  # what is asked
-_MOST_NODES = 4  # beyond the first
+AT_ONCE = 16  # rows or nodes that are read in vectors, so there must be as many more after the last
 _MANY_ROWS = 64
 _IN_A_LINE = ALIGNMENT // 8  # floats, in a line of the cache
 _LINES_AHEAD = 4  # that are fetched with a row, since the next questions will be of later places
+_LEAD = 4096  # rows, by which that may run ahead
 
 
 class Inputs(Unit):
@@ -30,6 +42,7 @@ class Inputs(Unit):
     cells_in_a_unit: Reals = Reals()
     rows_in_a_unit: Reals = Reals()  # 0 if they are far from even
     tree_start: Longs = Longs()
+    fetched: Longs = Longs()  # the row up to which this thread has prefetched
 
     rows: Reals = Reals()  # a place and a value
     guide: Indices = Indices()  # how many rows come before each cell
@@ -72,18 +85,28 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
     even = (place - inputs.first_place[table]) * inputs.rows_in_a_unit[table]
     if 0 < even < inputs.start[table + 1] - start - 1:
         guess = integer(even)
-        for line in range(1, _LINES_AHEAD + 1):
-            prefetch(rows, 2 * (start + guess) + line * _IN_A_LINE)
+        _fetch_after(inputs, table, start + guess)
         if rows[2 * (start + guess)] <= place < rows[2 * (start + guess + 1)]:
             return guess
     low, high = _cell(inputs, table, place)
-    while low < high:
+    _fetch_after(inputs, table, start + low)
+    while high - low > AT_ONCE:
         middle = (low + high) >> 1
         if rows[2 * (start + middle)] <= place:
             low = middle + 1
         else:
             high = middle
-    return low - 1
+    return low - 1 + _count_up_to(rows, 2 * (start + low), high - low, place)
+
+
+@inlined
+def _fetch_after(inputs: Inputs, table: int, row: int) -> None:
+    """The lanes pass through a table at about one pace, so each goes on from where the last left off, if near."""
+    fetched = inputs.fetched[table]
+    first = larger(smaller(fetched, row + _LEAD), row) if fetched < row + 2 * _LEAD else row
+    inputs.fetched[table] = first + _LINES_AHEAD * _IN_A_LINE // 2
+    for line in range(1, _LINES_AHEAD + 1):
+        prefetch(inputs.rows, 2 * first + line * _IN_A_LINE)
 
 
 @inlined
@@ -112,12 +135,30 @@ def _bound(inputs: Inputs, table: int, first: float, last: float, upper: int) ->
         low = before + 1
     root = inputs.tree_start[table]
     leaves = (inputs.tree_start[table + 1] - root) >> 1
-    low, high = leaves + low, leaves + high
-    while high - low > _MOST_NODES:
-        low, high = low >> 1, high >> 1
-    for node in range(low, high + 1):
-        best = larger(best, sign * inputs.tree[2 * (root + node) + upper])
-    return sign * best
+    levels = bit_length(larger(high - low, 0) // (AT_ONCE - 1))
+    low, high = (leaves + low) >> levels, (leaves + high) >> levels
+    return sign * larger(best, _greatest_of(inputs.tree, 2 * (root + low) + upper, high - low + 1, sign))
+
+
+@traced
+def _greatest_of(tree: Rows, first: Value, count: Value, sign: Value) -> Value:
+    """Of so many nodes' values of one kind, each times the sign."""
+    return -least(where(_are_first(count), _first_of_pairs(tree, first) * -sign, inf))
+
+
+@traced
+def _count_up_to(rows: Rows, first: Value, count: Value, place: Value) -> Value:
+    """How many of so many rows are not beyond the place."""
+    return lane_bits(_are_first(count) & (_first_of_pairs(rows, first) <= place)).intrinsic("ctpop")
+
+
+def _first_of_pairs(items: Rows, first: Value) -> Value:
+    return shuffled(run_of(items, first, 2 * AT_ONCE)[0], range(0, 2 * AT_ONCE, 2))
+
+
+def _are_first(count: Value) -> Value:
+    """A mask of so many lanes."""
+    return from_lanes([count.like(lane) for lane in range(AT_ONCE)]) < count
 
 
 def _asked(lanes: View, question: int, table: Value, first: Value, last: Value | None = None) -> Value:

@@ -76,6 +76,12 @@ def first_lane(bits: Value) -> Value:
 
 
 @traced
+def bit_length(x: Value) -> Value:
+    """Of a whole number below 2^53 that is not negative, from its exponent as a float."""
+    return larger((x.to(F64).recast() >> 52) - 1022, 0)
+
+
+@traced
 def least(x: Value) -> Value:
     """The smallest of the lanes, of which none is NaN. LLVM's own reduction would take them one after another."""
     return _by_halves(x, smaller)

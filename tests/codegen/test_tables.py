@@ -166,3 +166,9 @@ def test_a_doubtful_file_is_refused(text, message, here):
 def test_a_bad_table_is_named(text, message, here):
     with pytest.raises(rxnc.InputError, match=message):
         parse(text)
+
+
+def test_reactions_that_read_a_table_at_one_place_look_it_up_once():
+    text = DOSE.format("") + "A -> B ; dose(t)\nB -> A ; dose(t)\n0 -> A ; dose(C)\nA -> C ; dose(C)"
+    source = rxnc.tools.source(kernel(text, method="direct"))
+    assert [source.count(f"table_{name}(") for name in ("at", "lowest", "highest")] == [2, 1, 1]

@@ -83,7 +83,7 @@ class Printer:
                     continue
                 text = Text({"now": now, "until": until}[node.op]) if node.op in ("now", "until") else None
                 text = text or self._text(node, texts)
-                compound = node.reads and any(arg.args for arg in node.args)
+                compound = node.reads and (node.op in LOOKUPS or any(arg.args for arg in node.args))
                 if compound and (uses[node] > 1 or len(text.source) > _LONGEST):
                     self._shared += 1
                     lines.append(f"v_{self._shared} = {text.source}")
