@@ -17,6 +17,7 @@ from rxnc.kernels.records import Indices, Reals, Unit, inlined, jit, outlined
 from rxnc.kernels.stocks import Stocks, from_stock
 from rxnc.kernels.stores import SOURCE
 from rxnc.kernels.waiting import Waiting, pop, push
+from rxnc.numerics.values import Value, traced
 from rxnc.numerics.vectors import integer, larger
 from rxnc.status import RUNNING, Status
 
@@ -119,8 +120,8 @@ def source_of(reaction: int) -> float:
     return -1.0 - reaction
 
 
-@inlined
-def reaction_of(source: float) -> int:
+@traced
+def reaction_of(source: Value) -> Value:
     return -1 - integer(source)
 
 

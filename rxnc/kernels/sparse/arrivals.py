@@ -1,20 +1,22 @@
 """Delayed products that arrive between two trials, so often that the CPU cannot guess whether there is one more.
 
-The next few entries of a store are then all added, each times 1 or 0. If that takes a count out of its span, they are
-taken back, to arrive one by one. So this changes no trajectory. The lane's time is left for the trial to set.
+The next few entries of a store are then all added, each times 1 or 0. If that would take a count out of its span, they
+are left to arrive one by one. So this changes no trajectory. The lane's time is left for the trial to set.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from rxnc.kernels.effects import Effects, expect, reaction_of
 from rxnc.kernels.lanes import next_other_due
-from rxnc.kernels.memory import Rows, in_vectors, reals_at
+from rxnc.kernels.memory import Rows, View, arrays, in_vectors, linked, number_in, reals_at
 from rxnc.kernels.records import Indices, Reals, Record, inlined
 from rxnc.kernels.sparse.bounds import Bounds
 from rxnc.kernels.stores import DUE, SMALLEST, SOURCE
 from rxnc.kernels.waiting import drop_first
-from rxnc.numerics.values import Value, traced
-from rxnc.numerics.vectors import lane_bits, recast, shuffled, smaller
+from rxnc.numerics.values import I64, Value, traced
+from rxnc.numerics.vectors import from_lanes, in_lanes, lane_bits, shuffled, smaller, where
 
 _TOGETHER = 4
 _MOST_TRIALS = 2.5  # for each arrival; with more, the CPU is mostly right to guess that there is none
@@ -63,28 +65,36 @@ def add_together(arrivals: Arrivals, time: float, later: float) -> None:
     if stores.first[0] + _TOGETHER >= stores.end[0]:
         return
     entries = reals_at(stores.address[0] + 8 * SMALLEST * stores.first[0])
-    due = _count_due(entries, until)
-    outside = _add(arrivals, entries, 0, due) | _add(arrivals, entries, 1, due)
-    outside |= _add(arrivals, entries, 2, due) | _add(arrivals, entries, 3, due)
-    if outside:
-        for n in range(due):
-            reaction = reaction_of(entries[n * SMALLEST + SOURCE])
-            lanes.counts[arrivals.species[reaction]] -= arrivals.amount[reaction]
-    else:
-        drop_first(queue, stores, 0, due)
-        expect(arrivals.effects, 0)
+    drop_first(queue, stores, 0, _add_due(arrivals, entries, until))
+    expect(arrivals.effects, 0)
 
 
 @traced
-def _count_due(entries: Rows, later: Value) -> Value:
+def _add_due(arrivals: View, entries: Rows, until: Value) -> Value:
+    """Returns how many it added: none, if a count would leave its span or need the driver."""
+    own, effects = arrays(arrivals), linked(arrivals, "effects")
+    counts, high = arrays(linked(effects, "lanes")).counts, arrays(linked(arrivals, "bounds")).high
     floats = _TOGETHER * SMALLEST
-    return lane_bits(shuffled(in_vectors(entries, floats)[0], range(DUE, floats, SMALLEST)) < later).intrinsic("ctpop")
+    is_due = shuffled(in_vectors(entries, floats)[0], range(DUE, floats, SMALLEST)) < until
+    reactions = [reaction_of(entries[at]) for at in range(SOURCE, floats, SMALLEST)]
+    species = [own.species[reaction].to(I64) for reaction in reactions]
+    added = _with_earlier(where(is_due, _items(own.amount, reactions), 0.0), from_lanes(species))
+    after = _items(counts, species) + added
+    fit = lane_bits(after > smaller(_items(high, species), number_in(linked(effects, "changes"), "reserved"))) == 0
+    with fit.builder.if_then(fit.llvm):
+        for each, count in zip(species, in_lanes(after), strict=True):
+            counts[each] = count
+    return where(fit, lane_bits(is_due).intrinsic("ctpop"), 0)
 
 
-@inlined
-def _add(arrivals: Arrivals, entries: Reals, n: int, due: int) -> bool:
-    """Entry n, if it is among so many. Returns whether the count has left its span, or needs the driver."""
-    reaction, counts = reaction_of(entries[n * SMALLEST + SOURCE]), arrivals.effects.lanes.counts
-    species = arrivals.species[reaction]
-    count = counts[species] = counts[species] + recast(recast(arrivals.amount[reaction]) & ((n - due) >> 63))
-    return count > smaller(arrivals.bounds.high[species], arrivals.effects.changes.reserved)
+def _items(array: Rows, indices: Sequence[Value]) -> Value:
+    return from_lanes([array[index] for index in indices])
+
+
+def _with_earlier(amounts: Value, species: Value) -> Value:
+    """Each plus the earlier ones of its species. To add them to the count in turn, each would wait for a store."""
+    total = amounts
+    for distance in range(1, _TOGETHER):
+        earlier = [lane - distance if lane >= distance else _TOGETHER for lane in range(_TOGETHER)]
+        total = total + where(shuffled(species, earlier) == species, shuffled(amounts, earlier), 0.0)
+    return total
