@@ -65,13 +65,15 @@ def add_together(arrivals: Arrivals, time: float, later: float) -> None:
     if stores.first[0] + _TOGETHER >= stores.end[0]:
         return
     entries = reals_at(stores.address[0] + 8 * SMALLEST * stores.first[0])
-    drop_first(queue, stores, 0, _add_due(arrivals, entries, until))
-    expect(arrivals.effects, 0)
+    due, were_added = _add_due(arrivals, entries, until)
+    if were_added:
+        drop_first(queue, stores, 0, due)
+        expect(arrivals.effects, 0)
 
 
 @traced
-def _add_due(arrivals: View, entries: Rows, until: Value) -> Value:
-    """Returns how many it added: none, if a count would leave its span or need the driver."""
+def _add_due(arrivals: View, entries: Rows, until: Value) -> tuple[Value, Value]:
+    """How many are due, and whether it added them: not if a count would leave its span, or need the driver."""
     own, effects = arrays(arrivals), linked(arrivals, "effects")
     counts, high = arrays(linked(effects, "lanes")).counts, arrays(linked(arrivals, "bounds")).high
     floats = _TOGETHER * SMALLEST
@@ -84,7 +86,7 @@ def _add_due(arrivals: View, entries: Rows, until: Value) -> Value:
     with fit.builder.if_then(fit.llvm):
         for each, count in zip(species, in_lanes(after), strict=True):
             counts[each] = count
-    return where(fit, lane_bits(is_due).intrinsic("ctpop"), 0)
+    return lane_bits(is_due).intrinsic("ctpop"), fit
 
 
 def _items(array: Rows, indices: Sequence[Value]) -> Value:

@@ -12,7 +12,7 @@ from rxnc.kernels.effects import expect, source_of
 from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Indices, inlined, jit
 from rxnc.kernels.sparse.arrivals import Arrivals, add_together, choose_store
-from rxnc.kernels.sparse.moves import NONE, arrive, fire_without_moves, has_moves, make_moves, may_arrive
+from rxnc.kernels.sparse.moves import NONE, arrive, fire_without_moves, has_moves, make_moves, may_arrive, moves_nothing
 from rxnc.kernels.sparse.stepper import Sparse, catch_up, culprit_of, outcome
 from rxnc.kernels.sparse.tree import LARGEST, total_weight
 from rxnc.kernels.sparse.trials import next_trial
@@ -61,10 +61,14 @@ def step_delayed(sparse: Delayed, budget: int, _: int) -> int:
 @inlined
 def _fire(sparse: Delayed, channel: int, now: float) -> bool:
     """As `fire_and_follow`."""
-    if has_moves(sparse.moves, channel) and (sparse.row[channel] == NONE or _sends(sparse, channel, now)):
-        make_moves(sparse.moves, channel)
-        return True
-    return fire_without_moves(sparse.moves, channel)
+    moves, is_delayed = sparse.moves, sparse.row[channel] != NONE
+    if not has_moves(moves, channel) or (is_delayed and not _sends(sparse, channel, now)):
+        return fire_without_moves(moves, channel)
+    if is_delayed and moves_nothing(moves, channel):
+        sparse.tables.lanes.firings[0] += 1.0
+    else:
+        make_moves(moves, channel)
+    return True
 
 
 @inlined

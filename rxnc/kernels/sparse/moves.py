@@ -39,6 +39,11 @@ def has_moves(moves: Moves, channel: int) -> bool:
 
 
 @inlined
+def moves_nothing(moves: Moves, channel: int) -> bool:
+    return moves.table[channel * MOVES * FIELDS + SPECIES] == moves.bounds.tables.one
+
+
+@inlined
 def fire_without_moves(moves: Moves, channel: int) -> bool:
     tables = moves.bounds.tables
     reaction = tables.reaction[channel]
