@@ -21,6 +21,11 @@ DELAYED = {
     "all delayed": "0 -> X ; 1e4 {}\n",
     "a ring": "species X[0..399] = 50\nX[i] -> X[mod(i + 1, 400)] ; 1 {} for i in 0..399",
 }
+HARDER = {  # all delayed
+    "two products": "0 -> X + Y ; 1e4 {}",
+    "a rate that reads `t`": "0 -> X ; 1e4 * (1 + sin(t) / 10) {}",
+    "fp32": "precision fp32\n0 -> X ; 1e4 {}",
+}
 CHAIN = "const N = 10000\nspecies X[1..N] = 1\nX[i] -> X[i+1] ; i for i in 1..N-1"
 
 
@@ -41,6 +46,8 @@ def delays() -> None:
     header = ["delay", *(f"{name}, {method}" for name, method in cases)]
     rows = ([label, *(cell(delay, DELAYED[name], method) for name, method in cases)] for label, delay in DELAYS.items())
     show("A firing with 10,000 waiting, in plain firings of the sparse method", header, rows)
+    rows = ([name, *(cell("uniform(0, 2)", model, m) for m in ("direct", "sparse"))] for name, model in HARDER.items())
+    show("The same, all delayed by `uniform(0, 2)`", ["with", "direct", "sparse"], rows)
 
 
 def bursts() -> None:
