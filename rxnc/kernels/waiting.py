@@ -134,6 +134,7 @@ def _appends(queue: Waiting, lane: int, stores: Stores, store: int, due: float, 
     if end == stores.room[store]:
         return False
     entries = reals_at(stores.address[store])
+    prefetch(entries, end * size + _AHEAD)
     stores.end[store], queue.count[lane] = end + 1, queue.count[lane] + 1
     entries[end * size + DUE], entries[end * size + SOURCE] = due, source
     copy_rest(queue.passed, 0, entries, end * size, size)
