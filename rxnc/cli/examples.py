@@ -19,6 +19,7 @@ def command(names: tuple[str, ...], to: Path | None) -> None:
         for path in rxnc.tools.copy_examples(wanted, to or Path()):
             click.echo(path)
         return
+    width = max(map(len, bundled))
     for name, path in bundled.items():
-        click.echo(f"{name:18}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+        click.echo(f"{name:{width}}  {path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
     click.echo("\nRun one with 'rxnc simulate NAME', or copy it here with 'rxnc examples NAME'.", err=True)

@@ -158,3 +158,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_an_endless_run(here, method):
         child.send_signal(signal.SIGINT)
         assert child.wait(60) == 130
     os.close(screen)
+
+
+def test_the_list_of_examples_sets_each_name_apart():
+    assert [line.split()[0] for line in cli("examples").stdout.splitlines()] == list(rxnc.tools.examples())
