@@ -18,6 +18,8 @@ from scipy import stats
 import rxnc
 from rxnc.cli import main
 from rxnc.codegen.methods import STOCHASTIC
+from rxnc.jit import units
+from rxnc.jit.blocks import Block, Template
 
 ALPHA = 1e-4
 EXACT_METHODS = [name for name, method in STOCHASTIC.items() if method.exact]
@@ -34,6 +36,12 @@ def parse(text):
 
 def kernel(text, precision=None, method="auto"):
     return rxnc.compile(parse(text), precision, method)
+
+
+def block_of(unit, lanes=1):
+    """A unit of a test's own, compiled and ready to call."""
+    template = Template(unit, lanes, lambda each: units.address_of(each, 1))
+    return Block(template, template.words)
 
 
 def cli(*args):

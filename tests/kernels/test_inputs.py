@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 from rxnc.codegen.inputs import inputs_of
-from rxnc.jit import units
-from rxnc.jit.blocks import Block, Template
 from rxnc.kernels.inputs import HIGHEST, LOWEST, ROW, Inputs
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Reals, Unit, jit
 from tests.codegen.test_tables import random_table
+from tests.support import block_of
 
 SPANS = 2000
 
@@ -34,8 +33,7 @@ def ask(asking: Asking, table: int, question: int) -> int:
 def answers(tables, table, question, first, last):
     answer = Reals(np.zeros(SPANS))
     asking = Asking(entry=ask, inputs=inputs_of(tables, 1), first=Reals(first), last=Reals(last), answer=answer)
-    template = Template(asking, 1, lambda unit: units.address_of(unit, 1))
-    Block(template, template.words).call(table, question)
+    block_of(asking).call(table, question)
     return answer.table
 
 

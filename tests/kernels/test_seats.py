@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rxnc.jit import units
-from rxnc.jit.blocks import Block, Template
 from rxnc.kernels.records import Indices, Reals, Unit, jit
 from rxnc.kernels.sparse.seats import Seats, clear, empty_seats, set_weight, weight_of
 from rxnc.kernels.sparse.tree import Tree, pick, total_weight
-from tests.support import check, follows, kernel
+from tests.support import block_of, check, follows, kernel
 
 GRID = 2**16
 
@@ -52,8 +50,7 @@ def test_leaves_come_and_go_and_the_tree_grows_only_for_those_that_stay(leaves, 
         kept=Reals(np.zeros(leaves)),
         picked=Reals(np.zeros(leaves)),
     )
-    template = Template(trial, 1, lambda unit: units.address_of(unit, 1))
-    block = Block(template, template.words)
+    block = block_of(trial)
     block.call(len(leaf), 0)
 
     now, most = np.zeros(leaves), 0

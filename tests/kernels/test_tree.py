@@ -5,10 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from rxnc.jit import units
-from rxnc.jit.blocks import Block, Template
 from rxnc.kernels.records import Indices, Reals, Unit, jit
 from rxnc.kernels.sparse.tree import Tree, empty_tree, forget_sums, pick, rounded_weight, set_leaf, total_weight
+from tests.support import block_of
 
 GRID = 2**16
 
@@ -47,8 +46,7 @@ def after(leaves, leaf, weight):
         rounded=Reals(np.zeros(leaves)),
         picked=Reals(np.zeros(leaves)),
     )
-    template = Template(trial, 1, lambda unit: units.address_of(unit, 1))
-    Block(template, template.words).call(len(leaf), 0)
+    block_of(trial).call(len(leaf), 0)
     return trial.total.table, trial.rounded.table, trial.picked.table
 
 

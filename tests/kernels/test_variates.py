@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rxnc.jit import units
-from rxnc.jit.blocks import Block, Template
 from rxnc.kernels.records import Reals, Unit, Words, jit
 from rxnc.kernels.variates import heads, poisson, variate
 from rxnc.numerics.poisson import normal_pair
-from tests.support import ALPHA, check, fit
+from tests.support import ALPHA, block_of, check, fit
 
 
 class Draws(Unit):
@@ -29,8 +27,7 @@ def draw_each(state: Draws, count: int, is_poisson: int) -> int:
 def draws(sampler, argument, count=400_000):
     streams = np.random.default_rng(1).integers(2**32, size=12, dtype=np.uint32)
     state = Draws(entry=draw_each, streams=Words(streams), values=Reals(np.full(count, float(argument))))
-    template = Template(state, 1, lambda unit: units.address_of(unit, 1))
-    Block(template, template.words).call(count, sampler == "poisson")
+    block_of(state).call(count, sampler == "poisson")
     return state.values.table
 
 
@@ -54,8 +51,7 @@ def test_poisson_is_the_quantile_of_its_normal_variate():
     beside = steps + rng.choice([-1, 1], len(means)) * 10 ** rng.uniform(-3, 0, len(means)) / np.maximum(means, 1)
     normals = np.where(abs(beside) < 4, beside, anywhere)
     state = Quantiles(entry=find_each, normals=Reals(normals), values=Reals(means.copy()))
-    template = Template(state, 1, lambda unit: units.address_of(unit, 1))
-    Block(template, template.words).call(len(means))
+    block_of(state).call(len(means))
     np.testing.assert_array_equal(state.values.table, stats.poisson.ppf(stats.norm.cdf(normals), means))
 
 

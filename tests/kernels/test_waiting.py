@@ -5,13 +5,12 @@ import heapq
 import numpy as np
 import pytest
 
-from rxnc.jit import units
-from rxnc.jit.blocks import Block, Template
 from rxnc.kernels.job import Carry, Job
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Reals, Unit, jit
 from rxnc.kernels.waiting import BEGIN, DISCARD, Waiting, empty_queue, pop, push
+from tests.support import block_of
 
 LANES, STEPS = 2, 40_000
 DELAYS = {
@@ -87,8 +86,7 @@ def played(dues, size):
         earliest=Reals(np.zeros((len(dues), LANES))),
         popped=Reals(np.zeros((len(dues), LANES, 2))),
     )
-    template = Template(script, LANES, lambda unit: units.address_of(unit, 1))
-    return script, Block(template, template.words).call(len(dues), 0)
+    return script, block_of(script, LANES).call(len(dues), 0)
 
 
 @pytest.mark.parametrize("size", [2, 5])
