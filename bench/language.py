@@ -85,7 +85,8 @@ def tables() -> None:
             costs = [cost(text, m, formula, m, count, 100, folder) for m, count in (("direct", 128), ("sparse", 8))]
             rows.append([label, len(times), *costs])
             if len(times) == MANY_ROWS:
-                reading = best(partial(rxnc.parse, text, f"{folder}/m.rxn"))
+                longest = text
+        reading = best(partial(rxnc.parse, longest, f"{folder}/m.rxn"))
     show("A firing under a table, against a rate with sin(t)", ["values", "rows", "direct", "sparse"], rows)
     print(f"\nReading {MANY_ROWS:,} rows: {reading:.2f} s")
 
