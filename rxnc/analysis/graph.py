@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 from rxnc.ir import Arithmetic, Expr, Name, Network, Number, Op, Reaction, Time
-from rxnc.ir.distributions import DISTRIBUTIONS
-from rxnc.ir.draws import draws_in
+from rxnc.ir.distributions import DISTRIBUTIONS, draws_in
 from rxnc.ir.grid import AXES
 from rxnc.ir.network import Hop
 from rxnc.ir.operations import ARGUMENTS, OPERATIONS, Shape, Sign

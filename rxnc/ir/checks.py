@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
-from rxnc.ir.draws import draws_in
+from rxnc.ir.distributions import draws_in
 from rxnc.ir.expr import Expr, Name, Number, Op, Time, is_negated, names_in, substitute, walk
 from rxnc.ir.families import split_member
 from rxnc.ir.fields import require_coefficients, starting_fields

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxnc import limits
-from rxnc.ir.expr import Expr, Number, Op, negated, product, total
+from rxnc.ir.expr import Expr, Number, Op, negated, product, total, walk
 
 Numbers = float | NDArray[np.float64]
 _HUGE, _TINY = sys.float_info.max, 1e-300
@@ -125,3 +125,9 @@ DISTRIBUTIONS = {
         ),
     )
 }
+
+
+def draws_in(expr: Expr | None) -> list[Op]:
+    if not isinstance(expr, Op):
+        return []
+    return [node for node in walk(expr) if isinstance(node, Op) and node.op in DISTRIBUTIONS]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.errors import InputError
-from rxnc.ir.distributions import DISTRIBUTIONS, Distribution, Numbers
+from rxnc.ir.distributions import DISTRIBUTIONS, Distribution, Numbers, draws_in
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import Expr, Name, Number, Op, walk
 
@@ -24,12 +24,6 @@ class Drawing(NamedTuple):
 
     first: int
     sampler: Callable[[str], Sampler]  # for the start of this name
-
-
-def draws_in(expr: Expr | None) -> list[Op]:
-    if not isinstance(expr, Op):
-        return []
-    return [node for node in walk(expr) if isinstance(node, Op) and node.op in DISTRIBUTIONS]
 
 
 def needs_of(exprs: Iterable[Expr | None]) -> str:

@@ -15,7 +15,8 @@ import numpy as np
 
 from rxnc import limits
 from rxnc.errors import InputError, located
-from rxnc.ir.draws import draws_in, is_steady
+from rxnc.ir.distributions import draws_in
+from rxnc.ir.draws import is_steady
 from rxnc.ir.evaluate import evaluate, with_definitions
 from rxnc.ir.expr import Expr, Name, Number, Op, is_negated, names_read, nearest_whole, negated, walk
 from rxnc.ir.laws import Signs, whole_propensity, with_limits

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from rxnc.errors import InputError
-from rxnc.ir.distributions import DISTRIBUTIONS
-from rxnc.ir.draws import draws_in
+from rxnc.ir.distributions import DISTRIBUTIONS, draws_in
 from rxnc.ir.expr import Expr, Op, names_read
 from rxnc.ir.network import Network
 

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import rxnc
 from rxnc.errors import Span
-from rxnc.ir.distributions import DISTRIBUTIONS
-from rxnc.ir.expr import Expr, Number, Op, negated, walk
+from rxnc.ir.distributions import draws_in
+from rxnc.ir.expr import Expr, Number, negated
 from rxnc.ir.families import Family, families
 from rxnc.ir.grid import AXES, Grid
 from rxnc.ir.precision import Arithmetic, Precision
@@ -238,12 +238,12 @@ class Network:
 
     @cached_property
     def has_draws(self) -> bool:
-        return bool(self.drawing_expressions) or any(map(_draws, self.starting_expressions()))
+        return bool(self.drawing_expressions) or any(map(draws_in, self.starting_expressions()))
 
     @cached_property
     def drawing_expressions(self) -> tuple[Expr, ...]:
         """Those of `expressions` that hold a draw. Of equal ones, only the first."""
-        return tuple(dict.fromkeys(filter(_draws, self.expressions())))
+        return tuple(dict.fromkeys(filter(draws_in, self.expressions())))
 
     def starting_expressions(self) -> Iterator[Expr]:
         yield from (species.initial for species in self.species)
@@ -300,7 +300,3 @@ class Network:
 
     def _repr_html_(self) -> str:
         return rxnc.tools.describe_in_html(self)
-
-
-def _draws(expr: Expr) -> bool:
-    return isinstance(expr, Op) and any(isinstance(node, Op) and node.op in DISTRIBUTIONS for node in walk(expr))

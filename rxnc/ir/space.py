@@ -7,7 +7,7 @@ from dataclasses import replace
 from enum import Flag, auto
 
 from rxnc.errors import InputError, did_you_mean
-from rxnc.ir.draws import draws_in
+from rxnc.ir.distributions import draws_in
 from rxnc.ir.expr import Expr, Name, Op, Time, walk
 from rxnc.ir.network import Derivative, Equation, Event, Hop, Network
 

@@ -6,7 +6,7 @@ from itertools import islice
 
 from rxnc import limits
 from rxnc.errors import InputError
-from rxnc.ir.draws import draws_in
+from rxnc.ir.distributions import draws_in
 from rxnc.ir.expr import Expr, Op, walk
 from rxnc.ir.operations import OPERATIONS
 from rxnc.ir.tables import Table, as_choices, pieces

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from rxnc import limits
 from rxnc.errors import InputError, Span, did_you_mean
-from rxnc.ir.draws import Drawing, drawn_value, draws_in, require_arguments
+from rxnc.ir.distributions import draws_in
+from rxnc.ir.draws import Drawing, drawn_value, require_arguments
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import Expr, Name, Number, walk
 from rxnc.ir.families import with_members

@@ -14,7 +14,8 @@ from rxnc import limits
 from rxnc.errors import IndexedSpan, InputError, Span, did_you_mean
 from rxnc.ir import Expr, Name, Number, Op, Time
 from rxnc.ir.checks import too_deep
-from rxnc.ir.draws import draws_in, is_steady
+from rxnc.ir.distributions import draws_in
+from rxnc.ir.draws import is_steady
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import walk
 from rxnc.ir.families import member_name

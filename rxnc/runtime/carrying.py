@@ -16,7 +16,7 @@ from rxnc.errors import InputError, RxncWarning
 from rxnc.files import PathLike
 from rxnc.ir import Network, Number, Op, Reaction
 from rxnc.ir.counters import counted_labels
-from rxnc.ir.draws import draws_in
+from rxnc.ir.distributions import draws_in
 from rxnc.ir.expr import walk
 from rxnc.ir.fields import voxel_values
 from rxnc.ir.instants import instant

@@ -13,7 +13,7 @@ from rxnc.codegen.methods import choose
 from rxnc.ir import Network, Reaction
 from rxnc.ir.checks import require_network
 from rxnc.ir.counters import with_counters
-from rxnc.ir.draws import draws_in
+from rxnc.ir.distributions import draws_in
 from rxnc.ir.evaluate import evaluate, with_definitions
 from rxnc.ir.instants import sample_instants
 from rxnc.ir.jumps import Jumps, as_jumps

@@ -19,8 +19,7 @@ from rxnc.formats.sbml.probes import Probes
 from rxnc.formats.sbml.symbols import Symbols
 from rxnc.ir import Expr, Name, Network, Number, Op
 from rxnc.ir.checks import in_order
-from rxnc.ir.distributions import DISTRIBUTIONS
-from rxnc.ir.draws import draws_in
+from rxnc.ir.distributions import DISTRIBUTIONS, draws_in
 from rxnc.ir.evaluate import evaluate, with_definitions
 from rxnc.ir.jumps import NeedsEquations, as_jumps
 from rxnc.ir.laws import vanishing_divisors, whole_propensity

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.ir import Expr, Name, Number, Op, Time
-from rxnc.ir.draws import draws_in, is_steady
+from rxnc.ir.distributions import draws_in
+from rxnc.ir.draws import is_steady
 from rxnc.ir.evaluate import evaluate
 from rxnc.ir.expr import walk
 from rxnc.ir.instants import instant

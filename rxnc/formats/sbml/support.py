@@ -7,7 +7,7 @@ from rxnc.formats.notes import Notes
 from rxnc.formats.sbml.document import Element, Where
 from rxnc.formats.sbml.symbols import Symbols, participants
 from rxnc.ir import Network, Op, Time
-from rxnc.ir.draws import draws_in
+from rxnc.ir.distributions import draws_in
 from rxnc.ir.expr import walk
 
 _NO_MATH = "give it the missing <math>, or remove it"

@@ -13,7 +13,7 @@ from rxnc.formats.sbml.document import Element, libsbml
 from rxnc.formats.sbml.formulas import table_function, to_mathml
 from rxnc.ir import Assignment, Conventions, Event, Expr, Name, Network, Number, Op, Precision, Reaction, Time
 from rxnc.ir.counters import with_counters
-from rxnc.ir.draws import draws_in
+from rxnc.ir.distributions import draws_in
 from rxnc.ir.expr import is_negated, names_in, negated, walk
 from rxnc.ir.laws import whole_propensity
 from rxnc.ir.spelling import spelled_out
