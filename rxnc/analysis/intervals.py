@@ -115,9 +115,14 @@ class Intervals:
 
     def _corners(self, node: Node, a: Bounds, b: Bounds) -> Bounds:
         g, op, zero = self._graph, node.op, self._graph.number(0)
+        if op != "pow" and b[0] is b[1]:
+            low, high = self._by_sign(b[0], a)
+            return g(op, low, b[0]), g(op, high, b[0])
         if op == "mul":
-            unsigned = [x for x in (a, b) if self._signs.never_negative(x[0])]
-            if len(unsigned) == 2 or any(low is high for low, high in unsigned):
+            if a[0] is a[1]:
+                low, high = self._by_sign(a[0], b)
+                return g(op, a[0], low), g(op, a[0], high)
+            if self._signs.never_negative(a[0]) and self._signs.never_negative(b[0]):
                 return g(op, a[0], b[0]), g(op, a[1], b[1])
             return self._hull([g(op, x, y) for x in a for y in b])
         if op == "div":
@@ -131,6 +136,16 @@ class Intervals:
             wild = g("max", g("lt", b[0], b[1]), g("min", g("lt", b[0], zero), g("le", zero, a[1])))
             pole = g("min", g("lt", a[0], zero), wild)
         return g("if", pole, g.number(-math.inf), low), g("if", pole, g.number(math.inf), high)
+
+    def _by_sign(self, factor: Node, x: Bounds) -> Bounds:
+        """The ends of `x` that are least and greatest once it is multiplied, or divided, by an unmoving factor."""
+        g, (low, high) = self._graph, x
+        if self._signs.never_negative(factor):
+            return low, high
+        if factor.op == "number":
+            return high, low
+        turns = g("lt", g("copysign", g.number(1), factor), g.number(0))
+        return g("if", turns, high, low), g("if", turns, low, high)
 
     def _wave(self, op: str, x: Bounds) -> Bounds:
         g = self._graph

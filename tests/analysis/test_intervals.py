@@ -1,3 +1,4 @@
+import math
 import random
 
 import numpy as np
@@ -58,6 +59,17 @@ def test_no_value_escapes_its_bounds_at_zeros_poles_or_infinities(seed):
         assert not np.any((value < low) | (value > high)), text
         bounded += np.mean(np.isfinite(low) & np.isfinite(high))
     assert bounded > 300
+
+
+@pytest.mark.parametrize("text", ["k * (t - 1)", "(t - 1) * k", "(t - 1) / k"])
+@pytest.mark.parametrize("k", [3, -3, 0.0, -0.0])
+@np.errstate(all="ignore")
+def test_a_constant_of_either_sign_scales_the_bounds_exactly(text, k):
+    graph = Graph(parse(f"species A\nparam k = 1\nlet f = {text}"))
+    leaves = {"parameter": np.float64(k), "now": 0.5, "until": 3.0}
+    bounds = [float(computed(end, **leaves)) for end in Intervals(graph)(graph.names["f"])]
+    values = [float(computed(graph.names["f"], **leaves | {"now": time})) for time in (0.5, 3.0)]
+    assert repr(bounds) == repr(sorted(values, key=lambda value: math.copysign(1, value)))
 
 
 @pytest.mark.parametrize(
