@@ -74,7 +74,8 @@ def _wave(argument: Value, name: str) -> Value:
     x = argument.to(F64)
     sine, cosine = sine_and_cosine(x)
     own = sine if name == "sin" else cosine
-    return unless(abs(x) < 2.0**40, own, lambda: x.intrinsic(name), is_rare=True).to(argument.element)
+    is_large = (abs(x) >= 2.0**40) & (abs(x) < math.inf)  # an idle lane may hold NaN or inf, which need no library
+    return unless(~is_large, own, lambda: x.intrinsic(name), is_rare=True).to(argument.element)
 
 
 sin = traced(lambda x: _wave(x, "sin"))
