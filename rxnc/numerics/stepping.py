@@ -12,8 +12,6 @@ from rxnc.numerics.rounding import stochastic
 from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, traced
 from rxnc.numerics.vectors import fma, larger, least, smaller, where
 
-OUTGROWN = 4.0  # a window is cut short once what is left of it is this many times too wide
-
 
 @traced
 def below(x: Value) -> Value:
@@ -134,12 +132,12 @@ def must_shrink(time: Value, window: Value, total: Value, lowest: Operand) -> Va
 
 
 @traced
-def doubled_window(time: Value, window: Value) -> Value:
+def widened_window(time: Value, window: Value, factor: Operand) -> Value:
     """At least wide enough to move the clock."""
-    return smaller(larger(window * 2.0, larger(time * 2.0**-52, 1e-300)), limits.TIME)
+    return smaller(larger(window * factor, larger(time * 2.0**-52, 1e-300)), limits.TIME)
 
 
 @traced
 def next_window(time: Value, window: Value, too_wide: Value, too_narrow: Value) -> Value:
     """Half of one that was too wide, and twice one that was too narrow."""
-    return where(too_wide, window * 0.5, where(too_narrow, doubled_window(time, window), window))
+    return where(too_wide, window * 0.5, where(too_narrow, widened_window(time, window, 2.0), window))

@@ -17,15 +17,10 @@ from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.printer import Output
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.ir.precision import DOUBLE
-from rxnc.numerics.stepping import OUTGROWN
-
-# A window doubles at its end, and shrinks at each rejection. A new one holds up all the lanes, which costs more than
-# the rejections of a short one. So while it has few trials, it grows whenever a rate is found and accepts its trial.
-_SHRINKING, _GROWTH, _FEW_TRIALS = 0.8, 1.4, 128.0
 
 
 def _branch(mask: str, lines: list[str]) -> list[str]:
-    return [f"if lane_bits(live & {mask}):", *(f"    {line}" for line in lines)]
+    return [f"if lane_bits({mask}):", *(f"    {line}" for line in lines)]
 
 
 class Thinning:
@@ -53,20 +48,23 @@ class Thinning:
 
     def renew(self, slots: Slots) -> None:
         """Begin a new window where the last has ended, or was cut short by an end at -inf."""
-        outputs = [Output(f"kept_{n}", node) for n, node in enumerate(self._kept)]
-        slots.load.append("window, until = lanes.window[0], lanes.window_end[0]")
-        slots.draw.append("ended = ~(time < until)")
+        printer, outputs = self._step.printer, [Output(f"kept_{n}", node) for n, node in enumerate(self._kept)]
+        gap = " + ".join(f"(bound_{j} - larger(floor_{j}, 0.0))" for j in self._laws)
+        slots.load.append("until, rejections = lanes.window_end[0], lanes.rejections[0]")
+        slots.draw.append("ended = live & ~(time < until)")
         slots.draw += _branch(
             "ended",
             [
-                "window = where(ended & (until > -inf), doubled_window(time, window), window)",
-                "until = where(ended, time + window, until)",
-                *self._step.printer.lines(outputs, now=self._only("ended", "time")),
+                "window = next_width(lanes, ended, time, until, rejections, fired)",
+                "end = time + window",
+                *printer.lines(outputs, now=self._only("ended", "time"), until="end"),
                 *(f"direct.kept[{n}] = where(ended, double(kept_{n}), direct.kept[{n}])" for n in range(len(outputs))),
-                "until = where(ended, larger(until, above(time)), until)  # a rate holds until the next float",
+                *printer.lines([*self._bounds, *self._floors], kept=self.kept),
+                f"until = where(ended, begun_window(lanes, ended, time, window, {gap}), until)",
+                "rejections = where(ended, 0.0, rejections)",
             ],
         )
-        slots.store.append("lanes.window[0], lanes.window_end[0] = window, until")
+        slots.store.append("lanes.window_end[0], lanes.rejections[0] = until, rejections")
 
     def thin(self, slots: Slots) -> None:
         printer = self._step.printer
@@ -78,9 +76,9 @@ class Thinning:
             "# A rate that reads the time fires with the share of its bound that it has reached by then.",
             *printer.lines([*self._bounds, *self._floors, Output("trusted", self._trusted)], kept=self.kept),
             *(f"unsure_{j} = {self._picked(j)} & ~{self._accepts(j, f'floor_{j}')}" for j in self._laws),
-            "empty, doubted = arrival > until, ~(double(absolute(total)) < trusted)",
-            f"fires, later, unsure = ~empty, where(empty, until, later), ~empty & ({unsure})",
-            *_branch("(unsure | doubted)", self._by_the_rates()),
+            "empty, doubted = arrival > until, live & ~(double(absolute(total)) < trusted)",
+            f"fires, later, unsure = ~empty, where(empty, until, later), live & ~empty & ({unsure})",
+            *_branch("unsure | doubted", self._by_the_rates()),
             "total = where(total == 0.0, 1.0, total)  # since the window's end is still to come",
         ]
         slots.fired = "double(fired)"
@@ -97,20 +95,19 @@ class Thinning:
             *self._step.printer.lines(rates, now="then"),
             f"rejected, invalid = unsure & ({rejected}), (unsure | doubted) & ({invalid})",
             "fires = fires & ~rejected",
-            f"grows = unsure & (window * double(total) < {_FEW_TRIALS})",
-            f"window = where(rejected, window * {_SHRINKING}, where(grows, window * {_GROWTH}, window))",
-            *_branch("(doubted | invalid)", self._closing_in()),
-            f"until = where(rejected & (until > time + {OUTGROWN} * window), -inf, until)",
+            *_branch("doubted | invalid", self._closing_in()),
+            "until, rejections = after_trials(rejected, until, rejections)",
         ]
 
     def _closing_in(self) -> list[str]:
         """Halve a window that is too wide to use. After a bad rate close it, so that the rate becomes its own bound."""
         return [
             *self._step.printer.lines([Output("lowest", self._lowest)], kept=self.kept),
-            f"retry = doubted & must_shrink(time, smaller(until - time, {OUTGROWN} * window), total, lowest)",
+            "window = lanes.window[0]",
+            "retry = doubted & must_shrink(time, smaller(until - time, window), total, lowest)",
             "fires = ~retry & ((fires & ~invalid) | ~(absolute(total) < inf))",
             "later, total = where(retry, time, later), where(retry, 1.0, total)",
-            "window = where(retry, window * 0.5, where(invalid, 0.0, window))",
+            "lanes.window[0] = where(retry, window * 0.5, where(invalid, 0.0, window))",
             "until = where(retry | invalid, -inf, until)",
         ]
 

@@ -186,4 +186,3 @@ def _copy(crowd: Crowd, source: Lanes, lane: int, target: Lanes, target_lane: in
         target.streams[n * target.width + target_lane] = source.streams[n * source.width + lane]
     target.time[target_lane], target.firings[target_lane] = source.time[lane], source.firings[lane]
     target.stalls[target_lane], target.still[target_lane] = source.stalls[lane], source.still[lane]
-    target.window[target_lane] = source.window[lane]

@@ -15,8 +15,10 @@ from rxnc.kernels.sparse.seats import weight_of
 from rxnc.kernels.sparse.tabled import TRUE_RATE, run_at_instant
 from rxnc.kernels.sparse.tree import rounded_weight
 from rxnc.kernels.sparse.trials import Trials
-from rxnc.numerics.stepping import OUTGROWN, above, doubled_window, must_shrink
+from rxnc.numerics.stepping import above, must_shrink, widened_window
 from rxnc.numerics.vectors import larger, smaller
+
+_OUTGROWN = 4.0  # a window is cut short once what is left of it is this many times too wide
 
 
 class Thinning(Record):
@@ -33,7 +35,7 @@ def begin_window(thinning: Thinning, time: float) -> bool:
     """Put the bounds into the tree, or halve the window and return False. One that ran to its end is doubled first."""
     bounds, tables = thinning.bounds, thinning.bounds.tables
     lanes, machine = tables.lanes, tables.interpreter
-    window = doubled_window(time, lanes.window[0]) if lanes.window_end[0] > -inf else lanes.window[0]
+    window = widened_window(time, lanes.window[0], 2.0) if lanes.window_end[0] > -inf else lanes.window[0]
     machine.now, machine.until = time, time + window
     call(machine, thinning.window_program, 0)
     for n in range(thinning.kept):
@@ -72,7 +74,7 @@ def _is_under_rate(thinning: Thinning, law: int, height: float, time: float) -> 
     if height < rate:
         return True
     lanes.window[0] *= thinning.shrinking
-    if lanes.window_end[0] > time + OUTGROWN * lanes.window[0]:
+    if lanes.window_end[0] > time + _OUTGROWN * lanes.window[0]:
         lanes.window_end[0] = -inf
     return False
 

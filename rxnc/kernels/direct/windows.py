@@ -1,0 +1,48 @@
+"""How wide the windows are over which a thinned step bounds its rates.
+
+A new window holds up all the lanes, where a rejection wastes the step of only one. So a window grows until it has both
+many firings and a rejection, or very many rejections. That looks back, and would walk into a pulse or over a switch.
+So a new window is also judged by its *slack*, the trials to be expected between its lower and upper bounds. If that
+has jumped, it is refused for a narrower one.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+from rxnc.kernels.memory import View, arrays
+from rxnc.numerics.stepping import above, add, widened_window
+from rxnc.numerics.values import F64, Value, traced
+from rxnc.numerics.vectors import larger, where
+
+_GROWTH, _SHRINKING, _AFTER_A_REFUSAL = 1.5, 0.6, 0.25
+_MANY_FIRINGS, _MOST_REJECTIONS = 160.0, 128.0
+_JUMP, _LITTLE_SLACK = 3.0, 8.0  # growth alone raises a smooth rate's slack by less than the first
+
+
+@traced
+def next_width(lanes: View, ended: Value, time: Value, until: Value, rejections: Value, fired: Value) -> Value:
+    """For the lanes whose window has ended. One that was cut short, by an end at -inf, does not grow."""
+    own = arrays(lanes)
+    window, firings = own.window[0], own.firings[0] + fired.to(F64)
+    is_long = firings > own.window_firings[0] + _MANY_FIRINGS
+    own.window_firings[0] = where(ended, firings, own.window_firings[0])
+    too_wide = (rejections > _MOST_REJECTIONS) | (is_long & (rejections > 0))
+    return where(too_wide, window * _SHRINKING, where(until > -inf, widened_window(time, window, _GROWTH), window))
+
+
+@traced
+def begun_window(lanes: View, ended: Value, time: Value, window: Value, gap: Value) -> Value:
+    """Its end, given the gap between its bounds. A refused one lasts until the next float, as any rate does."""
+    own, slack = arrays(lanes), gap * window
+    refused = slack > _JUMP * own.slack[0] + _LITTLE_SLACK
+    own.slack[0] = where(ended & ~refused, slack, own.slack[0])
+    own.window[0] = where(ended, where(refused, window * (_AFTER_A_REFUSAL / _GROWTH), window), own.window[0])
+    return larger(where(refused, time, time + window), above(time))
+
+
+@traced
+def after_trials(rejected: Value, until: Value, rejections: Value) -> tuple[Value, Value]:
+    """The window's end, and its rejections."""
+    rejections = add(rejections, (rejected, 1))
+    return where(rejections > _MOST_REJECTIONS, -inf, until), rejections

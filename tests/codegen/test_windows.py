@@ -1,0 +1,37 @@
+"""Rates that switch, surge or pulse, where a window's bounds are far apart."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from tests.support import EXACT_METHODS, check, ends, follows, kernel, same
+
+END = 4 * math.pi
+# Each with its integral up to END.
+RATES = {
+    "100 * exp(-50 * (1 + sin(t)))": 100 * END * special.i0e(50),
+    "50 * exp(5 * floor(t / 5) - t)": 50 * (3 - 2 * math.exp(-5) - math.exp(10 - END)),
+    "if(sin(t) > 0, 20, 0)": 10 * END,
+    "if(t < 0.001, 1e5, 0)": 100,
+    "if(abs(t - 7) < 1e-9, 5e10, 0)": 100,
+    "30 * (1 + sin(1000 * t))": 30 * END,
+}
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("precision", ["fp64", "mixed-bf16-sr"])
+@pytest.mark.parametrize("rate", RATES)
+def test_the_births_are_poisson(method, precision, rate):
+    compiled = kernel(f"param w = 1\n0 -> A ; w * ({rate})", precision, method)
+    check(ends(compiled, "A", END, 4000), follows(stats.poisson(RATES[rate])), 1.02)
+
+
+@pytest.mark.parametrize("rate", RATES)
+def test_a_trajectory_takes_nothing_from_its_lane_or_its_samples(rate):
+    compiled = kernel(f"0 -> A ; {rate}\nA -> 0 ; 1", method="direct")
+    whole = compiled.simulate(12, 100, 49, seed=3, threads=1)
+    same(whole, compiled.simulate(12, 100, 49, seed=3, threads=3))
+    for count in (1, 11):
+        np.testing.assert_array_equal(compiled.simulate(12, count, 5, seed=3).counts, whole.counts[:count, ::12])
