@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from rxnc.codegen.model import Model
 from rxnc.codegen.rows import padded
+from rxnc.ir.precision import DOUBLE
 from rxnc.kernels.records import Indices, Reals
-from rxnc.kernels.sparse.arrivals import Arrivals
+from rxnc.kernels.sparse.arrivals import MOST_PRODUCTS, Arrivals
 from rxnc.kernels.sparse.bounds import Bounds
 from rxnc.kernels.sparse.delayed import Delayed, step_delayed
 from rxnc.kernels.sparse.moves import MOVES, NONE, Moves
@@ -28,7 +29,11 @@ def with_delays(model: Model, sparse: Sparse) -> Delayed:
     effects, bounds, reactions = model.effects, sparse.bounds, sparse.tables.reaction.table
     delays = effects.first_value.table[:-1]
     is_delayed = np.array([reaction.delay is not None for reaction in model.network.reactions])
-    is_sent = is_delayed & (effects.row.table[delays] != NONE) & (effects.waiting.size == SMALLEST)
+    # The driver runs the laws that read any of a reaction's species, at its firing and again at its arrival. That takes
+    # rounding bits and drops a trial, so no short way may leave it out.
+    is_read = _is_read(bounds)
+    runs_laws = np.array([is_read[list(change)].any() for change in model.net_changes]) | (bounds.redrawn.table >= 0)
+    is_sent = is_delayed & ~runs_laws & (effects.row.table[delays] != NONE) & (effects.waiting.size == SMALLEST)
     waiting = [_waiting(model, j) if is_delayed[j] else {} for j in range(len(is_delayed))]
     at_once = [
         {species: amount for species, amount in change.items() if species not in waits}
@@ -41,7 +46,7 @@ def with_delays(model: Model, sparse: Sparse) -> Delayed:
         trials=sparse.trials,
         thinning=sparse.thinning,
         moves=_moves(model, bounds, at_once, (model.changes.attended.table != 0) & ~is_sent),
-        arrivals=_arrivals(model, bounds, waiting, is_delayed),
+        arrivals=_arrivals(model, bounds, waiting, bool(runs_laws[is_delayed].any())),
         row=Indices(np.where(is_sent, effects.row.table[delays], NONE)[reactions]),
         stock=Indices(effects.stock.table[delays][reactions]),
     )
@@ -69,14 +74,16 @@ def _waiting(model: Model, reaction: int) -> Change:
     return dict(zip(effects.species.table[own].tolist(), effects.amount.table[own].astype(int).tolist(), strict=True))
 
 
-def _arrivals(model: Model, bounds: Bounds, waiting: Sequence[Change], is_delayed: NDArray[np.bool_]) -> Arrivals:
-    species, amounts = padded(waiting, 1, bounds.tables.one)
-    adds_fixed_amounts = model.effects.waiting.size == SMALLEST and all(len(change) <= 1 for change in waiting)
-    is_heard = model.events.watches or _is_read(bounds)[species].any() or (bounds.redrawn.table[is_delayed] >= 0).any()
+def _arrivals(model: Model, bounds: Bounds, waiting: Sequence[Change], runs_laws: bool) -> Arrivals:
+    products = max(1, min(max(map(len, waiting)), MOST_PRODUCTS))
+    species, amounts = padded(waiting, products, bounds.tables.one)
+    adds_fixed_amounts = model.effects.waiting.size == SMALLEST and all(len(change) <= products for change in waiting)
+    is_heard = runs_laws or model.events.watches or model.precision.clock != DOUBLE
     return Arrivals(
         bounds=bounds,
         effects=model.effects,
         are_simple=adds_fixed_amounts and not is_heard,
+        products=products,
         species=Indices(species),
         amount=Reals(amounts),
     )

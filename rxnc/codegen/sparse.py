@@ -17,7 +17,7 @@ from rxnc.kernels.records import Flags, Halves, Indices, Longs, Reals
 from rxnc.kernels.sparse.audit import SparseAuditor, audit_sparse
 from rxnc.kernels.sparse.bounds import GROUP, Bounds
 from rxnc.kernels.sparse.seats import empty_seats
-from rxnc.kernels.sparse.stepper import Sparse, step_sparse
+from rxnc.kernels.sparse.stepper import Sparse, step_plainly, step_sparse
 from rxnc.kernels.sparse.tabled import Tables
 from rxnc.kernels.sparse.thinning import Thinning
 from rxnc.kernels.sparse.trials import Trials
@@ -71,15 +71,16 @@ class Tabulated:
         self._kept = timed_parts(node for outputs in self._outputs for node in outputs)
         self.tables = self._tables()
         trials = Trials(job=model.job, bounds=self._bounds())
+        is_plain = not self._timed and model.precision.sum == model.precision.clock == DOUBLE
         self.sparse = Sparse(
-            entry=step_sparse,
+            entry=step_plainly if is_plain else step_sparse,
             tables=self.tables,
             bounds=trials.bounds,
             trials=trials,
             moves=plain_moves(model, trials.bounds),
             thinning=self._thinning(trials),
         )
-        if model.effects.waiting.entry and not self._timed and model.precision.sum == model.precision.clock == DOUBLE:
+        if model.effects.waiting.entry:
             self.sparse = with_delays(model, self.sparse)
 
     def audit(self, leaping: bool) -> tuple[SparseAuditor, Scope] | None:

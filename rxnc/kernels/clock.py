@@ -76,14 +76,22 @@ def stirs(clocked: Clocked, now: float, until: float) -> bool:
 
 @inlined
 def advance(clocked: Clocked, time: float, later: float, reaction: int, total: float, watch: bool) -> bool:
-    """Move the clock, for the caller to fire; or if that needs the driver, propose the firing and return False.
+    """Move the clock, for the caller to fire; or if that needs the driver, propose the firing and return False."""
+    if moves_alone(clocked, time, later, watch):
+        return True
+    propose(clocked.lanes, later, reaction, total)
+    return False
+
+
+@inlined
+def moves_alone(clocked: Clocked, time: float, later: float, watch: bool) -> bool:
+    """Move the clock, unless that needs the driver.
 
     `watch` is false if the caller knows that no trigger changes before `later`.
     """
     lanes = clocked.lanes
     quiet = time < later < lanes.pause[0] and lanes.firings[0] < lanes.allowed[0]
     if not quiet or (watch and clocked.watches and stirs(clocked, time, later)):
-        propose(lanes, later, reaction, total)
         return False
     lanes.time[0], lanes.still[0] = later, 0.0
     return True

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import rxnc
 from rxnc import limits
@@ -116,9 +116,10 @@ def test_a_delay_whose_bounds_leave_it_no_probability_fails_its_own_trajectory(m
 
 @exact_methods
 @pytest.mark.parametrize("precision", ["fp64", "fp32", "uniform-bf16-sr"])
-def test_it_changes_nothing_whether_the_driver_takes_the_effects(method, precision):
+@pytest.mark.parametrize("loss", ["2", "2 + sin(t)"])
+def test_it_changes_nothing_whether_the_driver_takes_the_effects(method, precision, loss):
     """It takes all of them in a path, and those beside a sample."""
-    text = "0 -> X ; 30 after gamma(2, 1)\nX -> (poisson(2)) Y ; 1 after 0.3\nY -> 0 ; 2\nevery 3: Y = 0"
+    text = f"0 -> X ; 30 after gamma(2, 1)\nX -> (poisson(2)) Y ; 1 after 0.3\nY -> 0 ; {loss}\nevery 3: Y = 0"
     compiled = kernel(text, precision, method)
     sparse, dense = (compiled.simulate(10, 40, points, seed=1) for points in (2, 2001))
     np.testing.assert_array_equal(sparse.counts[:, -1], dense.counts[:, -1])
@@ -137,14 +138,21 @@ def test_it_changes_nothing_whether_the_driver_takes_the_effects(method, precisi
         ("species X[0..19] = 30\nX[i] -> X[mod(i + 1, 20)] ; 1 after exponential(1) for i in 0..19", True),
         ("0 -> X ; 300 after normal(0, 1, 2, 3)\nX -> Y ; 1 after max(0, 1 - Y / 50)", True),  # not from a stock
         ("0 -> X ; 300.7 after 1 @bf16-sr", False),
-        ("0 -> X + Y ; 300 after 1\nX -> 0 ; 5", False),
+        ("0 -> X + Y ; 300 after 1\nY -> 0 ; 5", True),
+        ("0 -> X + 2Y ; 200 after uniform(0, 2)\n0 -> Y + Z + W ; 200 after uniform(0, 2)\nY + W -> 0 ; 0.1", True),
+        ("0 -> X ; 300 * (1 + sin(t)) after uniform(0, 2)\nX -> 0 ; 5", True),
+        ("precision mixed-fp16-sr\n0 -> X ; 300 after uniform(0, 2)\nX -> 0 ; 5", True),
+        ("precision uniform-fp16-sr\n0 -> X ; 300 after uniform(0, 2)\nX -> 0 ; 5", False),
+        ("0 -> X + Y + Z + V + W ; 300 after 1", False),
         ("0 -> X ; 300 after 1\nX => 0 ; X^2 / (1 + X)", False),
+        ("species X = 3000\nX -> Y ; 0.1 * (1 + sin(t)) after 1", False),
+        ("0 -> X ; 300 after uniform(0, 2)\nX => 0 ; 3.1 * X @bf16-sr", False),
         ("0 -> X ; 300 after 1\nwhen X >= 77: X = 0", False),
         ("0 -> X ; 300 after 1\nX -> (poisson(2)) Y ; 1", False),
     ],
 )
 def test_products_that_are_added_together_arrive_as_they_would_one_by_one(text, are_simple):
-    compiled = kernel(text, method="sparse")
+    compiled = rxnc.compile(parse(text), method="sparse")
     assert compiled._engine.compiled.program.driver.stepper.arrivals.are_simple == are_simple
     result = compiled.simulate(20, 3, 6, seed=1)
     for trajectory in range(3):
@@ -178,6 +186,20 @@ def test_an_exponential_delay_is_one_more_reaction(method):
     law = rxnc.exact(parse(common + "0 => H ; 9 / (1 + X)\nH -> X ; 2"), 4).distribution("X")
     compiled = kernel(common + "0 => X ; 9 * w / (1 + X) after exponential(2)", method=method)
     check(ends(compiled, "X", 4), follows(law))
+
+
+@exact_methods
+@pytest.mark.parametrize("precision", ["fp64", "fp32", "uniform-fp16-sr"])
+@pytest.mark.parametrize("loss", ["X -> 0 ; 2", "X -> 0 ; 2 + 2 * sin(3 * t)"])
+def test_arrivals_between_trials_leave_the_rates_right(method, precision, loss):
+    """Each molecule is on its own, so the count is Poisson. Some arrivals move a bound, and most do not."""
+    compiled = kernel(f"param w = 1\n0 -> X ; 100 * w after uniform(0, 2)\n{loss}", precision, method)
+
+    def still_there(arrived):
+        swing = 2 / 3 * (np.cos(3 * arrived) - np.cos(9)) if "sin" in loss else 0
+        return 100 * min(arrived / 2, 1) * np.exp(-2 * (3 - arrived) - swing)
+
+    check(ends(compiled, "X", 3, 4000), follows(stats.poisson(integrate.quad(still_there, 0, 3, points=[2])[0])), 1.03)
 
 
 @exact_methods

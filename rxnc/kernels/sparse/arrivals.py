@@ -15,22 +15,22 @@ from rxnc.kernels.records import Indices, Reals, Record, inlined
 from rxnc.kernels.sparse.bounds import Bounds
 from rxnc.kernels.stores import DUE, SMALLEST, SOURCE
 from rxnc.kernels.waiting import drop_first
-from rxnc.numerics.values import I64, Value, traced
+from rxnc.numerics.values import I64, Operand, Value, traced
 from rxnc.numerics.vectors import from_lanes, in_lanes, lane_bits, shuffled, smaller, where
 
+MOST_PRODUCTS = 4
 _TOGETHER = 4
 _MOST_TRIALS = 2.5  # for each arrival; with more, the CPU is mostly right to guess that there is none
-# An arrival that is taken alone works out the trial's time again. Within this factor of the present, it cannot differ.
-_NEAR = 1.125
 _NEITHER, _RUN, _LINE = range(3)
 
 
 class Arrivals(Record):
     bounds: Bounds
     effects: Effects
-    are_simple: bool  # each adds a fixed amount to one species, and no law or trigger need hear of it
+    are_simple: bool  # each adds fixed amounts to a few species, and no law, trigger or rounded clock need hear of it
 
-    # By reaction, if so.
+    # If so, for each reaction.
+    products: int
     species: Indices
     amount: Reals
 
@@ -53,40 +53,79 @@ def choose_store(arrivals: Arrivals, total: float) -> None:
 
 
 @inlined
-def add_together(arrivals: Arrivals, time: float, later: float) -> None:
+def add_together(arrivals: Arrivals, later: float) -> None:
     """Some of those that are due before a trial, or all."""
     if arrivals.store == _NEITHER:
         return
     lanes, queue = arrivals.effects.lanes, arrivals.effects.waiting
     stores, other = (queue.calendar.run, queue.line) if arrivals.store == _RUN else (queue.line, queue.calendar.run)
     until = smaller(smaller(other.earliest[0], queue.calendar.heap.earliest[0]), later)
-    if not (later < smaller(next_other_due(lanes, 0), _NEAR * time) and lanes.firings[0] < lanes.allowed[0]):
+    if not (later < next_other_due(lanes, 0) and lanes.firings[0] < lanes.allowed[0]):
         return
     if stores.first[0] + _TOGETHER >= stores.end[0]:
         return
     entries = reals_at(stores.address[0] + 8 * SMALLEST * stores.first[0])
-    due, were_added = _add_due(arrivals, entries, until)
-    if were_added:
+    due = _count_due(entries, until)
+    if _adds_alike(arrivals, entries, due) if _are_alike(entries) else _adds_each(arrivals, entries, until):
         drop_first(queue, stores, 0, due)
         expect(arrivals.effects, 0)
 
 
+@inlined
+def _adds_alike(arrivals: Arrivals, entries: Reals, due: int) -> bool:
+    """So many of one reaction's, unless a count would leave its span or need the driver."""
+    counts, first = arrivals.effects.lanes.counts, reaction_of(entries[SOURCE]) * arrivals.products
+    for n in range(first, first + arrivals.products):
+        species = arrivals.species[n]
+        after = counts[species] + due * arrivals.amount[n]
+        if after > smaller(arrivals.bounds.high[species], arrivals.effects.changes.reserved):
+            for added in range(first, n):
+                counts[arrivals.species[added]] -= due * arrivals.amount[added]
+            return False
+        counts[species] = after
+    return True
+
+
+@inlined
+def _adds_each(arrivals: Arrivals, entries: Reals, until: float) -> bool:
+    """The same for entries of any reactions."""
+    for product in range(arrivals.products):
+        if not _adds_product(arrivals, entries, until, product, 1.0):
+            for added in range(product):
+                _adds_product(arrivals, entries, until, added, -1.0)
+            return False
+    return True
+
+
 @traced
-def _add_due(arrivals: View, entries: Rows, until: Value) -> tuple[Value, Value]:
-    """How many are due, and whether it added them: not if a count would leave its span, or need the driver."""
+def _count_due(entries: Rows, until: Value) -> Value:
+    return lane_bits(_fields(entries, DUE) < until).intrinsic("ctpop")
+
+
+@traced
+def _are_alike(entries: Rows) -> Value:
+    return lane_bits(_fields(entries, SOURCE) != entries[SOURCE]) == 0
+
+
+@traced
+def _adds_product(arrivals: View, entries: Rows, until: Value, product: Value, sign: Operand) -> Value:
     own, effects = arrays(arrivals), linked(arrivals, "effects")
     counts, high = arrays(linked(effects, "lanes")).counts, arrays(linked(arrivals, "bounds")).high
-    floats = _TOGETHER * SMALLEST
-    is_due = shuffled(in_vectors(entries, floats)[0], range(DUE, floats, SMALLEST)) < until
-    reactions = [reaction_of(entries[at]) for at in range(SOURCE, floats, SMALLEST)]
-    species = [own.species[reaction].to(I64) for reaction in reactions]
-    added = _with_earlier(where(is_due, _items(own.amount, reactions), 0.0), from_lanes(species))
-    after = _items(counts, species) + added
+    reactions = [reaction_of(entries[n * SMALLEST + SOURCE]) for n in range(_TOGETHER)]
+    places = [reaction * number_in(arrivals, "products") + product for reaction in reactions]
+    species = [own.species[place].to(I64) for place in places]
+    amounts = where(_fields(entries, DUE) < until, _items(own.amount, places), 0.0)
+    after = _items(counts, species) + _with_earlier(amounts, from_lanes(species)) * sign
     fit = lane_bits(after > smaller(_items(high, species), number_in(linked(effects, "changes"), "reserved"))) == 0
     with fit.builder.if_then(fit.llvm):
         for each, count in zip(species, in_lanes(after), strict=True):
             counts[each] = count
-    return lane_bits(is_due).intrinsic("ctpop"), fit
+    return fit
+
+
+def _fields(entries: Rows, field: int) -> Value:
+    floats = _TOGETHER * SMALLEST
+    return shuffled(in_vectors(entries, floats)[0], range(field, floats, SMALLEST))
 
 
 def _items(array: Rows, indices: Sequence[Value]) -> Value:

@@ -1,23 +1,24 @@
-"""The sparse stepper for a network with delays, if its trials are neither thinned nor rounded.
+"""The sparse stepper for a network with delays.
 
-Such a trial can outlast an arrival, where that of `kernels.sparse.stepper` must be drawn again.
+A trial outlasts the arrivals before it, and only then has its outcome. If one of them changes the bounds, the trial is
+dropped instead, which is exact because waits have no memory.
 """
 
 from __future__ import annotations
 
-from math import inf
+from math import inf, nan
 
-from rxnc.kernels.clock import advance, propose
+from rxnc.kernels.clock import propose
 from rxnc.kernels.effects import expect, source_of
 from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Indices, inlined, jit
 from rxnc.kernels.sparse.arrivals import Arrivals, add_together, choose_store
 from rxnc.kernels.sparse.moves import NONE, arrive, fire_without_moves, has_moves, make_moves, may_arrive, moves_nothing
-from rxnc.kernels.sparse.stepper import Sparse, catch_up, culprit_of, outcome
-from rxnc.kernels.sparse.tree import LARGEST, total_weight
-from rxnc.kernels.sparse.trials import next_trial
+from rxnc.kernels.sparse.stepper import Sparse, begin_trial, catch_up, end_trial, has_failed, has_window, may_fire
+from rxnc.kernels.sparse.tree import total_weight
 from rxnc.kernels.stocks import next_in_stock, use_up
 from rxnc.kernels.waiting import pushes_quickly
+from rxnc.numerics.vectors import smaller
 
 
 class Delayed(Sparse):
@@ -27,35 +28,76 @@ class Delayed(Sparse):
     row: Indices
     stock: Indices
 
+    # Of a trial that waits while the driver takes an arrival: when that is due, and when the trial falls.
+    resumes_at: float = nan
+    arrival: float = 0.0
+
 
 @jit
 def step_delayed(sparse: Delayed, budget: int, _: int) -> int:
-    tables, trials, lanes = sparse.tables, sparse.trials, sparse.tables.lanes
+    tables, lanes = sparse.tables, sparse.tables.lanes
     catch_up(sparse)
+    resumes, sparse.resumes_at = _resumes(sparse), nan
     for step in range(budget):
-        time, total = lanes.time[0], total_weight(sparse.bounds.tree)
-        trial = next_trial(trials, total)
-        if not 0 <= total <= LARGEST:
-            propose(lanes, time, culprit_of(tables, sparse.bounds), total)
-            return step + 1
+        time = lanes.time[0]
+        if resumes:
+            trial, arrival, total = sparse.trials.taken - 1, sparse.arrival, total_weight(sparse.bounds.tree)
+            resumes = False
+        elif has_window(sparse, time):
+            trial, arrival, total = begin_trial(sparse, time)
+            if has_failed(sparse, total):
+                return step + 1
+        else:
+            continue
 
-        later = time + trials.exponential[trial] / abs(total)
-        add_together(sparse.arrivals, time, later)
-        if lanes.arrival_due[0] < later < inf:
-            time, later = _pass_arrivals(sparse, trial, later, total)
+        until = smaller(arrival, lanes.window_end[0]) if tables.timed_laws else arrival
+        add_together(sparse.arrivals, until)
+        if lanes.arrival_due[0] < until < inf:
+            stands = _outlasts_arrivals(sparse, arrival, until)
             if lanes.held:
                 return step + 1
             choose_store(sparse.arrivals, total)
-            if trials.taken == trial:
+            if not stands:
                 continue
+            time = lanes.time[0]
 
-        fired = outcome(sparse, trial)
-        if not advance(tables, time, later, tables.reaction[fired] if fired >= 0 else NO_FIRING, total, True):
+        later, fired = end_trial(sparse, trial, time, arrival)
+        if not may_fire(sparse, fired, time, later, total):
             if not (lanes.arrival_due[0] <= later and may_arrive(sparse.moves, time) and arrive(sparse.moves)):
                 return step + 1
         elif fired >= 0 and not _fire(sparse, fired, later):
             return step + 1
     return budget
+
+
+@inlined
+def _outlasts_arrivals(sparse: Delayed, arrival: float, until: float) -> bool:
+    """Take those before a trial, while it stands. If one needs the driver, the trial waits for the next call."""
+    lanes = sparse.tables.lanes
+    while lanes.arrival_due[0] < until:
+        if not may_arrive(sparse.moves, lanes.time[0]):
+            sparse.resumes_at, sparse.arrival = lanes.arrival_due[0], arrival
+            propose(lanes, until, NO_FIRING, 1.0)
+            return False
+        if not (arrive(sparse.moves) and _stands(sparse)):
+            return False
+    return True
+
+
+@inlined
+def _resumes(sparse: Delayed) -> bool:
+    """Whether the driver has taken the arrival that a trial waited for, and has done nothing else to the lane."""
+    if sparse.tables.lanes.time[0] != sparse.resumes_at:
+        return False
+    total_weight(sparse.bounds.tree)  # so that a tree which was built anew has a new edition
+    return _stands(sparse)
+
+
+@inlined
+def _stands(sparse: Delayed) -> bool:
+    """Whether the bounds are still those under which the last trial was begun."""
+    is_in_window = not sparse.tables.timed_laws or sparse.tables.lanes.window_end[0] > -inf
+    return is_in_window and sparse.trials.edition == sparse.bounds.tree.edition
 
 
 @inlined
@@ -86,23 +128,3 @@ def _sends(sparse: Delayed, channel: int, now: float) -> bool:
     if due < lanes.arrival_due[0]:
         expect(effects, 0)
     return True
-
-
-@inlined
-def _pass_arrivals(sparse: Delayed, trial: int, later: float, total: float) -> tuple[float, float]:
-    """Take the arrivals before a trial, and return the time and the trial's own.
-
-    It has no outcome yet, and what is left of its wait is exponential again. So it is put back, to be taken anew, if an
-    arrival changes the bounds or needs the driver.
-    """
-    lanes, trials, time = sparse.tables.lanes, sparse.trials, sparse.tables.lanes.time[0]
-    while lanes.arrival_due[0] < later:
-        due = lanes.arrival_due[0]
-        left = trials.exponential[trial] = (later - due) * total
-        if not may_arrive(sparse.moves, time):
-            propose(lanes, later, NO_FIRING, total)
-        if lanes.held or not arrive(sparse.moves) or trials.edition != sparse.bounds.tree.edition:
-            trials.taken = trial
-            break
-        time, later = due, due + left / total
-    return time, later

@@ -8,16 +8,17 @@ from __future__ import annotations
 
 from math import inf
 
-from rxnc.kernels.clock import advance, on_clock, propose, total_and_wait
+from rxnc.kernels.clock import moves_alone, on_clock, propose, total_and_wait
 from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Unit, inlined, jit
 from rxnc.kernels.sparse.bounds import Bounds, after_firing, blame, left_in_share, rebuild
-from rxnc.kernels.sparse.moves import Moves, arrive, fire_and_follow, may_arrive
+from rxnc.kernels.sparse.moves import Moves, fire_and_follow
 from rxnc.kernels.sparse.seats import set_weight, weight_of
 from rxnc.kernels.sparse.tabled import Tables, law_channel, law_reaction, slot_propensity
 from rxnc.kernels.sparse.thinning import Thinning, begin_window, survives
 from rxnc.kernels.sparse.tree import LARGEST, rounded_weight, total_weight
 from rxnc.kernels.sparse.trials import NO_LEAF, Trials, begin, next_trial
+from rxnc.numerics.vectors import integer
 
 
 class Sparse(Unit):
@@ -30,34 +31,37 @@ class Sparse(Unit):
 
 @jit
 def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
-    tables, bounds, trials = sparse.tables, sparse.bounds, sparse.trials
-    lanes = tables.lanes
+    lanes = sparse.tables.lanes
     catch_up(sparse)
     for step in range(budget):
         time = lanes.time[0]
-        if tables.timed_laws and not (time < lanes.window_end[0] or begin_window(sparse.thinning, time)):
+        if not has_window(sparse, time):
             continue
-        total = total_weight(bounds.tree)
-        trial = next_trial(trials, total)
-        summed, wait = total_and_wait(tables, total, trials.exponential[trial])
-        if not 0 <= summed <= LARGEST:
-            propose(lanes, time, culprit_of(tables, bounds), summed)
+        trial, arrival, total = begin_trial(sparse, time)
+        if has_failed(sparse, total):
             return step + 1
+        later, fired = end_trial(sparse, trial, time, arrival)
+        if not may_fire(sparse, fired, time, later, total):
+            return step + 1
+        if fired >= 0 and not fire_and_follow(sparse.moves, fired):
+            return step + 1
+    return budget
 
-        arrival = time + wait
-        later = on_clock(tables, time, arrival)
-        if tables.timed_laws:
-            total = 1.0  # so that the driver takes the proposal's time, even under no bound at all
-            if not arrival <= lanes.window_end[0]:
-                later = lanes.window_end[0]
-            fired = outcome(sparse, trial) if survives(sparse.thinning, trial, arrival) else NO_FIRING
-        else:
-            fired = outcome(sparse, trial)
 
-        if not advance(tables, time, later, tables.reaction[fired] if fired >= 0 else NO_FIRING, total, True):
-            if not (lanes.arrival_due[0] <= later and may_arrive(sparse.moves, time) and arrive(sparse.moves)):
-                return step + 1
-        elif fired >= 0 and not fire_and_follow(sparse.moves, fired):
+@jit
+def step_plainly(sparse: Sparse, budget: int, _: int) -> int:
+    """The same, where the sums and the clock are in fp64 and no law reads the time. It spares a tenth."""
+    lanes, trials = sparse.tables.lanes, sparse.trials
+    catch_up(sparse)
+    for step in range(budget):
+        time, total = lanes.time[0], total_weight(sparse.bounds.tree)
+        trial = next_trial(trials, total)
+        if has_failed(sparse, total):
+            return step + 1
+        fired = _outcome(sparse, trial)
+        if not may_fire(sparse, fired, time, time + trials.exponential[trial] / abs(total), total):
+            return step + 1
+        if fired >= 0 and not fire_and_follow(sparse.moves, fired):
             return step + 1
     return budget
 
@@ -76,7 +80,55 @@ def catch_up(sparse: Sparse) -> None:
 
 
 @inlined
-def outcome(sparse: Sparse, trial: int) -> int:
+def has_window(sparse: Sparse, time: float) -> bool:
+    """Or needs none. It begins one if it must, which may take several steps."""
+    tables = sparse.tables
+    return not tables.timed_laws or time < tables.lanes.window_end[0] or begin_window(sparse.thinning, time)
+
+
+@inlined
+def begin_trial(sparse: Sparse, time: float) -> tuple[int, float, float]:
+    """The trial, when it falls, and the total as the sums hold it."""
+    total = total_weight(sparse.bounds.tree)
+    trial = next_trial(sparse.trials, total)
+    summed, wait = total_and_wait(sparse.tables, total, sparse.trials.exponential[trial])
+    return trial, time + wait, summed
+
+
+@inlined
+def has_failed(sparse: Sparse, total: float) -> bool:
+    """Whether that total is bad. Then it tells the driver."""
+    if 0 <= total <= LARGEST:
+        return False
+    propose(sparse.tables.lanes, sparse.tables.lanes.time[0], _culprit(sparse.tables, sparse.bounds), total)
+    return True
+
+
+@inlined
+def end_trial(sparse: Sparse, trial: int, time: float, arrival: float) -> tuple[float, int]:
+    """The time that it leads to, and the channel that fires then, or NO_FIRING."""
+    tables, later = sparse.tables, on_clock(sparse.tables, time, arrival)
+    if tables.timed_laws:
+        if not arrival <= tables.lanes.window_end[0]:
+            later = tables.lanes.window_end[0]
+        if not survives(sparse.thinning, trial, arrival):
+            return later, NO_FIRING
+    return later, _outcome(sparse, trial)
+
+
+@inlined
+def may_fire(sparse: Sparse, fired: int, time: float, later: float, total: float) -> bool:
+    """Move the clock; or if that needs the driver, propose the firing and return False."""
+    tables = sparse.tables
+    if moves_alone(tables, time, later, True):
+        return True
+    reaction = integer(tables.reaction[fired]) if fired >= 0 else NO_FIRING
+    propose(tables.lanes, later, reaction, 1.0 if tables.timed_laws else total)  # a window ends, even under no bound
+    return False
+
+
+@inlined
+def _outcome(sparse: Sparse, trial: int) -> int:
     """The channel that fires, if the trial is accepted."""
     tables, bounds, trials = sparse.tables, sparse.bounds, sparse.trials
     leaf, place, variate = trials.leaf[trial], trials.place[trial], trials.in_leaf[trial]
@@ -98,7 +150,7 @@ def outcome(sparse: Sparse, trial: int) -> int:
 
 
 @jit
-def culprit_of(tables: Tables, bounds: Bounds) -> int:
+def _culprit(tables: Tables, bounds: Bounds) -> int:
     """The first law that is bad, or else the largest slot."""
     for law in range(tables.laws):
         if not 0 <= weight_of(bounds.seats, tables.groups + law) < inf:
