@@ -9,25 +9,31 @@ from __future__ import annotations
 
 from math import inf, nan
 
-from rxnc.kernels.memory import ALIGNMENT, Rows, View, arrays, call, linked, prefetch, run_of
+from rxnc.kernels.memory import ALIGNMENT, Rows, View, arrays, call, in_lanes_of, linked, prefetch, run_of
 from rxnc.kernels.records import Indices, Longs, Reals, Unit, inlined, jit
-from rxnc.numerics.values import F64, Value, traced
+from rxnc.numerics.values import F64, I32, I64, Value, traced
 from rxnc.numerics.vectors import (
     bit_length,
     first_lane,
     from_lanes,
+    greatest,
+    if_any,
+    in_lanes,
     integer,
+    joined,
     lane_bits,
     larger,
     least,
     shuffled,
     smaller,
+    unless,
     where,
 )
 
 VALUE, ROW, LOWEST, HIGHEST = range(4)  # what is asked
 AT_ONCE = 16  # rows or nodes that are read in vectors, so there must be as many more after the last
 _MANY_ROWS = 64
+_FEWEST_TOGETHER = 8  # lanes
 _IN_A_LINE = ALIGNMENT // 8  # floats, in a line of the cache
 _LINES_AHEAD = 4  # that are fetched with a row, since the next questions will be of later places
 _LEAD = 4096  # rows, by which that may run ahead
@@ -99,24 +105,29 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
     return low - 1 + _count_up_to(rows, 2 * (start + low), high - low, place)
 
 
-@inlined
-def _fetch_after(inputs: Inputs, table: int, row: int) -> None:
+@traced
+def _fetch_after(inputs: View, table: Value, row: Value) -> None:
     """The lanes pass through a table at about one pace, so each goes on from where the last left off, if near."""
-    fetched = inputs.fetched[table]
-    first = larger(smaller(fetched, row + _LEAD), row) if fetched < row + 2 * _LEAD else row
-    inputs.fetched[table] = first + _LINES_AHEAD * _IN_A_LINE // 2
+    own = arrays(inputs)
+    fetched = own.fetched[table]
+    first = where(fetched < row + 2 * _LEAD, larger(smaller(fetched, row + _LEAD), row), row)
+    own.fetched[table] = first + _LINES_AHEAD * _IN_A_LINE // 2
     for line in range(1, _LINES_AHEAD + 1):
-        prefetch(inputs.rows, 2 * first + line * _IN_A_LINE)
+        prefetch(own.rows, 2 * first + line * _IN_A_LINE)
 
 
 @inlined
 def _value(inputs: Inputs, table: int, row: int, place: float) -> float:
-    """Between two rows it never turns, and never leaves their values, however it is rounded."""
     rows, at = inputs.rows, 2 * (inputs.start[table] + larger(row, 0))
-    first = rows[at + 1]
     if not inputs.linear[table] or row < 0 or at + 2 == 2 * inputs.start[table + 1]:
-        return first
-    last, share = rows[at + 3], (place - rows[at]) / (rows[at + 2] - rows[at])
+        return rows[at + 1]
+    return _between(rows[at], rows[at + 1], rows[at + 2], rows[at + 3], place)
+
+
+@traced
+def _between(start: Value, first: Value, end: Value, last: Value, place: Value) -> Value:
+    """On the line through two rows. It never turns, and never leaves their values, however it is rounded."""
+    share = (place - start) / (end - start)
     return smaller(larger(first + (last - first) * share, smaller(first, last)), larger(first, last))
 
 
@@ -173,7 +184,27 @@ def _asked(lanes: View, question: int, table: Value, first: Value, last: Value |
 
 @traced
 def table_at(lanes: View, table: Value, place: Value) -> Value:
-    return _asked(lanes, VALUE, table, place)
+    """Many lanes read even rows together. Those that this leaves out, as beyond the table's ends, ask one by one."""
+    if place.width < _FEWEST_TOGETHER:
+        return _asked(lanes, VALUE, table, place)
+    inputs, exact = in_lanes_of(linked(lanes, "inputs"), 0), place.to(F64)
+    own = in_lanes(table)[0].to(I64)  # the first lane is the first to be filled
+    is_even = arrays(inputs).rows_in_a_unit[own] > 0
+    value, left = if_any(is_even, [exact, exact], lambda: _in_even_rows(inputs, own, exact))
+    return unless(left != left, value, lambda: _asked(lanes, VALUE, table, left)).to(place.element)
+
+
+def _in_even_rows(inputs: View, table: Value, place: Value) -> tuple[Value, Value]:
+    """The values; and the places that are not in the row that was guessed, with NaN for those that are."""
+    own = arrays(inputs)
+    first_row, last_row = own.start[table], own.start[table + 1] - 1
+    even = (place - own.first_place[table]) * own.rows_in_a_unit[table]
+    guess = smaller(larger(even, 0.0), last_row - first_row - 1).to(I32)
+    _fetch_after(inputs, table, first_row + greatest(guess).to(I64))
+    pairs = joined([run_of(own.rows, 2 * (first_row + row.to(I64)), 4)[0] for row in in_lanes(guess)])
+    start, first, end, last = (shuffled(pairs, range(field, pairs.width, 4)) for field in range(4))
+    value = where(own.linear[table] != 0, _between(start, first, end, last, place), first)
+    return where(place == place, value, nan), where((start <= place) & (place < end), nan, place)
 
 
 @traced

@@ -44,6 +44,21 @@ def test_kernels_find_every_row(rows, spacing, linear):
     np.testing.assert_allclose(found, expected, 1e-12, 1e-14)
 
 
+@pytest.mark.filterwarnings("ignore:.*rounding to fp32 distorts")
+@pytest.mark.parametrize("precision", ["fp64", "fp32"])
+@pytest.mark.parametrize("linear", [False, True])
+@pytest.mark.parametrize("jitter", [0, 0.1, 0.45], ids=["even", "nearly even", "uneven"])
+def test_many_lanes_read_what_one_does(jitter, linear, precision):
+    """By a count, which meets the rows exactly, and by the time. Both pass the ends, where another table follows."""
+    random = np.random.default_rng(0)
+    places = (np.arange(30) + random.uniform(-jitter, jitter, 30)) / 7
+    f = table("f", np.column_stack([places, random.uniform(0, 50, 30)]), linear, [None])
+    reactions = "0 -> X ; 9\n0 -> A ; f(X / 7 - 1)\n0 -> B ; f(t - 0.3)\n0 -> C ; g(t)"
+    compiled = kernel(f"{show_table(f)}\ntable g = [20: 7, 30: 900]\n{reactions}", precision, "direct")
+    last = compiled.simulate(6, 40, 2, seed=1, threads=1).counts[:, -1]
+    assert last.tolist() == [compiled.path(6, seed=1, trajectory=n).counts[-1].tolist() for n in range(40)]
+
+
 @pytest.mark.parametrize("linear", [False, True])
 @pytest.mark.parametrize("spacing", ["even", "uneven"])
 def test_bounds_miss_no_row(spacing, linear):
