@@ -20,7 +20,7 @@ THRESHOLD = 0.05  # of a reaction's expected firings
 # By how many an error must stand out from the noise of the readings; stochastic roundings have long tails.
 _STANDARD_ERRORS = {False: 3, True: 4}
 _FIRINGS_IN_ALL = 0.1  # an error over the whole run must come to this many firings in the ensemble
-_FIRINGS_IN_EACH = 0.05  # and one over a part of the run, to this many in each trajectory
+FIRINGS_IN_EACH = 0.05  # and one over a part of the run, to this many in each trajectory
 _FIRINGS_BY_A_SAMPLE = 5  # in the ensemble, is enough up to the first sample, which has had no time to forget them
 _WITNESSES = 8  # readings in which a reaction can fire, when none says that it should
 _STANDSTILL = 3  # firings that are lost while one rounding lasts
@@ -93,8 +93,8 @@ def periods(schedule: Schedule, readings: Readings, size: int, reading: int, fir
     if reading == AVERAGE:  # each is a sample of its own, even of an unchanged state
         exact, frozen, state = exact[state], np.zeros_like(frozen), np.arange(len(state))
     rounded = rates[:, ROUNDED if reading == EFFECTIVE else reading]
-    least = dict.fromkeys(_PERIODS, _FIRINGS_IN_EACH) | {_PERIODS[0]: _FIRINGS_IN_ALL / size}
-    least.setdefault((0, min(round(first_sample / end, 12), 1)), min(_FIRINGS_BY_A_SAMPLE / size, _FIRINGS_IN_EACH))
+    least = dict.fromkeys(_PERIODS, FIRINGS_IN_EACH) | {_PERIODS[0]: _FIRINGS_IN_ALL / size}
+    least.setdefault((0, min(round(first_sample / end, 12), 1)), min(_FIRINGS_BY_A_SAMPLE / size, FIRINGS_IN_EACH))
     for first, last in least:
         inside = (weights * (times >= first * end) * (times <= last * end)).ravel()
         spans = np.bincount(state, inside, times.size)

@@ -15,14 +15,14 @@ _BLUR = 0.25  # of a variance; the validator's default tolerance is passed at ab
 _STANDARD_ERRORS = 4  # by which a mean must move
 _FORGOTTEN = 3  # times a count's variance
 _FEWEST = 12  # trajectories from which a variance is taken
-_REMEDY = "use a mixed mode, or 'clock = fp64'"
+REMEDY = "use a mixed mode, or 'clock = fp64'"
 
 
 def clock_warnings(audit: Audit, readings: Readings) -> list[str]:
     """The worst that was found, if anything."""
     with np.errstate(all="ignore"):
         found = [
-            (size, f"the {audit.precision.clock} clock {what}{audit.place(point)}; {_REMEDY}")
+            (size, f"the {audit.precision.clock} clock {what}{audit.place(point)}; {REMEDY}")
             for point, part in audit.ensembles(readings)
             for size, what in _Clock(audit, part).faults()
         ]

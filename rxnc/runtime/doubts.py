@@ -17,6 +17,7 @@ from rxnc.runtime.clock_audit import clock_warnings
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.plan import Keeping, Plan
 from rxnc.runtime.readings import Readings, Schedule, full_schedule, most_to_read
+from rxnc.runtime.ticks import hasty_rates
 
 STALLS = 0.01  # of the firings
 # A second look takes this share of the run. A small run gets more, within the three bounds that follow.
@@ -46,7 +47,7 @@ def doubts(
         first_sample = float(plan.times[plan.times > plan.t_start][0]) - plan.t_start
         audit = Audit(engine.network, engine.precision, engine.program.audit, schedule, size, swept, size, first_sample)
         if clock.stochastic:
-            found += clock_warnings(audit, readings)
+            found += clock_warnings(audit, readings) or hasty_rates(audit, plan, tally.firings / tally.trajectories)
         of_reactions, unsettled = audit.judged(readings)
         found += of_reactions
         if unsettled and not found:

@@ -184,6 +184,36 @@ def test_a_noisy_clock_is_reported_where_it_blurs(method, text, words):
     assert kernel(text.replace("1000", "3"), "uniform-fp16-sr", method).simulate(9, 100, seed=1).meta["warnings"] == []
 
 
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize(
+    ("text", "mean"),
+    [
+        ("0 -> A ; 1000 * (t % 1 < 0.01)", 100),
+        ("let dose = if(t >= 5 and t < 5.01, 500, 0)\nspecies G = 1\nG -> G + A ; dose", 5),
+        ("table light = [0: 300, 0.02: 0]\n0 -> A ; light(t % 2)", 30),
+    ],
+)
+def test_a_pulse_that_a_stochastic_clock_prolongs_is_reported(method, text, mean):
+    compiled = kernel(text, "uniform-bf16-sr", method)
+    assert loud(lambda: compiled.simulate(10, 100, 2, seed=1), "clock")["A"][:, -1].mean() > 1.2 * mean
+    assert "too coarse for how fast" in loud(lambda: compiled.simulate(10, 1, 2, seed=1), "clock").meta["warnings"][0]
+
+
+def test_a_pulse_is_reported_on_a_grid_and_at_the_end_of_a_sweep():
+    text = "param width = 1\n0 -> A ; 1000 * (t % 1 < width)"
+    on_a_grid = kernel(f"grid nx = 3\n{text} * x", "uniform-bf16-sr")
+    loud(lambda: on_a_grid.simulate(10, 1, 2, seed=1, params={"width": 0.01}), "too coarse")
+    swept = kernel(text, "uniform-bf16-sr")
+    loud(lambda: swept.sweep({"width": [1, 0.01]}, t_end=10, trajectories=1, points=2, seed=1), "too coarse")
+
+
+@pytest.mark.parametrize("rate", ["10 * (1 + sin(t))", "10 * exp(-9 * t)", "if(t > 2 and t < 4, 5, 0)", "t"])
+@pytest.mark.parametrize("start", [0, 3])
+def test_a_rate_that_is_slow_beside_the_ticks_raises_no_alarm(rate, start):
+    compiled = kernel(f"0 -> A ; {rate}\n0 -> B ; 30", "uniform-fp16-sr")
+    assert compiled.simulate(10, 1, 2, seed=1, t_start=start).meta["warnings"] == []
+
+
 @every_method
 @pytest.mark.parametrize("precision", ["fp32", "uniform-bf16-sr"])
 def test_the_audit_changes_no_trajectory(method, precision, monkeypatch):
