@@ -82,7 +82,7 @@ def _values(network: Network, plan: Plan, row: int, reactions: list[Reaction], t
     """What their rates read: a row's parameters, and its starting counts or 1. On a grid, those of an average voxel."""
     parameters, counts = (rows[min(row, len(rows) - 1)] for rows in (plan.parameters, plan.initial))
     amounts = counts.reshape(len(network.species), -1).mean(1).clip(1)
-    names = [each.name for each in (*network.parameters, *network.species)]
+    names = [p.name for p in network.parameters] + [s.name for s in network.species]
     values: dict[str, Numbers] = dict(zip(names, [*parameters, *amounts], strict=True))
     if network.grid:
         values |= {name: network.grid.centres()[axis].mean() for name, axis in network.positions.items()}
