@@ -65,10 +65,8 @@ class _Ticks:
 
         The firings in doubt are half of a rate's range over each tick, and fewer where most ticks have no step.
         """
-        rates, span = (
-            np.nan_to_num(at_times, posinf=0, neginf=0).clip(0).reshape(_IN_A_TICK, -1),
-            self._end - self._start,
-        )
+        rates = np.nan_to_num(at_times, posinf=0, neginf=0).clip(0).reshape(_IN_A_TICK, -1)
+        span = self._end - self._start
         steps, spans = (rates.max(0) + firings / span) * self._lengths, self._lengths * self._stride
         doubted, expected = np.minimum(steps, 0.5) * np.ptp(rates, axis=0) * spans, rates.mean(0) * spans
         for first, least in ((self._start, 0.0), (self._end - span / 4, FIRINGS_IN_EACH)):
