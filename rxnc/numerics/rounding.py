@@ -8,6 +8,7 @@ range, subnormals and overflow included, for x >= 0 and -inf.
 from __future__ import annotations
 
 import math
+from typing import cast
 
 from llvmlite import ir
 
@@ -33,6 +34,19 @@ def nearest(x: Value, bits: int) -> Value:
     unit, code = 1 << _dropped(x, bits), x.recast()
     raised = code + (unit // 2 - 1)
     return (where((code & unit) != 0, raised + 1, raised) & -unit).recast()
+
+
+@traced
+def nearest_moderate(x: Value, bits: int) -> Value:
+    """`nearest` in two instructions, for 0 or a normal x that is far from overflow, such as a count.
+
+    To take x from 2^s x rounds x at its s-th bit. Where the difference falls into the binade below, x is so near a
+    power of two that a finer rounding gives that power too. It needs over half of the bits to be dropped.
+    """
+    if not cpu.has("fma"):
+        return cast(Value, nearest(x, bits))
+    scale = 2.0 ** _dropped(x, bits)
+    return fma(x, scale, -fma(x, scale, -x))
 
 
 @traced

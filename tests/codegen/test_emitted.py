@@ -72,4 +72,4 @@ def test_it_has_the_models_names_a_line_for_each_propensity_and_one_firing(tmp_p
 
 def test_its_casts_are_in_view(tmp_path):
     source = emitted(tmp_path, TEXT, "mixed-bf16-rtn").read_text()
-    assert "a_part = nearest(k_kr * nearest(single(n_D), BF16), BF16)  # part" in source
+    assert "a_part = nearest(k_kr * nearest_moderate(single(n_D), BF16), BF16)  # part" in source

@@ -53,6 +53,14 @@ def test_a_network_that_runs_out_ends_in_its_one_last_state(method, text, end, f
 
 @every_method
 @pytest.mark.parametrize("precision", MODES)
+def test_a_propensity_of_minus_zero_never_fires(method, precision):
+    """With no A, it is 0 times -1."""
+    result = kernel("species A = 2\n2A -> D ; 9", precision, method).simulate(99, 40, 2, seed=1, max_firings=50)
+    assert (result.firings == 1).all()
+
+
+@every_method
+@pytest.mark.parametrize("precision", MODES)
 def test_mass_is_conserved(method, precision):
     result = rxnc.compile(rxnc.load("dimer"), precision, method).simulate(
         1, 100, seed=1, initial={"A": 1001}, params={"kf": 1e-4}

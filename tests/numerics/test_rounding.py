@@ -6,7 +6,16 @@ from llvmlite import ir
 from scipy import stats
 
 from rxnc.numerics.operations import absolute, copysign
-from rxnc.numerics.rounding import BF16, FP16, nearest, nearest_within, noise, stochastic, stochastic_within
+from rxnc.numerics.rounding import (
+    BF16,
+    FP16,
+    nearest,
+    nearest_moderate,
+    nearest_within,
+    noise,
+    stochastic,
+    stochastic_within,
+)
 from rxnc.numerics.values import I32, Value, traced
 from rxnc.numerics.vectors import double, single
 from tests.support import ALPHA
@@ -59,6 +68,20 @@ def assert_same_bits(a, b):
 
 
 everywhere = pytest.mark.parametrize(("form", "shape"), [(f, s) for f in TYPES for s in ("scalar", "vector")])
+
+
+@pytest.mark.parametrize("bits", [FP16, BF16])
+def test_the_short_way_to_nearest_agrees_on_every_significand(bits):
+    @numba.njit
+    def differences(values):
+        return sum([nearest_moderate(x, bits) != nearest(x, bits) for x in values])
+
+    binade = np.arange(2**23, 2**24, dtype=np.float32)
+    assert differences(np.r_[np.float32(0), np.float32(-1), binade * 2**-50, binade * 2**30]) == 0
+    ties = np.arange(2**12, 2**13, dtype=float)
+    assert (
+        differences(np.r_[0, -1, ties, np.nextafter(ties, 0), np.nextafter(ties, np.inf), 2**52 + np.arange(5000)]) == 0
+    )
 
 
 @everywhere

@@ -60,12 +60,13 @@ class Step:
             return casts.bound(self.model.intervals(self.exact[j])[1], reaction)
         return casts.propensity(reaction)
 
-    def in_sums(self, value: str, to_nearest: bool = False) -> str:
+    def in_sums(self, value: str, to_nearest: bool = False, is_moderate: bool = False) -> str:
         """`value`, rounded as the sums are."""
         role = Arithmetic(self.precision.sum.format) if to_nearest else self.precision.sum
         if not role.emulated:
             return value
-        return rounded(value, Cast(role, next(self._noise), self.model.casts.keeps_fp16_range(role)))
+        cast = Cast(role, next(self._noise), self.model.casts.keeps_fp16_range(role))
+        return rounded(value, cast, is_moderate=is_moderate)
 
 
 def counts(step: Step, slots: Slots) -> None:
@@ -113,7 +114,9 @@ def rounding_words(step: Step, slots: Slots) -> None:
 
 
 def wait(step: Step, slots: Slots, exponential: str) -> None:
-    span = step.in_sums(f"{exponential} / {'absolute(total)' if step.timed else 'total'}")
+    """A total may be -0, or -inf. Only a plain fp64 clock notices that the wait is then negative."""
+    total = "absolute(total)" if step.timed or step.precision.clock != DOUBLE else "total"
+    span = step.in_sums(f"{exponential} / {total}")
     slots.wait += [f"span = {span}", "arrival = time + double(span)" if step.narrow else "arrival = time + span"]
 
 
@@ -146,7 +149,7 @@ def rounded_clock(step: Step, slots: Slots) -> None:
         else:
             later = f"larger(time, {later})"
     slots.wait.append(f"later = {later}")
-    slots.quiet.append("(total > 0.0) & (total < inf) & (later < pause)")
+    slots.quiet.append("(absolute(total) < inf) & (later < pause)")
     slots.load += ["still = whole(lanes.still[0])", "stalls = filled(still, 0)"]
     slots.tally += [
         "stood = (later == time) & fires",

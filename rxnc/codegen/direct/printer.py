@@ -34,17 +34,23 @@ class Output(NamedTuple):
     note: str = ""
 
 
-def rounded(value: str, cast: Cast, word: str = "") -> str:
-    """Source that rounds `value`. A stochastic rounding takes this word, or else its own share of the step's."""
+def rounded(value: str, cast: Cast, word: str = "", is_moderate: bool = False) -> str:
+    """Source that rounds `value`. A stochastic rounding takes this word, or else its own share of the step's.
+
+    A value `is_moderate` if it is sure to be 0, or normal and far from overflow.
+    """
     args = [value, cast.arithmetic.format.name.upper()]
     if cast.arithmetic.stochastic:
         args.append(word or _DIRECTED.get(cast.noise) or f"noise(word, {cast.noise})")
+    elif is_moderate and not cast.ranged:
+        return f"nearest_moderate({', '.join(args)})"
     return f"{rounding.helper(cast.arithmetic, cast.ranged).name}({', '.join(args)})"
 
 
 def applied(node: Node, args: Sequence[Text]) -> Text:
     if node.cast:
-        return Text(rounded(args[0].source, node.cast))
+        value = node.args[0].args[0] if node.args[0].op == "single" else node.args[0]
+        return Text(rounded(args[0].source, node.cast, is_moderate=value.op == "count"))
     operation = OPERATIONS[node.op]
     if operation.binding in _INFIX:
         left, right = args[0].bracketed(operation.binding), args[1].bracketed(operation.binding + 1)

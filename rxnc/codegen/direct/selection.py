@@ -28,7 +28,7 @@ class Selection:
 
     def exponential(self) -> str:
         """The source of the variate for the wait."""
-        return self.step.in_sums("minus_log(u1)")
+        return self.step.in_sums("minus_log(u1)", is_moderate=True)
 
     def select(self, slots: Slots) -> None:
         slots.select.append("target = u2 * total")
