@@ -120,6 +120,9 @@ def beside_released(today: Timer, released: Timer) -> None:
         "the same in daily surges that decay": partial(
             ratio, births("50 * exp(24 * floor(t / 24) - t)"), t_end=400, trajectories=1024
         ),
+        "100 (1 + sin t) in 10 trajectories, which leave lanes idle": partial(
+            ratio, births("100 * (1 + sin(t))"), t_end=200, trajectories=10
+        ),
         "100 daily doses": partial(ratio, doses(100), t_end=100, trajectories=16),
     }
     for reactions in (60, 100, 128, 180, 200, 256, 300):
