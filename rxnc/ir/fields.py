@@ -78,10 +78,17 @@ def unchanging_values(
     network: Network, parameters: Table, exprs: Sequence[Expr], counts: Mapping[str, Numbers] | None = None
 ) -> dict[str, Numbers]:
     """`voxel_values`, with any counts that are the same everywhere, and the lets that these expressions read."""
-    values, needed = {**voxel_values(network, parameters), **(counts or {})}, _needed(network, exprs)
+    return with_lets_read(network, {**voxel_values(network, parameters), **(counts or {})}, exprs)
+
+
+def with_lets_read(
+    network: Network, known: Mapping[str, Numbers], exprs: Sequence[Expr], time: Numbers = 0.0
+) -> dict[str, Numbers]:
+    """These values, and those of the lets that the expressions read."""
+    values, needed = dict(known), _needed(network, exprs)
     for definition in network.definitions:
         if definition.name in needed:
-            values[definition.name] = evaluate(definition.value, values)
+            values[definition.name] = evaluate(definition.value, values, time)
     return values
 
 

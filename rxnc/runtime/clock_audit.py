@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from rxnc.ir.precision import Arithmetic
 from rxnc.kernels.audit import EXACT, NOT_READ
 from rxnc.runtime.audit import Audit
 from rxnc.runtime.readings import Readings
@@ -16,6 +17,11 @@ _STANDARD_ERRORS = 4  # by which a mean must move
 _FORGOTTEN = 3  # times a count's variance
 _FEWEST = 12  # trajectories from which a variance is taken
 REMEDY = "use a mixed mode, or 'clock = fp64'"
+
+
+def tick_at(times: ArrayLike, clock: Arithmetic) -> NDArray[np.float64]:
+    """How long the clock's ticks are by then."""
+    return np.asarray(np.ldexp(1.0, np.frexp(times)[1] - 1 - clock.format.stored_bits))
 
 
 def clock_warnings(audit: Audit, readings: Readings) -> list[str]:
@@ -36,7 +42,7 @@ class _Clock:
         self._times = schedule.times[rows]
         totals = np.take_along_axis(readings.totals, readings.source.clip(0), axis=1)
         stepping = (readings.source != NOT_READ) & (totals > 0) & (totals < np.inf)
-        tick = np.ldexp(1.0, np.frexp(self._times)[1] - 1 - audit.precision.clock.format.stored_bits)
+        tick = tick_at(self._times, audit.precision.clock)
         half = (totals * tick / 2).clip(1e-3)  # of the steps in a tick
         # The variance that rounding exponential waits to ticks adds to the time, in each reading's stratum.
         self._noise = np.where(stepping, schedule.weights[rows] * tick * (1 / np.tanh(half) - 1 / half), 0)

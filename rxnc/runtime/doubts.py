@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -13,7 +12,7 @@ from rxnc.formats.notes import NET_LAW, Notes
 from rxnc.ir.precision import DOUBLE, Arithmetic
 from rxnc.results.batch import Tally
 from rxnc.runtime.audit import THRESHOLD, Audit
-from rxnc.runtime.clock_audit import clock_warnings
+from rxnc.runtime.clock_audit import REMEDY, clock_warnings, tick_at
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.plan import Keeping, Plan
 from rxnc.runtime.readings import Readings, Schedule, full_schedule, most_to_read
@@ -60,12 +59,10 @@ def doubts(
 def _late_start(plan: Plan, clock: Arithmetic) -> list[str]:
     """A clock's ticks grow with the time, so a short run that starts late may have few of them."""
     span = plan.times[-1] - plan.t_start
-    tick = math.ldexp(1, math.frexp(plan.times[-1])[1] - 1 - clock.format.stored_bits)
+    tick = float(tick_at(plan.times[-1], clock))
     if not 0 < THRESHOLD * span < tick:
         return []
-    return [
-        f"the {clock} clock has ticks of {tick:.3g} here, in a run of {span:.3g}; use a mixed mode, or 'clock = fp64'"
-    ]
+    return [f"the {clock} clock has ticks of {tick:.3g} here, in a run of {span:.3g}; {REMEDY}"]
 
 
 def _fired_backwards(engine: Engine, tally: Tally) -> list[str]:

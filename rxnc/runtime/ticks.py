@@ -12,13 +12,13 @@ from collections import ChainMap
 import numpy as np
 
 from rxnc.errors import located
-from rxnc.ir import Network, Reaction
-from rxnc.ir.evaluate import evaluate, propensity
-from rxnc.ir.expr import names_read
+from rxnc.ir import Arithmetic, Network, Reaction
+from rxnc.ir.evaluate import propensity
+from rxnc.ir.fields import with_lets_read
 from rxnc.ir.operations import Numbers
 from rxnc.language.printing import show_reaction
 from rxnc.runtime.audit import FIRINGS_IN_EACH, Audit
-from rxnc.runtime.clock_audit import REMEDY
+from rxnc.runtime.clock_audit import REMEDY, tick_at
 from rxnc.runtime.plan import Plan
 
 _DOUBTED = 0.1  # of a reaction's firings; a pulse then gains about half as many
@@ -34,7 +34,7 @@ def hasty_rates(audit: Audit, plan: Plan, firings: float) -> list[str]:
     if not driven:
         return []
     reactions = [audit.network.reactions[j] for j in driven[:: 1 + len(driven) // _MOST_REACTIONS]]
-    ticks = _Ticks(plan, audit.precision.clock.format.stored_bits, _MOST_TICKS // len(reactions))
+    ticks = _Ticks(plan, audit.precision.clock, _MOST_TICKS // len(reactions))
     for row in sorted({0, max(len(plan.parameters), len(plan.initial)) - 1}):
         values = _values(audit.network, plan, row, reactions, ticks.times)
         for reaction in reactions:
@@ -48,10 +48,11 @@ def hasty_rates(audit: Audit, plan: Plan, firings: float) -> list[str]:
 class _Ticks:
     """Those of a run, or about `most` of them that are evenly spread, and a few times in each."""
 
-    def __init__(self, plan: Plan, bits: int, most: int) -> None:
+    def __init__(self, plan: Plan, clock: Arithmetic, most: int) -> None:
         self._start, self._end = plan.t_start, float(plan.times[-1])
-        lengths = np.ldexp(1.0, math.frexp(self._end)[1] - bits - np.arange(_OCTAVES, 0, -1)).repeat(1 << bits)
-        starts = lengths * np.tile(np.arange(1 << bits, 2 << bits), _OCTAVES)
+        in_an_octave = 1 << clock.format.stored_bits
+        lengths = np.ldexp(tick_at(self._end, clock), np.arange(1 - _OCTAVES, 1)).repeat(in_an_octave)
+        starts = lengths * np.tile(np.arange(in_an_octave, 2 * in_an_octave), _OCTAVES)
         inside = np.flatnonzero((starts >= self._start) & (starts + lengths <= self._end))
         self._stride = 1 + len(inside) // most
         self._starts, self._lengths = starts[inside[:: self._stride]], lengths[inside[:: self._stride]]
@@ -84,12 +85,7 @@ def _values(network: Network, plan: Plan, row: int, reactions: list[Reaction], t
     values: dict[str, Numbers] = dict(zip(names, [*parameters, *amounts], strict=True))
     if network.grid:
         values |= {name: network.grid.centres()[axis].mean() for name, axis in network.positions.items()}
-    lets = {let.name: let.value for let in network.definitions}
-    read = {name for reaction in reactions for name in names_read(reaction.rate, lets)}
-    for name, formula in lets.items():
-        if name in read:
-            values[name] = evaluate(formula, values, times)
-    return values
+    return with_lets_read(network, values, [reaction.rate for reaction in reactions], times)
 
 
 def _worded(audit: Audit, reaction: Reaction, tick: float) -> str:

@@ -138,6 +138,7 @@ def test_it_changes_nothing_whether_the_driver_takes_the_effects(method, precisi
         ("species X[0..19] = 30\nX[i] -> X[mod(i + 1, 20)] ; 1 after exponential(1) for i in 0..19", True),
         ("0 -> X ; 300 after normal(0, 1, 2, 3)\nX -> Y ; 1 after max(0, 1 - Y / 50)", True),  # not from a stock
         ("0 -> X ; 300.7 after 1 @bf16-sr", False),
+        ("0 -> X + Y ; 300 after 1\nX -> 0 ; 5", True),
         ("0 -> X + Y ; 300 after 1\nY -> 0 ; 5", True),
         ("0 -> X + 2Y ; 200 after uniform(0, 2)\n0 -> Y + Z + W ; 200 after uniform(0, 2)\nY + W -> 0 ; 0.1", True),
         ("0 -> X ; 300 * (1 + sin(t)) after uniform(0, 2)\nX -> 0 ; 5", True),
