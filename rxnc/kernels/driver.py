@@ -17,11 +17,10 @@ from rxnc.kernels.grid import space
 from rxnc.kernels.interpreter import OBSERVE, PREPARE, Interpreter
 from rxnc.kernels.job import Job, Trace
 from rxnc.kernels.lanes import NO_FIRING, UNDECIDED, Changes, Lanes, set_pause
-from rxnc.kernels.memory import call, store_stream, take_ticket
+from rxnc.kernels.memory import call, seed_streams, take_ticket
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Unit, inlined, jit, outlined
-from rxnc.numerics.random import STREAM_WORDS, seeded
 from rxnc.numerics.stepping import above
-from rxnc.numerics.vectors import first_lane, integer, larger, smaller
+from rxnc.numerics.vectors import first_lane, integer, lane_count, larger, smaller
 from rxnc.status import RUNNING, STALL_LIMIT, STOPPED, Status
 
 BEGIN, INTERRUPT, END, STOP = range(4)  # what it asks of `kernels.interruptions`
@@ -82,11 +81,10 @@ def drive(driver: Driver, budget: int, few: int) -> int:
     """Take about `budget` steps, or fewer if only `few` lanes are left. Returns how many are still running."""
     if not driver.started:
         driver.started = True
-        for lane in range(driver.lanes.width):
-            _refill(driver, lane)
+        _refill(driver, (2 << (driver.lanes.width - 1)) - 1)  # no shift can be by 64
     while driver.running > few and budget > 0:
         budget -= call(driver.stepper, budget, 0)
-        held = driver.lanes.held
+        held, ended = driver.lanes.held, 0
         if driver.hurry.entry:
             held = call(driver.hurry, held, 0)
             budget -= driver.effort
@@ -99,17 +97,27 @@ def drive(driver: Driver, budget: int, few: int) -> int:
                 release_lane(driver, lane)
             else:
                 _finish(driver, lane, status)
-                _refill(driver, lane)
+                ended |= 1 << lane
             budget -= driver.effort
+        if ended:
+            _refill(driver, ended)
     return driver.running
 
 
 @outlined
-def _refill(driver: Driver, lane: int) -> None:
+def _refill(driver: Driver, empty: int) -> None:
+    """These lanes, one bit for each. They take their tickets together, since the threads contend for the counter."""
+    job, seed = driver.job, driver.job.seed
+    trajectory = job.first + take_ticket(job.ticket, lane_count(empty))
+    while empty and trajectory < job.last:
+        _begin(driver, first_lane(empty), trajectory, seed)
+        empty &= empty - 1
+        trajectory += 1
+
+
+@inlined
+def _begin(driver: Driver, lane: int, trajectory: int, seed: int) -> None:
     job, lanes = driver.job, driver.lanes
-    trajectory = job.first + take_ticket(job.ticket)
-    if trajectory >= job.last:
-        return
     driver.running += 1
     driver.sample[lane], driver.safe_until[lane] = 0, 0.0
     lanes.live[lane], lanes.trajectory[lane], lanes.time[lane] = 1.0, trajectory, job.start_time
@@ -119,8 +127,7 @@ def _refill(driver: Driver, lane: int) -> None:
     lanes.event_due[lane] = lanes.arrival_due[lane] = driver.auditor.due[lane] = inf
     lanes.fault[lane] = 0
     lanes.fresh[lane] = lanes.jumped = True
-    for row in range(0, STREAM_WORDS, 4):
-        store_stream(lanes.streams, row * lanes.width + lane, seeded(job.seed, trajectory, row), lanes.width)
+    seed_streams(lanes.streams, lane, lanes.width, seed, trajectory)
     row = (trajectory // job.repeats if job.repeats > 1 else trajectory) - job.first_row
     _take_values(driver, lane, row)
     if driver.space.entry:

@@ -22,6 +22,7 @@ from rxnc.numerics.vectors import (
     integer,
     joined,
     lane_bits,
+    lane_count,
     larger,
     least,
     shuffled,
@@ -160,7 +161,7 @@ def _greatest_of(tree: Rows, first: Value, count: Value, sign: Value) -> Value:
 @traced
 def _count_up_to(rows: Rows, first: Value, count: Value, place: Value) -> Value:
     """How many of so many rows are not beyond the place."""
-    return lane_bits(_are_first(count) & (_first_of_pairs(rows, first) <= place)).intrinsic("ctpop")
+    return lane_count(lane_bits(_are_first(count) & (_first_of_pairs(rows, first) <= place)))
 
 
 def _first_of_pairs(items: Rows, first: Value) -> Value:

@@ -9,9 +9,9 @@ from llvmlite import ir
 
 from rxnc.kernels.records import Array, Record, layout
 from rxnc.numerics.cpu import vector_bits
-from rxnc.numerics.random import Stream
+from rxnc.numerics.random import DETAIL, FIRING, ROUNDING, Stream, seeded
 from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, traced
-from rxnc.numerics.vectors import lane_bits, where
+from rxnc.numerics.vectors import lane_bits, lane_count, where
 
 _BYTE = ir.IntType(8)
 POINTER = ir.PointerType(_BYTE)
@@ -198,6 +198,13 @@ def store_stream(words: Rows, first: Value | int, stream: Stream, stride: Value 
 
 
 @traced
+def seed_streams(words: Rows, lane: Value, width: Value, seed: Value, trajectory: Value) -> None:
+    """All of a lane's. With no loop in the machine code, they share what their starts have in common."""
+    for row in (FIRING, DETAIL, ROUNDING):
+        store_stream(words, width * row + lane, seeded(seed, trajectory, row), width)
+
+
+@traced
 def in_vectors(array: Rows, width: int) -> Rows:
     """The same memory, with this many of its items in each."""
     return Rows(array.builder, array.pointer, array.row, width)
@@ -224,7 +231,7 @@ def count_up_to(array: Rows, first: Value, items: int, limit: Value) -> Value:
 
 
 def _set_lanes(masks: list[Value]) -> Value:
-    first, *rest = (lane_bits(mask).intrinsic("ctpop") for mask in masks)
+    first, *rest = (lane_count(lane_bits(mask)) for mask in masks)
     return sum(rest, first)
 
 

@@ -76,6 +76,12 @@ def first_lane(bits: Value) -> Value:
 
 
 @traced
+def lane_count(bits: Value) -> Value:
+    """Of those that `lane_bits` marked."""
+    return bits.intrinsic("ctpop")
+
+
+@traced
 def bit_length(x: Value) -> Value:
     """Of a whole number below 2^53 that is not negative, from its exponent as a float."""
     return larger((x.to(F64).recast() >> 52) - 1022, 0)

@@ -16,7 +16,7 @@ from rxnc.kernels.memory import Rows, View, arrays, in_vectors, number_in, viewe
 from rxnc.kernels.records import Flags, Reals, Record, inlined, jit
 from rxnc.kernels.sparse.tree import Tree, forget_sums, rounded_weight, set_leaf
 from rxnc.numerics.values import F32, F64, I16, I32, Value, traced
-from rxnc.numerics.vectors import cases, lane_bits, prefix_sums, sum_of_lanes, where
+from rxnc.numerics.vectors import cases, lane_bits, lane_count, prefix_sums, sum_of_lanes, where
 
 TILE_BITS = 4
 TILE = 1 << TILE_BITS  # voxels
@@ -83,7 +83,7 @@ def _sum_of_tile(tiles: View, tile: Value) -> Value:
 @traced
 def _place_in_tile(tiles: View, tile: Value, target: Value) -> Value:
     """Of the first voxel whose running sum is above the target; or TILE."""
-    return lane_bits(prefix_sums(_of_tile(tiles, tile)) <= target).intrinsic("ctpop")
+    return lane_count(lane_bits(prefix_sums(_of_tile(tiles, tile)) <= target))
 
 
 @inlined

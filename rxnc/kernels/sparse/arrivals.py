@@ -16,7 +16,7 @@ from rxnc.kernels.sparse.bounds import Bounds
 from rxnc.kernels.stores import DUE, SMALLEST, SOURCE
 from rxnc.kernels.waiting import drop_first
 from rxnc.numerics.values import I64, Operand, Value, traced
-from rxnc.numerics.vectors import from_lanes, in_lanes, lane_bits, shuffled, smaller, where
+from rxnc.numerics.vectors import from_lanes, in_lanes, lane_bits, lane_count, shuffled, smaller, where
 
 MOST_PRODUCTS = 4
 _TOGETHER = 4
@@ -99,7 +99,7 @@ def _adds_each(arrivals: Arrivals, entries: Reals, until: float) -> bool:
 
 @traced
 def _count_due(entries: Rows, until: Value) -> Value:
-    return lane_bits(_fields(entries, DUE) < until).intrinsic("ctpop")
+    return lane_count(lane_bits(_fields(entries, DUE) < until))
 
 
 @traced
