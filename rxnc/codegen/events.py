@@ -122,5 +122,6 @@ def _flags(event: Event) -> int:
         schedule.VALUES_AT_TRIGGER: event.values_at_trigger,
         schedule.STOPS: event.stops,
         schedule.RANKED: event.priority is not None,
+        schedule.DELAYED: event.delay is not None,
     }
     return sum(flag for flag, chosen in options.items() if chosen)

@@ -233,7 +233,7 @@ def _attend(driver: Driver, lane: int) -> int:
     elif reaction == UNDECIDED:
         reaction = call(driver.decide, lane, 0)
 
-    if driver.interruptions.entry:
+    if driver.interruptions.entry and _may_be_interrupted(driver, lane, smaller(later, end)):
         lanes.later[lane] = smaller(later, end)
         outcome = call(driver.interruptions, INTERRUPT, lane)
         if outcome != UNINTERRUPTED:
@@ -252,6 +252,11 @@ def _attend(driver: Driver, lane: int) -> int:
     if status == RUNNING and fires_first and take_samples(driver, lane, above(later), inf):
         return _OK
     return status
+
+
+@inlined
+def _may_be_interrupted(driver: Driver, lane: int, until: float) -> bool:
+    return driver.events.searches or smaller(driver.lanes.event_due[lane], driver.lanes.arrival_due[lane]) <= until
 
 
 @jit

@@ -13,6 +13,7 @@ from rxnc.kernels.lanes import Lanes, as_count, draw_in_lane
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Flags, Indices, Reals, Unit, inlined, jit, outlined
 from rxnc.kernels.schedule import (
+    DELAYED,
     PERSISTENT,
     RANKED,
     STOPS,
@@ -112,13 +113,22 @@ def _begin(events: Events, lane: int) -> None:
         lanes.time[lane] = machine.now = carry.stopped_at[row]
     if events.flow.entry:
         call(events.flow, segments.BEGIN, lane)
-    call(machine, LEVELS, lane)
+    if events.watched_count:
+        call(machine, LEVELS, lane)
     for n in range(events.watched_count):
         before = level_before(events.schedule, lane, row, events.watched[n])
         lanes.levels[n * lanes.width + lane] = machine.values[n] if before == AS_IT_IS else before
     fill_schedule(events.schedule, lane, row)
     at_once = events.flow.entry or events.foregone[lane] != RUNNING
     lanes.event_due[lane] = machine.now if at_once else _next_due(events, lane)
+
+
+@inlined
+def end_events(events: Events, lane: int, time: float) -> None:
+    """Hand on what a later run needs, and free the queue."""
+    if events.carry.final_count or events.waiting.entry:
+        events.until = time
+        call(events, END, lane)
 
 
 @outlined
@@ -138,19 +148,22 @@ def _next_due(events: Events, lane: int) -> float:
     return smaller(next_time(events.schedule, lane), events.waiting.due[lane])
 
 
+@inlined
+def look_ahead(events: Events, lane: int, until: float) -> int:
+    """Set `due` to the first float up to `until` at which a trigger changes or an event is due, or inf."""
+    due = events.lanes.event_due[lane]
+    events.due = due if due <= until else inf
+    events.until, events.effort = smaller(until, due), 1
+    return call(events, SEARCH, lane) if events.searches else RUNNING
+
+
 @jit
 def _search(events: Events, lane: int) -> int:
-    """Set `due` to the first float up to `until` at which a trigger changes or an event is due, or inf.
-
-    The search walks the floats in order, with a stride that doubles over spans that are proved quiet.
-    """
+    """It walks the floats in order, with a stride that doubles over spans that are proved quiet."""
     lanes, machine = events.lanes, events.interpreter
-    due = lanes.event_due[lane]
-    low, high = recast(abs(lanes.time[lane])), recast(abs(smaller(events.until, due)))
-    events.due = due if due <= events.until else inf
-    events.effort, stride = 1, 0
+    low, high, stride = recast(abs(lanes.time[lane])), recast(abs(events.until)), 0
     for attempt in range(_LONGEST_SEARCH):
-        if low > high or not events.searches:
+        if low > high:
             return RUNNING
         events.effort += 1
         stride = smaller(stride, high - low)
@@ -284,7 +297,7 @@ def _enqueue_scheduled(events: Events, lane: int, before: int) -> int:
 @jit
 def _enqueue(events: Events, lane: int, event: int) -> int:
     events.culprit, now = event, events.lanes.time[lane]
-    delay = _run(events, lane, event, DELAY)
+    delay = _run(events, lane, event, DELAY) if events.flags[event] & DELAYED else 0.0
     if was_refused(events.interpreter.draws):
         return _BAD_DRAW
     if not delay >= 0:

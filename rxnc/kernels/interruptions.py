@@ -22,9 +22,11 @@ def interrupt(unit: Interruptions, request: int, lane: int) -> int:
     driver, job = unit.driver, unit.driver.job
     if request == INTERRUPT:
         return _before_proposal(driver, lane)
-    if driver.events.entry:
-        driver.events.until = driver.lanes.time[lane] if request == STOP else job.times[job.samples - 1]
-        call(driver.events, events.BEGIN if request == BEGIN else events.END, lane)
+    if driver.events.entry and request == BEGIN:
+        call(driver.events, events.BEGIN, lane)
+    elif driver.events.entry:
+        ended_at = driver.lanes.time[lane] if request == STOP else job.times[job.samples - 1]
+        events.end_events(driver.events, lane, ended_at)
     if driver.effects.entry:
         call(driver.effects, effects.BEGIN if request == BEGIN else effects.END, lane)
     return RUNNING
@@ -37,8 +39,7 @@ def _before_proposal(driver: Driver, lane: int) -> int:
     if lanes.fault[lane]:
         return UNINTERRUPTED
     if driver.events.entry:
-        driver.events.until = smaller(lanes.later[lane], lanes.arrival_due[lane])
-        trouble = call(driver.events, events.SEARCH, lane)
+        trouble = events.look_ahead(driver.events, lane, smaller(lanes.later[lane], lanes.arrival_due[lane]))
         driver.effort = driver.events.effort
         if trouble != RUNNING:
             return trouble

@@ -15,7 +15,7 @@ from rxnc.numerics.operations import floor, instant
 from rxnc.numerics.stepping import above
 
 # An event's flags.
-AT_START, PERSISTENT, VALUES_AT_TRIGGER, STOPS, RANKED, PERIODIC, STRICT = (1 << bit for bit in range(7))
+AT_START, PERSISTENT, VALUES_AT_TRIGGER, STOPS, RANKED, DELAYED, PERIODIC, STRICT = (1 << bit for bit in range(8))
 
 
 class Schedule(Record):

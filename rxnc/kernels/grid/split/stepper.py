@@ -69,8 +69,7 @@ def _step(split: Split) -> bool:
     lanes, triggers = split.team.lanes, split.events
     time, end, span = lanes.time[0], lanes.horizon[0], next_span(split.pace)
     if triggers.searches:
-        triggers.until = smaller(time + span, end)
-        status = call(triggers, events.SEARCH, 0)
+        status = events.look_ahead(triggers, 0, smaller(time + span, end))
         lanes.fault[0], end = 0 if status == RUNNING else status, smaller(end, triggers.due)
     if lanes.fault[0] or end <= time:
         return False
