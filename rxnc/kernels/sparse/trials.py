@@ -35,6 +35,7 @@ class Trials(Record):
     leaf: Indices = Indices.per_lane(_BATCH)
     place: Indices = Indices.per_lane(_BATCH)  # of the slot, if the leaf is a group
 
+    size: int = 0  # of the next batch, which fills the ends of those arrays; a short trajectory needs few
     taken: int = 0
     located: int = 0  # the trials before this one have their leaves,
     edition: int = 0  # in this edition of the tree
@@ -45,6 +46,7 @@ class Trials(Record):
 def begin(trials: Trials, trajectory: int) -> None:
     seed_side_by_side(trials.streams, 0, trials.job.seed, trajectory, FIRST_ROW)
     trials.taken = trials.located = _BATCH
+    trials.size = SIDE_BY_SIDE
 
 
 @inlined
@@ -76,7 +78,8 @@ def _locate(trials: Trials, total: float) -> None:
 def _draw_batch(trials: Trials) -> None:
     words = in_vectors(trials.streams, SIDE_BY_SIDE)
     leading, further = load_stream(words, 0), load_stream(words, STREAM)
-    for row in range(_BATCH // SIDE_BY_SIDE):
+    trials.taken, trials.size = _BATCH - trials.size, smaller(2 * trials.size, _BATCH)
+    for row in range(trials.taken // SIDE_BY_SIDE, _BATCH // SIDE_BY_SIDE):
         variates, leading, further = uniform64(leading, further)
         in_vectors(trials.exponential, SIDE_BY_SIDE)[row] = minus_log(variates)
         variates, leading, further = uniform64(leading, further)
@@ -85,4 +88,3 @@ def _draw_batch(trials: Trials) -> None:
         in_vectors(trials.in_leaf, SIDE_BY_SIDE)[row] = variates
     store_stream(words, 0, leading)
     store_stream(words, STREAM, further)
-    trials.taken = 0
