@@ -6,7 +6,7 @@ An event whose times are known at the start is *scheduled*. Every other one is *
 
 from __future__ import annotations
 
-from rxnc.analysis.graph import Graph, Node, cone
+from rxnc.analysis.graph import TIME, Graph, Node, cone
 from rxnc.analysis.intervals import Intervals
 from rxnc.codegen.bytecode import Assembler
 from rxnc.codegen.flow import FlowTables
@@ -95,6 +95,7 @@ class EventTables:
             final_program=assembler.add([self._graph.names[name] for name in moving]) if moving else 0,
             waiting=empty_queue(job, carry, interpreter.lanes, entry_size, any_delayed, len(events)),
             searches=self.watches,
+            reads_time=any(level.reads & TIME for level in self.levels),
             level_count=len(self.levels),
             watched_count=len(self._triggers),
             watched=Indices(list(self._triggers)),

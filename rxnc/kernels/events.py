@@ -62,6 +62,7 @@ class Events(Unit):
     first_program: int
     final_program: int  # gives the parameters that move
     searches: bool  # whether a stepper watches any level
+    reads_time: bool  # whether any level does
     level_count: int  # the watched triggers' come first
     watched_count: int
     watched: Indices
@@ -162,6 +163,10 @@ def _search(events: Events, lane: int) -> int:
     """It walks the floats in order, with a stride that doubles over spans that are proved quiet."""
     lanes, machine = events.lanes, events.interpreter
     low, high, stride = recast(abs(lanes.time[lane])), recast(abs(events.until)), 0
+    if not events.reads_time:  # so it changes now, or not before the next firing
+        if low <= high:
+            _find_change(events, lane, recast(low))
+        return RUNNING
     for attempt in range(_LONGEST_SEARCH):
         if low > high:
             return RUNNING
@@ -174,14 +179,24 @@ def _search(events: Events, lane: int) -> int:
             low, stride = low + stride + 1, next_stride
         elif stride:
             stride //= 4
+        elif _find_change(events, lane, machine.now):
+            return RUNNING
         else:
-            call(machine, LEVELS, lane)
-            for n in range(events.level_count):
-                if machine.values[n] != lanes.levels[n * lanes.width + lane]:
-                    events.due = machine.now
-                    return RUNNING
             low += 1
     return _UNDECIDABLE
+
+
+@inlined
+def _find_change(events: Events, lane: int, time: float) -> bool:
+    """If a level has another value at this time, the time is `due`."""
+    lanes, machine = events.lanes, events.interpreter
+    machine.now = time
+    call(machine, LEVELS, lane)
+    for n in range(events.level_count):
+        if machine.values[n] != lanes.levels[n * lanes.width + lane]:
+            events.due = time
+            return True
+    return False
 
 
 @jit
