@@ -88,10 +88,16 @@ def _first_time(schedule: Schedule, lane: int, row: int, event: int) -> float:
 def _next_multiple(period: float, after: float) -> float:
     """A period too short to move the time gives `after` again, which ends as an endless cascade."""
     nearest = floor(after / period + 0.5)
-    time = instant(nearest * period)
+    time = _instant(nearest * period)
     if not time > after:
-        time = instant((nearest + 1) * period)
+        time = _instant((nearest + 1) * period)
     return time if time > after else after
+
+
+@jit
+def _instant(time: float) -> float:
+    """A whole number is its own, and to find any other takes a long chain of operations."""
+    return time if time == floor(time) else instant(time)
 
 
 @jit
