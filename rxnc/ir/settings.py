@@ -43,7 +43,7 @@ def checked_start(value: object) -> float:
 
 
 def _is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return type(value) in (int, float) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
 
 
 def _refuse(key: str, value: object, span: Span | None, hint: str) -> NoReturn:

@@ -84,7 +84,7 @@ class Tally:
         tally = Tally(len(batch.status), int(batch.firings.sum()), int(batch.stalls.sum()))
         if batch.backward.size:
             tally.backward = [int(firings) for firings in batch.backward.sum(0)]
-        if not batch.status.any():
+        if not np.count_nonzero(batch.status):  # quicker than `any`, which a tiny run notices
             return tally
         for status, first, count in zip(*np.unique(batch.status, return_index=True, return_counts=True), strict=True):
             if status:

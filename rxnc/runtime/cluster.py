@@ -43,12 +43,10 @@ class _Sent(NamedTuple):
     stop: int
 
 
-@contextlib.contextmanager
-def connected(client: Client | str | None) -> Iterator[Client | None]:
+def connected(client: Client | str | None) -> contextlib.AbstractContextManager[Client | None]:
     """The caller's own client as it is, or a new one for an address."""
     if client is None:
-        yield None
-        return
+        return contextlib.nullcontext()
     distributed = import_extra("distributed", "dask", "running on a cluster")
     if isinstance(client, distributed.Client):
         if client.status in ("closed", "closing"):
@@ -56,19 +54,17 @@ def connected(client: Client | str | None) -> Iterator[Client | None]:
         if client.status != "running" or client.asynchronous:
             hint = "give a connected client that was made without asynchronous=True, or the scheduler's address"
             raise InputError("the Dask client is not connected, or is asynchronous", hint=hint)
-        yield client
-        return
+        return contextlib.nullcontext(client)
     if not isinstance(client, str):
         raise InputError(f"client cannot be {client!r}", hint="give a distributed.Client, or a scheduler's address")
     for logger in ("distributed.client", "distributed.batched"):
         logging.getLogger(logger).setLevel(logging.CRITICAL)  # their errors reach the user as ours
     try:
-        own = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+        own: Client = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         hint = "start one with 'dask scheduler', and give its address as tcp://HOST:PORT"
         raise InputError(f"cannot reach a Dask scheduler at '{client}' ({error})", hint=hint) from None
-    with own:
-        yield own
+    return own
 
 
 def _remote_functions() -> tuple[Callable[[], Code], RemoteRun]:

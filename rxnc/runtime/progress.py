@@ -48,11 +48,12 @@ class Forecast:
         return (self._total - done) * (seconds - self._older.seconds) / (done - self._older.done)
 
 
+def bar(plan: Plan, wanted: bool) -> contextlib.AbstractContextManager[Progress | None]:
+    return _shown(plan) if wanted else contextlib.nullcontext()
+
+
 @contextlib.contextmanager
-def bar(plan: Plan, wanted: bool) -> Iterator[Progress | None]:
-    if not wanted:
-        yield None
-        return
+def _shown(plan: Plan) -> Iterator[Progress]:
     from tqdm import tqdm
 
     total, start, end = plan.trajectories, plan.t_start, plan.times[-1]

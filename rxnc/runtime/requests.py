@@ -129,9 +129,14 @@ class Request:
 
     def given(self) -> tuple[dict[str, float], Columns]:
         """The values that are set for all trajectories, and those that vary."""
-        values = {**(self.params or {}), **(self.initial or {})}
-        fixed = {name: float(np.asarray(value, float)) for name, value in values.items() if not np.ndim(value)}
-        return fixed, {name: np.array(v, float) for name, v in values.items() if name not in fixed} | self.swept
+        fixed, varied = {}, {}
+        for name, value in {**(self.params or {}), **(self.initial or {})}.items():
+            array = np.array(value, float)
+            if array.ndim:
+                varied[name] = array
+            else:
+                fixed[name] = float(array)
+        return fixed, varied | self.swept
 
     def arrays(self) -> Columns:
         """All that has a row for each trajectory, or for each point."""
@@ -251,6 +256,8 @@ def observing(network: Network, names: Iterable[str] | None) -> Network:
 
 def _even_times(t_start: float, t_end: float, points: int) -> NDArray[np.float64]:
     """Each is the float that one would type: 0.1, and not 0.6 / 6."""
+    if points == 2:  # as in a loop of tiny runs, which would spend a third of its time here
+        return np.array([t_start, t_end], float)
     times = np.arange(points) * (t_end - t_start) / (points - 1)
     if t_start or not t_end.is_integer():  # a whole number's multiples are exact, and one division rounds them well
         times = instant(t_start + times)
