@@ -23,6 +23,11 @@ def test_tiny_times_have_one_instant_too(unit):
     np.testing.assert_array_equal(instant(n * unit), instant(np.linspace(0, 2000 * unit, 2001)[1:-1]))
 
 
+def test_a_whole_number_is_its_own_instant():
+    times = np.append(np.arange(10_000), np.floor(2 ** np.random.default_rng(1).uniform(0, 100, 100_000)))
+    np.testing.assert_array_equal(instant(times), times)
+
+
 def test_decimals_of_fifteen_digits_stay_apart():
     times = np.array([0.299999999999999, 0.3, 0.300000000000001, 9.99999999999999, 10, 10.0000000000001])
     np.testing.assert_array_equal(instant(times), times)
