@@ -66,6 +66,8 @@ def table_cases() -> Iterator[tuple[str, str, NDArray[np.float64], NDArray[np.fl
     random, few, many = np.random.default_rng(0), np.linspace(0, 100, 10), np.linspace(0, 100, MANY_ROWS)
     uneven, noise = np.sort(random.uniform(0, 100, MANY_ROWS)), random.uniform(-1, 1, MANY_ROWS)
     yield "a sine", "t", few, np.sin(few / 5)
+    further = np.arange(MANY_ROWS) * few[1]
+    yield "those ten, and more beyond the end of the run", "t", further, np.sin(further / 5)
     yield "the lines between those ten", "t", many, np.interp(many, few, np.sin(few / 5))
     yield "the same, at random times", "t", uneven, np.interp(uneven, few, np.sin(few / 5))
     yield "the sine", "t", many, np.sin(many / 5)
