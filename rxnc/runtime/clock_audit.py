@@ -13,6 +13,7 @@ from rxnc.runtime.audit import Audit
 from rxnc.runtime.readings import Readings
 
 _BLUR = 0.25  # of a variance; the validator's default tolerance is passed at about half of this
+_DOUBTED_BLUR = _BLUR / 2  # a variance from the first readings can be that far off
 _STANDARD_ERRORS = 4  # by which a mean must move
 _FORGOTTEN = 3  # times a count's variance
 _FEWEST = 12  # trajectories from which a variance is taken
@@ -24,15 +25,20 @@ def tick_at(times: ArrayLike, clock: Arithmetic) -> NDArray[np.float64]:
     return np.asarray(np.ldexp(1.0, np.frexp(times)[1] - 1 - clock.format.stored_bits))
 
 
-def clock_warnings(audit: Audit, readings: Readings) -> list[str]:
-    """The worst that was found, if anything."""
+def judged_clock(audit: Audit, readings: Readings) -> tuple[list[str], list[int]]:
+    """A warning of the worst that was found, if anything; and the ensembles in which more readings might find it."""
     with np.errstate(all="ignore"):
         found = [
-            (size, f"the {audit.precision.clock} clock {what}{audit.place(point)}; {REMEDY}")
+            (share, what, point)
             for point, part in audit.ensembles(readings)
-            for size, what in _Clock(audit, part).faults()
+            for share, what in _Clock(audit, part).blurs()
+            if share >= _DOUBTED_BLUR
         ]
-    return [max(found)[1]] if found else []
+    share, what, point = max(found, default=(0.0, "", 0))
+    if share < _BLUR:
+        return [], sorted({point for _, _, point in found})
+    finding = f"is noisy, and makes up about {min(share, 1):.0%} of the variance of {what}{audit.place(point)}"
+    return [f"the {audit.precision.clock} clock {finding}; {REMEDY}"], []
 
 
 class _Clock:
@@ -47,7 +53,8 @@ class _Clock:
         # The variance that rounding exponential waits to ticks adds to the time, in each reading's stratum.
         self._noise = np.where(stepping, schedule.weights[rows] * tick * (1 / np.tanh(half) - 1 / half), 0)
 
-    def faults(self) -> Iterator[tuple[float, str]]:
+    def blurs(self) -> Iterator[tuple[float, str]]:
+        """The clock's share of a variance, and the words for what varies."""
         yield from self._blurred_counts()
         yield from self._blurred_stops()
 
@@ -72,9 +79,8 @@ class _Clock:
             added += np.where(of_pulses < _FORGOTTEN * variances, of_pulses, 0)
             shares = np.nan_to_num(added / variances, posinf=0)
             worst = int(shares.argmax())
-            if shares[worst] >= _BLUR:
-                name = self._audit.network.species[self._audit.schedule.followed[worst]].name
-                yield shares[worst], _blur(shares[worst], f"'{name}' at t = {time:.6g}")
+            name = self._audit.network.species[self._audit.schedule.followed[worst]].name
+            yield shares[worst], f"'{name}' at t = {time:.6g}"
 
     def _left_by_pulses(self, time: float, at: NDArray[np.int64], alive: NDArray[np.bool_]) -> NDArray[np.float64]:
         """The variance that each followed count gained while a driven reaction was faster than it is now."""
@@ -94,10 +100,4 @@ class _Clock:
         stopped = ~np.isnan(self._readings.stopped_at)
         stops = self._readings.stopped_at[stopped]
         if len(stops) >= _FEWEST and np.ptp(stops) > 0:
-            share = self._noise[stopped].sum(axis=1).mean() / stops.var(ddof=1)
-            if share >= _BLUR:
-                yield share, _blur(share, "the time of the stop")
-
-
-def _blur(share: float, what: str) -> str:
-    return f"is noisy, and makes up about {min(share, 1):.0%} of the variance of {what}"
+            yield self._noise[stopped].sum(axis=1).mean() / stops.var(ddof=1), "the time of the stop"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,10 @@ from rxnc.formats.notes import NET_LAW, Notes
 from rxnc.ir.precision import DOUBLE, Arithmetic
 from rxnc.results.batch import Tally
 from rxnc.runtime.audit import THRESHOLD, Audit
-from rxnc.runtime.clock_audit import REMEDY, clock_warnings, tick_at
+from rxnc.runtime.clock_audit import REMEDY, judged_clock, tick_at
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.plan import Keeping, Plan
-from rxnc.runtime.readings import Readings, Schedule, full_schedule, most_to_read
+from rxnc.runtime.readings import FOR_THE_CLOCK, Readings, Schedule, full_schedule, most_to_read
 from rxnc.runtime.ticks import hasty_rates
 
 STALLS = 0.01  # of the firings
@@ -45,12 +46,16 @@ def doubts(
         size = plan.repeats if swept else tally.trajectories
         first_sample = float(plan.times[plan.times > plan.t_start][0]) - plan.t_start
         audit = Audit(engine.network, engine.precision, engine.program.audit, schedule, size, swept, size, first_sample)
+        blurred: list[int] = []
         if clock.stochastic:
-            found += clock_warnings(audit, readings) or hasty_rates(audit, plan, tally.firings / tally.trajectories)
+            of_clock, blurred = judged_clock(audit, readings)
+            found += of_clock or hasty_rates(audit, plan, tally.firings / tally.trajectories)
         of_reactions, unsettled = audit.judged(readings)
         found += of_reactions
         if unsettled and not found:
             found += _second_look(engine, plan, tally, audit, unsettled)
+        if blurred and not found:
+            found += _second_look_at_the_clock(engine, plan, tally, audit, blurred)
     if plan.t_start and clock != DOUBLE:
         found += _late_start(plan, clock)
     return [*found, *_fired_backwards(engine, tally)] if tally.backward else found
@@ -82,19 +87,46 @@ def _fired_backwards(engine: Engine, tally: Tally) -> list[str]:
 
 
 def _second_look(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points: list[int]) -> list[str]:
-    """Run some trajectories for the audit alone, and read them all."""
-    firings = tally.firings / tally.trajectories + 1
-    count = min(_LOOK_TRAJECTORIES, _LOOK_MULTIPLE * tally.trajectories, int(_LOOK_FIRINGS / firings))
-    count = min(max(count, int(_LOOK_SHARE * tally.trajectories)), most_to_read(audit.scope))
+    count = _affordable(tally, audit)
     if count < 2:
         return []
+    schedule_of = partial(full_schedule, start=plan.t_start, end=float(plan.times[-1]))
+    again, readings = _read_afresh(engine, plan, tally, audit, points, count, schedule_of)
+    return again.judged(readings)[0]
+
+
+def _second_look_at_the_clock(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points: list[int]) -> list[str]:
+    """It needs only a variance, so a large run gets no more than a small one."""
+    count = min(_affordable(tally, audit), _LOOK_TRAJECTORIES)
+    if count <= FOR_THE_CLOCK:
+        return []
+    return judged_clock(*_read_afresh(engine, plan, tally, audit, points, count, audit.schedule.repeated))[0]
+
+
+def _affordable(tally: Tally, audit: Audit) -> int:
+    """The trajectories of a second look."""
+    firings = tally.firings / tally.trajectories + 1
+    count = min(_LOOK_TRAJECTORIES, _LOOK_MULTIPLE * tally.trajectories, int(_LOOK_FIRINGS / firings))
+    return min(max(count, int(_LOOK_SHARE * tally.trajectories)), most_to_read(audit.scope))
+
+
+def _read_afresh(
+    engine: Engine,
+    plan: Plan,
+    tally: Tally,
+    audit: Audit,
+    points: list[int],
+    count: int,
+    schedule_of: Callable[[int], Schedule],
+) -> tuple[Audit, Readings]:
+    """Run up to so many trajectories for the audit alone, and read them all."""
     if audit.swept:
         chosen = np.array(points)[_spread(len(points), min(len(points), _LOOK_POINTS, count))]
         repeats = count // len(chosen)
         rows, swept = chosen.repeat(repeats), {name: column[chosen] for name, column in audit.swept.items()}
     else:
         rows, swept, repeats = _spread(plan.trajectories // plan.repeats, count), {}, count
-    longest = int(_LOOK_LONGEST * firings) + 1000
+    longest = int(_LOOK_LONGEST * (tally.firings / tally.trajectories + 1)) + 1000
     again = replace(
         plan,
         times=plan.times[-1:],
@@ -109,10 +141,10 @@ def _second_look(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points:
         layout=plan.layout and replace(plan.layout, is_field=()),
         max_firings=longest if plan.max_firings is None else min(plan.max_firings, longest),
     )
-    schedule = full_schedule(len(rows), plan.t_start, float(plan.times[-1]))
+    schedule = schedule_of(len(rows))
     _, readings = engine.run(again, schedule, 0, len(rows))
     assert readings
-    return replace(audit, schedule=schedule, swept=swept, repeats=repeats).judged(readings)[0]
+    return replace(audit, schedule=schedule, swept=swept, repeats=repeats), readings
 
 
 def _spread(size: int, count: int) -> NDArray[np.int64]:

@@ -21,7 +21,7 @@ from rxnc.runtime.plan import Plan
 _POINTS, _FEWEST_POINTS = 48, 8  # readings of one trajectory
 _EARLIEST = 2.0**-40  # of the end time
 _CELLS = 2**15  # readings times reactions, in a run of a thousand trajectories
-_FOR_THE_CLOCK = 32  # trajectories, from which the clock's noise can be set against their spread
+FOR_THE_CLOCK = 32  # trajectories, from which the clock's noise can be set against their spread
 _FOR_DELICATE = 3  # times as many trajectories, where an error may hang on a few states
 _FOLLOWED, _PROBES = 64, 6  # species, and sample times, at which it is
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -38,6 +38,12 @@ class Schedule:
     probes: NDArray[np.int64]  # (trajectory, 2, sample time)
     followed: NDArray[np.int64]  # the species whose counts are kept
     start: float  # the run's
+
+    def repeated(self, count: int) -> Schedule:
+        """For every one of so many trajectories."""
+        rows = np.arange(count) % len(self.trajectories)
+        times, weights, probes = self.times[rows], self.weights[rows], self.probes[rows]
+        return Schedule(np.arange(count), times, weights, probes, self.followed, self.start)
 
 
 @dataclass(frozen=True)
@@ -109,7 +115,7 @@ def _schedule(
     affordable = _CELLS * min(max(1, math.cbrt(size / 1000)), 8) / reactions  # readings
     if repeats < size:
         affordable *= 4
-    trajectories = _chosen(size, repeats, density, max(1, int(affordable / _POINTS)), _FOR_THE_CLOCK if probes else 1)
+    trajectories = _chosen(size, repeats, density, max(1, int(affordable / _POINTS)), FOR_THE_CLOCK if probes else 1)
     count = len(trajectories)
     points = max(_FEWEST_POINTS, min(int(affordable / count), _POINTS * max(1, 3 // count)))
     times, weights = _strata(count, points)
@@ -127,8 +133,8 @@ def _schedule(
 
 
 def most_to_read(scope: Scope) -> int:
-    """The trajectories that `full_schedule` can afford."""
-    return 8 * _CELLS // (_POINTS * len(scope.reactions))
+    """The trajectories that a second look can afford."""
+    return 8 * _CELLS // (_POINTS * max(len(scope.reactions), 1))
 
 
 def full_schedule(count: int, start: float, end: float) -> Schedule:

@@ -184,6 +184,40 @@ def test_a_noisy_clock_is_reported_where_it_blurs(method, text, words):
     assert kernel(text.replace("1000", "3"), "uniform-fp16-sr", method).simulate(9, 100, seed=1).meta["warnings"] == []
 
 
+BIRTHS = "param k = 60\n0 -> A ; k"  # by t = 9 a bf16 clock makes up a third of the variance, or a fifth if k is 40
+
+
+def said_with_and_without_a_second_look_at_the_clock(run, monkeypatch):
+    with warnings.catch_warnings(action="ignore"):
+        said = [run(t_end=9, points=2, seed=seed).meta["warnings"] for seed in range(40)]
+        monkeypatch.setattr(doubts, "_second_look_at_the_clock", lambda *_: [])
+        return said, [run(t_end=9, points=2, seed=seed).meta["warnings"] for seed in range(40)]
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("output", ["simulate", "summarize", "sweep", "arrays"])
+def test_a_second_look_finds_the_noise_of_a_clock_that_few_trajectories_hide(method, output, monkeypatch):
+    """The variance of 512 is good to 6%, so the limit is five standard errors away: under 1e-3 for all these runs."""
+    compiled = kernel(BIRTHS, "uniform-bf16-sr", method)
+    assert loud(lambda: compiled.simulate(9, 10_000, 2, seed=1), "noisy")["A"][:, -1].var() > 4 / 3 * 60 * 9
+    run = {
+        "simulate": compiled.simulate,
+        "summarize": compiled.summarize,
+        "sweep": partial(compiled.sweep, {"k": [1, 60, 2]}),
+        "arrays": partial(compiled.simulate, params={"k": np.full(200, 60)}),
+    }[output]
+    said, at_first = said_with_and_without_a_second_look_at_the_clock(partial(run, trajectories=200), monkeypatch)
+    assert all(said)
+    assert all(("at k = 60" in words[0]) == (output == "sweep") for words in said)
+    assert not all(at_first)
+
+
+def test_a_second_look_at_the_clock_passes_noise_under_the_limit(monkeypatch):
+    run = partial(kernel(BIRTHS, "uniform-bf16-sr").simulate, trajectories=200, params={"k": 40})
+    said, at_first = said_with_and_without_a_second_look_at_the_clock(run, monkeypatch)
+    assert said == at_first
+
+
 @pytest.mark.parametrize("method", EXACT_METHODS)
 @pytest.mark.parametrize(
     ("text", "mean"),
