@@ -197,7 +197,7 @@ def said_with_and_without_a_second_look_at_the_clock(run, monkeypatch):
 @pytest.mark.parametrize("method", EXACT_METHODS)
 @pytest.mark.parametrize("output", ["simulate", "summarize", "sweep", "arrays"])
 def test_a_second_look_finds_the_noise_of_a_clock_that_few_trajectories_hide(method, output, monkeypatch):
-    """The variance of 512 is good to 6%, so the limit is five standard errors away: under 1e-3 for all these runs."""
+    """The variance of 512 is good to 6%, so the limit is over four standard errors away. False alarms: about 1e-3."""
     compiled = kernel(BIRTHS, "uniform-bf16-sr", method)
     assert loud(lambda: compiled.simulate(9, 10_000, 2, seed=1), "noisy")["A"][:, -1].var() > 4 / 3 * 60 * 9
     run = {
