@@ -114,6 +114,13 @@ def test_a_run_that_stops_long_before_its_end_is_audited(method, end):
     loud(lambda: kernel(text, "mixed-bf16-sr", method).simulate(end, 200, 2, seed=1), "never should")
 
 
+def said_with_and_without(look, run, seeds, monkeypatch):
+    with warnings.catch_warnings(action="ignore"):
+        said = [run(seed=seed).meta["warnings"] for seed in range(seeds)]
+        monkeypatch.setattr(doubts, look, lambda *_: [])
+        return said, [run(seed=seed).meta["warnings"] for seed in range(seeds)]
+
+
 # On average bf16 makes that difference 2.25, with a deviation of 2. C makes the sparse method round it afresh.
 NOISY = "species B = 1003\nparam K = 1001\n0 => A ; max(0, B - K) + 0 * C\n0 -> C ; 200"
 
@@ -128,10 +135,7 @@ def test_a_second_look_finds_what_the_first_readings_leave_open(method, output, 
         "sweep": partial(compiled.sweep, {"K": [100, 1001, 200]}),
         "arrays": partial(compiled.simulate, params={"K": np.repeat([1001, 2000], [40, 160])}),
     }[output]
-    with warnings.catch_warnings(action="ignore"):
-        said = [run(seed=seed, **options).meta["warnings"] for seed in range(8)]
-        monkeypatch.setattr(doubts, "_second_look", lambda *_: [])
-        at_first = [run(seed=seed, **options).meta["warnings"] for seed in range(8)]
+    said, at_first = said_with_and_without("_second_look", partial(run, **options), 8, monkeypatch)
     assert all(said)
     assert all(("at K = 1001" in words[0]) == (output == "sweep") for words in said)
     assert not all(at_first)
@@ -187,13 +191,6 @@ def test_a_noisy_clock_is_reported_where_it_blurs(method, text, words):
 BIRTHS = "param k = 60\n0 -> A ; k"  # by t = 9 a bf16 clock makes up a third of the variance, or a fifth if k is 40
 
 
-def said_with_and_without_a_second_look_at_the_clock(run, monkeypatch):
-    with warnings.catch_warnings(action="ignore"):
-        said = [run(t_end=9, points=2, seed=seed).meta["warnings"] for seed in range(40)]
-        monkeypatch.setattr(doubts, "_second_look_at_the_clock", lambda *_: [])
-        return said, [run(t_end=9, points=2, seed=seed).meta["warnings"] for seed in range(40)]
-
-
 @pytest.mark.parametrize("method", EXACT_METHODS)
 @pytest.mark.parametrize("output", ["simulate", "summarize", "sweep", "arrays"])
 def test_a_second_look_finds_the_noise_of_a_clock_that_few_trajectories_hide(method, output, monkeypatch):
@@ -206,15 +203,16 @@ def test_a_second_look_finds_the_noise_of_a_clock_that_few_trajectories_hide(met
         "sweep": partial(compiled.sweep, {"k": [1, 60, 2]}),
         "arrays": partial(compiled.simulate, params={"k": np.full(200, 60)}),
     }[output]
-    said, at_first = said_with_and_without_a_second_look_at_the_clock(partial(run, trajectories=200), monkeypatch)
+    run = partial(run, t_end=9, trajectories=200, points=2)
+    said, at_first = said_with_and_without("_second_look_at_the_clock", run, 40, monkeypatch)
     assert all(said)
     assert all(("at k = 60" in words[0]) == (output == "sweep") for words in said)
     assert not all(at_first)
 
 
 def test_a_second_look_at_the_clock_passes_noise_under_the_limit(monkeypatch):
-    run = partial(kernel(BIRTHS, "uniform-bf16-sr").simulate, trajectories=200, params={"k": 40})
-    said, at_first = said_with_and_without_a_second_look_at_the_clock(run, monkeypatch)
+    run = partial(kernel(BIRTHS, "uniform-bf16-sr").simulate, 9, 200, 2, params={"k": 40})
+    said, at_first = said_with_and_without("_second_look_at_the_clock", run, 40, monkeypatch)
     assert said == at_first
 
 
