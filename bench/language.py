@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 import rxnc
 from bench.common import Row, best, in_turns, machine, rate, show
 
-ROUNDS = 15
+ROUNDS = 41
 MANY_ROWS = 100_000
 DELAYS = {"`1`": "1", "`uniform(0, 2)`": "uniform(0, 2)", "`gamma(3, 1/3)`": "gamma(3, 1/3)"}
 DELAYED = {
@@ -70,6 +70,7 @@ def table_cases() -> Iterator[tuple[str, str, NDArray[np.float64], NDArray[np.fl
     yield "those ten, and more beyond the end of the run", "t", further, np.sin(further / 5)
     yield "the lines between those ten", "t", many, np.interp(many, few, np.sin(few / 5))
     yield "the same, at random times", "t", uneven, np.interp(uneven, few, np.sin(few / 5))
+    yield "the sine", "t", many[::500], np.sin(many[::500] / 5)
     yield "the sine", "t", many, np.sin(many / 5)
     yield "white noise", "t", few, noise[:10]
     yield "white noise", "t", many, noise

@@ -179,3 +179,18 @@ class Intervals:
             for end, op in enumerate(("min", "max"))
         )
         return low, high
+
+
+class Glances(Intervals):
+    """Bounds at the instant `now`, with the envelopes of tables in place of their rows."""
+
+    def _moved(self, node: Node) -> Bounds:
+        if any(low is not high for low, high in map(self._known.__getitem__, node.args)):
+            return super()._moved(node)
+        if node.op in ("steps", "ramps"):
+            return self._graph("under", *node.args), self._graph("over", *node.args)
+        return node, node
+
+    def are_loose(self, root: Node) -> bool:
+        """Whether they differ from the value, which is so if it reads a table at a place that moves with the time."""
+        return self(root) != (root, root)

@@ -9,7 +9,7 @@ from rxnc.codegen.inputs import inputs_of
 from rxnc.codegen.rows import starts
 from rxnc.kernels.draws import KINDS, Draws, draw_one
 from rxnc.kernels.grid.voxels import ABREAST
-from rxnc.kernels.inputs import HIGHEST, LOWEST, ROW, VALUE
+from rxnc.kernels.inputs import HIGHEST, LOWEST, OVER, ROW, UNDER, VALUE
 from rxnc.kernels.interpreter import (
     COMPUTED,
     CONSTANT,
@@ -30,7 +30,8 @@ from rxnc.kernels.records import Indices, Reals
 _CODES: dict[object, int] = {name: code for code, name in enumerate(LEAVES)}
 _CODES |= {computed: code for code, computed in enumerate(COMPUTED, FIRST_COMPUTED)}
 _CODES["total"] = _CODES["count"]  # the lanes keep a grid's totals after the counts
-_QUESTIONS = {"steps": VALUE, "ramps": VALUE, "row": ROW, "lowest": LOWEST, "highest": HIGHEST}
+_QUESTIONS = {"steps": VALUE, "ramps": VALUE, "row": ROW}
+_QUESTIONS |= {"lowest": LOWEST, "highest": HIGHEST, "under": UNDER, "over": OVER}
 
 Instruction = tuple[int, ...]
 

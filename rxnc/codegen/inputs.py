@@ -1,19 +1,21 @@
-"""A network's tables, with the guides and trees that `kernels.inputs` searches."""
+"""A network's tables, with the guides and trees that `kernels.inputs` searches, and their envelopes."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rxnc.codegen.rows import starts
 from rxnc.ir.tables import Table
+from rxnc.kernels.envelopes import Envelopes
 from rxnc.kernels.inputs import AT_ONCE, Inputs, look_up
 from rxnc.kernels.records import Indices, Longs, Reals
 
 _ROWS_IN_A_CELL = 8
 _NARROWEST = 1e-290  # span, so that no scale overflows
+_FEWEST_CELLS, _MOST_CELLS, _CELLS_IN_ALL = 16, 512, 2**15  # of an envelope
 
 
 def inputs_of(tables: Collection[Table], questions: int) -> Inputs:
@@ -35,22 +37,26 @@ def inputs_of(tables: Collection[Table], questions: int) -> Inputs:
         rows=Reals(np.vstack([*(table.rows for table in tables), spare])),
         guide=Indices(np.concatenate(guides)),
         tree=Reals(np.vstack([*trees, spare])),
-        fetched=Longs.scratch(len(tables)),
+        envelopes=_envelopes(tables),
         table=Reals.per_lane(questions),
         first=Reals.per_lane(questions),
         last=Reals.per_lane(questions),
     )
 
 
+def _span(places: NDArray[np.float64]) -> float:
+    return max(float(places[-1] - places[0]), _NARROWEST)
+
+
 def _density(places: NDArray[np.float64]) -> float:
-    density = (len(places) - 1) / max(float(places[-1] - places[0]), _NARROWEST)
+    density = (len(places) - 1) / _span(places)
     return density if (abs((places - places[0]) * density - np.arange(len(places))) < 0.25).all() else 0.0
 
 
 def _guide(places: NDArray[np.float64]) -> tuple[float, NDArray[np.intp]]:
     """A row's cell is rounded as that of a place which is looked up."""
     cells = 1 + len(places) // _ROWS_IN_A_CELL
-    scale = cells / max(float(places[-1] - places[0]), _NARROWEST)
+    scale = cells / _span(places)
     own = np.minimum((places - places[0]) * scale, cells - 1).astype(np.int64)
     return scale, own.searchsorted(np.arange(cells + 1))
 
@@ -62,3 +68,45 @@ def _tree(values: NDArray[np.float64]) -> NDArray[np.float64]:
         left, right = levels[-1][::2], levels[-1][1::2]
         levels.append(np.column_stack([np.minimum(left, right)[:, 0], np.maximum(left, right)[:, 1]]))
     return np.vstack([levels[-1], *reversed(levels)])  # the root is node 1
+
+
+def _envelopes(tables: Collection[Table]) -> Envelopes:
+    cells = min(max(_CELLS_IN_ALL // len(tables), _FEWEST_CELLS), _MOST_CELLS)
+    return Envelopes(
+        cells=cells,
+        first_place=Reals([table.rows[0, 0] for table in tables]),
+        cells_in_a_unit=Reals([cells / _span(table.rows[:, 0]) for table in tables]),
+        lines=Reals(np.vstack([_envelope(table, cells) for table in tables])),
+    )
+
+
+def _envelope(table: Table, cells: int) -> NDArray[np.float64]:
+    """Its lines are parallel to each cell's chord. A cell is widened by more than the roundings of a place."""
+    places, values = table.rows.T
+    edges = places[0] + np.linspace(0, _span(places), cells + 1)
+    spare = 2.0**-48 * (abs(places[0]) + _span(places))
+    firsts, lasts = edges[:-1] - spare, edges[1:] + spare
+    rise, lower, upper = table.at(lasts) - table.at(firsts), np.full(cells, np.inf), np.full(cells, -np.inf)
+    for cell, place, value in _corners(table, firsts, lasts):
+        with np.errstate(all="ignore"):  # a line that is NaN settles nothing
+            share = (place - places[0]) * (cells / _span(places)) - cell
+            np.minimum.at(lower, cell, value - rise[cell] * share)
+            np.maximum.at(upper, cell, value - rise[cell] * share)
+    margin = 2.0**-36 * abs(values).max() + _NARROWEST  # for the roundings of both the lines and the table
+    return np.column_stack([lower - margin, upper + margin, rise, np.full(cells, values.min())])
+
+
+def _corners(
+    table: Table, firsts: NDArray[np.float64], lasts: NDArray[np.float64]
+) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float64], NDArray[np.float64]]]:
+    """Of the table's graph in each of these spans, in batches: the span's number, the place and the value."""
+    (places, values), spans = table.rows.T, np.arange(len(firsts))
+    yield spans, firsts, table.at(firsts)
+    yield spans, lasts, table.at(lasts)
+    beyond = places.searchsorted(lasts, "right")
+    counts = beyond - places.searchsorted(firsts, "right")
+    owners = spans.repeat(counts)
+    rows = np.arange(len(owners)) + (beyond - counts.cumsum())[owners]
+    yield owners, places[rows], values[rows]
+    if not table.linear:
+        yield owners, places[rows], values[np.maximum(rows - 1, 0)]

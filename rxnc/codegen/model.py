@@ -8,7 +8,7 @@ from functools import cached_property
 
 from rxnc import limits
 from rxnc.analysis.graph import Graph
-from rxnc.analysis.intervals import Intervals
+from rxnc.analysis.intervals import Glances, Intervals
 from rxnc.codegen.bytecode import Assembler
 from rxnc.codegen.casts import Casts, rounding
 from rxnc.codegen.effects import EffectTables, net_change
@@ -78,7 +78,7 @@ class Model:
         self.network = network = with_counters(on_instants(network), counted)
         self.precision, self.vector_bits = precision, vector_bits
         self.graph = graph = Graph(network)
-        self.intervals, self.assembler = Intervals(graph), Assembler()
+        self.intervals, self.glances, self.assembler = Intervals(graph), Glances(graph), Assembler()
         self.casts = Casts(graph, replace(precision, sum=DOUBLE) if network.grid else precision)  # a voxel adds in fp64
         self.net_changes = [net_change(graph, reaction) for reaction in network.reactions]
         self.events = EventTables(graph)

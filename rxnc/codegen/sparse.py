@@ -19,7 +19,7 @@ from rxnc.kernels.sparse.bounds import GROUP, Bounds
 from rxnc.kernels.sparse.seats import empty_seats
 from rxnc.kernels.sparse.stepper import Sparse, step_plainly, step_sparse
 from rxnc.kernels.sparse.tabled import Tables
-from rxnc.kernels.sparse.thinning import Thinning
+from rxnc.kernels.sparse.thinning import NO_GLANCE, Thinning
 from rxnc.kernels.sparse.trials import Trials
 
 _SLOT_ROUNDINGS = 5  # at most, in a slot's propensity
@@ -136,8 +136,13 @@ class Tabulated:
             trials=trials,
             window_program=self._model.assembler.add(self._kept),
             kept=len(self._kept),
+            glance_program=Indices([self._glance_program(law) for law in self._timed.values()]),
             shrinking=1 - 1 / (_LAWS_IN_A_WINDOW + len(self._timed)),
         )
+
+    def _glance_program(self, law: Node) -> int:
+        glances = self._model.glances
+        return self._model.assembler.add([glances.floor(law), glances(law)[1]]) if glances.are_loose(law) else NO_GLANCE
 
     def _tables(self) -> Tables:
         model, precision = self._model, self._model.precision

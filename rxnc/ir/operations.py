@@ -356,6 +356,8 @@ LOOKUPS = {
         Operation("row", 2, shape=Shape.RISING, in_kernels=False),
         Operation("lowest", 3, sign=Sign.OF_FIRST, helper="table_lowest", in_kernels=False),
         Operation("highest", 3, sign=Sign.OF_FIRST, helper="table_highest", in_kernels=False),
+        Operation("under", 2, sign=Sign.OF_FIRST, helper="table_under", in_kernels=False),
+        Operation("over", 2, sign=Sign.OF_FIRST, helper="table_over", in_kernels=False),
     )
 }
 

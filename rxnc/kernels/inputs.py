@@ -9,14 +9,14 @@ from __future__ import annotations
 
 from math import inf, nan
 
-from rxnc.kernels.memory import ALIGNMENT, Rows, View, arrays, call, in_lanes_of, linked, prefetch, run_of
+from rxnc.kernels.envelopes import Envelopes, in_envelope
+from rxnc.kernels.memory import Rows, View, arrays, call, in_lanes_of, linked, run_of
 from rxnc.kernels.records import Indices, Longs, Reals, Unit, inlined, jit
 from rxnc.numerics.values import F64, I32, I64, Value, traced
 from rxnc.numerics.vectors import (
     bit_length,
     first_lane,
     from_lanes,
-    greatest,
     if_any,
     in_lanes,
     integer,
@@ -31,13 +31,10 @@ from rxnc.numerics.vectors import (
     where,
 )
 
-VALUE, ROW, LOWEST, HIGHEST = range(4)  # what is asked
+VALUE, ROW, LOWEST, HIGHEST, UNDER, OVER = range(6)  # what is asked; the last two, of the envelope
 AT_ONCE = 16  # rows or nodes that are read in vectors, so there must be as many more after the last
 _MANY_ROWS = 64
 _FEWEST_TOGETHER = 8  # lanes
-_IN_A_LINE = ALIGNMENT // 8  # floats, in a line of the cache
-_LINES_AHEAD = 4  # that are fetched with a row, since the next questions will be of later places
-_LEAD = 4096  # rows, by which that may run ahead
 
 
 class Inputs(Unit):
@@ -49,11 +46,11 @@ class Inputs(Unit):
     cells_in_a_unit: Reals = Reals()
     rows_in_a_unit: Reals = Reals()  # 0 if they are far from even
     tree_start: Longs = Longs()
-    fetched: Longs = Longs()  # the row up to which this thread has prefetched
 
     rows: Reals = Reals()  # a place and a value
     guide: Indices = Indices()  # how many rows come before each cell
     tree: Reals = Reals()  # the least and the greatest value; node n has the children 2n and 2n + 1
+    envelopes: Envelopes = Envelopes()
 
     # The question in each lane. The answer takes the place of `first`.
     table: Reals = Reals()
@@ -68,7 +65,9 @@ def look_up(inputs: Inputs, question: int, lanes: int) -> int:
         lane = first_lane(lanes)
         lanes &= lanes - 1
         table, first = integer(inputs.table[lane]), inputs.first[lane]
-        if question >= LOWEST:
+        if question >= UNDER:
+            inputs.first[lane] = in_envelope(inputs.envelopes, table, first, question - UNDER)
+        elif question >= LOWEST:
             inputs.first[lane] = _bound(inputs, table, first, inputs.last[lane], question - LOWEST)
         else:
             row = _row(inputs, table, first)
@@ -92,11 +91,9 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
     even = (place - inputs.first_place[table]) * inputs.rows_in_a_unit[table]
     if 0 < even < inputs.start[table + 1] - start - 1:
         guess = integer(even)
-        _fetch_after(inputs, table, start + guess)
         if rows[2 * (start + guess)] <= place < rows[2 * (start + guess + 1)]:
             return guess
     low, high = _cell(inputs, table, place)
-    _fetch_after(inputs, table, start + low)
     while high - low > AT_ONCE:
         middle = (low + high) >> 1
         if rows[2 * (start + middle)] <= place:
@@ -104,17 +101,6 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
         else:
             high = middle
     return low - 1 + _count_up_to(rows, 2 * (start + low), high - low, place)
-
-
-@traced
-def _fetch_after(inputs: View, table: Value, row: Value) -> None:
-    """The lanes pass through a table at about one pace, so each goes on from where the last left off, if near."""
-    own = arrays(inputs)
-    fetched = own.fetched[table]
-    first = where(fetched < row + 2 * _LEAD, larger(smaller(fetched, row + _LEAD), row), row)
-    own.fetched[table] = first + _LINES_AHEAD * _IN_A_LINE // 2
-    for line in range(1, _LINES_AHEAD + 1):
-        prefetch(own.rows, 2 * first + line * _IN_A_LINE)
 
 
 @inlined
@@ -201,7 +187,6 @@ def _in_even_rows(inputs: View, table: Value, place: Value) -> tuple[Value, Valu
     first_row, last_row = own.start[table], own.start[table + 1] - 1
     even = (place - own.first_place[table]) * own.rows_in_a_unit[table]
     guess = smaller(larger(even, 0.0), last_row - first_row - 1).to(I32)
-    _fetch_after(inputs, table, first_row + greatest(guess).to(I64))
     pairs = joined([run_of(own.rows, 2 * (first_row + row.to(I64)), 4)[0] for row in in_lanes(guess)])
     start, first, end, last = (shuffled(pairs, range(field, pairs.width, 4)) for field in range(4))
     value = where(own.linear[table] != 0, _between(start, first, end, last, place), first)

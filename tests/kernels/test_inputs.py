@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from rxnc.codegen.inputs import inputs_of
-from rxnc.kernels.inputs import HIGHEST, LOWEST, ROW, Inputs
+from rxnc.ir.tables import table
+from rxnc.kernels.inputs import HIGHEST, LOWEST, OVER, ROW, UNDER, Inputs
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Reals, Unit, jit
 from tests.codegen.test_tables import random_table
@@ -21,19 +22,19 @@ class Asking(Unit):
 
 
 @jit
-def ask(asking: Asking, table: int, question: int) -> int:
+def ask(asking: Asking, number: int, question: int) -> int:
     inputs = asking.inputs
     for n in range(SPANS):
-        inputs.table[0], inputs.first[0], inputs.last[0] = table, asking.first[n], asking.last[n]
+        inputs.table[0], inputs.first[0], inputs.last[0] = number, asking.first[n], asking.last[n]
         call(inputs, question, 1)
         asking.answer[n] = inputs.first[0]
     return 0
 
 
-def answers(tables, table, question, first, last):
+def answers(tables, number, question, first, last):
     answer = Reals(np.zeros(SPANS))
     asking = Asking(entry=ask, inputs=inputs_of(tables, 1), first=Reals(first), last=Reals(last), answer=answer)
-    block_of(asking).call(table, question)
+    block_of(asking).call(number, question)
     return answer.table
 
 
@@ -64,3 +65,40 @@ def test_no_place_gets_a_row_of_the_next_table(rows, spacing):
     places = np.resize([-np.inf, np.inf, 1e308, *source.rows[::-3, 0]], SPANS)
     found = answers([source, random_table(40, spacing, True)], 0, ROW, places, places)
     np.testing.assert_array_equal(found, source.rows[:, 0].searchsorted(places, "right") - 1)
+
+
+def awkward_rows(random):
+    """Of any size and spacing, with places that may have few floats between them and values of any magnitude."""
+    count = random.choice([1, 2, 5, 513, 5000])
+    gaps = random.random(count) ** random.choice([0, 1, 12]) * 10.0 ** random.choice([-300, -7, 0, 290])
+    places = np.unique(random.choice([0, 0.1, -3, 1e9, 1e300]) - np.cumsum(gaps))
+    shapes = [np.linspace(-1, 1, len(places)), random.uniform(-1, 1, len(places)), random.random(len(places)) < 0.01]
+    return np.column_stack([places, shapes[random.integers(3)] * 10.0 ** random.choice([-320, 0, 0, 300])])
+
+
+@pytest.mark.parametrize("linear", [False, True])
+def test_an_envelope_holds_every_value(linear):
+    random = np.random.default_rng(2)
+    for _ in range(300):
+        source = table("f", awkward_rows(random), linear, [None])
+        own = source.rows[:, 0]
+        edges = np.linspace(own[0], own[-1], inputs_of([source], 1).envelopes.cells + 1)
+        places = np.concatenate(
+            [random.choice(own, 700), random.choice(edges, 700), random.uniform(*own[[0, -1]], 600)]
+        )
+        places = np.nextafter(places, places + random.choice([-1e301, 0, 1e301], SPANS))
+        places[:4] = -np.inf, np.inf, -1e308, 1e308
+        tables = [random_table(3, "even", linear), source]
+        under, over = (answers(tables, 1, question, places, places) for question in (UNDER, OVER))
+        values = source.at(places)
+        assert not (under > values).any() and not (over < values).any()
+        assert not (under < source.value).any()
+
+
+@pytest.mark.parametrize("rows", [200, 100_000])
+def test_the_envelope_of_a_smooth_table_is_tight(rows):
+    random = np.random.default_rng(3)
+    own, places = np.sort(random.uniform(0, 20, rows)), random.uniform(-1, 21, SPANS)
+    source = table("f", np.column_stack([own, np.sin(own)]), True, [None])
+    under, over = (answers([source], 0, question, places, places) for question in (UNDER, OVER))
+    assert 0 < np.mean(over - under) < 1e-3

@@ -78,12 +78,38 @@ class Thinning:
             *(f"unsure_{j} = {self._picked(j)} & ~{self._accepts(j, f'floor_{j}')}" for j in self._laws),
             "empty, doubted = arrival > until, live & ~(double(absolute(total)) < trusted)",
             f"fires, later, unsure = ~empty, where(empty, until, later), live & ~empty & ({unsure})",
-            *_branch("unsure | doubted", self._by_the_rates()),
+            *_branch("unsure | doubted", self._settling()),
             "total = where(total == 0.0, 1.0, total)  # since the window's end is still to come",
         ]
         slots.fired = "double(fired)"
         slots.tally.append("fired = add(fired, (fires, 1))")
         slots.propose.append("reaction = where(fires, reaction, NO_FIRING)")
+
+    def _settling(self) -> list[str]:
+        if not any(map(self._step.model.glances.are_loose, self._laws.values())):
+            return self._by_the_rates()
+        return [
+            *_branch("is_worth_a_glance(lanes)", self._by_a_glance()),
+            *_branch("unsure | doubted", self._by_the_rates()),
+        ]
+
+    def _by_a_glance(self) -> list[str]:
+        """Accept or reject the trials that the tables' envelopes settle."""
+        glances, laws = self._step.model.glances, self._laws.items()
+        lows = [Output(f"low_{j}", glances.floor(law)) for j, law in laws]
+        highs = [Output(f"high_{j}", glances(law)[1]) for j, law in laws]
+        under = " | ".join(f"(unsure_{j} & {self._accepts(j, f'low_{j}')})" for j in self._laws)
+        over = " | ".join(f"(unsure_{j} & ~{self._accepts(j, f'high_{j}')})" for j in self._laws)
+        valid = " & ".join(f"(low_{j} >= 0.0) & (high_{j} >= 0.0)" for j in self._laws)
+        return [
+            "then = where(unsure, arrival, nan)",
+            *self._step.printer.lines([*lows, *highs], now="then"),
+            f"seen = unsure & ~doubted & {valid}",
+            f"accepted, rejected = seen & ({under}), seen & ({over})",
+            "fires, unsure = fires & ~rejected, unsure & ~(accepted | rejected)",
+            "after_a_glance(lanes, unsure)",
+            "until, rejections = after_trials(rejected, until, rejections)",
+        ]
 
     def _by_the_rates(self) -> list[str]:
         """Accept or reject the trials that the lower bounds left unsure."""

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 from math import inf
 
+from rxnc.kernels.envelopes import after_a_glance, is_worth_a_glance
 from rxnc.kernels.memory import call
-from rxnc.kernels.records import Record, inlined, jit, outlined
+from rxnc.kernels.records import Indices, Record, inlined, jit, outlined
 from rxnc.kernels.sparse.bounds import Bounds, renew_law
 from rxnc.kernels.sparse.seats import weight_of
 from rxnc.kernels.sparse.tabled import TRUE_RATE, run_at_instant
@@ -18,6 +19,7 @@ from rxnc.kernels.sparse.trials import Trials
 from rxnc.numerics.stepping import above, must_shrink, widened_window
 from rxnc.numerics.vectors import larger, smaller
 
+NO_GLANCE = -1
 _OUTGROWN = 4.0  # a window is cut short once what is left of it is this many times too wide
 
 
@@ -26,6 +28,7 @@ class Thinning(Record):
     trials: Trials
     window_program: int  # gives what the interpreter keeps
     kept: int  # how many values that is
+    glance_program: Indices  # by law: it gives bounds at an instant, from the envelopes of tables; or NO_GLANCE
     shrinking: float  # of the window, at a rejection
     is_doubted: bool = False  # whether a rate may be bad in this window
 
@@ -70,13 +73,28 @@ def survives(thinning: Thinning, trial: int, arrival: float) -> bool:
 
 @outlined
 def _is_under_rate(thinning: Thinning, law: int, height: float, time: float) -> bool:
-    lanes, rate = thinning.bounds.tables.lanes, _rate(thinning, law, time)
-    if height < rate:
+    lanes = thinning.bounds.tables.lanes
+    if height < _near_rate(thinning, law, height, time):
         return True
     lanes.window[0] *= thinning.shrinking
     if lanes.window_end[0] > time + _OUTGROWN * lanes.window[0]:
         lanes.window_end[0] = -inf
     return False
+
+
+@inlined
+def _near_rate(thinning: Thinning, law: int, height: float, time: float) -> float:
+    """The rate, or a bound on it that lies on the same side of the height."""
+    lanes, machine = thinning.bounds.tables.lanes, thinning.bounds.tables.interpreter
+    if thinning.glance_program[law] != NO_GLANCE and not thinning.is_doubted and is_worth_a_glance(lanes):
+        machine.now = time
+        call(machine, thinning.glance_program[law], 0)
+        low, high = machine.values[0], machine.values[1]
+        is_settled = (low >= 0) & (high >= 0) & ((height < low) | (height >= high))
+        after_a_glance(lanes, not is_settled)
+        if is_settled:
+            return low
+    return _rate(thinning, law, time)
 
 
 @outlined
