@@ -1,25 +1,18 @@
-"""Call overheads, sweeps, memory, files and Dask: python -m bench.pipelines"""
+"""Call overheads, sweeps, memory and files: python -m bench.pipelines"""
 
 from __future__ import annotations
 
 import subprocess
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 import rxnc
-from bench.common import Row, best, machine, rate, show, timed
-from bench.loopback import cluster
-from rxnc.runtime.chunks import Cutter
-
-_EACH = 32  # trajectories in each of a thousand chunks
-_ROUNDS = 3  # on Dask, since one run's time moves by more than the chunks cost
+from bench.common import Row, best, machine, rate, show
 
 
 def calls(kernel: rxnc.Kernel) -> list[Row]:
@@ -77,25 +70,6 @@ def files() -> list[Row]:
     return [["saving and loading 1,281 names", f"{netcdf:.2f} s as `.nc`, and {npz:.2f} s as `.npz`"]]
 
 
-def dask() -> list[Row]:
-    kernel = rxnc.compile(rxnc.load("vilar"))
-    run = partial(kernel.simulate, None, 1000 * _EACH, 2, seed=1)
-    rounds = []
-    with cluster(2) as (client, _workers):
-        for _ in range(_ROUNDS):
-            local, expected = timed(partial(run, threads=2))
-            remote, result = timed(partial(run, client=client))
-            with mock.patch.object(Cutter, "for_cluster", lambda cutter, *_: cutter._cut(_EACH)):
-                in_pieces, again = timed(partial(run, client=client))
-            assert (result.counts == expected.counts).all() and (again.counts == expected.counts).all()
-            rounds.append((local, local / remote, in_pieces / remote - 1))
-    seconds, share, added = np.median(rounds, axis=0)
-    return [
-        [f"two Dask workers, on a run of {seconds:.0f} s", f"{share:.0%} of two threads"],
-        ["that run, cut into 1,000 chunks", f"{added:+.1%} of time"],
-    ]
-
-
 if __name__ == "__main__":
     dimer = rxnc.compile(rxnc.load("dimer"))
-    show(machine(), ["", "measured"], [*calls(dimer), *sweep(dimer), *memory(), *files(), *dask()])
+    show(machine(), ["", "measured"], [*calls(dimer), *sweep(dimer), *memory(), *files()])
