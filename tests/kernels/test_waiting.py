@@ -1,6 +1,8 @@
 from __future__ import annotations
 
 import heapq
+import json
+import sys
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Reals, Unit, jit
 from rxnc.kernels.waiting import BEGIN, DISCARD, Waiting, empty_queue, pop, push
-from tests.support import block_of
+from tests.support import EXACT_METHODS, block_of, process
 
 LANES, STEPS = 2, 40_000
 DELAYS = {
@@ -109,3 +111,22 @@ def test_the_heap_gets_few_of_many_entries():
     rng = np.random.default_rng(1)
     dues, _ = scripted(rng.exponential(1, STEPS), rng.random(STEPS) < 0.7, empties=False)
     assert played(dues, 2)[1] < 100
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 -> A ; 300 after uniform(0, 2)",
+        "0 -> A ; 300\nspecies B\nwhen A > 0 after uniform(0, 2): B = B + 1\nwhen A > 0: A = 0",
+    ],
+    ids=["firings", "events"],
+)
+def test_a_queue_that_is_refused_memory_is_right_or_loud_and_leaks_none(text, method):
+    child = process(sys.executable, "-m", "tests.kernels.failing_memory", text, method)
+    assert child.returncode == 0, child.stderr
+    unhindered, *hindered = outcomes = json.loads(child.stdout)
+    assert not any(outcome["unfreed"] or outcome["strays"] for outcome in outcomes)
+    failed = [outcome["answer"] for outcome in hindered if outcome != unhindered]
+    assert all("more than memory holds" in message for message in failed)
+    assert 0 < len(failed) < len(hindered)  # since the heap stands in for the calendar's days
