@@ -26,7 +26,7 @@ def tick_at(times: ArrayLike, clock: Arithmetic) -> NDArray[np.float64]:
 
 
 def judged_clock(audit: Audit, readings: Readings) -> tuple[list[str], list[int]]:
-    """A warning of the worst that was found, if anything; and the ensembles in which more readings might find it."""
+    """A warning of the worst that was found; or else the ensembles that more readings might settle, worst first."""
     with np.errstate(all="ignore"):
         found = [
             (share, what, point)
@@ -36,7 +36,7 @@ def judged_clock(audit: Audit, readings: Readings) -> tuple[list[str], list[int]
         ]
     share, what, point = max(found, default=(0.0, "", 0))
     if share < _BLUR:
-        return [], sorted({point for _, _, point in found})
+        return [], list(dict.fromkeys(point for _, _, point in sorted(found, reverse=True)))
     finding = f"is noisy, and makes up about {min(share, 1):.0%} of the variance of {what}{audit.place(point)}"
     return [f"the {audit.precision.clock} clock {finding}; {REMEDY}"], []
 

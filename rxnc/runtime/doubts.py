@@ -96,11 +96,12 @@ def _second_look(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points:
 
 
 def _second_look_at_the_clock(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points: list[int]) -> list[str]:
-    """It needs only a variance, so a large run gets no more than a small one."""
+    """It needs only a variance, so a large run gets no more than a small one. A sweep's goes to its worst points."""
     count = min(_affordable(tally, audit), _LOOK_TRAJECTORIES)
     if count <= FOR_THE_CLOCK:
         return []
-    return judged_clock(*_read_afresh(engine, plan, tally, audit, points, count, audit.schedule.repeated))[0]
+    worst = points[: max(1, count * _LOOK_POINTS // _LOOK_TRAJECTORIES)]
+    return judged_clock(*_read_afresh(engine, plan, tally, audit, worst, count, audit.schedule.repeated))[0]
 
 
 def _affordable(tally: Tally, audit: Audit) -> int:

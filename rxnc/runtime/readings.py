@@ -24,6 +24,7 @@ _CELLS = 2**15  # readings times reactions, in a run of a thousand trajectories
 FOR_THE_CLOCK = 32  # trajectories, from which the clock's noise can be set against their spread
 _FOR_DELICATE = 3  # times as many trajectories, where an error may hang on a few states
 _FOLLOWED, _PROBES = 64, 6  # species, and sample times, at which it is
+_SETS, _ONE_IN = 32, 2048  # so many sets of parameters are all read; beyond that, one trajectory in so many
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -95,9 +96,9 @@ def schedule_for(plan: Plan, scope: Scope, clock: Arithmetic, stops: bool) -> Sc
         repeats = 1
     # An average of fresh roundings is worth several readings, but an early stop leaves few of them.
     density = _FOR_DELICATE if scope.delicate and (stops or not scope.draws) else 1
-    return _schedule(
-        plan.trajectories, repeats, max(len(scope.reactions), 1), density, start, end, probes, lag, followed
-    )
+    least_in_a_set = FOR_THE_CLOCK if probes else _FOR_DELICATE if scope.delicate else 1
+    reactions = max(len(scope.reactions), 1)
+    return _schedule(plan.trajectories, repeats, reactions, density, least_in_a_set, start, end, probes, lag, followed)
 
 
 @lru_cache(32)
@@ -106,6 +107,7 @@ def _schedule(
     repeats: int,
     reactions: int,
     density: int,
+    least_in_a_set: int,
     start: float,
     end: float,
     probes: tuple[float, ...],
@@ -113,9 +115,9 @@ def _schedule(
     followed: tuple[int, ...],
 ) -> Schedule:
     affordable = _CELLS * min(max(1, math.cbrt(size / 1000)), 8) / reactions  # readings
-    if repeats < size:
+    if repeats < size or probes:
         affordable *= 4
-    trajectories = _chosen(size, repeats, density, max(1, int(affordable / _POINTS)), FOR_THE_CLOCK if probes else 1)
+    trajectories = _chosen(size, repeats, density, affordable, least_in_a_set)
     count = len(trajectories)
     points = max(_FEWEST_POINTS, min(int(affordable / count), _POINTS * max(1, 3 // count)))
     times, weights = _strata(count, points)
@@ -156,12 +158,16 @@ def _strata(count: int, points: int) -> tuple[NDArray[np.float64], NDArray[np.fl
     return np.ascontiguousarray(edges[:-1] + offsets * np.diff(edges)), np.diff(edges)
 
 
-def _chosen(size: int, repeats: int, density: int, most: int, least_in_group: int) -> NDArray[np.int64]:
-    """The cube root of the ensemble; and more if its parameters vary, spread evenly over their sets."""
-    sets = size // repeats
-    wanted = max(density * math.ceil(math.cbrt(size)), min(sets, max(32, size // 2048)), least_in_group)
-    each = min(repeats, max(wanted // sets, least_in_group), most)
-    chosen_sets = min(sets, max(wanted // each, 4), max(1, most // each))
+def _chosen(size: int, repeats: int, density: int, affordable: float, least_in_a_set: int) -> NDArray[np.int64]:
+    """The cube root of the ensemble; and more if its parameters vary, spread evenly over their sets.
+
+    If few readings are `affordable`, a set keeps its trajectories, and each of those has fewer.
+    """
+    sets, least = size // repeats, max(1, min(least_in_a_set, int(affordable / _FEWEST_POINTS)))
+    wanted = max(density * math.ceil(math.cbrt(size)), min(sets, size // _ONE_IN))
+    each = min(repeats, max(min(wanted // sets, int(affordable / _POINTS)), least))
+    most_sets = max(int(affordable / max(_POINTS, each * _FEWEST_POINTS)), least // each, 1)
+    chosen_sets = min(sets, max(wanted // each, _SETS), most_sets)
     firsts = np.linspace(0, sets - 1, chosen_sets).round().astype(np.int64) * repeats
     # Those of a set are neighbours, so that they interrupt one vector of lanes and not many.
     return (firsts[:, None] + np.arange(each)).ravel()

@@ -210,6 +210,31 @@ def test_a_second_look_finds_the_noise_of_a_clock_that_few_trajectories_hide(met
     assert not all(at_first)
 
 
+def test_a_second_look_at_the_clock_goes_to_the_worst_points_of_a_sweep(monkeypatch):
+    """Only one is over the limit. As above, though from 128 trajectories or more. False alarms: a few in a hundred."""
+    rates = [30, 60, *[30] * 14]
+    run = partial(kernel(BIRTHS, "uniform-bf16-sr").sweep, {"k": rates}, t_end=9, trajectories=64, points=2)
+    said, at_first = said_with_and_without("_second_look_at_the_clock", run, 40, monkeypatch)
+    assert all(said) and not all(at_first)
+
+
+@pytest.mark.parametrize("precision", ["mixed-bf16-sr", "uniform-bf16-sr"])
+@pytest.mark.parametrize("point", [1, 14, 30])
+def test_each_of_32_points_of_a_sweep_is_read(point, precision):
+    compiled = kernel("param K = 100\n0 => A ; K - A", precision)
+    limits = np.where(np.arange(32) == point, 1000, 10)
+    loud(lambda: compiled.sweep({"K": limits}, t_end=20, trajectories=40, points=2, seed=1), "at K = 1000.*seldom")
+
+
+@pytest.mark.parametrize("rate", [600, np.linspace(600, 601, 200)], ids=["one rate", "a rate for each"])
+@pytest.mark.parametrize(("method", "reactions"), [("direct", 64), ("sparse", 64), ("sparse", 1000)])
+def test_a_noisy_clock_is_reported_in_a_large_network(method, reactions, rate):
+    text = f"species A, B[1..{reactions}]\n0 => B[i] ; 1 / (1 + B[i]) / i for i in 1..{reactions}\n{BIRTHS}"
+    compiled = kernel(text, "uniform-bf16-sr", method)
+    result = loud(lambda: compiled.simulate(9, 200, 2, seed=1, params={"k": rate}), "noisy")
+    assert result["A"][:, -1].var() > 2 * 600 * 9
+
+
 def test_a_second_look_at_the_clock_passes_noise_under_the_limit(monkeypatch):
     run = partial(kernel(BIRTHS, "uniform-bf16-sr").simulate, 9, 200, 2, params={"k": 40})
     said, at_first = said_with_and_without("_second_look_at_the_clock", run, 40, monkeypatch)
