@@ -25,7 +25,7 @@ from rxnc.results.batch import Batch
 from rxnc.results.samples import FORMAT_VERSION, Meta
 from rxnc.runtime.chunks import Part
 from rxnc.runtime.plan import Plan
-from rxnc.runtime.readings import Readings
+from rxnc.runtime.readings import Readings, Schedule
 from rxnc.version import __version__
 
 _RESUME = "the finished chunks are safe: make room, and run the same command again"
@@ -44,14 +44,16 @@ class Checkpoint:
         self._manifest = self.folder / "checkpoint.json"
         self._stored: dict[str, object] = {}
         self._writers: dict[int, Writer] = {}  # of each chunk, by its start
+        self._schedule = ""  # a digest of what the audit reads
         if os.path.isfile(self._manifest):
             with archives.reading(self._manifest):
                 stored = json.loads(self._manifest.read_bytes())
                 archives.check_version(stored["format_version"], self._manifest)
                 self._stored, self.seed = stored, int(stored["seed"])
 
-    def open(self, meta: Meta, plan: Plan, summary: bool) -> None:
+    def open(self, meta: Meta, plan: Plan, summary: bool, schedule: Schedule | None) -> None:
         """Start the folder, or make sure that it holds this very run."""
+        self._schedule = _digest(schedule.trajectories) + _digest(schedule.times) if schedule else ""
         run: dict[str, object] = {
             "network": meta["network"],
             "precision": meta["precision"],
@@ -113,12 +115,14 @@ class Checkpoint:
                 audit = {key.removeprefix(_AUDIT): arrays.pop(key) for key in list(arrays) if key.startswith(_AUDIT)}
                 arrays.setdefault("backward", np.empty((0, 0)))  # format 1 had no such channels
                 data = Batch(**arrays) if "counts" in arrays else archives.unpack_moments(arrays)
-                return Part(data, Readings(**audit) if audit else None)
+                fits = audit.pop("schedule", None) == self._schedule  # another version may have read elsewhere
+                return Part(data, Readings(**audit) if fits else None)
         return None
 
     def write(self, start: int, part: Part) -> None:
         arrays = vars(part.data) if isinstance(part.data, Batch) else archives.pack_moments(part.data)
-        audit = {_AUDIT + key: array for key, array in vars(part.readings).items()} if part.readings else {}
+        found = vars(part.readings) | {"schedule": self._schedule} if part.readings else {}
+        audit = {_AUDIT + key: array for key, array in found.items()}
         with replacing(self._file(start), _RESUME) as file:
             archives.write_npz(file, {"start": start, "writer": json.dumps(_THIS_RELEASE), **arrays, **audit})
         self._writers[start] = _THIS_RELEASE

@@ -16,7 +16,7 @@ from rxnc.runtime.audit import THRESHOLD, Audit
 from rxnc.runtime.clock_audit import REMEDY, judged_clock, tick_at
 from rxnc.runtime.engine import Engine
 from rxnc.runtime.plan import Keeping, Plan
-from rxnc.runtime.readings import FOR_THE_CLOCK, Readings, Schedule, full_schedule, most_to_read
+from rxnc.runtime.readings import FOR_THE_CLOCK, Readings, Schedule, full_schedule, most_to_read, spread
 from rxnc.runtime.ticks import hasty_rates
 
 STALLS = 0.01  # of the firings
@@ -122,11 +122,11 @@ def _read_afresh(
 ) -> tuple[Audit, Readings]:
     """Run up to so many trajectories for the audit alone, and read them all."""
     if audit.swept:
-        chosen = np.array(points)[_spread(len(points), min(len(points), _LOOK_POINTS, count))]
+        chosen = np.array(points)[spread(len(points), min(len(points), _LOOK_POINTS, count))]
         repeats = count // len(chosen)
         rows, swept = chosen.repeat(repeats), {name: column[chosen] for name, column in audit.swept.items()}
     else:
-        rows, swept, repeats = _spread(plan.trajectories // plan.repeats, count), {}, count
+        rows, swept, repeats = spread(plan.trajectories // plan.repeats, count), {}, count
     longest = int(_LOOK_LONGEST * (tally.firings / tally.trajectories + 1)) + 1000
     again = replace(
         plan,
@@ -146,7 +146,3 @@ def _read_afresh(
     _, readings = engine.run(again, schedule, 0, len(rows))
     assert readings
     return replace(audit, schedule=schedule, swept=swept, repeats=repeats), readings
-
-
-def _spread(size: int, count: int) -> NDArray[np.int64]:
-    return np.linspace(0, size - 1, count).round().astype(np.int64)

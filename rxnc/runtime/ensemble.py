@@ -52,7 +52,7 @@ def run(engine: Runner, plan: Plan, meta: Meta, summary: bool, executor: Executo
         return span.run(engine, executor.threads, executor.progress)
 
     if checkpoint:
-        checkpoint.open(meta, plan, summary)
+        checkpoint.open(meta, plan, summary, engine.schedule(plan))
     whole = span.collector() if summary else plan.empty_batch(count)
     done, found, waiting = 0, [], []
     with contextlib.closing(_parts(engine, span, executor)) as parts:

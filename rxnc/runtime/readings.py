@@ -24,7 +24,7 @@ _CELLS = 2**15  # readings times reactions, in a run of a thousand trajectories
 FOR_THE_CLOCK = 32  # trajectories, from which the clock's noise can be set against their spread
 _FOR_DELICATE = 3  # times as many trajectories, where an error may hang on a few states
 _FOLLOWED, _PROBES = 64, 6  # species, and sample times, at which it is
-_SETS, _ONE_IN = 32, 2048  # so many sets of parameters are all read; beyond that, one trajectory in so many
+SETS, _ONE_IN = 32, 2048  # so many sets of parameters are all read; beyond that, one trajectory in so many
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -167,7 +167,12 @@ def _chosen(size: int, repeats: int, density: int, affordable: float, least_in_a
     wanted = max(density * math.ceil(math.cbrt(size)), min(sets, size // _ONE_IN))
     each = min(repeats, max(min(wanted // sets, int(affordable / _POINTS)), least))
     most_sets = max(int(affordable / max(_POINTS, each * _FEWEST_POINTS)), least // each, 1)
-    chosen_sets = min(sets, max(wanted // each, _SETS), most_sets)
-    firsts = np.linspace(0, sets - 1, chosen_sets).round().astype(np.int64) * repeats
+    chosen_sets = min(sets, max(wanted // each, SETS), most_sets)
+    firsts = spread(sets, chosen_sets) * repeats
     # Those of a set are neighbours, so that they interrupt one vector of lanes and not many.
     return (firsts[:, None] + np.arange(each)).ravel()
+
+
+def spread(size: int, count: int) -> NDArray[np.int64]:
+    """So many indices at even steps, from the first to the last."""
+    return np.linspace(0, size - 1, count).round().astype(np.int64)

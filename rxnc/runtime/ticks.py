@@ -20,6 +20,7 @@ from rxnc.language.printing import show_reaction
 from rxnc.runtime.audit import FIRINGS_IN_EACH, Audit
 from rxnc.runtime.clock_audit import REMEDY, tick_at
 from rxnc.runtime.plan import Plan
+from rxnc.runtime.readings import SETS, spread
 
 _DOUBTED = 0.1  # of a reaction's firings; a pulse then gains about half as many
 _OCTAVES = 8  # of time before the end. Earlier ticks are shorter by as much
@@ -29,13 +30,14 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # so that the readings keep step with no perio
 
 
 def hasty_rates(audit: Audit, plan: Plan, firings: float) -> list[str]:
-    """A warning for the first that is found, given a trajectory's mean firings. A sweep's two ends are tried."""
+    """A warning for the first that is found, given a trajectory's mean firings. A sweep is tried at even steps."""
     driven = sorted(audit.scope.driven)
     if not driven:
         return []
     reactions = [audit.network.reactions[j] for j in driven[:: 1 + len(driven) // _MOST_REACTIONS]]
     ticks = _Ticks(plan, audit.precision.clock, _MOST_TICKS // len(reactions))
-    for row in sorted({0, max(len(plan.parameters), len(plan.initial)) - 1}):
+    rows, tried = max(len(plan.parameters), len(plan.initial)), min(max(_MOST_REACTIONS // len(reactions), 2), SETS)
+    for row in spread(rows, min(tried, rows)).tolist():
         values = _values(audit.network, plan, row, reactions, ticks.times)
         for reaction in reactions:
             with_reactants = {name: np.maximum(values[name], n) for name, n in reaction.reactants}

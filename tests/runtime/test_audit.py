@@ -13,7 +13,7 @@ from bench.loopback import cluster
 from bench.random_networks import MEMBERS, Family
 from rxnc.codegen.methods import STOCHASTIC
 from rxnc.codegen.tau import method as tau
-from rxnc.runtime import doubts
+from rxnc.runtime import doubts, readings
 from rxnc.runtime.engine import Engine
 from tests.support import EXACT_METHODS, RXNC, SOUND_MODES, WELL_MIXED, kernel, process, same
 
@@ -256,12 +256,13 @@ def test_a_pulse_that_a_stochastic_clock_prolongs_is_reported(method, text, mean
     assert "too coarse for how fast" in loud(lambda: compiled.simulate(10, 1, 2, seed=1), "clock").meta["warnings"][0]
 
 
-def test_a_pulse_is_reported_on_a_grid_and_at_the_end_of_a_sweep():
+def test_a_pulse_is_reported_on_a_grid_and_anywhere_in_a_sweep():
     text = "param width = 1\n0 -> A ; 1000 * (t % 1 < width)"
     on_a_grid = kernel(f"grid nx = 3\n{text} * x", "uniform-bf16-sr")
     loud(lambda: on_a_grid.simulate(10, 1, 2, seed=1, params={"width": 0.01}), "too coarse")
     swept = kernel(text, "uniform-bf16-sr")
-    loud(lambda: swept.sweep({"width": [1, 0.01]}, t_end=10, trajectories=1, points=2, seed=1), "too coarse")
+    for widths in ([1, 0.01], [1, 1, 0.01, *[1] * 29]):
+        loud(partial(swept.sweep, {"width": widths}, t_end=10, trajectories=1, points=2, seed=1), "too coarse")
 
 
 @pytest.mark.parametrize("rate", ["10 * (1 + sin(t))", "10 * exp(-9 * t)", "if(t > 2 and t < 4, 5, 0)", "t"])
@@ -290,6 +291,17 @@ def test_the_audit_changes_no_trajectory(method, precision, monkeypatch):
 )
 def test_the_papers_networks_raise_no_alarm_in_the_modes_that_validate(name, precision):
     assert rxnc.compile(rxnc.load(name), precision).simulate(None, 64, 2, seed=1).meta["warnings"] == []
+
+
+def test_a_checkpoint_is_finished_though_its_audit_read_elsewhere(here, monkeypatch):
+    """As that of another version may have."""
+    run = partial(kernel(FILLING, "mixed-bf16-sr").sweep, {"N": [10, 1000]}, t_end=20, trajectories=256, seed=1)
+    with monkeypatch.context() as patch:
+        patch.setattr(readings, "_schedule", readings._schedule.__wrapped__)
+        patch.setattr(readings, "_POINTS", 20)
+        whole = loud(partial(run, checkpoint="ck", threads=1))
+    (here / "ck" / "chunk-000000000256.npz").unlink()
+    assert (loud(partial(run, checkpoint="ck", threads=1)).counts == whole.counts).all()
 
 
 def test_a_checkpoint_says_which_version_ran_which_trajectories(tmp_path):
