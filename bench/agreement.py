@@ -13,7 +13,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -115,7 +115,7 @@ def differences(tested: dict[str, Marginal], reference: dict[str, Marginal]) -> 
 
 @cache
 def _kernel(family: Family, method: str, mode: str) -> rxnc.Kernel:
-    return rxnc.compile(family.network, mode, method)
+    return rxnc.compile(family.network if mode == "fp64" else family.padded, mode, method)
 
 
 class Trial:
@@ -197,11 +197,11 @@ class Trial:
         return (CLOSE, str(shown[0])) if shown else (RIGHT, "")
 
 
-def verdicts(numbers: Iterable[int], pairings: Sequence[tuple[str, str]] = PAIRINGS) -> list[Verdict]:
+def verdicts(numbers: Iterable[int], pairings: Sequence[tuple[str, str]] = PAIRINGS, idle: int = 0) -> list[Verdict]:
     """Of networks of one family."""
     found, family = [], None
     for number in numbers:
-        family = family or Family(number // MEMBERS)
+        family = family or Family(number // MEMBERS, idle)
         trial = Trial(family, family.member(number))
         for method, mode in pairings:
             outcome, detail = trial.judge(method, mode, 2 + PAIRINGS.index((method, mode)))
@@ -216,6 +216,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--methods", nargs="+", default=list(STOCHASTIC), choices=list(STOCHASTIC))
     parser.add_argument("--modes", nargs="+", default=list(MODES), choices=list(MODES))
+    parser.add_argument("--idle", type=int, default=0, help="reactions that never fire, to add below fp64")
     parser.add_argument("--jobs", type=int, help="processes; one for each core by default")
     parser.add_argument("--list", nargs="+", default=[WRONG], choices=OUTCOMES, help="outcomes to print as they come")
     parser.add_argument("--show", type=int, metavar="I", help="print network I and its flags, and do nothing else")
@@ -229,7 +230,7 @@ def main() -> None:
     print(machine())
     found: list[Verdict] = []
     with ProcessPoolExecutor(options.jobs) as pool:
-        for part in pool.map(verdicts, families, [pairings] * len(families)):
+        for part in pool.map(partial(verdicts, pairings=pairings, idle=options.idle), families):
             found += part
             for v in part:
                 if v.outcome in options.list:

@@ -116,9 +116,15 @@ class Case:
         return f"{self.text}\n# network {self.number}: --t-end {self.end!r} {values}"
 
 
+def _parsed(text: str) -> rxnc.Network:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rxnc.RxncWarning)  # of species that stay at the file's zero
+        return rxnc.parse(text)
+
+
 class Family:
-    def __init__(self, number: int) -> None:
-        self.number, rng = number, random.Random(f"family {number}")
+    def __init__(self, number: int, idle: int = 0) -> None:
+        self.idle, self.number, rng = idle, number, random.Random(f"family {number}")
         self.species = list("ABCDE"[: rng.randint(3, 5)])
         self.thresholds: dict[str, str] = {}  # the species that each is on
         self.reactions, counted = rng.randint(4, 8), rng.random() < 1 / 3
@@ -142,9 +148,12 @@ class Family:
 
     @cached_property
     def network(self) -> rxnc.Network:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rxnc.RxncWarning)  # of species that stay at the file's zero
-            return rxnc.parse(self.text)
+        return _parsed(self.text)
+
+    @cached_property
+    def padded(self) -> rxnc.Network:
+        """With `idle` more reactions that never fire. It has the same distribution, but is audited as a large one."""
+        return _parsed(f"{self.text}\nIdle => 0 ; Idle / i for i in 1..{self.idle}") if self.idle else self.network
 
     @cached_property
     def kernel(self) -> rxnc.Kernel:

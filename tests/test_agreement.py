@@ -40,6 +40,14 @@ def test_nor_are_leaps_in_lanes(family):
     assert any(verdict.outcome == RIGHT for verdict in found)
 
 
+@pytest.mark.thorough
+def test_nor_is_one_among_many_idle_reactions():
+    """Its error is in few readings, so a second look of a handful of trajectories misses it half the time."""
+    family = Family(395 // MEMBERS, idle=1000)
+    trial = Trial(family, family.member(395))
+    assert all(trial.run("sparse", "mixed-bf16-sr", trial.size, stream).meta["warnings"] for stream in range(12))
+
+
 def test_a_network_depends_on_its_number_alone():
     assert str(Family(0).member(3)) == str(Family(0).member(3)) != str(Family(0).member(4))
 

@@ -21,6 +21,7 @@ from rxnc.runtime.plan import Plan
 _POINTS, _FEWEST_POINTS = 48, 8  # readings of one trajectory
 _EARLIEST = 2.0**-40  # of the end time
 _CELLS = 2**15  # readings times reactions, in a run of a thousand trajectories
+_CELLS_OF_A_LOOK = 2**21  # which take 64 MB, and up to about a second
 FOR_THE_CLOCK = 32  # trajectories, from which the clock's noise can be set against their spread
 _FOR_DELICATE = 3  # times as many trajectories, where an error may hang on a few states
 _FOLLOWED, _PROBES = 64, 6  # species, and sample times, at which it is
@@ -136,7 +137,7 @@ def _schedule(
 
 def most_to_read(scope: Scope) -> int:
     """The trajectories that a second look can afford."""
-    return 8 * _CELLS // (_POINTS * max(len(scope.reactions), 1))
+    return _CELLS_OF_A_LOOK // (_POINTS * max(len(scope.reactions), 1))
 
 
 def full_schedule(count: int, start: float, end: float) -> Schedule:
