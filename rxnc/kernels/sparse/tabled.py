@@ -54,9 +54,7 @@ def law_reaction(tables: Tables, law: int) -> int:
 @inlined
 def partner_count(tables: Tables, slot: int, owner: int) -> float:
     partner = tables.slot_partner[slot]
-    if partner == owner and owner != tables.one:
-        return larger(tables.lanes.counts[partner] - 1.0, 0.0)
-    return tables.lanes.counts[partner]
+    return larger(tables.lanes.counts[partner] - ((partner == owner) & (owner != tables.one)), 0.0)
 
 
 @inlined
