@@ -26,7 +26,7 @@ class Envelopes(Record):
     first_place: Reals = Reals()  # by table
     cells_in_a_unit: Reals = Reals()
     lines: Reals = Reals()  # by (table, cell, field)
-    wasted: float = 0.0  # by how many the latest glances that settled nothing outnumber the others
+    wasted: float = 0.0  # by how many the latest glances that left a trial unsettled outnumber the others
 
 
 @traced
