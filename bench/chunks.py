@@ -47,23 +47,23 @@ def time_the_chunks() -> None:
     mock.patch.object(chunks.Chunk, "run", run).start()
 
 
-def on_dask(kernel: rxnc.Kernel, client: Client, count: int) -> tuple[float, list[float]]:
-    """The time of the workers' cores, as a multiple of that in the chunks; and the seconds in each chunk."""
+def on_dask(kernel: rxnc.Kernel, client: Client, count: int) -> tuple[float, list[float], rxnc.Result]:
+    """The time of the workers' cores, as a multiple of that in the chunks; the seconds in each chunk; the result."""
     client.run(lambda dask_worker: dask_worker.extensions.update({_SECONDS: []}))
-    seconds, _ = timed(partial(kernel.simulate, None, count, 2, seed=1, client=client))
+    seconds, result = timed(partial(kernel.simulate, None, count, 2, seed=1, client=client))
     by_worker = client.run(lambda dask_worker: dask_worker.extensions[_SECONDS])
     inside = [each for own in by_worker.values() for each in own]
-    return seconds * WORKERS / sum(inside), inside
+    return seconds * WORKERS / sum(inside), inside, result
 
 
 def in_chunks(kernel: rxnc.Kernel, client: Client, label: str, size: int) -> Row:
     def run_locally(each: int) -> float:
         return timed(lambda: [kernel.simulate(None, each, 2, seed=n, threads=1) for n in range(WHOLE // each)])[0]
 
-    usual, _ = on_dask(kernel, client, CHUNKS * size)
+    usual, _, expected = on_dask(kernel, client, CHUNKS * size)
     with mock.patch.object(chunks.Cutter, "for_cluster", lambda cutter, *_: cutter._cut(size)):
-        outside, seconds = on_dask(kernel, client, CHUNKS * size)
-    assert len(seconds) == CHUNKS
+        outside, seconds, result = on_dask(kernel, client, CHUNKS * size)
+    assert len(seconds) == CHUNKS and (result.counts == expected.counts).all()
     inside = in_turns(partial(run_locally, size), partial(run_locally, WHOLE), PAIRS)
     costs = (f"{ratio - 1:+.1%}" for ratio in (usual, outside, inside, outside / usual * inside))
     return [f"{statistics.mean(seconds):.2f} s, {label}", *costs]
