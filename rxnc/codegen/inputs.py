@@ -90,8 +90,9 @@ def _envelope(table: Table, cells: int) -> NDArray[np.float64]:
     for cell, place, value in _corners(table, firsts, lasts):
         with np.errstate(all="ignore"):  # a line that is NaN settles nothing
             share = (place - places[0]) * (cells / _span(places)) - cell
-            np.minimum.at(lower, cell, value - rise[cell] * share)
-            np.maximum.at(upper, cell, value - rise[cell] * share)
+            start = value - rise[cell] * share  # of the parallel through that corner
+            np.minimum.at(lower, cell, start)
+            np.maximum.at(upper, cell, start)
     margin = 2.0**-36 * abs(values).max() + _NARROWEST  # for the roundings of both the lines and the table
     return np.column_stack([lower - margin, upper + margin, rise, np.full(cells, values.min())])
 
