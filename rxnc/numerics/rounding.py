@@ -30,10 +30,13 @@ def _dropped(x: Value, bits: int) -> int:
 
 @traced
 def nearest(x: Value, bits: int) -> Value:
-    """Ties go to even. A carry out of the significand raises the exponent, as it should."""
+    """Ties go to even. A carry out of the significand raises the exponent, as it should.
+
+    The last bit stays only if rounding ties up and rounding them down agree on it. That needs no mask, which is slow.
+    """
     unit, code = 1 << _dropped(x, bits), x.recast()
-    raised = code + (unit // 2 - 1)
-    return (where((code & unit) != 0, raised + 1, raised) & -unit).recast()
+    ties_up, ties_down = code + unit // 2, code + (unit // 2 - 1)
+    return (ties_up & -unit & (ties_down | ~unit)).recast()
 
 
 @traced
