@@ -154,6 +154,8 @@ class Reference:
         selects_exactly = role.format.name == "fp32" and not published
         u1 = self.variate()
         u2 = Fraction(next(self.firing), 2**32) if selects_exactly else self.variate()
+        if role.format.bits == 64:
+            u2 -= 2**-53  # it may be 0, unlike the one whose logarithm is taken
         word = next(self.rounding) if any(a.stochastic for a in arithmetics) else 0
         noise = noises(word, 2**16)
 

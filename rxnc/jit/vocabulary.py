@@ -10,12 +10,13 @@ from rxnc.kernels.direct import picking, table, variates, windows
 from rxnc.kernels.grid import kinetics
 from rxnc.kernels.grid.split import reactions
 from rxnc.kernels.leap import together
-from rxnc.numerics import random, rounding, stepping, vectors
+from rxnc.numerics import instructions, random, rounding, stepping, vectors
 from rxnc.numerics.operations import HELPERS
 from rxnc.numerics.values import Traced, traced
 
 _MODULES = (
     vectors,
+    instructions,
     random,
     rounding,
     stepping,
@@ -31,6 +32,16 @@ _MODULES = (
     reactions,
 )
 
+
+def _helpers() -> dict[str, Traced]:
+    helpers = {OPERATIONS[name].helper or name: helper for name, helper in HELPERS.items()}
+    for module in _MODULES:
+        for name, helper in vars(module).items():
+            if isinstance(helper, Traced) and helpers.setdefault(name, helper) is not helper:
+                raise NameError(f"{module.__name__}.{name} would hide another helper of that name")
+    return helpers
+
+
 VOCABULARY: dict[str, object] = {
     "traced": traced,
     "Shape": together.Shape,
@@ -41,6 +52,5 @@ VOCABULARY: dict[str, object] = {
     "UNDECIDED": lanes.UNDECIDED,
     **{name: getattr(random, name) for name in ("FIRING", "DETAIL", "ROUNDING")},
     **{name: getattr(rounding, name) for name in ("FP32", "FP16", "BF16")},
-    **{OPERATIONS[name].helper or name: helper for name, helper in HELPERS.items()},
-    **{name: helper for module in _MODULES for name, helper in vars(module).items() if isinstance(helper, Traced)},
+    **_helpers(),
 }

@@ -225,13 +225,13 @@ def _attend(driver: Driver, lane: int) -> int:
     reaction, check = integer(lanes.reaction[lane]), driver.bad_check[lane]
     if check >= 0:
         total, reaction = lanes.constants[driver.check_row[check] * lanes.width + lane], driver.check_reaction[check]
+    if reaction == UNDECIDED:
+        reaction = call(driver.decide, lane, 0)
     status = RUNNING
     if lanes.fault[lane] or not 0 <= total < inf:
         status, later = lanes.fault[lane] or _fault_of(total), time
     elif later == inf and total > 0 and end > smaller(time + driver.longest_wait, driver.latest_time):
         status, later, reaction = _CLOCK_OVERFLOW, time, NO_FIRING
-    elif reaction == UNDECIDED:
-        reaction = call(driver.decide, lane, 0)
 
     if driver.interruptions.entry and _may_be_interrupted(driver, lane, smaller(later, end)):
         lanes.later[lane] = smaller(later, end)

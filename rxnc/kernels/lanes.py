@@ -9,7 +9,7 @@ from rxnc.numerics.operations import floor
 from rxnc.numerics.random import STREAM_WORDS, draw
 from rxnc.numerics.vectors import smaller
 
-# In place of a proposal's reaction: time passes with no firing; or the stepper's `decide` must say which one fires.
+# In place of a proposal's reaction: time passes with no firing; or the stepper's `decide` must say which one it is.
 NO_FIRING, UNDECIDED = -1, -2
 
 

@@ -14,6 +14,7 @@ from llvmlite import ir
 from rxnc.ir.precision import FP32, FP64
 from rxnc.numerics import cpu
 from rxnc.numerics.elementary import polynomial
+from rxnc.numerics.instructions import odd_half, shifted_under, xor_of_three
 from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, traced
 from rxnc.numerics.vectors import fma, joined, shuffled, smaller, where
 
@@ -43,8 +44,8 @@ def seeded(seed: Value, trajectory: Value, row: Operand) -> Stream:
 def draw(stream: Stream) -> tuple[Value, Stream]:
     """The next word, and the stream after it."""
     a, b, c, d = stream
-    ca, db = c ^ a, d ^ b
-    return a + d, (a ^ db, b ^ ca, ca ^ (b << 9), db.intrinsic("fshl", db, 11))
+    db = d ^ b
+    return a + d, (a ^ db, xor_of_three(b, c, a), xor_of_three(b << 9, c, a), db.intrinsic("fshl", db, 11))
 
 
 @traced
@@ -59,7 +60,15 @@ def drawn_back(stream: Stream) -> Stream:
 @traced
 def to_uniform32(word: Value) -> Value:
     """An fp32 variate in (0, 1), from 31 bits so that small values keep their resolution."""
-    return smaller(((word >> 1) | 1).to(F32) * 2.0**-31, 1 - 2.0**-24)
+    scaled, scale = scaled_uniform32(word)
+    return scaled * (1 / scale)
+
+
+def scaled_uniform32(word: Value) -> tuple[Value, float]:
+    """That variate times a power of two, and the power."""
+    odd, factor = odd_half(word)
+    scale = factor * 2.0**31
+    return smaller(odd, scale * (1 - 2.0**-24)), scale
 
 
 @traced
@@ -78,7 +87,11 @@ def uniform64(firing: Stream, detail: Stream) -> tuple[Value, Stream, Stream]:
 
 
 def _to_uniform64(bits: Value) -> Value:
-    return ((bits >> 12) | (FP64.bias << FP64.stored_bits)).recast() - (1 - 2.0**-53)
+    return _from_one_to_two(bits) - (1 - 2.0**-53)
+
+
+def _from_one_to_two(bits: Value) -> Value:
+    return shifted_under(FP64.bias, bits, FP64.bits - FP64.stored_bits).recast()
 
 
 def _paired(high: Value, low: Value) -> Value:
@@ -103,6 +116,12 @@ def woven_uniform64(stream: Woven) -> tuple[Value, Stream]:
     """What `uniform64` takes from the two."""
     words, stream = draw(stream)
     return _to_uniform64(_in_pairs(words)), stream
+
+
+def woven_one_plus_uniform(stream: Woven) -> tuple[Value, Stream]:
+    """The same 52 bits as a number in [1, 2), which takes one instruction less."""
+    words, stream = draw(stream)
+    return _from_one_to_two(_in_pairs(words)), stream
 
 
 def woven_where(mask: Value, yes: Woven, no: Woven) -> Woven:
@@ -139,12 +158,15 @@ def _in_two_chains(x: Value, coefficients: Sequence[float]) -> Value:
     return fma(polynomial(x * x, odd), x, polynomial(x * x, even))
 
 
-def begun_log(u: Value) -> tuple[Value, ...]:
-    """The first half of `minus_log`. With u = 2^n (1 + f), it gives n 2^stored and f; and in fp64, s too."""
+def begun_log(u: Value, scale: float = 1.0) -> tuple[Value, ...]:
+    """The first half of `minus_log`. With u / scale = 2^n (1 + f), it gives n 2^stored and f; and in fp64, s too."""
     stored = (FP32 if u.size == 32 else FP64).stored_bits
-    power = (u.recast() - u.like(math.sqrt(0.5)).recast()) & -(1 << stored)
-    f = (u.recast() - power).recast() - 1.0
-    return (power.to(F32), f) if u.size == 32 else (_power_as_double(power), f, f / (f + 2.0))
+    power = (u.recast() - u.like(math.sqrt(0.5) * scale).recast()) & -(1 << stored)
+    near_scale = (u.recast() - power).recast()
+    f = fma(near_scale, 1 / scale, -1.0)
+    if u.size == 32:
+        return power.to(F32), f
+    return _power_as_double(power), f, f / fma(near_scale, 1 / scale, 1.0)
 
 
 def _power_as_double(power: Value) -> Value:

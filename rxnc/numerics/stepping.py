@@ -8,6 +8,7 @@ from rxnc import limits
 from rxnc.ir.precision import FP64
 from rxnc.numerics import cpu
 from rxnc.numerics.elementary import ROUNDER
+from rxnc.numerics.instructions import is_under
 from rxnc.numerics.rounding import stochastic
 from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, traced
 from rxnc.numerics.vectors import fma, larger, least, smaller, where
@@ -27,9 +28,16 @@ def above(x: Value) -> Value:
 
 @traced
 def product_down(u: Value, total: Value) -> Value:
-    """u total, rounded down: a float exceeds this exactly when it exceeds the true product."""
+    """u total, rounded down: a float exceeds this exactly when it exceeds the true product. Neither is negative."""
     product = u * total
-    return where(fma(u, total, -product) < 0, below(product), product)
+    rounded_up = fma(u, total, -product).recast() >> (product.size - 1)
+    return (product.recast() - rounded_up).recast()
+
+
+@traced
+def share_of(total: Value, one_plus_u: Value) -> Value:
+    """u total, with one rounding."""
+    return fma(one_plus_u, total, -total)
 
 
 @traced
@@ -59,14 +67,17 @@ def step_limit(live: Value, allowed: Value, budget: Value) -> Value:
 
 
 Timer = tuple[Value, Value, Value]  # in fp32: the time that has passed, the most that may, and the shortest span
+# A span must be long enough to move the clock at the run's end. So a run ends by a multiple of its start.
+_LONGEST_RUN, _LONGEST_FIRST_RUN = 2.0**10, 2.0**20
 
 
 @traced
 def start_timer(time: Value, pause: Value, steps: Value) -> Timer:
     """It stands in for the fp64 clock in the test that ends a run of steps, where that takes twice the registers."""
     drift = (time.like(steps) + 2.0) * 2.0**-53  # the most that the clock's roundings add up to
-    room = (pause * (1.0 - drift) - time).to(F32)
-    return room.like(0), room, (time * 2.0**-52).to(F32)
+    end = smaller(pause, where(time > 0, time * _LONGEST_RUN, _LONGEST_FIRST_RUN))
+    room = (end * (1.0 - drift) - time).to(F32)
+    return room.like(0), room, (end * 2.0**-52).to(F32)
 
 
 @traced
@@ -74,10 +85,10 @@ def run_timer(timer: Timer, span: Value) -> tuple[Value, Timer]:
     """Whether this span surely moves the clock and leaves it before the pause; and the timer after it."""
     passed, room, shortest = timer
     passed = fma(passed, 1 + 2.0**-22, span)  # which makes up for the last rounding
-    return (passed < room) & (span > fma(passed, 2.0**-52, shortest)), (passed, room, shortest)
+    return is_under(passed, room, is_under(shortest, span)), (passed, room, shortest)
 
 
-def below_total(target: Value, total: Value) -> Value:
+def _below_total(target: Value, total: Value) -> Value:
     """A target that the size of the last sum is above, or else that of the first which is not finite."""
     total = abs(total)
     return where(total < math.inf, smaller(target, below(total)), below(total.like(math.inf)))
@@ -86,7 +97,7 @@ def below_total(target: Value, total: Value) -> Value:
 @traced
 def chosen(target: Value, sums: tuple[Value, ...]) -> Value:
     """The index of the first sum above the target, or of the first that is not finite."""
-    target = below_total(target, sums[-1])
+    target = _below_total(target, sums[-1])
     return add(target.like(0), *((abs(running) <= target, 1) for running in sums[:-1]))
 
 

@@ -79,6 +79,26 @@ def test_a_bad_rate_is_blamed_on_its_reaction(both, precision):
         rxnc.compile(parse(f"{text}\n" + "0 -> X0 ; 1\n" * 20), precision).simulate(5, 40, seed=1)
 
 
+BAD_TOTALS = {  # the culprit stands between harmless reactions
+    "infinite": ("fp64", "0 => B ; 1 / B"),
+    "not a number": ("fp32", "0 => B ; sqrt(B - 1)"),
+    "negative": ("mixed-bf16-sr", "0 => B ; B - 1"),
+    "negative later on": ("fp64", "0 -> B ; 0.3 - t"),
+    "the largest of a sum that overflows": ("fp32", "0 => B ; 3e38 + B\n0 => B ; 1e38 + B"),
+}
+
+
+@pytest.mark.parametrize("harmless", [1, 6, 20])
+@pytest.mark.parametrize("case", BAD_TOTALS)
+def test_the_culprit_of_a_bad_total_is_named_at_every_size(case, harmless):
+    precision, culprit = BAD_TOTALS[case]
+    others = "0 -> A ; 1\n" * harmless
+    compiled = rxnc.compile(parse(f"{others}culprit: {culprit}\n{others}"), precision, "direct")
+    for trajectories in (1, 40):
+        with pytest.raises(rxnc.SimulationError, match=f"the propensity of 'culprit: .*{trajectories} in all"):
+            compiled.simulate(1, trajectories, seed=1, threads=1)
+
+
 @pytest.mark.parametrize("family", range(3))
 def test_on_random_networks(both, family):
     case = Family(family).member(0)

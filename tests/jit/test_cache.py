@@ -10,6 +10,7 @@ import pytest
 import rxnc
 from rxnc import cache
 from rxnc.codegen.methods import STOCHASTIC
+from rxnc.numerics import cpu
 from tests.support import RXNC, kernel, process
 
 SIMULATE = [*RXNC, "simulate", "dimer", "-n", "200", "--seed", "1"]
@@ -84,17 +85,26 @@ def test_clearing_removes_only_our_files(tmp_path, monkeypatch):
     assert [p.name for p in tmp_path.iterdir()] == ["thesis.tex"]
 
 
-def test_a_seed_gives_the_same_counts_on_a_generic_cpu(tmp_path):
-    """With no AVX2, F16C or FMA, and so at another vector width too."""
+LESSER_CPUS = {  # their settings, and their lanes in fp64
+    "no AVX2, F16C or FMA": ({"NUMBA_CPU_NAME": "generic"}, 4),
+    "no AVX-512": ({"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+f16c"}, 8),
+}
+
+
+@pytest.mark.parametrize("lacks", LESSER_CPUS)
+def test_a_seed_gives_the_same_counts_on_a_lesser_cpu(tmp_path, lacks):
+    settings, lanes = LESSER_CPUS[lacks]
+    if lanes * 32 > cpu.vector_bits():
+        pytest.skip("this CPU cannot run that one's code")
     runs = [(p, "direct") for p in ("fp64", "fp32", "mixed-fp16-rtn", "uniform-fp16-sr", "uniform-bf16-sr")] + [
         ("mixed-fp16-sr", "sparse")
     ]
     code = f"""
 import numpy, rxnc
-assert rxnc.compile(rxnc.load("dimer"))._engine.program.width == 4
+assert rxnc.compile(rxnc.load("dimer"))._engine.program.width == {lanes}
 runs = [rxnc.compile(rxnc.load("repressilator"), *run).simulate(3, 50, seed=1).counts for run in {runs}]
-numpy.save({str(tmp_path / "generic")!r}, runs)
+numpy.save({str(tmp_path / "lesser")!r}, runs)
 """
-    assert process(sys.executable, "-c", code, NUMBA_CPU_NAME="generic").stderr == ""
+    assert process(sys.executable, "-c", code, **settings).stderr == ""
     own = [rxnc.compile(rxnc.load("repressilator"), *run).simulate(3, 50, seed=1).counts for run in runs]
-    np.testing.assert_array_equal(np.load(tmp_path / "generic.npy"), own)
+    np.testing.assert_array_equal(np.load(tmp_path / "lesser.npy"), own)

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from rxnc.numerics.stepping import run_timer, start_timer
+from rxnc.numerics.stepping import product_down, run_timer, start_timer
 
 
 @numba.njit
@@ -44,3 +44,15 @@ def test_the_timer_stops_at_a_bad_span(span):
 @pytest.mark.parametrize("start", [0.0, 1e6])
 def test_the_timer_stops_no_sooner_than_the_clock_in_a_plain_run(start):
     assert steps_allowed(start, start + 1.0005, np.full(2000, 1e-3, np.float32)) == (1000, 1000)
+
+
+def test_the_timer_lets_short_spans_pass_however_far_off_the_pause_is():
+    assert steps_allowed(1.0, 1e300, np.full(2000, 1e-9, np.float32)) == (2000, 2000)
+
+
+def test_a_product_is_rounded_down():
+    rng, down = np.random.default_rng(0), numba.njit(lambda u, total: product_down(u, total))
+    totals = np.r_[0, 1, 2.0 ** rng.uniform(-140, 127, 5000)].astype(np.float32)
+    for u, total in zip(rng.random(len(totals), np.float32), totals, strict=True):
+        product = np.float32(down(u, total))
+        assert float(product) <= float(u) * float(total) < float(np.nextafter(product, np.float32(np.inf)))

@@ -127,8 +127,10 @@ def fp64_clock(step: Step, slots: Slots) -> None:
         slots.load.append("timer = start_timer(time, pause, budget)")
         slots.wait.append("in_time, timer = run_timer(timer, span)")
         slots.quiet.append("in_time")
+        # Were it the loop's own, each step would keep both the time and the next.
+        slots.leave.append("later = time + double(where(live, span, 0.0))")
     else:
-        slots.quiet.append("(later > time) & (later < pause)")
+        slots.quiet.append("is_under(later, pause, is_under(time, later))")
     slots.store.append("lanes.still[0] = where(time > lanes.time[0], 0.0, lanes.still[0])")
 
 

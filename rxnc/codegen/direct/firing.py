@@ -45,7 +45,8 @@ class Unrolled(Firing):
 
     def fire(self, slots: Slots) -> None:
         changes = self.step.model.net_changes
-        slots.firing += [f"{slots.counts} = counts", "picked = pick(target, sums)"]
+        slots.select.append("picked = pick(target, sums)")
+        slots.firing.append(f"{slots.counts} = counts")
         for i, name in enumerate(self.step.printer.counts):
             if not any(i in change for change in changes):
                 continue
@@ -91,7 +92,6 @@ class Tabled(Firing):
             counts, amount = "direct.whole_counts", "direct.whole_amount"
             slots.load.append(f"stow({counts}, ({slots.counts}))")
         slots.select.append(f"picked = searched({self._sums}, target, sums)")
-        slots.chosen = f"searched_or_blamed({self._sums}, target, sums)"
         slots.fire_arguments = "direct, picked, fires"
         slots.firing += [
             f"reaction = where(fires, picked, {len(self.step.sums)})  # whose row changes nothing",

@@ -15,10 +15,10 @@ from rxnc.codegen.direct.thinning import Thinning
 from rxnc.codegen.model import Model, Scope, Stepper
 from rxnc.ir import Arithmetic
 from rxnc.kernels.direct.audit import DirectAuditor, Shares, apply_shares, audit_direct
-from rxnc.kernels.direct.selection import Selector, select_exactly
+from rxnc.kernels.direct.selection import Selector, decide
 from rxnc.kernels.direct.state import Direct
 from rxnc.kernels.direct.variates import LOGARITHM_BEGUN, Ahead, with_room
-from rxnc.kernels.records import Generated, Reals, Unit
+from rxnc.kernels.records import Generated, Reals
 
 
 def build(model: Model, between_leaps: bool = False) -> Stepper:
@@ -36,7 +36,7 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
         width=_width(model, tabled),
         narrowest=1 if tabled else 2,  # a scalar's comparisons would go through the flags, which takes longer
         count_limit=limits.NARROW_COUNT if step.whole_counts else limits.COUNT,
-        decide=_selector(step, direct) if selection.leaves_undecided else Unit(entry=None),
+        decide=_selector(model, direct),
     )
 
 
@@ -77,13 +77,14 @@ def _width(model: Model, tabled: bool) -> int:
     return (2 if interleaved else 1) * model.vector_bits // max(32, model.precision.sum.format.bits)
 
 
-def _selector(step: Step, direct: Direct) -> Selector:
+def _selector(model: Model, direct: Direct) -> Selector:
+    reactions = model.network.reactions
     return Selector(
-        entry=select_exactly,
+        entry=decide,
         direct=direct,
-        interpreter=step.model.interpreter,
-        reactions=len(step.propensities),
-        program=step.model.assembler.add(step.propensities),
+        interpreter=model.interpreter,
+        reactions=len(reactions),
+        program=model.assembler.add([model.casts.at_an_instant(reaction) for reaction in reactions]),
     )
 
 

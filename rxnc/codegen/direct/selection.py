@@ -14,7 +14,6 @@ class Selection:
     """The textbook's: a uniform share of the total."""
 
     wide_sums = False  # whether they are kept in fp64, though the propensities are not
-    leaves_undecided = False  # whether it may need the driver to select in fp64
     exact = False  # whether it mends what narrow sums would lose
     is_fine = False  # whether the target and the sums are in fp64
     _second = "u2, firing = uniform32(firing)"  # the line that draws the variate to select by
@@ -42,17 +41,20 @@ class Double(Selection):
 
     def draw(self, slots: Slots) -> None:
         slots.load.append(f"supply = load_variates(direct, {self.step.lead})")
-        slots.draw.append(f"exponential, u2, supply = next_variates(direct, {self.step.lead}, supply)")
+        slots.draw.append(f"exponential, one_plus_u2, supply = next_variates(direct, {self.step.lead}, supply)")
         slots.store.append(f"store_variates(direct, {self.step.lead}, supply)")
 
     def exponential(self) -> str:
         return "exponential"
 
+    def select(self, slots: Slots) -> None:
+        slots.select.append("target = share_of(total, one_plus_u2)")
+
 
 class Bracketed(Selection):
     """Sums in fp32 would swamp a rare reaction. So the target is bracketed, and no sum may lie inside the bracket."""
 
-    leaves_undecided = exact = True
+    exact = True
 
     def draw(self, slots: Slots) -> None:
         slots.load.append(f"supply = load_single_variates(direct, {self.step.lead})")
@@ -68,10 +70,10 @@ class Bracketed(Selection):
         slots.select.append(f"target, beyond = bracket(selector, total, {doubt!r})")
 
     def confirm(self, slots: Slots, chosen_sum: str) -> None:
-        slots.select.append(f"decided = {chosen_sum} > beyond")
+        slots.select.append(f"decided = is_under(beyond, {chosen_sum})")
         slots.quiet.append("decided")
         slots.propose += [
-            "reaction = where(~decided & (total > 0.0) & (total < inf), UNDECIDED, reaction)",
+            "reaction = where(~decided & (total > 0.0), UNDECIDED, reaction)",
             "direct.selector[0] = selector",
         ]
 

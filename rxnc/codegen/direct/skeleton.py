@@ -23,7 +23,7 @@ from rxnc.tools import kernel_around
 
 @traced
 def fire($fire_arguments):
-    """The counts after the reaction whose sum is the first above the target."""
+    """The counts after the reaction that was picked."""
     $firing
 
 
@@ -49,7 +49,7 @@ def step(direct, budget, _):
         # 2. When the next reaction fires.
         $wait
 
-        # 3. Which one it is.
+        # 3. Which one it is: that whose sum is the first above the target.
         $select
         quiet = $quiet
         if steps == most or live_bits & ~lane_bits(quiet):
@@ -61,10 +61,11 @@ def step(direct, budget, _):
         time, steps = later, steps + 1
 
     # The lanes that need the driver are held, and their step is left to it as a proposal. The others take theirs.
+    $leave
     held = live & ~(quiet & (allowed > $fired))
     lanes.held = lane_bits(held)
     lanes.total[0], lanes.later[0] = double(total), where(total == 0.0, inf, later)
-    reaction = double($chosen)
+    reaction = where((total >= 0.0) & (total < inf), double(index_of(picked, total)), UNDECIDED)
     $propose
     lanes.reaction[0] = reaction
 
@@ -92,17 +93,17 @@ class Slots:
     counts: str = ""  # their names, as a tuple
     sums: str = ""
     fired: str = "steps"  # how many firings a lane has had in this call
-    chosen: str = "chosen(target, sums)"  # the reaction to propose
-    fire_arguments: str = "counts, sums, target, fires"
+    fire_arguments: str = "counts, picked, fires"
 
     firing: list[str] = field(default_factory=list)
     load: list[str] = field(default_factory=list)
     draw: list[str] = field(default_factory=list)
     propensities: list[str] = field(default_factory=list)  # sets the sums and `total`
     wait: list[str] = field(default_factory=list)  # sets `span`, `arrival`, and `later` as the clock holds it
-    select: list[str] = field(default_factory=list)  # sets `target`; may set `fires` and amend `later`
+    select: list[str] = field(default_factory=list)  # sets `target` and `picked`; may set `fires` and amend `later`
     quiet: list[str] = field(default_factory=list)  # conditions for going on alone
     tally: list[str] = field(default_factory=list)  # after each step, in the lanes of `fires`
+    leave: list[str] = field(default_factory=list)  # at once after the loop
     propose: list[str] = field(default_factory=list)  # may amend `reaction`
     store: list[str] = field(default_factory=list)
 

@@ -12,9 +12,10 @@ from itertools import pairwise
 from llvmlite import ir
 
 from rxnc.numerics import cpu
+from rxnc.numerics.instructions import in_registers, x86
 from rxnc.numerics.stepping import add
 from rxnc.numerics.values import F64, I32, Value, traced
-from rxnc.numerics.vectors import joined, shuffled, where
+from rxnc.numerics.vectors import joined, where
 
 _HALVED = range(8, 33)  # reactions: fewer have as few masks, and more need too many permutations
 _REGISTER = 512  # bits
@@ -59,12 +60,16 @@ def pick(target: Value, sums: tuple[Value, ...]) -> Picked:
 
 
 @traced
+def index_of(picked: Picked, like: Value) -> Value:
+    """The picked reaction's."""
+    return picked if isinstance(picked, Value) else add(like.like(len(picked)), *((above, -1) for above in picked))
+
+
+@traced
 def changed(count: Value, picked: Picked, *changes: int) -> Value:
     """The count after the picked reaction, given what each reaction adds to it."""
     if isinstance(picked, Value):
-        index, lanes = picked.to(ir.IntType(count.size)), _REGISTER // count.size
-        registers = [shuffled(index, range(first, first + lanes)) for first in range(0, count.width, lanes)]
-        return count + joined([_permuted(changes, register) for register in registers]).to(count.element)
+        return _by_permutation(count, picked, changes)
     if count.real and count.width > 1 and not cpu.has("avx512f"):  # an addition under a mask takes two instructions
         return _by_choices(count, picked, changes)
     # That is the last one's change, and for each sum above the target, its reaction's less the next one's.
@@ -72,9 +77,20 @@ def changed(count: Value, picked: Picked, *changes: int) -> Value:
     return add(count + changes[-1] if changes[-1] else count, *(amend for amend in amends if amend[1]))
 
 
+def _first_sign(changes: Sequence[int]) -> int:
+    """With that taken out, two counts whose changes are opposite share the work of finding them."""
+    return 1 if next(filter(None, changes), 1) > 0 else -1
+
+
+def _by_permutation(count: Value, index: Value, changes: Sequence[int]) -> Value:
+    sign, registers = _first_sign(changes), in_registers(index.to(ir.IntType(count.size)))
+    change = joined([_permuted([sign * own for own in changes], part) for (part,) in registers]).to(count.element)
+    return count + change if sign > 0 else count - change
+
+
 def _by_choices(count: Value, above: Sequence[Value], changes: Sequence[int]) -> Value:
-    """One choice for each run of equal changes. Two counts whose changes are opposite share theirs."""
-    sign = 1 if next(filter(None, changes), 1) > 0 else -1
+    """One choice for each run of equal changes."""
+    sign = _first_sign(changes)
     ends = [j for j, (own, following) in enumerate(pairwise(changes)) if own != following]
     change = _first_marked([above[j] for j in ends], [count.like(sign * changes[j]) for j in (*ends, -1)])
     return count + change if sign > 0 else count - change
@@ -88,5 +104,4 @@ def _permuted(numbers: Sequence[int], index: Value) -> Value:
     element, suffix = (I32, "d") if index.size == 32 else (F64, "pd")
     items = [Value(index.builder, element(0)).like(n).llvm for n in (*numbers, *[0] * (2 * lanes - len(numbers)))]
     first, second = (index.shaped(element)(items[start : start + lanes]) for start in (0, lanes))
-    name = f"llvm.x86.avx512.vpermi2var.{suffix}.{_REGISTER}"
-    return Value(index.builder, index.pure_call(name, first.type, [first, index.llvm, second]))
+    return x86(f"avx512.vpermi2var.{suffix}.{_REGISTER}", first.type, Value(index.builder, first), index, second)

@@ -1,12 +1,14 @@
-"""Selects a step's reaction in fp64, where its target is too close to a sum for fp32 to tell."""
+"""Finds the reaction that a step left undecided. So a step need not keep its sums, which would crowd its registers."""
 
 from __future__ import annotations
+
+from math import inf
 
 from rxnc.kernels.direct.state import Direct
 from rxnc.kernels.interpreter import Interpreter
 from rxnc.kernels.lanes import NO_FIRING, draw_in_lane
 from rxnc.kernels.memory import call
-from rxnc.kernels.records import Unit, jit
+from rxnc.kernels.records import Unit, inlined, jit
 from rxnc.numerics.random import DETAIL
 
 
@@ -18,12 +20,29 @@ class Selector(Unit):
 
 
 @jit
-def select_exactly(selector: Selector, lane: int, _: int) -> int:
-    """From the step's own rounded propensities, and its variate with 32 more bits."""
+def decide(selector: Selector, lane: int, _: int) -> int:
     direct, machine = selector.direct, selector.interpreter
-    machine.word = direct.rounding_word[lane]
+    machine.word, machine.now = direct.rounding_word[lane], direct.lanes.time[lane]
     call(machine, selector.program, lane)
-    total = 0.0
+    return _select_exactly(selector, lane) if 0 <= direct.lanes.total[lane] < inf else _culprit(selector)
+
+
+@inlined
+def _culprit(selector: Selector) -> int:
+    """Of a bad total: the first propensity that is bad, or else the largest."""
+    values, largest = selector.interpreter.values, 0
+    for j in range(selector.reactions):
+        if not 0 <= values[j] < inf:
+            return j
+        if values[j] > values[largest]:
+            largest = j
+    return largest
+
+
+@inlined
+def _select_exactly(selector: Selector, lane: int) -> int:
+    """In fp64, by the step's variate with 32 more bits, where its target is too close to a sum for fp32 to tell."""
+    direct, machine, total = selector.direct, selector.interpreter, 0.0
     for j in range(selector.reactions):
         total += machine.values[j]
     target = (direct.selector[lane] + draw_in_lane(direct.lanes, DETAIL, lane) * 2.0**-32) * 2.0**-32 * total

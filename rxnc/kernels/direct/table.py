@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from itertools import pairwise
 
 from rxnc.kernels.memory import Rows
-from rxnc.numerics.stepping import add, below_total
+from rxnc.numerics.stepping import add
 from rxnc.numerics.values import I32, I64, Value, traced
 from rxnc.numerics.vectors import from_lanes, in_lanes, larger
 
@@ -14,32 +13,24 @@ _BLOCK = 16  # sums; a network that is searched has more
 _HALVES = (8, 4, 2, 1)
 
 
-def _search(rows: Rows, target: Value, sums: tuple[Value, ...], key: Callable[[Value], Value]) -> Value:
-    """All lanes find their block together, and then each halves its own. The last block overlaps the one before."""
+@traced
+def searched(rows: Rows, target: Value, sums: tuple[Value, ...]) -> Value:
+    """The index of the first sum above the target, if the total is good. The rows hold the sums.
+
+    All lanes find their block together, and then each halves its own. The last block overlaps the one before.
+    """
     starts = [*range(0, len(sums) - _BLOCK, _BLOCK), len(sums) - _BLOCK]
-    passed = [(key(sums[after - 1]) <= target, after - start) for start, after in pairwise(starts)]
+    passed = [(sums[after - 1] <= target, after - start) for start, after in pairwise(starts)]
     first, items = add(target.to(I32).like(0), *passed), rows.items()
     found = []
     for lane, (start, limit) in enumerate(zip(in_lanes(first), in_lanes(target.recast()), strict=True)):
         at = start.to(I64) * target.width + lane
         for step in _HALVES:
             # Integers are quicker to compare than floats. LLVM would turn a `where` into a branch, and guess it wrong.
-            passes = key(items[at + (step - 1) * target.width]).recast() <= limit
+            passes = items[at + (step - 1) * target.width].recast() <= limit
             at += passes.to(I64) * (step * target.width)
         found.append((at >> (target.width.bit_length() - 1)).to(I32))
     return from_lanes(found)
-
-
-@traced
-def searched(rows: Rows, target: Value, sums: tuple[Value, ...]) -> Value:
-    """The index of the first sum above the target, if the total is good. The rows hold the sums."""
-    return _search(rows, target, sums, key=lambda running: running)
-
-
-@traced
-def searched_or_blamed(rows: Rows, target: Value, sums: tuple[Value, ...]) -> Value:
-    """That, or the index of the first sum that is not finite."""
-    return _search(rows, below_total(target, sums[-1]), sums, key=abs)
 
 
 @traced

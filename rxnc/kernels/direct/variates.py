@@ -24,9 +24,10 @@ from rxnc.numerics.random import (
     drawn_back,
     finished_log,
     minus_log,
-    uniform32,
+    scaled_uniform32,
     unwoven,
     woven,
+    woven_one_plus_uniform,
     woven_uniform64,
 )
 from rxnc.numerics.values import F64, Value, traced
@@ -47,13 +48,13 @@ class Ahead(Record):
     rows: int = 0
     streams: Words = Words()  # woven, before each row and after the last
     exponential: Reals = Reals()
-    uniform: Reals = Reals()
+    selecting: Reals = Reals()
 
 
 def with_room() -> Ahead:
     """What a narrower block copies of it is never used, since that block has no rows."""
     by_row = Reals.per_lane(_ROWS)
-    return Ahead(streams=Words.per_lane(2 * _WORDS * (_ROWS + 1)), exponential=by_row, uniform=by_row)
+    return Ahead(streams=Words.per_lane(2 * _WORDS * (_ROWS + 1)), exponential=by_row, selecting=by_row)
 
 
 def _kept(direct: View) -> Rows:
@@ -75,24 +76,25 @@ def load_variates(direct: View, lead: int) -> Supply:
     if _draws_ahead(direct, lead):
         return _rows_left(direct, stream)
     if lead == LOGARITHM_BEGUN:
-        return _begin(*woven_uniform64(stream))
+        return _begin(stream)
     return _make_both(direct, stream) if lead == BOTH_MADE else stream
 
 
 @traced
 def next_variates(direct: View, lead: int, supply: Supply) -> tuple[Value, Value, Supply]:
+    """The one to select by is 1 more than a uniform variate."""
     ahead = arrays(linked(direct, "ahead"))
     if _draws_ahead(direct, lead):
         row, rows = supply
         row, rows = if_any(row == rows, supply, lambda: [row.like(0), _draw_ahead(direct, rows)])
-        return ahead.exponential[row], ahead.uniform[row], (row + 1, rows)
+        return ahead.exponential[row], ahead.selecting[row], (row + 1, rows)
     if lead == LOGARITHM_BEGUN:
-        uniform, stream = woven_uniform64(supply[:_WORDS])
-        return finished_log(*supply[_WORDS:]), uniform, _begin(*woven_uniform64(stream))
+        selecting, stream = woven_one_plus_uniform(supply[:_WORDS])
+        return finished_log(*supply[_WORDS:]), selecting, _begin(stream)
     if lead == BOTH_MADE:
         return ahead.lead[0], ahead.lead[1], _make_both(direct, supply)
-    for_wait, uniform, supply = _two_uniforms(supply)
-    return minus_log(for_wait), uniform, supply
+    for_wait, selecting, supply = _two_uniforms(supply)
+    return minus_log(for_wait), selecting, supply
 
 
 @traced
@@ -109,16 +111,16 @@ def store_variates(direct: View, lead: int, supply: Supply) -> None:
 @traced
 def load_single_variates(direct: View, lead: int) -> Supply:
     stream = load_stream(arrays(linked(direct, "lanes")).streams, FIRING)
-    return _begin(*uniform32(stream)) if lead == LOGARITHM_BEGUN else stream
+    return _begin_single(stream) if lead == LOGARITHM_BEGUN else stream
 
 
 @traced
 def next_single_variates(lead: int, supply: Supply) -> tuple[Value, Value, Supply]:
     """In fp32, where a step is not thinned. The one to select by is a whole word."""
     is_begun = lead == LOGARITHM_BEGUN
-    supply = supply if is_begun else _begin(*uniform32(supply))
+    supply = supply if is_begun else _begin_single(supply)
     selector, stream = draw(supply[:_WORDS])
-    return finished_log(*supply[_WORDS:]), selector, _begin(*uniform32(stream)) if is_begun else stream
+    return finished_log(*supply[_WORDS:]), selector, _begin_single(stream) if is_begun else stream
 
 
 @traced
@@ -126,8 +128,14 @@ def store_single_variates(direct: View, lead: int, supply: Supply) -> None:
     store_stream(arrays(linked(direct, "lanes")).streams, FIRING, _put_back(direct, lead, supply))
 
 
-def _begin(for_wait: Value, stream: Supply) -> Supply:
+def _begin(stream: Supply) -> Supply:
+    for_wait, stream = woven_uniform64(stream)
     return (*stream, *begun_log(for_wait))
+
+
+def _begin_single(stream: Supply) -> Supply:
+    word, stream = draw(stream)
+    return (*stream, *begun_log(*scaled_uniform32(word)))
 
 
 def _make_both(direct: View, stream: Supply) -> Supply:
@@ -160,7 +168,7 @@ def _rows_left(direct: View, stream: Supply) -> Supply:
 
 def _two_uniforms(stream: Supply) -> tuple[Value, Value, Supply]:
     first, stream = woven_uniform64(stream)
-    second, stream = woven_uniform64(stream)
+    second, stream = woven_one_plus_uniform(stream)
     return first, second, stream
 
 
@@ -172,7 +180,7 @@ def _draw_ahead(direct: View, used: Value) -> Value:
 
     def draw_row(row: Value, *before: Value) -> tuple[Supply, Value]:
         store_stream(kept, row * _WORDS, before)
-        ahead.exponential[row], ahead.uniform[row], stream = _two_uniforms(before)
+        ahead.exponential[row], ahead.selecting[row], stream = _two_uniforms(before)
         return (row + 1, *stream), row + 1 < rows
 
     def take_logarithms(n: Value) -> tuple[Supply, Value]:
