@@ -23,8 +23,13 @@ from rxnc.numerics import cpu
 
 
 @collector_paused()
-def build(network: Network, precision: Precision | None, method: str = "auto") -> Compiled | CompiledEquations:
-    """With no precision it takes the file's, which the rate equations pass over."""
+def build(
+    network: Network, precision: Precision | None, method: str = "auto", vector_bits: int | None = None
+) -> Compiled | CompiledEquations:
+    """With no precision it takes the file's, which the rate equations pass over.
+
+    A program that is tuned for another CPU's `vector_bits` runs here too, with the same counts.
+    """
     chosen = methods.choose(network, method)
     if not chosen.fires:
         chosen.require(lambda feature: feature is Feature.ROUNDING and precision not in (None, Precision()))
@@ -33,7 +38,7 @@ def build(network: Network, precision: Precision | None, method: str = "auto") -
     chosen = methods.choose(jumps.network, method)
     if network.grid:
         jumps = replace(jumps, network=with_hops(jumps.network))
-    model = Model(jumps.network, precision, cpu.vector_bits(), counted=jumps.backward)
+    model = Model(jumps.network, precision, vector_bits or cpu.vector_bits(), counted=jumps.backward)
     return Compiled(network, precision, chosen, jumps, model.program(chosen.stepper))
 
 

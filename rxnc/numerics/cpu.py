@@ -7,6 +7,8 @@ from functools import cache
 
 import llvmlite.binding as llvm
 
+ALL_VECTOR_BITS = (128, 256, 512)
+
 
 @cache
 def name_and_features() -> tuple[str, str]:

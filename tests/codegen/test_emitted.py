@@ -5,6 +5,7 @@ import importlib.util
 import pytest
 
 import rxnc
+from rxnc.compiler import build
 from tests.support import cli, parse, same
 
 TEXT = """
@@ -15,8 +16,8 @@ part: D -> 2A ; kr
 """
 FEATURES = "0 -> A ; 3 + sin(t)\nwhen D > 20: D = 0\nevery 2: A = A + 1"
 RICH = "table f = [0: 1, 9: 5], linear\n0 -> (poisson(2)) A ; f(t) after 0.5\nA => 0 ; f(D)"
-SOME = "".join(f"A -> {1 + n % 3} B ; {n} / 1e4\n" for n in range(30))  # the most that fire in registers
-MANY = "".join(f"A -> B{n % 3} ; {n} / 1e4\n" for n in range(33))  # so that they fire by table
+SOME = "".join(f"A -> {1 + n % 3} B ; {n} / 1e4\n" for n in range(30))  # the most that always fire in registers
+MANY = "".join(f"A -> B{n % 3} ; {n} / 1e4\n" for n in range(33))  # which fire by table, unless there is AVX2
 
 
 def emitted(folder, text, precision="fp64"):
@@ -49,6 +50,17 @@ def test_numba_compiles_it_to_the_same_counts(tmp_path, more, precision):
     same(result, rxnc.compile(network, precision).simulate(10, 100, 5, seed=1))
     assert result.firings.min() > 10
     assert module.step.signatures
+
+
+@pytest.mark.parametrize(("vector_bits", "by_table"), [(128, True), (512, False)])
+def test_one_from_another_cpu_runs_here(tmp_path, vector_bits, by_table):
+    network = parse(TEXT + MANY)
+    (tmp_path / "other.py").write_text(build(network, None, "direct", vector_bits).program.source)
+    assert ("searched(" in (tmp_path / "other.py").read_text()) == by_table
+    results = (
+        each(network).simulate(10, 100, 5, seed=1) for each in (imported(tmp_path / "other.py").compile, rxnc.compile)
+    )
+    same(*results)
 
 
 def test_an_edit_to_it_takes_effect(tmp_path):

@@ -32,6 +32,7 @@ def both(monkeypatch):
         for tabled in (True, False):
             monkeypatch.setattr(firing, "_MOST_UNROLLED", 16 if tabled else 10**6)
             monkeypatch.setattr(firing, "_REACTIONS_FOR_A_CHANGE", 1)
+            monkeypatch.setattr(firing, "_INSTRUCTIONS_IN_A_SEARCH", 0)
             compiled = rxnc.compile(network, precision, "direct")
             assert ("searched(" in compiled._engine.program.source) == tabled
             with warnings.catch_warnings(action="ignore", category=rxnc.RxncWarning):
@@ -47,7 +48,7 @@ def test_in_every_precision(both, precision):
     assert both(parse(mixed(35)), precision, 1, 40, 4, max_firings=1000).firings.min() > 20
 
 
-@pytest.mark.parametrize(("reactions", "trajectories"), [(17, 1), (32, 40), (33, 1), (49, 40)])
+@pytest.mark.parametrize(("reactions", "trajectories"), [(17, 1), (32, 40), (33, 1), (49, 40), (128, 40), (129, 1)])
 def test_wherever_the_blocks_end(both, reactions, trajectories):
     assert both(parse(mixed(reactions)), "fp64", 20, trajectories, 4).firings.min() > reactions
 
@@ -56,7 +57,7 @@ def test_wherever_the_blocks_end(both, reactions, trajectories):
     ("reactions", "precision"), [(9, "fp64"), (16, "fp64"), (17, "fp64"), (11, "fp32"), (32, "fp32")]
 )
 def test_the_widest_vectors_fire_every_reaction_as_the_narrowest_do(reactions, precision):
-    """With AVX-512 they halve and permute, where the narrowest compare every sum."""
+    """They halve the sums from fewer reactions on, and with AVX-512 they look changes up in another way."""
     text = "species A = 1e6\n" + "".join(f"{n} A => {n * n % 7 + 1} B ; 1\n" for n in range(1, reactions + 1))
     compiled = rxnc.compile(parse(text), precision, "direct")
     paths = [compiled.path(20, seed=1, trajectory=n) for n in range(40)]

@@ -11,8 +11,10 @@ from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.rows import padded
 from rxnc.kernels.direct.state import Direct
 from rxnc.kernels.records import Indices, Reals, Singles
+from rxnc.numerics import lookups
 
-_MOST_UNROLLED = 32  # reactions
+_MOST_UNROLLED = 32  # reactions, unless registers can look their changes up
+_INSTRUCTIONS_IN_A_SEARCH = 23  # on vectors, that take as long as one lane's search and its changes
 _REACTIONS_FOR_A_CHANGE = 8  # in the table's longest row, which every firing pays for
 
 
@@ -104,8 +106,20 @@ def _longest_change(step: Step) -> int:
     return max(map(len, step.model.net_changes), default=0)
 
 
+def _looks_up_quicker(step: Step, wide_sums: bool) -> bool:
+    """Whether to halve the sums and look the changes up in registers takes less than each lane's own search."""
+    reactions, changes, register = len(step.sums), step.model.net_changes, step.model.vector_bits
+    if not lookups.is_offered(reactions, register):
+        return False
+    sum_bits, count_bits = 32 if step.narrow and not wide_sums else 64, 32 if step.whole_counts else 64
+    by_species = ([change.get(i, 0) for change in changes] for i in set[int]().union(*changes))
+    looking_up = sum(lookups.instructions_for(own, count_bits, register) for own in by_species)
+    return (reactions * sum_bits + looking_up * count_bits) / register <= _INSTRUCTIONS_IN_A_SEARCH
+
+
 def firing_for(step: Step, wide_sums: bool) -> Firing:
     reactions, changes = len(step.sums), _longest_change(step)
-    if changes and reactions > max(_MOST_UNROLLED, _REACTIONS_FOR_A_CHANGE * changes):
+    is_large = changes and reactions > max(_MOST_UNROLLED, _REACTIONS_FOR_A_CHANGE * changes)
+    if is_large and not _looks_up_quicker(step, wide_sums):
         return Tabled(step, wide_sums)
     return Unrolled(step)

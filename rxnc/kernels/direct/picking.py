@@ -1,7 +1,7 @@
 """Selection and firing among few reactions, all in registers. The CPU decides which of two ways, to the same counts.
 
-Every CPU can compare each sum with the target, and choose or add changes under those masks. AVX-512 can also halve
-the sums down to an index, and look each count's change up with one permutation.
+Every CPU can compare each sum with the target, and choose or add changes under those masks. AVX2 and AVX-512 can also
+halve the sums down to an index, and look each count's change up by it.
 """
 
 from __future__ import annotations
@@ -9,23 +9,23 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import pairwise
 
-from llvmlite import ir
-
-from rxnc.numerics import cpu
-from rxnc.numerics.instructions import in_registers, x86
+from rxnc.numerics import cpu, lookups
 from rxnc.numerics.stepping import add
-from rxnc.numerics.values import F64, I32, Value, traced
-from rxnc.numerics.vectors import joined, where
+from rxnc.numerics.values import Value, traced
+from rxnc.numerics.vectors import where
 
-_HALVED = range(8, 33)  # reactions: fewer have as few masks, and more need too many permutations
-_REGISTER = 512  # bits
-_LEAST_LANES = 16  # fewer wait on the chain of a step, which halving makes longer
+# The fewest reactions to halve. Fewer have about as few masks, and narrow vectors wait on the longer chain.
+_FEWEST_WITH_AVX512, _FEWEST_WITH_AVX2, _FEWEST_IN_FEW_LANES = 8, 14, 24
 
 Picked = Value | tuple[Value, ...]  # the reaction's index, or for each sum but the last whether it is above the target
 
 
 def _halves(sums: Sequence[Value]) -> bool:
-    return cpu.vector_bits() == _REGISTER and sums[0].width >= _LEAST_LANES and len(sums) in _HALVED
+    if sums[0].width < 2 * cpu.vector_bits() // 64:
+        fewest = _FEWEST_IN_FEW_LANES
+    else:
+        fewest = _FEWEST_WITH_AVX512 if cpu.has("avx512f") else _FEWEST_WITH_AVX2
+    return len(sums) >= fewest and lookups.is_offered(len(sums), cpu.vector_bits())
 
 
 def _halved(target: Value, sums: Sequence[Value]) -> tuple[Value, Value]:
@@ -69,7 +69,8 @@ def index_of(picked: Picked, like: Value) -> Value:
 def changed(count: Value, picked: Picked, *changes: int) -> Value:
     """The count after the picked reaction, given what each reaction adds to it."""
     if isinstance(picked, Value):
-        return _by_permutation(count, picked, changes)
+        sign = _first_sign(changes)
+        return lookups.add_indexed(count, picked, [sign * change for change in changes], sign)
     if count.real and count.width > 1 and not cpu.has("avx512f"):  # an addition under a mask takes two instructions
         return _by_choices(count, picked, changes)
     # That is the last one's change, and for each sum above the target, its reaction's less the next one's.
@@ -82,26 +83,9 @@ def _first_sign(changes: Sequence[int]) -> int:
     return 1 if next(filter(None, changes), 1) > 0 else -1
 
 
-def _by_permutation(count: Value, index: Value, changes: Sequence[int]) -> Value:
-    sign, registers = _first_sign(changes), in_registers(index.to(ir.IntType(count.size)))
-    change = joined([_permuted([sign * own for own in changes], part) for (part,) in registers]).to(count.element)
-    return count + change if sign > 0 else count - change
-
-
 def _by_choices(count: Value, above: Sequence[Value], changes: Sequence[int]) -> Value:
     """One choice for each run of equal changes."""
     sign = _first_sign(changes)
     ends = [j for j, (own, following) in enumerate(pairwise(changes)) if own != following]
     change = _first_marked([above[j] for j in ends], [count.like(sign * changes[j]) for j in (*ends, -1)])
     return count + change if sign > 0 else count - change
-
-
-def _permuted(numbers: Sequence[int], index: Value) -> Value:
-    """In each lane of one register, the number with that lane's index: as I32, or as F64 by an index of 64 bits."""
-    lanes = index.width
-    if len(numbers) > 2 * lanes:  # the instruction takes two registers of them, and ignores an index's higher bits
-        return where(index < 2 * lanes, _permuted(numbers[: 2 * lanes], index), _permuted(numbers[2 * lanes :], index))
-    element, suffix = (I32, "d") if index.size == 32 else (F64, "pd")
-    items = [Value(index.builder, element(0)).like(n).llvm for n in (*numbers, *[0] * (2 * lanes - len(numbers)))]
-    first, second = (index.shaped(element)(items[start : start + lanes]) for start in (0, lanes))
-    return x86(f"avx512.vpermi2var.{suffix}.{_REGISTER}", first.type, Value(index.builder, first), index, second)
