@@ -21,6 +21,9 @@ from rxnc.numerics.vectors import larger, smaller
 
 NO_GLANCE = -1
 _OUTGROWN = 4.0  # a window is cut short once what is left of it is this many times too wide
+# A rough rate is rejected as often in any window. So a short one keeps its width while its rejections are few.
+_MANY_FIRINGS, _FIRINGS_FOR_A_REJECTION = 128.0, 2.0
+_SAME_GAP = 0.04
 
 
 class Thinning(Record):
@@ -31,6 +34,7 @@ class Thinning(Record):
     glance_program: Indices  # by law: it gives bounds at an instant, from the envelopes of tables; or NO_GLANCE
     shrinking: float  # of the window, at a rejection
     is_doubted: bool = False  # whether a rate may be bad in this window
+    is_rough: bool = False  # whether its bounds are as far apart as the last one's
 
 
 @outlined
@@ -39,15 +43,18 @@ def begin_window(thinning: Thinning, time: float) -> bool:
     bounds, tables = thinning.bounds, thinning.bounds.tables
     lanes, machine = tables.lanes, tables.interpreter
     window = widened_window(time, lanes.window[0], 2.0) if lanes.window_end[0] > -inf else lanes.window[0]
+    lanes.rejections[0], lanes.window_firings[0] = 0.0, lanes.firings[0]
     machine.now, machine.until = time, time + window
     call(machine, thinning.window_program, 0)
     for n in range(thinning.kept):
         machine.kept[n] = machine.values[n]
-    lowest, total, thinning.is_doubted = 0.0, 0.0, False
+    lowest, total, gap, thinning.is_doubted = 0.0, 0.0, 0.0, False
     for law in range(tables.timed_laws):
         renew_law(bounds, law)
         lowest, total = smaller(bounds.law_floor[law], lowest), total + weight_of(bounds.seats, tables.groups + law)
         thinning.is_doubted |= not bounds.law_floor[law] >= 0
+        gap += bounds.law_bound[law] - bounds.law_floor[law]
+    thinning.is_rough, lanes.slack[0] = abs(gap - lanes.slack[0]) < _SAME_GAP * gap, gap
     if must_shrink(time, window, total, lowest):
         lanes.window[0], lanes.window_end[0] = window / 2, -inf
         return False
@@ -76,6 +83,10 @@ def _is_under_rate(thinning: Thinning, law: int, height: float, time: float) -> 
     lanes = thinning.bounds.tables.lanes
     if height < _near_rate(thinning, law, height, time):
         return True
+    lanes.rejections[0] += 1.0
+    firings = lanes.firings[0] - lanes.window_firings[0]
+    if thinning.is_rough and _FIRINGS_FOR_A_REJECTION * lanes.rejections[0] <= firings < _MANY_FIRINGS:
+        return False
     lanes.window[0] *= thinning.shrinking
     if lanes.window_end[0] > time + _OUTGROWN * lanes.window[0]:
         lanes.window_end[0] = -inf
