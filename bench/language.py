@@ -74,7 +74,13 @@ def table_cases() -> Iterator[tuple[str, str, NDArray[np.float64], NDArray[np.fl
     yield "the sine", "t", many, np.sin(many / 5)
     yield "white noise", "t", few, noise[:10]
     yield "white noise", "t", many, noise
-    yield "the first ten of those, over and over", f"t % {many[9]}", many[:10], noise[:10]
+    for label, ten in (
+        ("nine of those over and over", many[:10]),
+        ("the same, at random times", np.r_[0, np.sort(random.uniform(0, many[9], 8)), many[9]]),
+    ):
+        yield label, f"t % {ten[9]}", ten, np.resize(noise[:9], 10)
+        written_out = (ten[9] * np.arange(100 / ten[9] + 1)[:, None] + ten[:9]).ravel()
+        yield "those, written out", "t", written_out, np.resize(noise[:9], len(written_out))
 
 
 def tables() -> None:

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from rxnc.codegen.rows import starts
 from rxnc.ir.tables import Table
-from rxnc.kernels.envelopes import Envelopes
+from rxnc.kernels.envelopes import LOWER, NO_RUNS, RISE, UPPER, Envelopes
 from rxnc.kernels.inputs import AT_ONCE, Inputs, look_up
 from rxnc.kernels.records import Indices, Longs, Reals
 
 _ROWS_IN_A_CELL = 8
 _NARROWEST = 1e-290  # span, so that no scale overflows
 _FEWEST_CELLS, _MOST_CELLS, _CELLS_IN_ALL = 16, 512, 2**15  # of an envelope
+_DENSE = 2  # rows in a cell of an envelope, from which that bounds a span sooner than they do
 
 
 def inputs_of(tables: Collection[Table], questions: int) -> Inputs:
@@ -72,20 +73,29 @@ def _tree(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def _envelopes(tables: Collection[Table]) -> Envelopes:
     cells = min(max(_CELLS_IN_ALL // len(tables), _FEWEST_CELLS), _MOST_CELLS)
+    lines = [_envelope(table, cells) for table in tables]
+    runs = [_runs(table, own) for table, own in zip(tables, lines, strict=True)]
     return Envelopes(
         cells=cells,
         first_place=Reals([table.rows[0, 0] for table in tables]),
         cells_in_a_unit=Reals([cells / _span(table.rows[:, 0]) for table in tables]),
-        lines=Reals(np.vstack([_envelope(table, cells) for table in tables])),
+        lines=Reals(np.vstack(lines)),
+        runs_start=Longs(np.where([len(own) for own in runs], starts(runs).table[:-1], NO_RUNS)),
+        runs=Reals(np.concatenate(runs)),
     )
 
 
-def _envelope(table: Table, cells: int) -> NDArray[np.float64]:
-    """Its lines are parallel to each cell's chord. A cell is widened by more than the roundings of a place."""
-    places, values = table.rows.T
+def _ends_of_cells(places: NDArray[np.float64], cells: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each is widened by more than the roundings of a place."""
     edges = places[0] + np.linspace(0, _span(places), cells + 1)
     spare = 2.0**-48 * (abs(places[0]) + _span(places))
-    firsts, lasts = edges[:-1] - spare, edges[1:] + spare
+    return edges[:-1] - spare, edges[1:] + spare
+
+
+def _envelope(table: Table, cells: int) -> NDArray[np.float64]:
+    """Its lines are parallel to each cell's chord."""
+    places, values = table.rows.T
+    firsts, lasts = _ends_of_cells(places, cells)
     rise, lower, upper = table.at(lasts) - table.at(firsts), np.full(cells, np.inf), np.full(cells, -np.inf)
     for cell, place, value in _corners(table, firsts, lasts):
         with np.errstate(all="ignore"):  # a line that is NaN settles nothing
@@ -95,6 +105,22 @@ def _envelope(table: Table, cells: int) -> NDArray[np.float64]:
             np.maximum.at(upper, cell, start)
     margin = 2.0**-36 * abs(values).max() + _NARROWEST  # for the roundings of both the lines and the table
     return np.column_stack([lower - margin, upper + margin, rise, np.full(cells, values.min())])
+
+
+def _runs(table: Table, lines: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Of a dense table. A cell's values lie between its lines, and between those of its rows and their neighbours."""
+    (places, values), cells = table.rows.T, len(lines)
+    if len(places) < _DENSE * cells:
+        return np.empty(0)
+    firsts, lasts = _ends_of_cells(places, cells)
+    spans = zip(np.maximum(places.searchsorted(firsts) - 1, 0), places.searchsorted(lasts, "right") + 1, strict=True)
+    by_rows = [(-values[first:end].min(), values[first:end].max()) for first, end in spans]
+    with np.errstate(all="ignore"):
+        lowest, highest = lines[:, LOWER] + lines[:, RISE].clip(max=0), lines[:, UPPER] + lines[:, RISE].clip(min=0)
+    levels = [np.fmin(by_rows, np.column_stack([-lowest, highest]))]
+    while (half := 1 << (len(levels) - 1)) < cells:
+        levels.append(np.maximum(levels[-1], np.roll(levels[-1], -half, axis=0)))  # no run that wraps round is read
+    return np.ravel(levels)
 
 
 def _corners(

@@ -3,6 +3,8 @@
 A thinned trial first takes a *glance* at its rate, through the envelopes. They stay in the cache and need no search,
 and they settle most trials as the rows would have. So no trajectory depends on whether a glance is taken, and a thread
 all but gives them up while they settle too few, as under noise.
+
+A table with many rows in each cell is also bounded by its envelope over any span that holds a whole cell.
 """
 
 from __future__ import annotations
@@ -11,12 +13,13 @@ from collections.abc import Sequence
 from math import nan
 
 from rxnc.kernels.memory import View, arrays, in_lanes_of, linked, number_in, run_of
-from rxnc.kernels.records import Reals, Record
+from rxnc.kernels.records import Longs, Reals, Record, inlined
 from rxnc.numerics.values import F64, I32, I64, Value, traced
-from rxnc.numerics.vectors import in_lanes, joined, lane_bits, larger, shuffled, smaller, where
+from rxnc.numerics.vectors import bit_length, in_lanes, integer, joined, lane_bits, larger, shuffled, smaller, where
 
 # The fields of a cell: where each line starts, how far both rise, and the table's least value.
 LOWER, UPPER, RISE, LEAST, FIELDS = range(5)
+NO_RUNS = -1
 _MOST_WASTED = 8.0
 _FORGIVEN = 1 / 32  # of a wasted glance, for each that is not taken
 
@@ -26,6 +29,8 @@ class Envelopes(Record):
     first_place: Reals = Reals()  # by table
     cells_in_a_unit: Reals = Reals()
     lines: Reals = Reals()  # by (table, cell, field)
+    runs_start: Longs = Longs()  # by table, or NO_RUNS
+    runs: Reals = Reals()  # by (k, cell): minus the least value, and the greatest, in the 2^k cells from that one on
     wasted: float = 0.0  # by how many the latest glances that left a trial unsettled outnumber the others
 
 
@@ -38,6 +43,33 @@ def in_envelope(envelopes: View, table: Value, place: Value, upper: Value) -> Va
     return _on_line(fields, where(upper != 0, fields[UPPER], fields[LOWER]), share)
 
 
+@inlined
+def over_span(envelopes: Envelopes, table: int, first: float, last: float, upper: int) -> float:
+    """An upper bound, or minus a lower one. It is NaN if the rows must give it."""
+    start = envelopes.runs_start[table]
+    if start == NO_RUNS:
+        return nan
+    (low_cell, since), (high_cell, until) = _located(envelopes, table, first), _located(envelopes, table, last)
+    low, high = integer(low_cell), integer(high_cell)
+    if high - low < 2:
+        return nan
+    k = bit_length(high - low - 1) - 1
+    runs = start + 2 * k * envelopes.cells + upper
+    between = larger(envelopes.runs[runs + 2 * (low + 1)], envelopes.runs[runs + 2 * (high - (1 << k))])
+    before = _over_part(envelopes, table, low, since, 1.0, upper)
+    return larger(between, larger(before, _over_part(envelopes, table, high, 0.0, until, upper)))
+
+
+@inlined
+def _over_part(envelopes: Envelopes, table: int, cell: int, since: float, until: float, upper: int) -> float:
+    """The same, between two shares of one cell."""
+    at, sign = FIELDS * (table * envelopes.cells + cell), 2.0 * upper - 1.0
+    start, rise = sign * envelopes.lines[at + upper], sign * envelopes.lines[at + RISE]
+    by_line = start + larger(rise * since, rise * until)
+    return smaller(by_line, envelopes.runs[envelopes.runs_start[table] + 2 * cell + upper])
+
+
+@traced
 def _located(envelopes: View, table: Value, place: Value) -> tuple[Value, Value]:
     """Its cell, and the share of that cell which lies before it."""
     own, cells = arrays(envelopes), place.like(number_in(envelopes, "cells"))

@@ -1,22 +1,23 @@
 """Looks places up in tables, at a cost that does not grow with their rows.
 
 A *guide* cuts a table's span into equal cells, and says which rows lie in each. For bounds, a binary tree holds the
-least and the greatest value under each node, and a run of rows is covered by a few nodes of one level. The guide and
-the tree's upper levels stay in the cache, so a long span reads no row at all.
+least and the greatest value under each node, and a run of rows is covered by a few nodes of one level. A long span
+reads no row at all: the tree's upper levels bound it, or in a dense table the envelope does.
 """
 
 from __future__ import annotations
 
 from math import inf, nan
 
-from rxnc.kernels.envelopes import Envelopes, in_envelope
-from rxnc.kernels.memory import Rows, View, arrays, call, in_lanes_of, linked, run_of
+from rxnc.kernels.envelopes import Envelopes, in_envelope, over_span
+from rxnc.kernels.memory import Rows, View, arrays, call, in_lanes_of, linked, prefetch, run_of
 from rxnc.kernels.records import Indices, Longs, Reals, Unit, inlined, jit
 from rxnc.numerics.values import F64, I32, I64, Value, traced
 from rxnc.numerics.vectors import (
     bit_length,
     first_lane,
     from_lanes,
+    greatest,
     if_any,
     in_lanes,
     integer,
@@ -35,6 +36,7 @@ VALUE, ROW, LOWEST, HIGHEST, UNDER, OVER = range(6)  # what is asked; the last t
 AT_ONCE = 16  # rows or nodes that are read in vectors, so there must be as many more after the last
 _MANY_ROWS = 64
 _FEWEST_TOGETHER = 8  # lanes
+_FETCHED = range(48, 80, 4)  # rows ahead: one in each cache line
 
 
 class Inputs(Unit):
@@ -91,6 +93,7 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
     even = (place - inputs.first_place[table]) * inputs.rows_in_a_unit[table]
     if 0 < even < inputs.start[table + 1] - start - 1:
         guess = integer(even)
+        _fetch_after(rows, start + guess)
         if rows[2 * (start + guess)] <= place < rows[2 * (start + guess + 1)]:
             return guess
     low, high = _cell(inputs, table, place)
@@ -100,7 +103,15 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
             low = middle + 1
         else:
             high = middle
+    _fetch_after(rows, start + low)
     return low - 1 + _count_up_to(rows, 2 * (start + low), high - low, place)
+
+
+@traced
+def _fetch_after(rows: Rows, row: Value) -> None:
+    """Trials go forward through a rough table, but skip too many rows for the CPU to see that."""
+    for ahead in _FETCHED:
+        prefetch(rows, 2 * (row + ahead))
 
 
 @inlined
@@ -124,6 +135,9 @@ def _bound(inputs: Inputs, table: int, first: float, last: float, upper: int) ->
     if last != last:
         return nan
     sign, best = 2.0 * upper - 1.0, -inf
+    by_envelope = over_span(inputs.envelopes, table, first, last, upper)
+    if by_envelope == by_envelope:
+        return sign * by_envelope
     (before, low), (high, beyond) = _cell(inputs, table, first), _cell(inputs, table, last)
     if high - low >= _MANY_ROWS:
         low, high = larger(before - 1, 0), smaller(beyond, inputs.start[table + 1] - inputs.start[table] - 1)
@@ -187,6 +201,7 @@ def _in_even_rows(inputs: View, table: Value, place: Value) -> tuple[Value, Valu
     first_row, last_row = own.start[table], own.start[table + 1] - 1
     even = (place - own.first_place[table]) * own.rows_in_a_unit[table]
     guess = smaller(larger(even, 0.0), last_row - first_row - 1).to(I32)
+    _fetch_after(own.rows, first_row + greatest(guess).to(I64))
     pairs = joined([run_of(own.rows, 2 * (first_row + row.to(I64)), 4)[0] for row in in_lanes(guess)])
     start, first, end, last = (shuffled(pairs, range(field, pairs.width, 4)) for field in range(4))
     value = where(own.linear[table] != 0, _between(start, first, end, last, place), first)

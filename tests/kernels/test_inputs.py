@@ -95,6 +95,34 @@ def test_an_envelope_holds_every_value(linear):
         assert not (under < source.value).any()
 
 
+@pytest.mark.parametrize("linear", [False, True])
+def test_bounds_hold_over_spans_that_end_near_the_edges_of_an_envelopes_cells(linear):
+    random = np.random.default_rng(4)
+    for _ in range(100):
+        source = table("f", awkward_rows(random), linear, [None])
+        places, values = source.rows.T
+        edges = np.linspace(places[0], places[-1], inputs_of([source], 1).envelopes.cells + 1)
+        ends = np.sort(np.concatenate([random.choice(places, SPANS), random.choice(edges, SPANS), [-np.inf, np.inf]]))
+        ends = np.sort(np.nextafter(ends, random.choice([-np.inf, np.inf], len(ends))))
+        chosen = np.r_[0, random.integers(len(ends), size=SPANS - 1)]
+        first, last = ends[chosen], ends[np.minimum(chosen + 2 ** random.integers(13, size=SPANS), len(ends) - 1)]
+        tables = [random_table(2000, "even", linear), random_table(3, "even", linear), source]
+        lows, highs = (answers(tables, 2, question, first, last) for question in (LOWEST, HIGHEST))
+        at_ends = np.column_stack([source.at(first), source.at(last)])
+        assert (values.min() <= lows).all() and (lows <= at_ends.min(1)).all()
+        assert (values.max() >= highs).all() and (highs >= at_ends.max(1)).all()
+        for low, high, start, end in zip(lows, highs, *places.searchsorted([first, last]), strict=True):
+            assert low <= values[start:end].min(initial=np.inf) and values[start:end].max(initial=-np.inf) <= high
+
+
+def test_a_dense_table_bounds_a_long_span_closer_than_its_rows_would():
+    places = np.linspace(0, 1, 5000)
+    first, last = np.sort(np.random.default_rng(5).random((2, SPANS)), axis=0)
+    source, is_long = table("f", np.column_stack([places, places]), True, [None]), last - first > 0.01
+    lows, highs = (answers([source], 0, question, first, last) for question in (LOWEST, HIGHEST))
+    assert (highs - lows - (last - first))[is_long].max() < 1e-9
+
+
 @pytest.mark.parametrize("rows", [200, 100_000])
 def test_the_envelope_of_a_smooth_table_is_tight(rows):
     random = np.random.default_rng(3)
