@@ -13,9 +13,9 @@ from rxnc.kernels.envelopes import LOWER, NO_RUNS, RISE, UPPER, Envelopes
 from rxnc.kernels.inputs import AT_ONCE, Inputs, look_up
 from rxnc.kernels.records import Indices, Longs, Reals
 
-_ROWS_IN_A_CELL = 8
+_ROWS_IN_A_CELL, _CELLS_IN_A_ROW = 8, 2  # of a guide: to even rows, which seldom need one; and to others
 _NARROWEST = 1e-290  # span, so that no scale overflows
-_FEWEST_CELLS, _MOST_CELLS, _CELLS_IN_ALL = 16, 512, 2**15  # of an envelope
+_FEWEST_CELLS, _MOST_CELLS, _CELLS_IN_ALL = 16, 512, 2**15  # of an envelope, and at least of a fine guide
 _DENSE = 2  # rows in a cell of an envelope, from which that bounds a span sooner than they do
 
 
@@ -23,7 +23,8 @@ def inputs_of(tables: Collection[Table], questions: int) -> Inputs:
     """Each trajectory may ask so many at once."""
     if not tables:
         return Inputs(entry=None)
-    scales, guides = zip(*(_guide(table.rows[:, 0]) for table in tables), strict=True)
+    cells = min(max(_CELLS_IN_ALL // len(tables), _FEWEST_CELLS), _MOST_CELLS)
+    scales, guides = zip(*(_guide(table.rows[:, 0], cells) for table in tables), strict=True)
     trees = [_tree(table.rows[:, 1]) for table in tables]
     spare = np.zeros((AT_ONCE + 1, 2))
     return Inputs(
@@ -38,7 +39,7 @@ def inputs_of(tables: Collection[Table], questions: int) -> Inputs:
         rows=Reals(np.vstack([*(table.rows for table in tables), spare])),
         guide=Indices(np.concatenate(guides)),
         tree=Reals(np.vstack([*trees, spare])),
-        envelopes=_envelopes(tables),
+        envelopes=_envelopes(tables, cells),
         table=Reals.per_lane(questions),
         first=Reals.per_lane(questions),
         last=Reals.per_lane(questions),
@@ -54,9 +55,9 @@ def _density(places: NDArray[np.float64]) -> float:
     return density if (abs((places - places[0]) * density - np.arange(len(places))) < 0.25).all() else 0.0
 
 
-def _guide(places: NDArray[np.float64]) -> tuple[float, NDArray[np.intp]]:
+def _guide(places: NDArray[np.float64], least: int) -> tuple[float, NDArray[np.intp]]:
     """A row's cell is rounded as that of a place which is looked up."""
-    cells = 1 + len(places) // _ROWS_IN_A_CELL
+    cells = 1 + len(places) // _ROWS_IN_A_CELL if _density(places) else max(_CELLS_IN_A_ROW * len(places), least)
     scale = cells / _span(places)
     own = np.minimum((places - places[0]) * scale, cells - 1).astype(np.int64)
     return scale, own.searchsorted(np.arange(cells + 1))
@@ -71,8 +72,7 @@ def _tree(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.vstack([levels[-1], *reversed(levels)])  # the root is node 1
 
 
-def _envelopes(tables: Collection[Table]) -> Envelopes:
-    cells = min(max(_CELLS_IN_ALL // len(tables), _FEWEST_CELLS), _MOST_CELLS)
+def _envelopes(tables: Collection[Table], cells: int) -> Envelopes:
     lines = [_envelope(table, cells) for table in tables]
     runs = [_runs(table, own) for table, own in zip(tables, lines, strict=True)]
     return Envelopes(

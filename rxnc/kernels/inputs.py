@@ -7,6 +7,8 @@ reads no row at all: the tree's upper levels bound it, or in a dense table the e
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from math import inf, nan
 
 from rxnc.kernels.envelopes import Envelopes, in_envelope, over_span
@@ -15,10 +17,10 @@ from rxnc.kernels.records import Indices, Longs, Reals, Unit, inlined, jit
 from rxnc.numerics.values import F64, I32, I64, Value, traced
 from rxnc.numerics.vectors import (
     bit_length,
+    cases,
     first_lane,
     from_lanes,
     greatest,
-    if_any,
     in_lanes,
     integer,
     joined,
@@ -36,7 +38,9 @@ VALUE, ROW, LOWEST, HIGHEST, UNDER, OVER = range(6)  # what is asked; the last t
 AT_ONCE = 16  # rows or nodes that are read in vectors, so there must be as many more after the last
 _MANY_ROWS = 64
 _FEWEST_TOGETHER = 8  # lanes
-_FETCHED = range(48, 80, 4)  # rows ahead: one in each cache line
+_ROWS_FETCHED, _CELLS_FETCHED = range(48, 80, 4), range(96, 160, 16)  # ahead: one in each cache line
+
+Guesser = Callable[[View, Value, Value], list[Value]]
 
 
 class Inputs(Unit):
@@ -83,6 +87,7 @@ def _cell(inputs: Inputs, table: int, place: float) -> tuple[int, int]:
     guide = inputs.guide_start[table]
     cell = larger((place - inputs.first_place[table]) * inputs.cells_in_a_unit[table], 0.0)
     at = guide + integer(smaller(cell, inputs.guide_start[table + 1] - guide - 2.0))
+    _fetch_cells_after(inputs.guide, at)
     return integer(inputs.guide[at]), integer(inputs.guide[at + 1])
 
 
@@ -110,8 +115,14 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
 @traced
 def _fetch_after(rows: Rows, row: Value) -> None:
     """Trials go forward through a rough table, but skip too many rows for the CPU to see that."""
-    for ahead in _FETCHED:
+    for ahead in _ROWS_FETCHED:
         prefetch(rows, 2 * (row + ahead))
+
+
+@traced
+def _fetch_cells_after(guide: Rows, cell: Value) -> None:
+    for ahead in _CELLS_FETCHED:
+        prefetch(guide, cell + ahead)
 
 
 @inlined
@@ -185,27 +196,53 @@ def _asked(lanes: View, question: int, table: Value, first: Value, last: Value |
 
 @traced
 def table_at(lanes: View, table: Value, place: Value) -> Value:
-    """Many lanes read even rows together. Those that this leaves out, as beyond the table's ends, ask one by one."""
+    """Many lanes guess their rows and read them together. Those that guess wrong then ask one by one."""
     if place.width < _FEWEST_TOGETHER:
         return _asked(lanes, VALUE, table, place)
     inputs, exact = in_lanes_of(linked(lanes, "inputs"), 0), place.to(F64)
     own = in_lanes(table)[0].to(I64)  # the first lane is the first to be filled
-    is_even = arrays(inputs).rows_in_a_unit[own] > 0
-    value, left = if_any(is_even, [exact, exact], lambda: _in_even_rows(inputs, own, exact))
+    ways = [partial(_in_rows, inputs, own, exact, guessed) for guessed in (_by_the_guide, _if_even)]
+    value, left = cases((arrays(inputs).rows_in_a_unit[own] > 0).to(I64), ways)
     return unless(left != left, value, lambda: _asked(lanes, VALUE, table, left)).to(place.element)
 
 
-def _in_even_rows(inputs: View, table: Value, place: Value) -> tuple[Value, Value]:
-    """The values; and the places that are not in the row that was guessed, with NaN for those that are."""
+def _if_even(inputs: View, table: Value, place: Value) -> list[Value]:
+    """Each lane's row among those of all the tables, for a place that is not before the first."""
     own = arrays(inputs)
     first_row, last_row = own.start[table], own.start[table + 1] - 1
     even = (place - own.first_place[table]) * own.rows_in_a_unit[table]
-    guess = smaller(larger(even, 0.0), last_row - first_row - 1).to(I32)
+    guess = smaller(even, last_row - first_row - 1).to(I32)
     _fetch_after(own.rows, first_row + greatest(guess).to(I64))
-    pairs = joined([run_of(own.rows, 2 * (first_row + row.to(I64)), 4)[0] for row in in_lanes(guess)])
+    return [first_row + row.to(I64) for row in in_lanes(guess)]
+
+
+def _by_the_guide(inputs: View, table: Value, place: Value) -> list[Value]:
+    """The same, where few rows share a cell. It is the last before the place's cell, or one of the next two."""
+    own = arrays(inputs)
+    first_row, first_cell = own.start[table], own.guide_start[table]
+    passed = (place - own.first_place[table]) * own.cells_in_a_unit[table]
+    cell = smaller(passed, own.guide_start[table + 1] - first_cell - 2).to(I32)
+    furthest = first_cell + greatest(cell).to(I64)
+    _fetch_cells_after(own.guide, furthest)
+    _fetch_after(own.rows, first_row + own.guide[furthest].to(I64))
+    guesses = []
+    for own_cell, own_place in zip(in_lanes(cell), in_lanes(place), strict=True):
+        before = first_row + own.guide[first_cell + own_cell.to(I64)].to(I64) - 1
+        one, other = ((own.rows[2 * (before + step)] <= own_place).to(I64) for step in (1, 2))
+        guesses.append(before + one + (one & other))  # the other may be of the next table
+    return guesses
+
+
+def _in_rows(inputs: View, table: Value, place: Value, guessed: Guesser) -> tuple[Value, Value]:
+    """The values; and the places that are not in the row that was guessed, with NaN for those that are."""
+    own, within = arrays(inputs), larger(place, arrays(inputs).first_place[table])  # which is never NaN
+    pairs = joined([run_of(own.rows, 2 * row, 4)[0] for row in guessed(inputs, table, within)])
     start, first, end, last = (shuffled(pairs, range(field, pairs.width, 4)) for field in range(4))
-    value = where(own.linear[table] != 0, _between(start, first, end, last, place), first)
-    return where(place == place, value, nan), where((start <= place) & (place < end), nan, place)
+    value = where(own.linear[table] != 0, _between(start, first, end, last, within), first)
+    last_row = 2 * (own.start[table + 1] - 1)
+    is_beyond = within >= own.rows[last_row]  # then the guess may be a row of the next table
+    value = where(is_beyond, own.rows[last_row + 1], value)
+    return where(place == place, value, nan), where(is_beyond | ((start <= within) & (within < end)), nan, place)
 
 
 @traced

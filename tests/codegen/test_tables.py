@@ -61,6 +61,22 @@ def test_many_lanes_read_what_one_does(jitter, linear, precision):
 
 @pytest.mark.parametrize("linear", [False, True])
 @pytest.mark.parametrize("spacing", ["even", "uneven"])
+@pytest.mark.parametrize("rows", [1, 2, 9, 1000])
+def test_many_lanes_find_every_row(rows, spacing, linear):
+    """The rate is 0 unless the step's own look-up gives the right bits. The tables around it cover the same places."""
+    source = random_table(rows, spacing, linear)
+    own = source.rows[:, 0]
+    near = [own, np.nextafter(own, -1), np.nextafter(own, np.inf), np.linspace(-1, own[-1] + 1, 999), [-1e308, 1e308]]
+    places, other = np.concatenate(near), "[-5: 7, 0.01: 8, 900: 9]"
+    text = f"table e = {other}\n{show_table(source)}\ntable g = {other}, linear\nspecies A, B\nparam x = 0, y = 0\n"
+    compiled = kernel(text + "0 => B ; if(e(A) > 0 and f(x + A) == y and g(A) > 0, 50, 0)", method="direct")
+    for values, fires in ((source.at(places), True), (np.nextafter(source.at(places), 9), False)):
+        result = compiled.simulate(1, points=2, params={"x": places, "y": values}, seed=1, threads=1)
+        assert ((result.firings > 0) == fires).all()
+
+
+@pytest.mark.parametrize("linear", [False, True])
+@pytest.mark.parametrize("spacing", ["even", "uneven"])
 def test_bounds_miss_no_row(spacing, linear):
     """A trigger is searched by its bounds, so it counts each rise only if none of them is too tight."""
     source = random_table(3000, spacing, linear)
