@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from rxnc.ir.operations import OPERATIONS
-from rxnc.kernels import envelopes, inputs, lanes, memory
+from rxnc.kernels import envelopes, input_lanes, lanes, memory
 from rxnc.kernels.direct import picking, table, variates, windows
 from rxnc.kernels.grid import kinetics
 from rxnc.kernels.grid.split import reactions
@@ -21,7 +21,7 @@ _MODULES = (
     rounding,
     stepping,
     memory,
-    inputs,
+    input_lanes,
     envelopes,
     picking,
     table,

@@ -7,40 +7,30 @@ reads no row at all: the tree's upper levels bound it, or in a dense table the e
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
 from math import inf, nan
 
 from rxnc.kernels.envelopes import Envelopes, in_envelope, over_span
-from rxnc.kernels.memory import Rows, View, arrays, call, in_lanes_of, linked, prefetch, run_of
+from rxnc.kernels.memory import Rows, prefetch, run_of
 from rxnc.kernels.records import Indices, Longs, Reals, Unit, inlined, jit
-from rxnc.numerics.values import F64, I32, I64, Value, traced
+from rxnc.numerics.values import Value, traced
 from rxnc.numerics.vectors import (
     bit_length,
-    cases,
     first_lane,
     from_lanes,
-    greatest,
-    in_lanes,
     integer,
-    joined,
     lane_bits,
     lane_count,
     larger,
     least,
     shuffled,
     smaller,
-    unless,
     where,
 )
 
 VALUE, ROW, LOWEST, HIGHEST, UNDER, OVER = range(6)  # what is asked; the last two, of the envelope
 AT_ONCE = 16  # rows or nodes that are read in vectors, so there must be as many more after the last
 _MANY_ROWS = 64
-_FEWEST_TOGETHER = 8  # lanes
 _ROWS_FETCHED, _CELLS_FETCHED = range(48, 80, 4), range(96, 160, 16)  # ahead: one in each cache line
-
-Guesser = Callable[[View, Value, Value], list[Value]]
 
 
 class Inputs(Unit):
@@ -87,7 +77,7 @@ def _cell(inputs: Inputs, table: int, place: float) -> tuple[int, int]:
     guide = inputs.guide_start[table]
     cell = larger((place - inputs.first_place[table]) * inputs.cells_in_a_unit[table], 0.0)
     at = guide + integer(smaller(cell, inputs.guide_start[table + 1] - guide - 2.0))
-    _fetch_cells_after(inputs.guide, at)
+    fetch_cells_after(inputs.guide, at)
     return integer(inputs.guide[at]), integer(inputs.guide[at + 1])
 
 
@@ -98,7 +88,7 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
     even = (place - inputs.first_place[table]) * inputs.rows_in_a_unit[table]
     if 0 < even < inputs.start[table + 1] - start - 1:
         guess = integer(even)
-        _fetch_after(rows, start + guess)
+        fetch_rows_after(rows, start + guess)
         if rows[2 * (start + guess)] <= place < rows[2 * (start + guess + 1)]:
             return guess
     low, high = _cell(inputs, table, place)
@@ -108,19 +98,19 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
             low = middle + 1
         else:
             high = middle
-    _fetch_after(rows, start + low)
+    fetch_rows_after(rows, start + low)
     return low - 1 + _count_up_to(rows, 2 * (start + low), high - low, place)
 
 
 @traced
-def _fetch_after(rows: Rows, row: Value) -> None:
+def fetch_rows_after(rows: Rows, row: Value) -> None:
     """Trials go forward through a rough table, but skip too many rows for the CPU to see that."""
     for ahead in _ROWS_FETCHED:
         prefetch(rows, 2 * (row + ahead))
 
 
 @traced
-def _fetch_cells_after(guide: Rows, cell: Value) -> None:
+def fetch_cells_after(guide: Rows, cell: Value) -> None:
     for ahead in _CELLS_FETCHED:
         prefetch(guide, cell + ahead)
 
@@ -130,11 +120,11 @@ def _value(inputs: Inputs, table: int, row: int, place: float) -> float:
     rows, at = inputs.rows, 2 * (inputs.start[table] + larger(row, 0))
     if not inputs.linear[table] or row < 0 or at + 2 == 2 * inputs.start[table + 1]:
         return rows[at + 1]
-    return _between(rows[at], rows[at + 1], rows[at + 2], rows[at + 3], place)
+    return between(rows[at], rows[at + 1], rows[at + 2], rows[at + 3], place)
 
 
 @traced
-def _between(start: Value, first: Value, end: Value, last: Value, place: Value) -> Value:
+def between(start: Value, first: Value, end: Value, last: Value, place: Value) -> Value:
     """On the line through two rows. It never turns, and never leaves their values, however it is rounded."""
     share = (place - start) / (end - start)
     return smaller(larger(first + (last - first) * share, smaller(first, last)), larger(first, last))
@@ -182,74 +172,3 @@ def _first_of_pairs(items: Rows, first: Value) -> Value:
 def _are_first(count: Value) -> Value:
     """A mask of so many lanes."""
     return from_lanes([count.like(lane) for lane in range(AT_ONCE)]) < count
-
-
-def _asked(lanes: View, question: int, table: Value, first: Value, last: Value | None = None) -> Value:
-    inputs = linked(lanes, "inputs")
-    own = arrays(inputs)
-    own.table[0], own.first[0] = table.to(F64), first.to(F64)
-    if last is not None:
-        own.last[0] = last.to(F64)
-    call(inputs, question, lane_bits(first == first))
-    return own.first[0].to(first.element)
-
-
-@traced
-def table_at(lanes: View, table: Value, place: Value) -> Value:
-    """Many lanes guess their rows and read them together. Those that guess wrong then ask one by one."""
-    if place.width < _FEWEST_TOGETHER:
-        return _asked(lanes, VALUE, table, place)
-    inputs, exact = in_lanes_of(linked(lanes, "inputs"), 0), place.to(F64)
-    own = in_lanes(table)[0].to(I64)  # the first lane is the first to be filled
-    ways = [partial(_in_rows, inputs, own, exact, guessed) for guessed in (_by_the_guide, _if_even)]
-    value, left = cases((arrays(inputs).rows_in_a_unit[own] > 0).to(I64), ways)
-    return unless(left != left, value, lambda: _asked(lanes, VALUE, table, left)).to(place.element)
-
-
-def _if_even(inputs: View, table: Value, place: Value) -> list[Value]:
-    """Each lane's row among those of all the tables, for a place that is not before the first."""
-    own = arrays(inputs)
-    first_row, last_row = own.start[table], own.start[table + 1] - 1
-    even = (place - own.first_place[table]) * own.rows_in_a_unit[table]
-    guess = smaller(even, last_row - first_row - 1).to(I32)
-    _fetch_after(own.rows, first_row + greatest(guess).to(I64))
-    return [first_row + row.to(I64) for row in in_lanes(guess)]
-
-
-def _by_the_guide(inputs: View, table: Value, place: Value) -> list[Value]:
-    """The same, where few rows share a cell. It is the last before the place's cell, or one of the next two."""
-    own = arrays(inputs)
-    first_row, first_cell = own.start[table], own.guide_start[table]
-    passed = (place - own.first_place[table]) * own.cells_in_a_unit[table]
-    cell = smaller(passed, own.guide_start[table + 1] - first_cell - 2).to(I32)
-    furthest = first_cell + greatest(cell).to(I64)
-    _fetch_cells_after(own.guide, furthest)
-    _fetch_after(own.rows, first_row + own.guide[furthest].to(I64))
-    guesses = []
-    for own_cell, own_place in zip(in_lanes(cell), in_lanes(place), strict=True):
-        before = first_row + own.guide[first_cell + own_cell.to(I64)].to(I64) - 1
-        one, other = ((own.rows[2 * (before + step)] <= own_place).to(I64) for step in (1, 2))
-        guesses.append(before + one + (one & other))  # the other may be of the next table
-    return guesses
-
-
-def _in_rows(inputs: View, table: Value, place: Value, guessed: Guesser) -> tuple[Value, Value]:
-    """The values; and the places that are not in the row that was guessed, with NaN for those that are."""
-    own, within = arrays(inputs), larger(place, arrays(inputs).first_place[table])  # which is never NaN
-    pairs = joined([run_of(own.rows, 2 * row, 4)[0] for row in guessed(inputs, table, within)])
-    start, first, end, last = (shuffled(pairs, range(field, pairs.width, 4)) for field in range(4))
-    value = where(own.linear[table] != 0, _between(start, first, end, last, within), first)
-    last_row = 2 * (own.start[table + 1] - 1)
-    is_beyond = within >= own.rows[last_row]  # then the guess may be a row of the next table
-    value = where(is_beyond, own.rows[last_row + 1], value)
-    return where(place == place, value, nan), where(is_beyond | ((start <= within) & (within < end)), nan, place)
-
-
-@traced
-def table_lowest(lanes: View, table: Value, first: Value, last: Value) -> Value:
-    return _asked(lanes, LOWEST, table, first, last)
-
-
-@traced
-def table_highest(lanes: View, table: Value, first: Value, last: Value) -> Value:
-    return _asked(lanes, HIGHEST, table, first, last)
