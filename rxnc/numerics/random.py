@@ -153,7 +153,7 @@ _LOG64 = (
 
 
 def _in_two_chains(x: Value, coefficients: Sequence[float]) -> Value:
-    """A polynomial's odd and even powers side by side, since every step waits for this one."""
+    """A polynomial's odd and even powers side by side, which shortens a step's wait in fp32."""
     odd, even = coefficients[len(coefficients) % 2 :: 2], coefficients[1 - len(coefficients) % 2 :: 2]
     return fma(polynomial(x * x, odd), x, polynomial(x * x, even))
 
@@ -181,7 +181,7 @@ def finished_log(power: Value, f: Value, s: Value | None = None) -> Value:
     if s is None:
         stored, rest = FP32.stored_bits, fma(f * f, _in_two_chains(f, _LOG32), -f)
     else:
-        stored, rest = FP64.stored_bits, fma(s, fma(-(s * s), _in_two_chains(s * s, _LOG64), f), -f)
+        stored, rest = FP64.stored_bits, fma(s, fma(-(s * s), polynomial(s * s, _LOG64), f), -f)
     return fma(power, -math.log(2) * 2.0**-stored, rest)
 
 
