@@ -15,7 +15,7 @@ from rxnc.kernels.records import Indices, Longs, Reals
 
 _ROWS_IN_A_CELL, _CELLS_IN_A_ROW = 8, 2  # of a guide: to even rows, which seldom need one; and to others
 _NARROWEST = 1e-290  # span, so that no scale overflows
-_FEWEST_CELLS, _MOST_CELLS, _CELLS_IN_ALL = 16, 512, 2**15  # of an envelope, and at least of a fine guide
+_FEWEST_CELLS, _MOST_CELLS, _CELLS_IN_ALL = 16, 512, 2**15  # of an envelope; a guide to uneven rows has no fewer
 _DENSE = 2  # rows in a cell of an envelope, from which that bounds a span sooner than they do
 
 
