@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import rxnc
+from rxnc.codegen.direct import firing
 from rxnc.runtime import threads, widths
 from tests.support import SOUND_MODES, kernel, same
 
@@ -79,7 +80,8 @@ def test_moving_changes_no_trajectory_and_no_reading(text, precision, moves, mon
 
 
 @pytest.mark.parametrize(("others", "lanes"), [("", 2), ("\n0 -> R ; 1e-3" * 40, 1)], ids=["unrolled", "tabled"])
-def test_the_last_trajectory_ends_in_the_narrowest_kernel(moves, others, lanes):
+def test_the_last_trajectory_ends_in_the_narrowest_kernel(moves, monkeypatch, others, lanes):
+    monkeypatch.setattr(firing, "_INSTRUCTIONS_IN_A_SEARCH", 0)  # so that the larger is tabled on every CPU
     compiled = kernel(PLAIN + others)
     widest = compiled._engine.program.width
     compiled.simulate(1, widest, 2, seed=1, threads=1, params={"k": [1000] + [1] * (widest - 1)})
