@@ -32,9 +32,9 @@ class Lanes(Record):
     still: Reals = Reals.per_lane()  # how many of the latest ones did
     window: Reals = Reals.per_lane()  # the span over which rates in time are bounded
     window_end: Reals = Reals.per_lane()  # if a stepper keeps those bounds; the driver ends it at an event
-    rejections: Reals = Reals.per_lane()  # in that window; these three are for `kernels.direct.windows`
+    rejections: Reals = Reals.per_lane()  # in that window; a thinned step sizes its windows by these three
     window_firings: Reals = Reals.per_lane()  # at its start
-    slack: Reals = Reals.per_lane()
+    slack: Reals = Reals.per_lane()  # between its bounds: in trials, or in the sparse method as a rate
     stepped_at: Reals = Reals.per_lane()  # when exact steps last took the place of a leap
 
     # How far the stepper may go.

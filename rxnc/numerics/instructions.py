@@ -12,7 +12,7 @@ _ODD_PARITY = 0b10010110  # as a truth table of three bits
 _ORDERED_LESS, _ROUNDING_AS_SET = 0x11, 4  # the immediates of x86's comparisons
 
 
-def _fills_registers(x: Value, bits: int) -> bool:
+def fills_registers(x: Value, bits: int) -> bool:
     return cpu.vector_bits() == bits and x.width * x.size >= bits
 
 
@@ -30,7 +30,7 @@ def x86(name: str, returns: ir.Type, first: Value, *others: Value | ir.Constant)
 
 def xor_of_three(a: Value, b: Value, c: Value) -> Value:
     """Of 32-bit words. LLVM takes two instructions where another result shares the last two."""
-    if not _fills_registers(a, 512):
+    if not fills_registers(a, 512):
         return a ^ (b ^ c)
     parts = in_registers(a, b, c)
     return joined([x86("avx512.pternlog.d.512", own[0].llvm.type, *own, I32(_ODD_PARITY)) for own in parts])
@@ -45,7 +45,7 @@ def shifted_under(top: int, bits: Value, places: int) -> Value:
 
 def odd_half(word: Value) -> tuple[Value, float]:
     """The word's leading 31 bits, made odd, as the nearest fp32 times a power of two; and that power."""
-    if not _fills_registers(word, 512):
+    if not fills_registers(word, 512):
         return ((word >> 1) | 1).to(F32), 1.0
     doubled = (word & -2) | 2
     return Value(word.builder, word.builder.uitofp(doubled.llvm, word.shaped(F32))), 2.0
@@ -56,10 +56,10 @@ def is_under(a: Value, b: Value, among: Value | None = None) -> Value:
     """`among & (a < b)` for floats, joined register by register. LLVM would first pack each mask's registers."""
     among = a.like(0) == 0 if among is None else among
     kind = "ps" if a.size == 32 else "pd"
-    if _fills_registers(a, 512):
+    if fills_registers(a, 512):
         name, test, rounding = f"avx512.mask.cmp.{kind}.512", I32(_ORDERED_LESS), I32(_ROUNDING_AS_SET)
         return joined([x86(name, m.llvm.type, x, y, test, m, rounding) for x, y, m in in_registers(a, b, among)])
-    if _fills_registers(a, 256):
+    if fills_registers(a, 256):
         name, test = f"avx.cmp.{kind}.256", ir.IntType(8)(_ORDERED_LESS)
         return among & (joined([x86(name, x.llvm.type, x, y, test) for x, y in in_registers(a, b)]).recast() < 0)
     return among & (a < b)

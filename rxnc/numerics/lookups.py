@@ -13,8 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from rxnc.numerics import cpu
-from rxnc.numerics.instructions import in_registers, x86
+from rxnc.numerics.instructions import fills_registers, in_registers, x86
 from rxnc.numerics.values import Value
 from rxnc.numerics.vectors import fma, joined, shuffled, where
 
@@ -37,7 +36,7 @@ def instructions_for(numbers: Sequence[int], count_bits: int, vector_bits: int) 
 def add_indexed(count: Value, index: Value, numbers: Sequence[int], sign: int) -> Value:
     """count + sign numbers[index]."""
     index = index.to(ir.IntType(count.size))
-    if cpu.has("avx512f") and count.width * count.size >= 512:
+    if fills_registers(count, 512):
         return _add_permuted(count, index, numbers, sign)
     if count.real:
         # Each byte that is ever other than 0 takes a shuffle, and 2.0 has only one.
