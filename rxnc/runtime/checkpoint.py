@@ -29,6 +29,9 @@ from rxnc.runtime.readings import Readings, Schedule
 from rxnc.version import __version__
 
 _RESUME = "the finished chunks are safe: make room, and run the same command again"
+_READ_OTHERWISE = (
+    'The first release read some files otherwise: to finish its run, simulate the "network" in checkpoint.json'
+)
 
 
 Writer = dict[str, str | int]
@@ -50,6 +53,11 @@ class Checkpoint:
                 stored = json.loads(self._manifest.read_bytes())
                 archives.check_version(stored["format_version"], self._manifest)
                 self._stored, self.seed = stored, int(stored["seed"])
+
+    @property
+    def earlier_method(self) -> str | None:
+        """If the first release began it. Its `auto` drew the line between the methods elsewhere."""
+        return str(self._stored.get("method")) if self._stored.get("format_version") == 1 else None
 
     def open(self, meta: Meta, plan: Plan, summary: bool, schedule: Schedule | None) -> None:
         """Start the folder, or make sure that it holds this very run."""
@@ -95,6 +103,8 @@ class Checkpoint:
         if differing := [key.replace("_", " ") for key in run if self._stored.get(key) != run[key]]:
             message = f"this checkpoint is of another run: it differs in {', '.join(differing)}"
             hint = "repeat the first command exactly, or choose another folder"
+            if self.earlier_method and "network" in differing:
+                hint += f". {_READ_OTHERWISE}"
             raise InputError(message, Span(str(self.folder)), hint)
         for leftover in self.folder.glob(".chunk-*.part"):
             leftover.unlink(missing_ok=True)

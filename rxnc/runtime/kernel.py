@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rxnc.codegen.methods import choose
 from rxnc.errors import InputError, RxncWarning, SimulationError
 from rxnc.files import PathLike
 from rxnc.ir import Network, Precision
@@ -305,6 +306,12 @@ class Kernel:
             engine = self._observing = runner_for(network, self._engine.precision, self.method)
         return engine
 
+    def _in_place_of_auto(self, method: str | None) -> Kernel | None:
+        """The kernel to finish a run with, where `auto` once chose that method and now chooses this one."""
+        if {method, self.method} != {"direct", "sparse"} or choose(self.network, "auto").name != self.method:
+            return None
+        return Kernel(self.network, self.precision, str(method))
+
     @cached_property
     def _keeper(self) -> Keeper:
         return Keeper(self.network)
@@ -324,6 +331,8 @@ class Kernel:
         engine = self._recording(request.recorded_names(self.network))
         workers = available() if threads is None else checked_whole("threads", threads)
         folder = None if checkpoint is None else Checkpoint(checkpoint)
+        if folder and (other := self._in_place_of_auto(folder.earlier_method)):
+            return other._run(request, summary, threads, on_failure, checkpoint, client, progress)
         if folder and request.whole(self.network, "seed") is None:
             request.seed = folder.seed
         carried = None if request.start is None else Carried(self.network, request, engine.method.fires)

@@ -155,8 +155,27 @@ def test_a_checkpoint_of_an_imported_model_from_format_1_is_finished(tmp_path):
     result = compiled.simulate(1, 200, 2, seed=1, checkpoint=tmp_path / "ck")
     assert [span["format_version"] for span in result.meta["versions"]] == [1, 2]
     assert (result["A"][:, 0] == 1004).all()
-    with pytest.raises(rxnc.InputError, match="differs in network"):
-        rxnc.compile(rxnc.load("dimer")).simulate(1, 200, 2, seed=1, checkpoint=tmp_path / "ck")
+
+
+def test_a_checkpoint_from_format_1_is_finished_with_the_network_that_it_holds(tmp_path):
+    folder = shutil.copytree(STORED / "1" / "checkpoint-imported", tmp_path / "ck")
+    with pytest.raises(rxnc.InputError, match=r'(?s)differs in network.*"network" in checkpoint\.json'):
+        rxnc.compile(rxnc.load("dimer")).simulate(1, 200, 2, seed=1, checkpoint=folder)
+    network = rxnc.parse(json.loads((folder / "checkpoint.json").read_text())["network"])
+    result = rxnc.compile(network).simulate(1, 200, 2, seed=1, checkpoint=folder)
+    assert [span["format_version"] for span in result.meta["versions"]] == [1, 2]
+
+
+def test_a_checkpoint_from_format_1_is_finished_by_the_method_that_auto_chose_then(tmp_path):
+    folder = shutil.copytree(STORED / "1" / "checkpoint-sparse", tmp_path / "ck")  # it lacks its second chunk
+    network = rxnc.parse("species A = 100\n" + "A -> 0 ; 0.01\n" * 129)
+    with pytest.raises(rxnc.InputError, match="differs in method"):
+        rxnc.compile(network, method="tau").simulate(0.01, 200, 2, seed=1, checkpoint=folder)
+    compiled = rxnc.compile(network)
+    result = compiled.simulate(0.01, 200, 2, seed=1, checkpoint=folder)
+    assert (compiled.method, result.meta["method"]) == ("direct", "sparse")
+    assert [span["format_version"] for span in result.meta["versions"]] == [1, 2]
+    np.testing.assert_array_equal(result.counts[:128], np.load(folder / "chunk-000000000000.npz")["counts"])
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".nc", ".csv"])
