@@ -99,6 +99,7 @@ def beside_released(today: Timer, released: Timer) -> None:
     show(f"Firings a second, as a multiple of {RELEASED}'s", ["", *sizes, "mean"], map(row, MODES))
     vilar = (ROOT / "networks" / "vilar.rxn").read_text()
     births, timed_vilar = "0 -> A ; {}\nA -> 0 ; 1".format, vilar + "0 -> MR ; 0.01 * (1 + sin(t))"
+    hill_laws = (ROOT / "networks" / "repressilator.rxn").read_text().replace("^2", "^2.5")
     cases = {
         "Vilar, one trajectory": partial(ratio, vilar, trajectories=1),
         "Vilar, 4 trajectories in fp32": partial(ratio, vilar, "fp32", trajectories=4, t_end=2000),
@@ -123,6 +124,8 @@ def beside_released(today: Timer, released: Timer) -> None:
         "100 (1 + sin t) in 10 trajectories, which leave lanes idle": partial(
             ratio, births("100 * (1 + sin(t))"), t_end=200, trajectories=10
         ),
+        "the repressilator, with exponents of 2.5": partial(ratio, hill_laws, trajectories=32, t_end=50),
+        "the same, one trajectory": partial(ratio, hill_laws, trajectories=1),
         "100 daily doses": partial(ratio, doses(100), t_end=100, trajectories=16),
     }
     for reactions in (60, 100, 128, 180, 200, 256, 300):

@@ -235,7 +235,7 @@ _FUNCTIONS = (
         helper="exp",
         explosive=True,
     ),
-    Operation("log", 1, np.log, Shape.RISING_FROM_ZERO, mathml="FUNCTION_LN"),
+    Operation("log", 1, np.log, Shape.RISING_FROM_ZERO, mathml="FUNCTION_LN", helper="log"),
     Operation("log10", 1, np.log10, Shape.RISING_FROM_ZERO),
     Operation("sqrt", 1, np.sqrt, Shape.RISING_FROM_ZERO, Sign.NEVER_NEGATIVE, helper="sqrt", gentle=True),
     Operation(

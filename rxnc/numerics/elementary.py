@@ -1,6 +1,6 @@
-"""exp, sin, cos and powers in fp64, across all lanes at once, where the C library would take one at a time.
+"""exp, sin and cos in fp64, across all lanes at once, where the C library would take one at a time.
 
-The first three are Taylor series on a reduced argument, within 2 ulp, and have the same bits on every CPU.
+They are Taylor series on a reduced argument, within 2 ulp, and have the same bits on every CPU.
 """
 
 from __future__ import annotations
@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from rxnc.numerics.values import F64, I32, Value, traced
+from rxnc.numerics.values import F64, Value, traced
 from rxnc.numerics.vectors import fma, larger, smaller, unless, where
 
 ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that number in the low bits
 # Each constant as a sum of floats, the later ones holding what the first cannot.
-_LN2 = (math.log(2), 2.3190468138462996e-17)
+LN2 = (math.log(2), 2.3190468138462996e-17)
 _HALF_PI = (math.pi / 2, 6.123233995736766e-17, -1.4973849048591698e-33)
 # The series after their first terms. Those of the waves are in the square of the argument.
 _EXPONENTIAL = [1 / math.factorial(n) for n in range(13, 1, -1)]
@@ -29,7 +29,7 @@ def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     return value
 
 
-def _by_pairs(x: Value, coefficients: Sequence[float]) -> Value:
+def by_pairs(x: Value, coefficients: Sequence[float]) -> Value:
     """The same by Estrin's scheme, whose chain grows only with the logarithm of the degree."""
     terms = [x.like(coefficient) for coefficient in reversed(coefficients)]
     while len(terms) > 1:
@@ -49,8 +49,8 @@ def _reduced(x: Value, period: Sequence[float]) -> tuple[Value, Value]:
 
 @traced
 def exp(argument: Value) -> Value:
-    twos, rest = _reduced(smaller(710.0, larger(-746.0, argument.to(F64))), _LN2)
-    value = 1.0 + fma(rest * rest, _by_pairs(rest, _EXPONENTIAL), rest)
+    twos, rest = _reduced(smaller(710.0, larger(-746.0, argument.to(F64))), LN2)
+    value = 1.0 + fma(rest * rest, by_pairs(rest, _EXPONENTIAL), rest)
     for half in (twos >> 1, twos - (twos >> 1)):  # in two factors, so that subnormals and overflow come right
         value = value * ((half + 1023) << 52).recast()
     return value.to(argument.element)
@@ -60,8 +60,8 @@ def sine_and_cosine(x: Value) -> tuple[Value, Value]:
     """In fp64, for an argument below 2^40."""
     quarters, rest = _reduced(x, _HALF_PI)
     square = rest * rest
-    sine = fma(rest * square, _by_pairs(square, _SINE), rest)
-    cosine = fma(square, _by_pairs(square, _COSINE), 1.0)
+    sine = fma(rest * square, by_pairs(square, _SINE), rest)
+    cosine = fma(square, by_pairs(square, _COSINE), 1.0)
 
     def turned(by: Value) -> Value:
         value = where((by & 1) != 0, cosine, sine)
@@ -80,14 +80,3 @@ def _wave(argument: Value, name: str) -> Value:
 
 sin = traced(lambda x: _wave(x, "sin"))
 cos = traced(lambda x: _wave(x, "cos"))
-
-
-@traced
-def power(base: Value, exponent: Value) -> Value:
-    """By squaring for the whole exponents below 16 that Hill functions have, and else by the C library."""
-    x, n = base.to(F64), exponent.to(F64)
-    easy = (n == n.intrinsic("floor")) & (n >= 0) & (n < 16)
-    digits, value, factor = where(easy, n, 0).to(I32), x.like(1), x
-    for digit in (1, 2, 4, 8):
-        value, factor = where((digits & digit) != 0, value * factor, value), factor * factor
-    return unless(easy, value, lambda: x.intrinsic("pow", n)).to(base.element)

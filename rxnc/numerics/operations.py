@@ -8,7 +8,7 @@ from functools import cache
 
 from rxnc.ir.instants import snapped
 from rxnc.ir.operations import OPERATIONS
-from rxnc.numerics import elementary, vectors
+from rxnc.numerics import elementary, powers, vectors
 from rxnc.numerics.values import F64, Traced, Value, traced
 from rxnc.numerics.vectors import where
 
@@ -18,7 +18,8 @@ times = traced(operator.mul)
 over = traced(operator.truediv)
 negated = traced(operator.neg)
 absolute = traced(abs)
-exp, sin, cos, power = elementary.exp, elementary.sin, elementary.cos, elementary.power
+exp, sin, cos = elementary.exp, elementary.sin, elementary.cos
+log, power = powers.log, powers.power
 single, double = vectors.single, vectors.double
 
 

@@ -158,15 +158,20 @@ def _in_two_chains(x: Value, coefficients: Sequence[float]) -> Value:
     return fma(polynomial(x * x, odd), x, polynomial(x * x, even))
 
 
-def begun_log(u: Value, scale: float = 1.0) -> tuple[Value, ...]:
-    """The first half of `minus_log`. With u / scale = 2^n (1 + f), it gives n 2^stored and f; and in fp64, s too."""
+def around_one(u: Value, scale: float = 1.0) -> tuple[Value, Value]:
+    """With a normal u = 2^n m, and m / scale within a factor of sqrt(2) of 1, it gives n 2^stored and m."""
     stored = (FP32 if u.size == 32 else FP64).stored_bits
     power = (u.recast() - u.like(math.sqrt(0.5) * scale).recast()) & -(1 << stored)
-    near_scale = (u.recast() - power).recast()
+    return power.to(F32) if u.size == 32 else _power_as_double(power), (u.recast() - power).recast()
+
+
+def begun_log(u: Value, scale: float = 1.0) -> tuple[Value, ...]:
+    """The first half of `minus_log`. With u / scale = 2^n (1 + f), it gives n 2^stored and f; and in fp64, s too."""
+    power, near_scale = around_one(u, scale)
     f = fma(near_scale, 1 / scale, -1.0)
     if u.size == 32:
-        return power.to(F32), f
-    return _power_as_double(power), f, f / fma(near_scale, 1 / scale, 1.0)
+        return power, f
+    return power, f, f / fma(near_scale, 1 / scale, 1.0)
 
 
 def _power_as_double(power: Value) -> Value:

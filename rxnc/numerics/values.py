@@ -166,6 +166,22 @@ class Value:
 Operand = Value | float
 
 
+def shared(function: Callable[..., Value]) -> Callable[..., Value]:
+    """A long helper whose code is emitted once for each type, and called. Its result and arguments have that one type."""
+
+    def called(*args: Value) -> Value:
+        builder, kind = args[0].builder, args[0].llvm.type
+        name = f"{function.__name__}.{args[0].width}x{args[0].element}"
+        if name not in builder.module.globals:
+            code = ir.Function(builder.module, ir.FunctionType(kind, [kind] * len(args)), name)
+            code.linkage = "internal"
+            inner = ir.IRBuilder(code.append_basic_block())
+            inner.ret(function(*(Value(inner, arg) for arg in code.args)).llvm)
+        return Value(builder, builder.call(builder.module.globals[name], [arg.llvm for arg in args]))
+
+    return called
+
+
 def matched(a: Operand, b: Operand) -> tuple[Value, Value]:
     """Both in one type: a vector's rather than a scalar's, and a scalar's rather than a Python number's."""
     if not isinstance(a, Value):

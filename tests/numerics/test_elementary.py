@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from rxnc.numerics.elementary import cos, exp, power, sin
+from rxnc.numerics.elementary import cos, exp, sin
 
 
 @pytest.mark.parametrize(("ours", "exact"), [(exp, np.exp), (sin, np.sin), (cos, np.cos)])
@@ -15,10 +15,3 @@ def test_each_function_is_within_two_ulp(ours, exact):
     assert (abs(run(x) - truth) / abs(np.spacing(truth.astype(float)))).max() < 2
     edges = np.array([0, np.inf, -np.inf, np.nan, 1e300, -1e300])
     np.testing.assert_allclose(run(edges), exact(edges), rtol=1e-15)
-
-
-def test_powers_agree_with_libm():
-    raised = numba.njit(lambda x, n: power(x, n))
-    for x in (0.0, 0.3, 7.0, -2.0):
-        for n in (0.0, 1.0, 3.0, 15.0, 16.0, *((2.5, -1.0) if x > 0 else ())):
-            assert raised(x, n) == pytest.approx(x**n, rel=1e-14)
