@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import partial
 
+from rxnc.analysis.crossover import suits_lanes
 from rxnc.analysis.graph import TIME
 from rxnc.codegen.model import Model, Stepper
 from rxnc.errors import InputError, did_you_mean
@@ -52,6 +53,7 @@ class Method:
     exact: bool = True  # otherwise it has no `path`, and takes `epsilon` if it fires
     largest: float = math.inf  # the size of network that it takes
     auto_up_to: float = 0  # `auto` is the first method for which the network is no larger
+    auto_if_suited_up_to: float = 0  # or no larger than this, and of a kind that `suits_lanes`
     shares_a_trajectory: bool = False  # among threads
 
     @property
@@ -66,6 +68,9 @@ class Method:
     def modes(self) -> list[Precision]:
         """The named precisions that a stochastic method takes."""
         return [mode for mode in MODES.values() if Feature.COARSE_STEPS in self.takes or not _has_coarse_steps(mode)]
+
+    def is_auto_for(self, network: Network, size: int) -> bool:
+        return size <= self.auto_up_to or (size <= self.auto_if_suited_up_to and suits_lanes(network))
 
     def stepper(self, model: Model) -> Stepper:
         assert self.build
@@ -91,7 +96,15 @@ METHODS = {
     method.name: method
     for method in (
         # docs/methods.md has the measurements behind these sizes.
-        Method("direct", "the direct method", partial(_build, "direct.method"), _ALL, largest=1000, auto_up_to=180),
+        Method(
+            "direct",
+            "the direct method",
+            partial(_build, "direct.method"),
+            _ALL,
+            largest=1000,
+            auto_up_to=180,
+            auto_if_suited_up_to=300,
+        ),
         Method("sparse", "the sparse method", partial(_build, "sparse"), _ALL, auto_up_to=math.inf),
         Method("tau", "tau-leaping", partial(_build, "tau.method"), _ALL, exact=False),
         Method("ode", "the method ode", None, (Feature.RATES_IN_TIME,), exact=False),
@@ -120,7 +133,7 @@ def choose(network: Network, name: str) -> Method:
     operations = sum(1 for expr in network.expressions() for _ in walk(expr))
     size = max(1, len(network.reactions), len(network.species), operations // _OPERATIONS)
     own = ON_A_GRID if network.grid else METHODS
-    automatic = next(method for method in own.values() if size <= method.auto_up_to)
+    automatic = next(method for method in own.values() if method.is_auto_for(network, size))
     known = ["auto", *METHODS, *ON_A_GRID]
     if not isinstance(name, str) or name not in known:
         hint = f"{did_you_mean(str(name), known)} The choices are {', '.join(known)}".strip()

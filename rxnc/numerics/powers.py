@@ -1,7 +1,7 @@
 """Logarithms and powers in fp64, across all lanes at once. The C library takes those of numbers that are negative or
 at the very ends of the range.
 
-A power multiplies the error of its base's logarithm, and one that a float can hold, as 8^(1/3) or 2^40, should be exact.
+A power multiplies the error of its base's logarithm, yet one that a float can hold, as 9^0.5 or 2^40, must be exact.
 So the leading terms of both series are kept as *pairs*: a float, and the much smaller one that its rounding lost.
 """
 

@@ -167,7 +167,7 @@ Operand = Value | float
 
 
 def shared(function: Callable[..., Value]) -> Callable[..., Value]:
-    """A long helper whose code is emitted once for each type, and called. Its result and arguments have that one type."""
+    """A long helper that is emitted once for each type, and called. Its result and its arguments have one type."""
 
     def called(*args: Value) -> Value:
         builder, kind = args[0].builder, args[0].llvm.type

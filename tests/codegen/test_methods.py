@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import rxnc
-from rxnc.codegen.methods import METHODS, ON_A_GRID, STOCHASTIC, Feature, Unsupported
+from rxnc.codegen.methods import METHODS, ON_A_GRID, STOCHASTIC, Feature, Unsupported, choose
 from rxnc.ir import MODES
 from rxnc.status import Status
 from tests.support import (
@@ -192,6 +192,7 @@ def test_the_manual_and_the_help_list_a_method_as_its_record_has_it(method):
     assert not (refused and record.auto_up_to), "`auto` takes everything"
     if 0 < record.auto_up_to < math.inf:
         assert f"`{method}` up to {record.auto_up_to:,}" in page
+        assert f"up to {record.auto_if_suited_up_to:,}" in page
     assert re.search(rf"\b{method}\b", cli("simulate", "--help").output)
 
 
@@ -220,8 +221,29 @@ def test_a_method_refuses_a_network_past_its_size(name):
 
 
 def test_auto_goes_by_size_and_is_exact():
-    chain = ["species X0 = 5", *(f"X0 -> X{n % 9} ; 1" for n in range(METHODS["direct"].auto_up_to + 1))]
+    chain = ["species X0 = 500", *(f"X0 -> X{n % 9} ; 1" for n in range(METHODS["direct"].auto_up_to + 1))]
     assert [rxnc.Kernel(parse("\n".join(lines))).method for lines in (chain[:-1], chain)] == ["direct", "sparse"]
+
+
+@pytest.mark.parametrize(
+    ("start", "more", "laws", "method"),
+    [
+        (5, "", 0, "direct"),
+        (500, "", 0, "sparse"),
+        (5, "0 -> A ; 1", 1, "sparse"),
+        (5, "A -> A + B ; 1", 1, "sparse"),
+        (5, "A -> 0 ; 1\nevery 1: A = A + 100", 1, "sparse"),
+        (5, "A -> B ; 1", 101, "sparse"),
+        (500, "A => B ; A^3 / (50 + A^3)", 40, "direct"),
+        (500, "A => B ; A^3 / (50 + A^3)", 10, "sparse"),
+        (500, "A => B ; A^2.5", 40, "sparse"),
+        (500, "A => B ; tanh(A)", 40, "sparse"),
+        (5, "A -> B ; t", 1, "sparse"),
+    ],
+)
+def test_auto_keeps_to_lanes_for_longer_where_the_sparse_method_is_slow(start, more, laws, method):
+    text = f"species A = {start}\n" + "A <-> B ; 1, 1\n" * 100 + f"{more}\n" * laws
+    assert choose(parse(text), "auto").name == method
 
 
 @exact_methods
