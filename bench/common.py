@@ -9,6 +9,7 @@ import platform
 import random
 import statistics
 import subprocess
+import tarfile
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -37,6 +38,14 @@ Outcome = TypeVar("Outcome")
 def require_data() -> None:
     if not DATA.is_dir():
         raise SystemExit("this benchmark reads the public models in ../shared/data, which are absent")
+
+
+def unpacked(corpus: str, folder: Path) -> Path:
+    """Its own folder inside that one."""
+    if not (folder / corpus).is_dir():
+        with tarfile.open(DATA / "corpora" / f"{corpus}.tar.xz") as members:
+            members.extractall(folder, filter="data")
+    return folder / corpus
 
 
 @contextlib.contextmanager

@@ -12,7 +12,6 @@ import os
 import pickle
 import re
 import statistics
-import tarfile
 import tempfile
 import time
 import warnings
@@ -27,7 +26,7 @@ from numpy.typing import NDArray
 
 import rxnc
 from bench import distrib, peers, semantic
-from bench.common import DATA, require_data, show
+from bench.common import DATA, require_data, show, unpacked
 from rxnc.status import Status
 
 END, POINTS = 10, 51
@@ -156,11 +155,8 @@ def _kind(message: str) -> str:
 
 
 def _cases(name: str, folder: Path, kept: Path) -> Iterator[tuple[Path, Callable[[], Outcome | None]]]:
-    archive = {"stochastic": "biomodels", "net": "bionetgen"}.get(name, name)
-    if not (folder / archive).is_dir():
-        with tarfile.open(DATA / "corpora" / f"{archive}.tar.xz") as members:
-            members.extractall(folder, filter="data")
-    for path in sorted((folder / archive).glob({"semantic": "*-sbml-l3v2.xml", "net": "*.net"}.get(name, "*.xml"))):
+    models = unpacked({"stochastic": "biomodels", "net": "bionetgen"}.get(name, name), folder)
+    for path in sorted(models.glob({"semantic": "*-sbml-l3v2.xml", "net": "*.net"}.get(name, "*.xml"))):
         if name == "biomodels":
             yield path, partial(_compared, path, 1, _peers_solution(_roadrunner, path, kept))
         elif name == "net":

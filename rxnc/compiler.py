@@ -30,8 +30,8 @@ def build(
 
     A program that is tuned for another CPU's `vector_bits` runs here too, with the same counts.
     """
-    chosen = methods.choose(network, method)
-    if not chosen.fires:
+    if not methods.is_stochastic(network, method):
+        chosen = methods.choose(network, method)
         chosen.require(lambda feature: feature is Feature.ROUNDING and precision not in (None, Precision()))
         return CompiledEquations(network, Precision(), chosen, equations.build(network))
     jumps, precision = as_jumps(network), precision or network.precision

@@ -266,6 +266,10 @@ class Graph:
         orderings = math.prod(math.factorial(min(n, _FOLDED_FACTORS)) for _, n in reaction.reactants)
         return self("div", self.rate(reaction), self.number(orderings))
 
+    def is_plain_mass_action(self, reaction: Reaction) -> bool:
+        """Whether its propensity is a constant times two counts at most."""
+        return reaction.mass_action and sum(n for _, n in reaction.reactants) <= 2 and not self.rate(reaction).reads
+
     def propensity(self, reaction: Reaction) -> Node:
         value = self.coefficient(reaction) if reaction.mass_action else self.rate(reaction)
         # A constant rate is checked to be finite, so there a factor of zero is guard enough.

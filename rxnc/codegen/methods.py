@@ -53,7 +53,7 @@ class Method:
     exact: bool = True  # otherwise it has no `path`, and takes `epsilon` if it fires
     largest: float = math.inf  # the size of network that it takes
     auto_up_to: float = 0  # `auto` is the first method for which the network is no larger
-    auto_if_suited_up_to: float = 0  # or no larger than this, and of a kind that `suits_lanes`
+    is_quickest_for: Callable[[Network], bool] | None = None  # or which is this, with not too many reactions
     shares_a_trajectory: bool = False  # among threads
 
     @property
@@ -69,8 +69,10 @@ class Method:
         """The named precisions that a stochastic method takes."""
         return [mode for mode in MODES.values() if Feature.COARSE_STEPS in self.takes or not _has_coarse_steps(mode)]
 
-    def is_auto_for(self, network: Network, size: int) -> bool:
-        return size <= self.auto_up_to or (size <= self.auto_if_suited_up_to and suits_lanes(network))
+    def suits(self, network: Network) -> bool:
+        """Whatever the size of its expressions, in which much may be repeated."""
+        most = max(map(len, (network.reactions, network.species, network.events)))
+        return most <= self.largest and self.is_quickest_for is not None and self.is_quickest_for(network)
 
     def stepper(self, model: Model) -> Stepper:
         assert self.build
@@ -103,7 +105,7 @@ METHODS = {
             _ALL,
             largest=1000,
             auto_up_to=180,
-            auto_if_suited_up_to=300,
+            is_quickest_for=suits_lanes,
         ),
         Method("sparse", "the sparse method", partial(_build, "sparse"), _ALL, auto_up_to=math.inf),
         Method("tau", "tau-leaping", partial(_build, "tau.method"), _ALL, exact=False),
@@ -130,22 +132,11 @@ ON_A_GRID = {
 
 def choose(network: Network, name: str) -> Method:
     """`auto` looks at the network alone, never at timings, so that a seed means one result."""
-    operations = sum(1 for expr in network.expressions() for _ in walk(expr))
-    size = max(1, len(network.reactions), len(network.species), operations // _OPERATIONS)
+    asked, size = _named(network, name), size_of(network)
     own = ON_A_GRID if network.grid else METHODS
-    automatic = next(method for method in own.values() if method.is_auto_for(network, size))
-    known = ["auto", *METHODS, *ON_A_GRID]
-    if not isinstance(name, str) or name not in known:
-        hint = f"{did_you_mean(str(name), known)} The choices are {', '.join(known)}".strip()
-        raise InputError(f"unknown method '{name}'", hint=hint)
-    method = automatic if name == "auto" else (METHODS | ON_A_GRID)[name]
-    if method.name not in own:
-        raise Unsupported(
-            f"{method.title} {'takes no grid' if network.grid else 'needs a grid'}",
-            network.grid.span if network.grid else None,
-            f"the choices here are auto, {', '.join(own)}",
-        )
-    if size > method.largest:
+    automatic = next(method for method in own.values() if size <= method.auto_up_to or method.suits(network))
+    method = asked or automatic
+    if size > method.largest and not method.suits(network):
         raise InputError(
             f"{method.title} takes {method.largest:,} reactions at most, and this is the size of {size:,}",
             hint="write a few voxels with indices"
@@ -153,3 +144,30 @@ def choose(network: Network, name: str) -> Method:
             else f"use the method {automatic.name} or auto",
         )
     return method
+
+
+def is_stochastic(network: Network, name: str) -> bool:
+    """Then it is chosen for the network's jumps, which may be more than its reactions."""
+    method = _named(network, name)
+    return method is None or method.fires
+
+
+def _named(network: Network, name: str) -> Method | None:
+    """None for `auto`."""
+    known = ["auto", *METHODS, *ON_A_GRID]
+    if not isinstance(name, str) or name not in known:
+        hint = f"{did_you_mean(str(name), known)} The choices are {', '.join(known)}".strip()
+        raise InputError(f"unknown method '{name}'", hint=hint)
+    method, own = (METHODS | ON_A_GRID).get(name), ON_A_GRID if network.grid else METHODS
+    if method and name not in own:
+        raise Unsupported(
+            f"{method.title} {'takes no grid' if network.grid else 'needs a grid'}",
+            network.grid.span if network.grid else None,
+            f"the choices here are auto, {', '.join(own)}",
+        )
+    return method
+
+
+def size_of(network: Network) -> int:
+    operations = sum(1 for expr in network.expressions() for _ in walk(expr))
+    return max(1, len(network.reactions), len(network.species), operations // _OPERATIONS)

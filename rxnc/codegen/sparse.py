@@ -38,12 +38,7 @@ def build(model: Model) -> Stepper:
 
 
 def is_slot(model: Model, reaction: Reaction) -> bool:
-    return (
-        reaction.mass_action
-        and sum(n for _, n in reaction.reactants) <= 2
-        and model.casts.arithmetic(reaction) == model.precision.propensity
-        and not model.graph.coefficient(reaction).reads
-    )
+    return model.graph.is_plain_mass_action(reaction) and model.casts.arithmetic(reaction) == model.precision.propensity
 
 
 def laws_of(model: Model) -> dict[int, Node]:

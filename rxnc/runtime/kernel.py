@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rxnc.codegen.methods import choose
 from rxnc.errors import InputError, RxncWarning, SimulationError
 from rxnc.files import PathLike
 from rxnc.ir import Network, Precision
@@ -308,9 +307,9 @@ class Kernel:
 
     def _in_place_of_auto(self, method: str | None) -> Kernel | None:
         """The kernel to finish a run with, where `auto` once chose that method and now chooses this one."""
-        if {method, self.method} != {"direct", "sparse"} or choose(self.network, "auto").name != self.method:
-            return None
-        return Kernel(self.network, self.precision, str(method))
+        if {method, self.method} == {"direct", "sparse"} and Kernel(self.network, self.precision).method == self.method:
+            return Kernel(self.network, self.precision, str(method))
+        return None
 
     @cached_property
     def _keeper(self) -> Keeper:

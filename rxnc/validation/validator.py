@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from rxnc.codegen.methods import Method, choose
+from rxnc.codegen.methods import Method, choose, is_stochastic
 from rxnc.errors import InputError
 from rxnc.ir import Network, Precision
 from rxnc.ir.checks import require_network
@@ -51,7 +51,7 @@ def validate(
     if reference not in ("auto", "exact", "fp64"):
         raise InputError(f"unknown reference '{reference}'", hint="the choices are auto, exact and fp64")
     request = Request(**settings)
-    if not choose(network, method).fires:
+    if not is_stochastic(network, method):
         raise InputError("the method ode has no distribution to validate", hint="choose a stochastic method")
     jumps = as_jumps(observing(network, request.recorded_names(network)))
     jumps.require_stoichiometry(request.params, request.initial)

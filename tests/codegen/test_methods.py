@@ -1,6 +1,7 @@
 """Facts that hold in every method."""
 
 import math
+import pickle
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -192,7 +193,6 @@ def test_the_manual_and_the_help_list_a_method_as_its_record_has_it(method):
     assert not (refused and record.auto_up_to), "`auto` takes everything"
     if 0 < record.auto_up_to < math.inf:
         assert f"`{method}` up to {record.auto_up_to:,}" in page
-        assert f"up to {record.auto_if_suited_up_to:,}" in page
     assert re.search(rf"\b{method}\b", cli("simulate", "--help").output)
 
 
@@ -226,24 +226,30 @@ def test_auto_goes_by_size_and_is_exact():
 
 
 @pytest.mark.parametrize(
-    ("start", "more", "laws", "method"),
+    ("start", "more", "method"),
     [
-        (5, "", 0, "direct"),
-        (500, "", 0, "sparse"),
-        (5, "0 -> A ; 1", 1, "sparse"),
-        (5, "A -> A + B ; 1", 1, "sparse"),
-        (5, "A -> 0 ; 1\nevery 1: A = A + 100", 1, "sparse"),
-        (5, "A -> B ; 1", 101, "sparse"),
-        (500, "A => B ; A^3 / (50 + A^3)", 40, "direct"),
-        (500, "A => B ; A^3 / (50 + A^3)", 10, "sparse"),
-        (500, "A => B ; A^2.5", 40, "sparse"),
-        (500, "A => B ; tanh(A)", 40, "sparse"),
-        (5, "A -> B ; t", 1, "sparse"),
+        (5, "", "direct"),
+        (500, "", "sparse"),
+        (5, "0 -> A ; 1", "sparse"),
+        (5, "A -> A + B ; 1", "sparse"),
+        (5, "A -> 0 ; 1\nevery 1: A = A + 100", "sparse"),
+        (5, "A -> B ; i for i in 1..600", "sparse"),
+        (500, "A => B ; A / (i + A) for i in 1..40", "direct"),
+        (500, "C[i] => 0 ; C[i] / (1 + C[i]) for i in 1..40\nspecies C[i] = 0 for i in 1..40", "sparse"),
+        (500, "A => B ; tanh(A / i) for i in 1..100", "sparse"),
+        (500, "A -> B ; 1 + sin(t + i) for i in 1..100", "sparse"),
     ],
 )
-def test_auto_keeps_to_lanes_for_longer_where_the_sparse_method_is_slow(start, more, laws, method):
-    text = f"species A = {start}\n" + "A <-> B ; 1, 1\n" * 100 + f"{more}\n" * laws
+def test_auto_keeps_to_lanes_for_longer_where_the_sparse_method_is_slow(start, more, method):
+    text = f"species A = {start}\n" + "".join(f"A <-> B ; {k}, {k}\n" for k in range(1, 121)) + more
     assert choose(parse(text), "auto").name == method
+
+
+def test_what_formulas_repeat_counts_once_toward_the_direct_method():
+    law = " + ".join(f"A / ({k} + B)" for k in range(1, 101))
+    compiled = rxnc.Kernel(parse("species A = 100, B = 0\n" + f"A => B ; {law}\n" * 40))
+    assert compiled.method == pickle.loads(pickle.dumps(compiled)).method == "direct"
+    assert (compiled.simulate(10, 3, 2, seed=1)["B"][:, -1] == 100).all()
 
 
 @exact_methods
