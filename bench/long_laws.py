@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import rxnc
 from bench import peers
 from bench.common import Row, machine, rate, require_data, show, take_cpu_option, timed, unpacked
@@ -16,6 +18,7 @@ from rxnc.codegen.methods import METHODS, size_of
 from rxnc.ir.jumps import as_jumps
 
 FIRINGS, TRAJECTORIES = 2000, 64
+_LATEST_END = 1e4
 
 
 def _large_ones(folder: Path) -> Iterator[tuple[int, rxnc.Network]]:
@@ -30,10 +33,8 @@ def _large_ones(folder: Path) -> Iterator[tuple[int, rxnc.Network]]:
 
 def _end(kernel: rxnc.Kernel) -> float:
     """A time in which it fires often enough, if it ever does."""
-    end = 1e-9
-    while end < 1e6 and kernel.simulate(end, 1, 2, seed=0, on_failure="keep").firings[0] < FIRINGS:
-        end *= 2
-    return end
+    result = kernel.simulate(_LATEST_END, 8, 2, seed=0, max_firings=FIRINGS, on_failure="keep")
+    return float(np.nan_to_num(result.ended_at, nan=_LATEST_END).min())
 
 
 def _row(number: int, network: rxnc.Network) -> Row:
