@@ -291,6 +291,13 @@ class Graph:
                 done[node] = self(node.op, *(done[arg] for arg in node.args), cast=node.cast) if node.args else node
         return done
 
+    def with_kept(self, roots: Iterable[Node], parts: Iterable[Node]) -> dict[Node, Node]:
+        """The same, with a `kept` leaf in place of each of these parts."""
+        leaves = {
+            part: self("single" if part.single else "double", self.leaf("kept", n)) for n, part in enumerate(parts)
+        }
+        return self.replacing(roots, leaves)
+
     def rewrite(self, root: Node, leaf: Callable[[Node], Node], done: dict[Node, Node]) -> Node:
         """The expression with each varying leaf replaced. `done` carries finished nodes between calls."""
         for node in cone([root], lambda n: n in done or not n.reads):

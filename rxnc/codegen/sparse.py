@@ -115,10 +115,7 @@ class Tabulated:
     def _programs(self) -> list[int]:
         """Each law's, and then those for an instant."""
         model, g = self._model, self._model.graph
-        leaves = {
-            part: g("single" if part.single else "double", g.leaf("kept", n)) for n, part in enumerate(self._kept)
-        }
-        in_window = g.replacing((node for outputs in self._outputs[: len(self._timed)] for node in outputs), leaves)
+        in_window = g.with_kept((node for outputs in self._outputs[: len(self._timed)] for node in outputs), self._kept)
         programs = [[in_window.get(node, node) for node in outputs] for outputs in self._outputs]
         programs += [[model.casts.at_an_instant(model.network.reactions[j]), law] for j, law in self._timed.items()]
         return [model.assembler.add(outputs) for outputs in programs]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from rxnc.codegen.direct import selection
 from tests.support import EXACT_METHODS, check, ends, follows, kernel, same
 
 END = 4 * math.pi
@@ -26,6 +27,20 @@ RATES = {
 def test_the_births_are_poisson(method, precision, rate):
     compiled = kernel(f"param w = 1\n0 -> A ; w * ({rate})", precision, method)
     check(ends(compiled, "A", END, 4000), follows(stats.poisson(RATES[rate])), 1.02)
+
+
+@pytest.mark.parametrize("method", ["direct", "tau"])
+@pytest.mark.parametrize("precision", ["fp32", "mixed-bf16-sr"])
+def test_the_driver_thins_the_trials_that_narrow_sums_leave_undecided(method, precision, monkeypatch):
+    monkeypatch.setattr(selection, "_TARGET_ROUNDINGS", 2**22)  # so that most are
+    pulses, surges = list(RATES)[:2]
+    text = f"species G = 2\nparam w = 1\nG -> G + A ; w * {pulses} / 2\n0 -> C ; 3 * w\n0 -> B ; w * {surges}"
+    compiled = kernel(text, precision, method)
+    for name, mean in (("A", RATES[pulses]), ("B", RATES[surges]), ("C", 3 * END)):
+        check(ends(compiled, name, END, 4000), follows(stats.poisson(mean)), 1.03)
+    if method == "direct":
+        whole = compiled.simulate(12, 100, 49, seed=3)
+        np.testing.assert_array_equal(compiled.simulate(12, 3, 5, seed=3).counts, whole.counts[:3, ::12])
 
 
 @pytest.mark.parametrize("rate", RATES)

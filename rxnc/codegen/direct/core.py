@@ -51,7 +51,7 @@ class Step:
         if self.between_leaps:
             return NO_LEAD
         if self.timed:
-            return BOTH_MADE
+            return LOGARITHM_BEGUN if self.narrow else BOTH_MADE
         return LOGARITHM_BEGUN if len(self.exact) <= _MOST_IN_A_SHORT_STEP else NO_LEAD
 
     def _propensity(self, j: int) -> Node:
@@ -89,15 +89,14 @@ def stream(slots: Slots, name: str) -> None:
     slots.store.append(f"store_stream(lanes.streams, {name.upper()}, {name})")
 
 
-def propensities(step: Step, slots: Slots, wide_sums: bool, arranged: Arrangement, kept: Kept) -> None:
+def propensities(step: Step, slots: Slots, arranged: Arrangement, kept: Kept) -> None:
     notes = [show_reaction(reaction) for reaction in step.model.written.reactions] or ["no reactions"]
     lines = step.printer.lines_by_output(list(map(Output, step.terms, step.propensities, notes)), kept=kept)
-    terms = [f"double({term})" for term in step.terms] if wide_sums else step.terms
-    sums = [f"{step.sums[0]} = {terms[0]}"]
-    for (before, running), term in zip(itertools.pairwise(step.sums), terms[1:], strict=True):
+    sums = [f"{step.sums[0]} = {step.terms[0]}"]
+    for (before, running), term in zip(itertools.pairwise(step.sums), step.terms[1:], strict=True):
         sums.append(f"{running} = {step.in_sums(f'{before} + {term}')}")
     slots.propensities += arranged(lines, sums)
-    slots.propensities.append(f"total = single({step.sums[-1]})" if wide_sums else f"total = {step.sums[-1]}")
+    slots.propensities.append(f"total = {step.sums[-1]}")
     slots.sums = as_tuple(step.sums)
 
 

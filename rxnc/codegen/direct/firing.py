@@ -60,11 +60,10 @@ class Unrolled(Firing):
 class Tabled(Firing):
     """Each lane searches its sums and looks its changes up, which costs little more for many reactions than for few."""
 
-    def __init__(self, step: Step, wide_sums: bool) -> None:
+    def __init__(self, step: Step) -> None:
         super().__init__(step)
         self._changes = _longest_change(step)
-        self._narrow = step.narrow and not wide_sums
-        self._sums = "direct.single_sums" if self._narrow else "direct.sums"
+        self._sums = "direct.single_sums" if step.narrow else "direct.sums"
         self.chosen_sum = f"looked_up({self._sums}, picked)"
 
     def record(self, direct: Direct) -> Direct:
@@ -73,8 +72,8 @@ class Tabled(Firing):
         species, amounts = species + [0] * self._changes, amounts + [0] * self._changes  # for a lane that does not fire
         return replace(
             direct,
-            sums=Reals.per_lane(0 if self._narrow else reactions),
-            single_sums=Singles.per_lane(reactions if self._narrow else 0),
+            sums=Reals.per_lane(0 if self.step.narrow else reactions),
+            single_sums=Singles.per_lane(reactions if self.step.narrow else 0),
             whole_counts=Indices.per_lane(direct.lanes.counts.items),
             changed=Indices(species),
             amount=Reals(amounts),
@@ -106,20 +105,20 @@ def _longest_change(step: Step) -> int:
     return max(map(len, step.model.net_changes), default=0)
 
 
-def _looks_up_quicker(step: Step, wide_sums: bool) -> bool:
+def _looks_up_quicker(step: Step) -> bool:
     """Whether to halve the sums and look the changes up in registers takes less than each lane's own search."""
     reactions, changes, register = len(step.sums), step.model.net_changes, step.model.vector_bits
     if not lookups.is_offered(reactions, register):
         return False
-    sum_bits, count_bits = 32 if step.narrow and not wide_sums else 64, 32 if step.whole_counts else 64
+    sum_bits, count_bits = 32 if step.narrow else 64, 32 if step.whole_counts else 64
     by_species = ([change.get(i, 0) for change in changes] for i in set[int]().union(*changes))
     looking_up = sum(lookups.instructions_for(own, count_bits, register) for own in by_species)
     return (reactions * sum_bits + looking_up * count_bits) / register <= _INSTRUCTIONS_IN_A_SEARCH
 
 
-def firing_for(step: Step, wide_sums: bool) -> Firing:
+def firing_for(step: Step) -> Firing:
     reactions, changes = len(step.sums), _longest_change(step)
     is_large = changes and reactions > max(_MOST_UNROLLED, _REACTIONS_FOR_A_CHANGE * changes)
-    if is_large and not _looks_up_quicker(step, wide_sums):
-        return Tabled(step, wide_sums)
+    if is_large and not _looks_up_quicker(step):
+        return Tabled(step)
     return Unrolled(step)

@@ -24,8 +24,8 @@ from rxnc.kernels.records import Generated, Reals
 def build(model: Model, between_leaps: bool = False) -> Stepper:
     step = Step(model, between_leaps)
     selection = selection_for(step)
-    firing = firing_for(step, selection.wide_sums)
-    thinning = Thinning(step, selection.is_fine) if step.timed else None
+    firing = firing_for(step)
+    thinning = Thinning(step, selection) if step.timed else None
     code, kept = _generated(_filled(step, selection, firing, thinning)), len(thinning.kept) if thinning else 0
     ahead = with_room() if step.lead == LOGARITHM_BEGUN and not step.narrow else Ahead()
     direct = firing.record(Direct(entry=code, lanes=model.lanes, ahead=ahead, kept=Reals.per_lane(kept)))
@@ -36,18 +36,20 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
         width=_width(model, tabled),
         narrowest=1 if tabled else 2,  # a scalar's comparisons would go through the flags, which takes longer
         count_limit=limits.NARROW_COUNT if step.whole_counts else limits.COUNT,
-        decide=_selector(model, direct),
+        decide=_selector(model, direct, thinning if selection.exact else None),
     )
 
 
 def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning | None) -> Slots:
     slots = Slots(str(step.precision))
     core.counts(step, slots)
+    if thinning and not selection.is_fine:
+        slots.draw.append(selection.third_draw)
     selection.draw(slots)
     core.rounding_words(step, slots)
     if thinning:
         thinning.renew(slots)
-    core.propensities(step, slots, selection.wide_sums, firing.arranged, thinning.kept if thinning else None)
+    core.propensities(step, slots, firing.arranged, thinning.kept if thinning else None)
     core.wait(step, slots, selection.exponential())
     if step.precision.clock.format.bits == 64:
         core.fp64_clock(step, slots)
@@ -77,15 +79,16 @@ def _width(model: Model, tabled: bool) -> int:
     return (2 if interleaved else 1) * model.vector_bits // max(32, model.precision.sum.format.bits)
 
 
-def _selector(model: Model, direct: Direct) -> Selector:
+def _selector(model: Model, direct: Direct, thinning: Thinning | None) -> Selector:
     reactions = model.network.reactions
-    return Selector(
+    selector = Selector(
         entry=decide,
         direct=direct,
         interpreter=model.interpreter,
         reactions=len(reactions),
         program=model.assembler.add([model.casts.at_an_instant(reaction) for reaction in reactions]),
     )
+    return thinning.deciding(selector) if thinning else selector
 
 
 def _audit(model: Model, direct: Direct, coarse: bool) -> tuple[DirectAuditor, Scope] | None:

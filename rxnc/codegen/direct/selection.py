@@ -13,17 +13,16 @@ _TARGET_ROUNDINGS = 5  # in `bracket`, and of the variate itself
 class Selection:
     """The textbook's: a uniform share of the total."""
 
-    wide_sums = False  # whether they are kept in fp64, though the propensities are not
-    exact = False  # whether it mends what narrow sums would lose
+    exact = False  # whether it mends what narrow sums would lose, and so leaves a step in doubt if it is not `decided`
     is_fine = False  # whether the target and the sums are in fp64
-    _second = "u2, firing = uniform32(firing)"  # the line that draws the variate to select by
+    third_draw = "u3, firing = uniform32(firing)"  # the line that draws a variate to thin by, unless it is fine
 
     def __init__(self, step: Step) -> None:
         self.step = step
 
     def draw(self, slots: Slots) -> None:
         core.stream(slots, "firing")
-        slots.draw += ["u1, firing = uniform32(firing)", self._second]
+        slots.draw += ["u1, firing = uniform32(firing)", "u2, firing = uniform32(firing)"]
 
     def exponential(self) -> str:
         """The source of the variate for the wait."""
@@ -55,6 +54,7 @@ class Bracketed(Selection):
     """Sums in fp32 would swamp a rare reaction. So the target is bracketed, and no sum may lie inside the bracket."""
 
     exact = True
+    third_draw = "u3, supply = next_single_uniform(supply)"
 
     def draw(self, slots: Slots) -> None:
         slots.load.append(f"supply = load_single_variates(direct, {self.step.lead})")
@@ -71,25 +71,11 @@ class Bracketed(Selection):
 
     def confirm(self, slots: Slots, chosen_sum: str) -> None:
         slots.select.append(f"decided = is_under(beyond, {chosen_sum})")
-        slots.quiet.append("decided")
+        slots.quiet.append("(decided | empty)" if self.step.timed else "decided")
         slots.propose += [
             "reaction = where(~decided & (total > 0.0), UNDECIDED, reaction)",
             "direct.selector[0] = selector",
         ]
-
-
-class Widened(Selection):
-    """In place of a bracket, for a thinned step, which must know its reaction at once."""
-
-    wide_sums = exact = is_fine = True
-    _second = "u2, firing, detail = uniform64(firing, detail)"
-
-    def draw(self, slots: Slots) -> None:
-        super().draw(slots)
-        core.stream(slots, "detail")
-
-    def select(self, slots: Slots) -> None:
-        slots.select.append(f"target = u2 * {self.step.sums[-1]}")
 
 
 class SixteenBit(Selection):
@@ -117,5 +103,5 @@ def selection_for(step: Step) -> Selection:
     if precision.sum.emulated:
         return Published(step) if precision.published else SixteenBit(step)
     if precision.sum == SINGLE and not precision.published and len(step.sums) > 1:
-        return Widened(step) if step.timed else Bracketed(step)
+        return Bracketed(step)
     return Selection(step) if step.narrow else Double(step)

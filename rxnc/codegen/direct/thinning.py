@@ -11,12 +11,16 @@ table passes over.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from rxnc.analysis.graph import Signs, cone, timed_parts
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.printer import Output
+from rxnc.codegen.direct.selection import Selection
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.ir.precision import DOUBLE
+from rxnc.kernels.direct.selection import Selector
+from rxnc.kernels.records import Indices, Reals
 
 
 def _branch(mask: str, lines: list[str]) -> list[str]:
@@ -24,9 +28,8 @@ def _branch(mask: str, lines: list[str]) -> list[str]:
 
 
 class Thinning:
-    def __init__(self, step: Step, is_fine: bool) -> None:
-        """If the selection `is_fine`, where its target lies in the chosen bound serves as the variate to accept by."""
-        self._is_fine = is_fine
+    def __init__(self, step: Step, selection: Selection) -> None:
+        self._selection = selection
         self._step, g, intervals, signs = step, step.model.graph, step.model.intervals, Signs()
         self._laws = {j: step.exact[j] for j in step.timed}
         self._bounds = [Output(f"bound_{j}", intervals(law)[1]) for j, law in self._laws.items()]
@@ -69,21 +72,36 @@ class Thinning:
     def thin(self, slots: Slots) -> None:
         printer = self._step.printer
         slots.load.append("fired = filled(whole(time), 0)")
-        if not self._is_fine:
-            slots.draw.append("u3, firing = uniform32(firing)")
+        if self._selection.exact:
+            slots.propose.append("direct.arrival[0] = arrival")
+        in_play = "live & ~empty & decided" if self._selection.exact else "live & ~empty"
         unsure = " | ".join(f"unsure_{j}" for j in self._laws)
         slots.select += [
             "# A rate that reads the time fires with the share of its bound that it has reached by then.",
             *printer.lines([*self._bounds, *self._floors, Output("trusted", self._trusted)], kept=self.kept),
             *(f"unsure_{j} = {self._picked(j)} & ~{self._accepts(j, f'floor_{j}')}" for j in self._laws),
             "empty, doubted = arrival > until, live & ~(double(absolute(total)) < trusted)",
-            f"fires, later, unsure = ~empty, where(empty, until, later), live & ~empty & ({unsure})",
+            f"fires, later, unsure = ~empty, where(empty, until, later), {in_play} & ({unsure})",
             *_branch("unsure | doubted", self._settling()),
             "total = where(total == 0.0, 1.0, total)  # since the window's end is still to come",
         ]
         slots.fired = "double(fired)"
         slots.tally.append("fired = add(fired, (fires, 1))")
         slots.propose.append("reaction = where(fires, reaction, NO_FIRING)")
+
+    def deciding(self, selector: Selector) -> Selector:
+        """With what it needs to thin a trial that the step left undecided."""
+        model, g = self._step.model, self._step.model.graph
+        in_window = [*self._step.propensities, *(bound.node for bound in self._bounds)]
+        by_kept = g.with_kept(in_window, self._kept)
+        model.interpreter.kept = Reals.scratch(len(self._kept))
+        return replace(
+            selector,
+            trial_program=model.assembler.add([*map(by_kept.__getitem__, in_window), *self._laws.values()]),
+            kept=len(self._kept),
+            laws=len(self._laws),
+            timed=Indices(list(self._laws)),
+        )
 
     def _settling(self) -> list[str]:
         if not any(map(self._step.model.glances.are_loose, self._laws.values())):
@@ -138,12 +156,12 @@ class Thinning:
         ]
 
     def _accepts(self, j: int, rate: str) -> str:
-        """Whether a pick of this reaction fires at that rate."""
+        """Whether a pick of this reaction fires at that rate. A fine target's place in the bound is the variate."""
         step = self._step
-        if not self._is_fine:
+        if not self._selection.is_fine:
             return f"(double(u3) * bound_{j} < {rate})"
         inside = f"(target - {step.sums[j - 1]})" if j else "target"
-        if not step.narrow and step.model.casts.arithmetic(step.model.network.reactions[j]) == DOUBLE:
+        if step.model.casts.arithmetic(step.model.network.reactions[j]) == DOUBLE:
             return f"({inside} < {rate})"
         return f"({inside} * bound_{j} < {rate} * double({step.terms[j]}))"  # the bound was rounded
 

@@ -15,6 +15,7 @@ class Direct(Unit):
     # The random words of the step that is proposed.
     selector: Words = Words.per_lane()
     rounding_word: Words = Words.per_lane()
+    arrival: Reals = Reals.per_lane()  # its time, before the clock rounds that
     kept: Reals = Reals()  # over the window: the parts of bounds that read the time alone
 
     # Where the firing is by table. Below fp64 the counts are 32-bit integers, and the sums may be fp32.

@@ -2,7 +2,7 @@
 
 A variate and its logarithm are one long chain. In a short step the CPU cannot look far enough ahead to overlap two of
 those, nor past a branch that it guesses wrong. So a step may have a *lead*: a short one begins the next one's
-logarithm, and a thinned one makes both of the next one's variates. The stream is put back at the end of a call.
+logarithm, and a thinned one in fp64 makes both of the next one's variates. The stream is put back at the end of a call.
 
 In fp64 on Zen 3 and before, a short step draws the variates of several *ahead* instead, in loops of their own. That is
 only a cache. It keeps the streams as they were before each row, and a row is used only while the lanes' are the same.
@@ -25,6 +25,7 @@ from rxnc.numerics.random import (
     finished_log,
     minus_log,
     scaled_uniform32,
+    uniform32,
     unwoven,
     woven,
     woven_one_plus_uniform,
@@ -116,11 +117,18 @@ def load_single_variates(direct: View, lead: int) -> Supply:
 
 @traced
 def next_single_variates(lead: int, supply: Supply) -> tuple[Value, Value, Supply]:
-    """In fp32, where a step is not thinned. The one to select by is a whole word."""
+    """In fp32. The one to select by is a whole word."""
     is_begun = lead == LOGARITHM_BEGUN
     supply = supply if is_begun else _begin_single(supply)
     selector, stream = draw(supply[:_WORDS])
     return finished_log(*supply[_WORDS:]), selector, _begin_single(stream) if is_begun else stream
+
+
+@traced
+def next_single_uniform(supply: Supply) -> tuple[Value, Supply]:
+    """A third variate. Where a logarithm is begun, it must be taken before the other two."""
+    variate, stream = uniform32(supply[:_WORDS])
+    return variate, (*stream, *supply[_WORDS:])
 
 
 @traced
