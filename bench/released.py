@@ -49,6 +49,11 @@ LEAPING = {
     ),
     "birth and death at equilibrium": ("species X = 1e6\n0 <-> X ; 1e6, 1", 20),
     "32 exchanges at equilibrium": (exchanges(32).replace("= 100", "= 1e5"), 1e-3),
+    "128 of them, which leap in one lane": (exchanges(128).replace("= 100", "= 1e5"), 2e-4),
+    "a ring of 128 reactions, the same": (
+        "".join(f"species X{i} = {1 + i % 3}e5\nX{i} -> X{(i + 1) % 128} ; {1 + i % 5}\n" for i in range(128)),
+        0.5,
+    ),
     "two Hill laws at equilibrium": (
         "species X = 1e5, Y = 1e5\n0 => X ; 2e5/(1 + (Y/1e5)^2)\n0 => Y ; 2e5*X/(1e5 + X)\nX -> 0 ; 1\nY -> 0 ; 1",
         20,

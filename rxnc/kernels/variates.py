@@ -7,7 +7,6 @@ import math
 from rxnc.kernels.memory import load_stream, store_stream
 from rxnc.kernels.records import Words, inlined, jit
 from rxnc.numerics.operations import exp, floor, from_c_library, sqrt
-from rxnc.numerics.poisson import quick_poisson
 from rxnc.numerics.random import DETAIL, FIRING, seeded, uniform64
 from rxnc.numerics.vectors import integer, larger
 
@@ -46,16 +45,9 @@ def _log_mass(k: float, mean: float) -> float:
     return n * log1p((mean - n) / n) + (n - mean) - _HALF_LOG_TAU - tail + log(product / sqrt(n))
 
 
-@inlined
-def poisson(mean: float, normal: float) -> float:
-    """The count at the quantile of a normal variate."""
-    count = quick_poisson(mean, normal)
-    return count if count >= 0 else summed_poisson(mean, normal)
-
-
 @jit
 def summed_poisson(mean: float, normal: float) -> float:
-    """The same, by adding up the masses within ten deviations."""
+    """The count at the quantile of a normal variate, by adding up the masses within ten deviations."""
     reach = 10 * sqrt(mean) + 20
     count = floor(larger(mean - reach, 0.0))
     mass, rest = exp(_log_mass(count, mean) if count else -mean), erfc(normal * -_ROOT_HALF) / 2

@@ -15,6 +15,8 @@ NETWORKS = {
     "a scarce gene": f"{BUSY}species G = 1\nG <-> H ; 3, 5\nH -> H + X ; 3e4\nG + X -> G + R ; 1e-5",
     "laws": f"{BUSY}species Y = 2e4\n0 => Y ; 4e4 / (1 + (X / 1e5)^2)\nY => 0 ; sqrt(Y) * 100\n0 => R ; X / 1e5",
     "a rate in time": f"{BUSY}0 -> X ; 1e4 * (2 + sin(3 * t))\n0 -> R ; t",
+    "several rows": "species X[i] = 1e4 * i for i in 1..11\nX[i] -> X[i + 1] ; 1 for i in 1..10\n"
+    "X[11] + X[i] -> 2 X[1] ; 1e-6 for i in 2..11",
     "events": f"{BUSY}every 0.7: X = 2 * X\nwhen X > 1e7: X = 0",
 }
 

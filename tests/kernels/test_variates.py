@@ -5,9 +5,16 @@ import pytest
 from scipy import stats
 
 from rxnc.kernels.records import Reals, Unit, Words, jit
-from rxnc.kernels.variates import heads, poisson, variate
-from rxnc.numerics.poisson import normal_pair
+from rxnc.kernels.variates import heads, summed_poisson, variate
+from rxnc.numerics.poisson import normal_pair, quick_poisson
 from tests.support import ALPHA, block_of, check, fit
+
+
+@jit
+def poisson(mean: float, normal: float) -> float:
+    """As a leap puts the two ways together."""
+    count = quick_poisson(mean, normal)
+    return count if count >= 0 else summed_poisson(mean, normal)
 
 
 class Draws(Unit):

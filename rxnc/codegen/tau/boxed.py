@@ -9,9 +9,6 @@ from rxnc.codegen.model import Model
 from rxnc.codegen.sparse import is_slot, laws_of
 from rxnc.ir import Network
 from rxnc.ir.operations import OPERATIONS, Shape
-from rxnc.kernels.lanes import Lanes
-from rxnc.kernels.leap.state import Firings
-from rxnc.kernels.records import Reals
 
 _FIRST_RUN = 1  # of exact steps, in leaps' worth of time
 
@@ -29,18 +26,6 @@ class Boxed:
         self.orders = _slot_orders(model)
         self.cost = _cost(model.network, [*laws, *(end for law in laws for end in over_box(law))])
         self.first_run = _FIRST_RUN * self.cost
-
-
-def firings_in(model: Model, lanes: Lanes) -> Firings:
-    by_reaction, by_species = Reals.per_lane(len(model.network.reactions)), Reals.per_lane(len(model.network.species))
-    return Firings(
-        lanes=lanes,
-        changes=model.changes,
-        may_gain=by_species,
-        may_lose=by_species,
-        drawn=by_reaction,
-        undecided=by_reaction,
-    )
 
 
 def _slot_orders(model: Model) -> list[int]:

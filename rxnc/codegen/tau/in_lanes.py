@@ -8,7 +8,8 @@ from rxnc.codegen.direct.core import on_clock
 from rxnc.codegen.direct.names import code_digest
 from rxnc.codegen.direct.printer import Output, Printer
 from rxnc.codegen.model import Model, Scope, Stepper
-from rxnc.codegen.tau.boxed import Boxed, firings_in
+from rxnc.codegen.tau.boxed import Boxed
+from rxnc.codegen.tau.flows import firings_in
 from rxnc.ir.precision import DOUBLE
 from rxnc.kernels.direct.audit import DirectAuditor
 from rxnc.kernels.direct.state import Direct

@@ -7,37 +7,34 @@ firings drawn after it can be forgotten without bias. Drawing again instead woul
 
 from __future__ import annotations
 
-from rxnc.kernels.lanes import fire
+from rxnc.kernels.leap.flows import GAINS, LOSSES, in_rows, moved, rows_for
 from rxnc.kernels.leap.state import Firings
-from rxnc.kernels.records import inlined, jit
+from rxnc.kernels.records import jit
 from rxnc.kernels.variates import heads, variate
-
-
-@inlined
-def _charge(firings: Firings, sign: float) -> bool:
-    """Take the `drawn` firings from what is left of the box, or with -1 give them back. True if they fit."""
-    lanes, changes = firings.lanes, firings.changes
-    fits, fired = True, lanes.firings[0]
-    for j in range(changes.reaction_count):
-        if firings.drawn[j]:
-            fired += firings.drawn[j]
-            for n in range(changes.start[j], changes.start[j + 1]):
-                i, change = changes.species[n], changes.amount[n]
-                left = firings.may_gain if change > 0 else firings.may_lose
-                left[i] -= sign * firings.drawn[j] * abs(change)
-                fits &= left[i] >= 0
-    return fits and fired <= lanes.allowed[0]
+from rxnc.numerics.vectors import lane_bits, sum_of_lanes
 
 
 @jit
 def fire_if_inside(firings: Firings) -> bool:
     """Apply all of the `drawn` firings if they stay in the box, and else none."""
-    if not _charge(firings, 1.0):
-        _charge(firings, -1.0)
+    lanes, changes, drawn = firings.lanes, firings.changes, in_rows(firings.drawn)
+    may_gain, may_lose = in_rows(firings.may_gain), in_rows(firings.may_lose)
+    gained, lost, counts = in_rows(firings.gained), in_rows(firings.lost), in_rows(lanes.counts)
+    all_drawn = drawn[0]
+    for row in range(1, rows_for(changes.reaction_count)):
+        all_drawn = all_drawn + drawn[row]
+    fired = lanes.firings[0] + sum_of_lanes(all_drawn)
+    if not fired <= lanes.allowed[0]:
         return False
-    for j in range(firings.changes.reaction_count):
-        if firings.drawn[j]:
-            fire(firings.lanes, firings.changes, j, firings.drawn[j])
+    for row in range(rows_for(changes.species_count)):
+        gained[row] = moved(firings.flows, firings.drawn, row, GAINS)[0]
+        lost[row] = moved(firings.flows, firings.drawn, row, LOSSES)[0]
+        if lane_bits((gained[row] > may_gain[row]) | (lost[row] > may_lose[row])):
+            return False
+    for row in range(rows_for(changes.species_count)):
+        counts[row] = counts[row] + (gained[row] - lost[row])
+        may_gain[row], may_lose[row] = may_gain[row] - gained[row], may_lose[row] - lost[row]
+    lanes.firings[0] = fired
     return True
 
 

@@ -10,8 +10,10 @@ fp64, and is settled before the leap draws a variate.
 from __future__ import annotations
 
 from math import inf
+from typing import NamedTuple
 
 from rxnc.kernels.clock import on_clock
+from rxnc.kernels.leap.flows import GAINS, LOSSES, in_rows, moved, rows_for
 from rxnc.kernels.leap.state import Leap
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import inlined, jit
@@ -19,12 +21,19 @@ from rxnc.kernels.sparse.tabled import law_reaction
 from rxnc.numerics.operations import floor, sqrt, square
 from rxnc.numerics.rounding import FP64
 from rxnc.numerics.values import Value, traced
-from rxnc.numerics.vectors import larger, smaller
+from rxnc.numerics.vectors import filled, lane_bits, larger, least, smaller, where
 
 FEWEST = 4  # firings of a leaping reaction that its species must have leeway for
 DEVIATIONS = 2.5  # between the expected firings and the side of the box; about one leap in 100 then meets it
 GROWTH = 1.25  # of the stride, after a span that the laws and triggers allowed
 _MOST_TURNOVER = 0.25  # at which the trapezoidal rule still has a variance at equilibrium within about 2%
+
+
+class Flow(NamedTuple):
+    """What the leaping reactions add to a count in a unit of time, or what they remove."""
+
+    mean: Value
+    variance: Value
 
 
 @traced
@@ -33,24 +42,59 @@ def turnover(epsilon: Value) -> Value:
     return larger(2 * epsilon, smaller(4 * epsilon, _MOST_TURNOVER))
 
 
+@traced
+def leeway_of(count: Value, order: Value | int, share: Value) -> Value:
+    """The change of a count that moves no slot of this order by more than this share."""
+    return floor(share * (larger(count - 1, 0) / order))
+
+
+@traced
+def room_needed(epsilon: Value, span: Value, mean: Value, variance: Value) -> Value:
+    """The room that a flow seldom outgrows in this span, though its rate may rise."""
+    return (1 + epsilon) * mean * span + DEVIATIONS * sqrt(variance * span)
+
+
+@traced
+def longest_span(epsilon: Value, mean: Value, variance: Value, room: Value) -> Value:
+    """The span that needs this room. It is NaN if there is neither a flow nor room."""
+    spread = DEVIATIONS * DEVIATIONS * variance
+    return square(2 * room / (sqrt(spread) + sqrt(spread + 4 * (1 + epsilon) * mean * room)))
+
+
+@traced
+def within_box(span: Value, epsilon: Value, limits: tuple[Value, ...], gain: Flow, loss: Flow) -> Value:
+    """The span, cut down to what a count allows. Its limits are itself, its leeway and its room."""
+    (count, leeway, room), (gained, gain_variance), (lost, loss_variance) = limits, gain, loss
+    drift = abs(gained - lost)
+    span = smaller(longest_span(epsilon, larger(gained, lost), larger(gain_variance, loss_variance), room), span)
+    span = smaller(longest_span(epsilon, drift, gain_variance + loss_variance, leeway), span)
+    return smaller(epsilon * count / drift, span)  # since a drift's error adds up over leaps
+
+
 @jit
 def plan(leap: Leap, time: float, total: float) -> float:
     """The span of a leap, or 0 where exact steps are quicker. `total` is the sum of the propensities."""
-    lanes, tables, box = leap.tables.lanes, leap.tables, leap.box
+    lanes, tables = leap.tables.lanes, leap.tables
     _set_leeway(leap)
     critical_total = _partition(leap, inf)
-    span = _fitted(leap, lanes.horizon[0] - time, total, total, lanes.allowed[0] - lanes.firings[0])
-    for i in range(tables.changes.species_count):
-        flow, variance = larger(box.gain[i], box.loss[i]), larger(box.gain_variance[i], box.loss_variance[i])
-        drift = abs(box.gain[i] - box.loss[i])
-        span = _fitted(leap, span, flow, variance, box.room[i])
-        span = _fitted(leap, span, drift, box.gain_variance[i] + box.loss_variance[i], box.leeway[i])
-        if box.order[i] and drift * span > leap.job.epsilon * lanes.counts[i]:  # its error adds up over leaps
-            span = leap.job.epsilon * lanes.counts[i] / drift
+    span = _within_boxes(leap, lanes.horizon[0] - time)
+    span = smaller(longest_span(leap.job.epsilon, total, total, lanes.allowed[0] - lanes.firings[0]), span)
     span = _for_clock(leap, time, span)
     if not _pays(leap, span, total, critical_total):
         return 0.0
     return _search(leap, time, span, total) if tables.laws or tables.watches else span
+
+
+@inlined
+def _within_boxes(leap: Leap, span: float) -> float:
+    box, counts = leap.box, in_rows(leap.tables.lanes.counts)
+    spans = filled(counts[0], span)
+    for row in range(rows_for(leap.tables.changes.species_count)):
+        limits = counts[row], in_rows(box.leeway)[row], in_rows(box.room)[row]
+        gain = in_rows(box.gain)[row], in_rows(box.gain_variance)[row]
+        loss = in_rows(box.loss)[row], in_rows(box.loss_variance)[row]
+        spans = where(in_rows(box.order)[row] > 0, within_box(spans, leap.job.epsilon, limits, gain, loss), spans)
+    return least(spans)
 
 
 @inlined
@@ -68,58 +112,50 @@ def _pays(leap: Leap, span: float, total: float, critical_total: float) -> bool:
 @inlined
 def _set_leeway(leap: Leap) -> None:
     """The box that the slots allow. A scarce reactant gets no leeway, so all that changes it is critical."""
-    tables, box = leap.tables, leap.box
-    for i in range(tables.changes.species_count):
-        spare = larger(tables.lanes.counts[i] - 1, 0.0) / box.order[i] if box.order[i] else inf
-        box.leeway[i] = floor(_tolerance(leap) * spare)
-        box.room[i] = leap.firings.may_gain[i] = leap.firings.may_lose[i] = floor(turnover(leap.job.epsilon) * spare)
+    box, counts, scarce = leap.box, in_rows(leap.tables.lanes.counts), 0
+    for row in range(rows_for(leap.tables.changes.species_count)):
+        order = in_rows(box.order)[row]
+        leeway = in_rows(box.leeway)[row] = where(order > 0, leeway_of(counts[row], order, _tolerance(leap)), inf)
+        room = where(order > 0, leeway_of(counts[row], order, turnover(leap.job.epsilon)), inf)
+        in_rows(box.room)[row] = in_rows(leap.firings.may_gain)[row] = in_rows(leap.firings.may_lose)[row] = room
+        scarce |= lane_bits(leeway < FEWEST * leap.firings.flows.largest)
+    box.may_be_scarce = scarce != 0
 
 
 @jit
 def _partition(leap: Leap, span: float) -> float:
-    """Mark the critical reactions and return their total, and sum what the others add and remove.
-
-    A reaction that is rare in the span is critical too if it changes a followed species. So as the span
-    shrinks the box closes on a scarce species, whatever reads it.
-    """
-    changes, box, rates = leap.tables.changes, leap.box, leap.rates
-    for i in range(changes.species_count):
-        box.gain[i] = box.gain_variance[i] = box.loss[i] = box.loss_variance[i] = 0.0
+    """Mark the critical reactions and return their total, and sum what the others add and remove."""
+    changes, box, rates, flows = leap.tables.changes, leap.box, leap.rates, leap.firings.flows
     critical_total, most = 0.0, square(1 + turnover(leap.job.epsilon) / 2)
-    for j in range(changes.reaction_count):
-        rate, critical = rates.start[j], changes.attended[j] != 0
-        for n in range(changes.start[j], changes.start[j + 1]):
-            i = changes.species[n]
-            if FEWEST * abs(changes.amount[n]) > box.leeway[i] or (box.followed[i] and rate * span < 1):
-                critical = True
-        leap.critical[j], rates.top[j] = critical, most * rate
-        if critical:
-            critical_total += rate
-            continue
-        for n in range(changes.start[j], changes.start[j + 1]):
-            i, change = changes.species[n], changes.amount[n]
-            if change > 0:
-                box.gain[i] += change * rate
-                box.gain_variance[i] += change * change * rate
-            else:
-                box.loss[i] -= change * rate
-                box.loss_variance[i] += change * change * rate
+    for row in range(rows_for(changes.reaction_count)):
+        start = in_rows(rates.leaping)[row] = in_rows(rates.start)[row]
+        in_rows(rates.top)[row] = most * start
+    if box.may_be_scarce or span < inf or leap.any_attended:
+        for j in range(changes.reaction_count):
+            leap.critical[j] = changes.attended[j] != 0 or _is_critical(leap, j, span)
+            if leap.critical[j]:
+                critical_total, rates.leaping[j] = critical_total + rates.start[j], 0.0
+    else:
+        for j in range(changes.reaction_count):
+            leap.critical[j] = False
+    for row in range(rows_for(changes.species_count)):
+        in_rows(box.gain)[row], in_rows(box.gain_variance)[row] = moved(flows, rates.leaping, row, GAINS)
+        in_rows(box.loss)[row], in_rows(box.loss_variance)[row] = moved(flows, rates.leaping, row, LOSSES)
     return critical_total
 
 
 @inlined
-def _needed(leap: Leap, span: float, mean: float, variance: float) -> float:
-    """The room that a flow seldom outgrows in this span, though its rate may rise."""
-    return (1 + leap.job.epsilon) * mean * span + DEVIATIONS * sqrt(variance * span)
+def _is_critical(leap: Leap, j: int, span: float) -> bool:
+    """If it changes a scarce species; or a followed one, and is rare in the span.
 
-
-@inlined
-def _fitted(leap: Leap, span: float, mean: float, variance: float, room: float) -> float:
-    """The span, cut down to where `_needed` is the room."""
-    if _needed(leap, span, mean, variance) <= room:
-        return span
-    spread = DEVIATIONS * DEVIATIONS * variance
-    return square(2 * room / (sqrt(spread) + sqrt(spread + 4 * (1 + leap.job.epsilon) * mean * room)))
+    So as the span shrinks the box closes on a scarce species, whatever reads it.
+    """
+    changes, box = leap.tables.changes, leap.box
+    for n in range(changes.start[j], changes.start[j + 1]):
+        i = changes.species[n]
+        if FEWEST * abs(changes.amount[n]) > box.leeway[i] or (box.followed[i] and leap.rates.start[j] * span < 1):
+            return True
+    return False
 
 
 @jit
@@ -168,8 +204,8 @@ def _box_is_safe(leap: Leap, span: float) -> bool:
     machine, tables, box, rates = leap.tables.interpreter, leap.tables, leap.box, leap.rates
     for i in range(tables.changes.species_count):
         if box.followed[i]:
-            gain = floor(_needed(leap, span, box.gain[i], box.gain_variance[i]))
-            loss = floor(_needed(leap, span, box.loss[i], box.loss_variance[i]))
+            gain = floor(room_needed(leap.job.epsilon, span, box.gain[i], box.gain_variance[i]))
+            loss = floor(room_needed(leap.job.epsilon, span, box.loss[i], box.loss_variance[i]))
             leap.firings.may_gain[i] = smaller(gain, box.room[i])
             leap.firings.may_lose[i] = smaller(loss, smaller(box.room[i], box.saved[i]))
             tables.lanes.counts[i], machine.reach[i] = (
@@ -187,7 +223,7 @@ def _box_is_safe(leap: Leap, span: float) -> bool:
         if not (high <= factor * rates.start[j] <= factor * factor * low):
             if not (low >= 0 and high * span <= 1):
                 return False
-            leap.critical[j] = True
+            leap.critical[j], rates.leaping[j] = True, 0.0
     return True
 
 

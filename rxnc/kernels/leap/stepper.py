@@ -13,16 +13,17 @@ from math import inf
 from rxnc.kernels.clock import advance, on_clock, propose, stirs
 from rxnc.kernels.lanes import NO_FIRING, fire
 from rxnc.kernels.leap.firing import fire_if_inside, fire_until_outside
+from rxnc.kernels.leap.flows import ROW, in_rows, rows_for
 from rxnc.kernels.leap.plan import plan
-from rxnc.kernels.leap.rates import evaluate, rounding, starting_rates
+from rxnc.kernels.leap.rates import evaluate, starting_rates
 from rxnc.kernels.leap.state import Leap
-from rxnc.kernels.memory import call
+from rxnc.kernels.memory import call, load_stream, store_stream
 from rxnc.kernels.records import inlined, jit
 from rxnc.kernels.sparse.trials import begin
-from rxnc.kernels.variates import poisson, variate
-from rxnc.numerics.poisson import normal_pair
-from rxnc.numerics.random import minus_log
-from rxnc.numerics.vectors import integer, larger, smaller
+from rxnc.kernels.variates import summed_poisson, variate
+from rxnc.numerics.poisson import normal_pair, quick_poisson
+from rxnc.numerics.random import DETAIL, FIRING, minus_log, uniform64
+from rxnc.numerics.vectors import first_lane, integer, lane_bits, larger, smaller, where
 
 # Exact steps after an attempt to leap has failed, in leaps' worth of time. They double with each further failure.
 SHORTEST_RUN, LONGEST_RUN = 4, 64
@@ -95,14 +96,14 @@ def _next_candidate(leap: Leap, span: float) -> tuple[float, int]:
     total = 0.0
     for j in range(changes.reaction_count):
         if leap.critical[j]:
-            total += rates.top[j] * rounding(leap, j)
+            total += rates.top[j] * rates.scale[j]
     wait = minus_log(variate(lanes.streams)) / total if total else inf
     if wait >= span:
         return span, -1
     chosen, rest = -1, variate(lanes.streams) * total
     for j in range(changes.reaction_count):
         if leap.critical[j] and rest >= 0:
-            chosen, rest = j, rest - rates.top[j] * rounding(leap, j)
+            chosen, rest = j, rest - rates.top[j] * rates.scale[j]
     return wait, chosen
 
 
@@ -110,11 +111,11 @@ def _next_candidate(leap: Leap, span: float) -> tuple[float, int]:
 def _fire_halves(leap: Leap, time: float, span: float) -> tuple[float, int]:
     """Fire the leaping reactions. Returns how long that lasted, and a reaction that then leaves the box, or -1."""
     rates, firings, half = leap.rates, leap.firings, span / 2
+    _draw_normals(leap)
     for second in range(2):
         if second:
             evaluate(leap, rates.later, time + half)
-        for j in range(firings.changes.reaction_count):
-            firings.drawn[j] = 0.0 if leap.critical[j] or not rates.start[j] else _draw(leap, j, half, second == 1)
+        _draw_firings(leap, half, second == 1)
         if not fire_if_inside(firings):
             share, last = fire_until_outside(firings)
             return (1 + share if second else share) * half, last
@@ -122,13 +123,35 @@ def _fire_halves(leap: Leap, time: float, span: float) -> tuple[float, int]:
 
 
 @inlined
-def _draw(leap: Leap, j: int, half: float, second: bool) -> float:
-    """A leaping reaction's firings in one half."""
-    rates, streams = leap.rates, leap.tables.lanes.streams
-    if second:
-        return poisson((2 * rates.later[j] - rates.start[j]) * rounding(leap, j) * half, leap.second_normal[j])
-    normal, leap.second_normal[j] = normal_pair(variate(streams), variate(streams))
-    return poisson(rates.start[j] * rounding(leap, j) * half, normal)
+def _draw_normals(leap: Leap) -> None:
+    """One for each half of each leaping reaction."""
+    streams, leaping, reactions = leap.tables.lanes.streams, leap.rates.leaping, leap.tables.changes.reaction_count
+    firing, detail = load_stream(streams, FIRING), load_stream(streams, DETAIL)
+    for j in range(reactions):
+        if leaping[j] > 0:
+            leap.first_variate[j], firing, detail = uniform64(firing, detail)
+            leap.second_variate[j], firing, detail = uniform64(firing, detail)
+    store_stream(streams, FIRING, firing)
+    store_stream(streams, DETAIL, detail)
+    first, second = in_rows(leap.first_variate), in_rows(leap.second_variate)
+    for row in range(rows_for(reactions)):
+        if lane_bits(in_rows(leaping)[row] > 0):
+            first[row], second[row] = normal_pair(first[row], second[row])
+
+
+@inlined
+def _draw_firings(leap: Leap, half: float, is_second: bool) -> None:
+    rates, drawn, normals = leap.rates, leap.firings.drawn, leap.second_variate if is_second else leap.first_variate
+    for row in range(rows_for(leap.tables.changes.reaction_count)):
+        start = in_rows(rates.leaping)[row]
+        rate = 2 * in_rows(rates.later)[row] - start if is_second else start
+        means = in_rows(leap.mean)[row] = where(start > 0, rate * in_rows(rates.scale)[row] * half, 0.0)
+        counts = in_rows(drawn)[row] = quick_poisson(means, in_rows(normals)[row])
+        unsure = lane_bits(counts < 0)
+        while unsure:
+            j = row * ROW + first_lane(unsure)
+            drawn[j] = summed_poisson(leap.mean[j], normals[j])
+            unsure &= unsure - 1
 
 
 @jit

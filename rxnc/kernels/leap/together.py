@@ -13,7 +13,17 @@ from math import inf
 from operator import add, and_, or_
 
 from rxnc.kernels.lanes import NO_FIRING
-from rxnc.kernels.leap.plan import DEVIATIONS, FEWEST, GROWTH, turnover
+from rxnc.kernels.leap.plan import (
+    DEVIATIONS,
+    FEWEST,
+    GROWTH,
+    Flow,
+    leeway_of,
+    longest_span,
+    room_needed,
+    turnover,
+    within_box,
+)
 from rxnc.kernels.memory import Arrays, Rows, View, arrays, call, linked, load_stream, store_stream
 from rxnc.numerics.operations import floor, sqrt, square
 from rxnc.numerics.poisson import normal_pair, quick_poisson
@@ -42,14 +52,6 @@ class Shape:
     bounds: Formulas  # of each law: its lowest, its highest, and whether it is mild
     stirs: Formulas  # whether a trigger may change, with the counts as they are
     surprises: Formulas  # whether the box may hold one
-
-
-@dataclass(frozen=True)
-class Flow:
-    """What the leaping reactions add to a count in a unit of time, or what they remove."""
-
-    mean: Value
-    variance: Value
 
 
 @traced
@@ -127,22 +129,18 @@ class Attempt:
         span = self.horizon - self.time
         for i in self.species:
             if self.shape.order[i]:
-                gain, loss = self.gain[i], self.loss[i]
-                busier = Flow(larger(gain.mean, loss.mean), larger(gain.variance, loss.variance))
-                balance = Flow(abs(gain.mean - loss.mean), gain.variance + loss.variance)
-                span = smaller(self._longest(busier, self.room[i]), span)
-                span = smaller(self._longest(balance, self.leeway[i]), span)
-                span = smaller(self.epsilon * self.counts[i] / balance.mean, span)
-        room, firing = self.lanes.allowed[0] - self.firings, Flow(self.total, self.total)
-        ample = ~self.going | (self.total * span * 4 + 2 < room)
-        self.span = self._for_clock(unless(ample, span, lambda: smaller(self._longest(firing, room), span)))
+                limits = self.counts[i], self.leeway[i], self.room[i]
+                span = within_box(span, self.epsilon, limits, self.gain[i], self.loss[i])
+        total, room = self.total, self.lanes.allowed[0] - self.firings
+        ample = ~self.going | (total * span * 4 + 2 < room)
+        span = unless(ample, span, lambda: smaller(longest_span(self.epsilon, total, total, room), span))
+        self.span = self._for_clock(span)
         self._require(self._pays())
 
     def _share(self, i: int, share: Value) -> Value:
-        """The change of a count that moves no slot by more than this share."""
         if not self.shape.order[i]:
             return self.time.like(inf)
-        return floor(share * (larger(self.counts[i] - 1, 0) / self.shape.order[i]))
+        return leeway_of(self.counts[i], self.shape.order[i], share)
 
     def _partition(self, span: Value | None) -> None:
         self.critical = []
@@ -163,12 +161,7 @@ class Attempt:
         return self._sum(n * amount**power for n, amount in zip(firings, amounts, strict=True) if amount > 0)
 
     def _needed(self, flow: Flow) -> Value:
-        return (1 + self.epsilon) * flow.mean * self.span + DEVIATIONS * sqrt(flow.variance * self.span)
-
-    def _longest(self, flow: Flow, room: Value) -> Value:
-        """The span that needs this room. It is NaN if there is neither a flow nor room."""
-        spread = DEVIATIONS * DEVIATIONS * flow.variance
-        return square(2 * room / (sqrt(spread) + sqrt(spread + 4 * (1 + self.epsilon) * flow.mean * room)))
+        return floor(room_needed(self.epsilon, self.span, *flow))
 
     def _for_clock(self, span: Value) -> Value:
         if not self.shape.clock:
@@ -216,8 +209,8 @@ class Attempt:
     def _box_is_safe(self) -> Value:
         for i in self.species:
             if self.shape.followed[i]:
-                self.may_gain[i] = smaller(floor(self._needed(self.gain[i])), self.room[i])
-                self.may_lose[i] = smaller(floor(self._needed(self.loss[i])), smaller(self.room[i], self.counts[i]))
+                self.may_gain[i] = smaller(self._needed(self.gain[i]), self.room[i])
+                self.may_lose[i] = smaller(self._needed(self.loss[i]), smaller(self.room[i], self.counts[i]))
         safe = self._over_box(self.shape.surprises, self.may_lose, self.may_gain)[0] == 0
         for j, low, high, is_mild in self._bounds(self.may_lose, self.may_gain):
             steady = self._stays(j, low, high, 1 + where(is_mild, self.turnover, 2 * self.epsilon))
