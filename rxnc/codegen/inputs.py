@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,9 @@ def inputs_of(tables: Collection[Table], questions: int) -> Inputs:
     if not tables:
         return Inputs(entry=None)
     cells = min(max(_CELLS_IN_ALL // len(tables), _FEWEST_CELLS), _MOST_CELLS)
-    scales, guides = zip(*(_guide(table.rows[:, 0], cells) for table in tables), strict=True)
+    places = [table.rows[:, 0] for table in tables]
+    densities = list(map(_density, places))
+    scales, guides = zip(*map(partial(_guide, least=cells), places, densities), strict=True)
     trees = [_tree(table.rows[:, 1]) for table in tables]
     spare = np.zeros((AT_ONCE + 1, 2))
     return Inputs(
@@ -34,7 +37,7 @@ def inputs_of(tables: Collection[Table], questions: int) -> Inputs:
         guide_start=Longs(starts(guides).table),
         first_place=Reals([table.rows[0, 0] for table in tables]),
         cells_in_a_unit=Reals(scales),
-        rows_in_a_unit=Reals([_density(table.rows[:, 0]) for table in tables]),
+        rows_in_a_unit=Reals(densities),
         tree_start=Longs(starts(trees).table),
         rows=Reals(np.vstack([*(table.rows for table in tables), spare])),
         guide=Indices(np.concatenate(guides)),
@@ -55,9 +58,9 @@ def _density(places: NDArray[np.float64]) -> float:
     return density if (abs((places - places[0]) * density - np.arange(len(places))) < 0.25).all() else 0.0
 
 
-def _guide(places: NDArray[np.float64], least: int) -> tuple[float, NDArray[np.intp]]:
+def _guide(places: NDArray[np.float64], density: float, least: int) -> tuple[float, NDArray[np.intp]]:
     """A row's cell is rounded as that of a place which is looked up."""
-    cells = 1 + len(places) // _ROWS_IN_A_CELL if _density(places) else max(_CELLS_IN_A_ROW * len(places), least)
+    cells = 1 + len(places) // _ROWS_IN_A_CELL if density else max(_CELLS_IN_A_ROW * len(places), least)
     scale = cells / _span(places)
     own = np.minimum((places - places[0]) * scale, cells - 1).astype(np.int64)
     return scale, own.searchsorted(np.arange(cells + 1))

@@ -15,7 +15,7 @@ from math import nan
 from rxnc.kernels.memory import View, arrays, in_lanes_of, linked, number_in, run_of
 from rxnc.kernels.records import Longs, Reals, Record, inlined
 from rxnc.numerics.values import F64, I32, I64, Value, traced
-from rxnc.numerics.vectors import bit_length, in_lanes, integer, joined, lane_bits, larger, shuffled, smaller, where
+from rxnc.numerics.vectors import bit_length, in_lanes, integer, lane_bits, larger, smaller, transposed, where
 
 # The fields of a cell: where each line starts, how far both rise, and the table's least value.
 LOWER, UPPER, RISE, LEAST, FIELDS = range(5)
@@ -91,8 +91,7 @@ def _in_all_lanes(lanes: View, table: Value, place: Value, line: int) -> Value:
     envelopes, own = _of(lanes), in_lanes(table)[0].to(I64)  # the first lane is the first to be filled
     lines = run_of(arrays(envelopes).lines, FIELDS * own * number_in(envelopes, "cells"), FIELDS)
     cell, share = _located(envelopes, own, place)
-    loaded = joined([lines[each.to(I64)] for each in in_lanes(cell)])
-    fields = [shuffled(loaded, range(field, loaded.width, FIELDS)) for field in range(FIELDS)]
+    fields = transposed([lines[each.to(I64)] for each in in_lanes(cell)])
     return where(place == place, _on_line(fields, fields[line], share), nan)
 
 

@@ -8,6 +8,7 @@ from functools import partial
 
 from llvmlite import ir
 
+from rxnc.numerics import cpu
 from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, matched, traced
 
 
@@ -112,6 +113,22 @@ def joined(parts: Sequence[Value]) -> Value:
     first, second = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
     order = ir.VectorType(I32, 2 * first.width)(list(range(2 * first.width)))
     return Value(first.builder, first.builder.shuffle_vector(first.llvm, second.llvm, order))
+
+
+def transposed(rows: Sequence[Value]) -> list[Value]:
+    """Of a power of two of vectors of doubles. It goes a register at a time, since LLVM does one long shuffle badly."""
+    together = max(cpu.vector_bits() // 64 // rows[0].width, 1)
+    return _dealt_out([joined(rows[n : n + together]) for n in range(0, len(rows), together)], rows[0].width)
+
+
+def _dealt_out(parts: Sequence[Value], hands: int) -> list[Value]:
+    """Their lanes, given in turn to so many vectors."""
+    if hands == 1:
+        return [joined(parts)]
+    pairs = [joined(parts[n : n + 2]) for n in range(0, len(parts), 2)]
+    evens, odds = ([shuffled(pair, range(first, pair.width, 2)) for pair in pairs] for first in range(2))
+    by_turns = zip(_dealt_out(evens, hands // 2), _dealt_out(odds, hands // 2), strict=True)
+    return [hand for two in by_turns for hand in two]
 
 
 @traced
