@@ -104,6 +104,7 @@ def beside_released(today: Timer, released: Timer) -> None:
     show(f"Firings a second, as a multiple of {RELEASED}'s", ["", *sizes, "mean"], map(row, MODES))
     vilar = (ROOT / "networks" / "vilar.rxn").read_text()
     births, timed_vilar = "0 -> A ; {}\nA -> 0 ; 1".format, vilar + "0 -> MR ; 0.01 * (1 + sin(t))"
+    surges = births("50 * exp(24 * floor(t / 24) - t)")
     hill_laws = (ROOT / "networks" / "repressilator.rxn").read_text().replace("^2", "^2.5")
     cases = {
         "Vilar, one trajectory": partial(ratio, vilar, trajectories=1),
@@ -123,9 +124,9 @@ def beside_released(today: Timer, released: Timer) -> None:
         "the same in short pulses": partial(
             ratio, births("100 * exp(-50 * (1 + sin(t)))"), t_end=400, trajectories=256
         ),
-        "the same in daily surges that decay": partial(
-            ratio, births("50 * exp(24 * floor(t / 24) - t)"), t_end=400, trajectories=1024
-        ),
+        "the same in daily surges that decay": partial(ratio, surges, t_end=400, trajectories=1024),
+        "births at 1 + sin t, in fp32": partial(ratio, births("1 + sin(t)"), "fp32", t_end=1000, trajectories=1024),
+        "daily surges, in fp32": partial(ratio, surges, "fp32", t_end=400, trajectories=1024),
         "100 (1 + sin t) in 10 trajectories, which leave lanes idle": partial(
             ratio, births("100 * (1 + sin(t))"), t_end=200, trajectories=10
         ),
