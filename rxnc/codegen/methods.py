@@ -132,11 +132,10 @@ ON_A_GRID = {
 
 def choose(network: Network, name: str) -> Method:
     """`auto` looks at the network alone, never at timings, so that a seed means one result."""
-    asked, size = _named(network, name), size_of(network)
-    own = ON_A_GRID if network.grid else METHODS
-    automatic = next(method for method in own.values() if size <= method.auto_up_to or method.suits(network))
-    method = asked or automatic
+    size = size_of(network)
+    method = _named(network, name) or _automatic(network, size)
     if size > method.largest and not method.suits(network):
+        automatic = _automatic(network, size)
         raise InputError(
             f"{method.title} takes {method.largest:,} reactions at most, and this is the size of {size:,}",
             hint="write a few voxels with indices"
@@ -150,6 +149,11 @@ def is_stochastic(network: Network, name: str) -> bool:
     """Then it is chosen for the network's jumps, which may be more than its reactions."""
     method = _named(network, name)
     return method is None or method.fires
+
+
+def _automatic(network: Network, size: int) -> Method:
+    own = ON_A_GRID if network.grid else METHODS
+    return next(method for method in own.values() if size <= method.auto_up_to or method.suits(network))
 
 
 def _named(network: Network, name: str) -> Method | None:
