@@ -104,8 +104,8 @@ def as_count(value: float) -> float:
 
 
 @inlined
-def fire(lanes: Lanes, changes: Changes, reaction: int, times: float) -> None:
+def fire(lanes: Lanes, changes: Changes, reaction: int) -> None:
     """In a single lane."""
-    lanes.firings[0] += times
+    lanes.firings[0] += 1.0
     for n in range(changes.start[reaction], changes.start[reaction + 1]):
-        lanes.counts[changes.species[n]] += times * changes.amount[n]
+        lanes.counts[changes.species[n]] += changes.amount[n]

@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rxnc.codegen.methods import choose
 from rxnc.errors import InputError, RxncWarning, SimulationError
 from rxnc.files import PathLike
 from rxnc.ir import Network, Precision
 from rxnc.ir.checks import require_network
+from rxnc.ir.jumps import as_jumps
 from rxnc.ir.settings import checked_whole
 from rxnc.ir.values import Given
 from rxnc.language.printing import model_text
@@ -307,9 +309,10 @@ class Kernel:
 
     def _in_place_of_auto(self, method: str | None) -> Kernel | None:
         """The kernel to finish a run with, where `auto` once chose that method and now chooses this one."""
-        if {method, self.method} == {"direct", "sparse"} and Kernel(self.network, self.precision).method == self.method:
-            return Kernel(self.network, self.precision, str(method))
-        return None
+        if {method, self.method} != {"direct", "sparse"}:
+            return None
+        is_auto = choose(as_jumps(self.network).network, "auto").name == self.method
+        return Kernel(self.network, self.precision, str(method)) if is_auto else None
 
     @cached_property
     def _keeper(self) -> Keeper:

@@ -19,9 +19,7 @@ class Selector(Unit):
     program: int  # gives the propensities as the step rounded them
 
     # Where a thinned step may be undecided.
-    trial_program: int = (
-        0  # gives the same over the window; then the bound of each law in time, and then each one's rate
-    )
+    trial_program: int = 0  # gives the same over the window; then the bounds of the laws in time; then their rates
     kept: int = 0
     laws: int = 0
     timed: Indices = Indices()  # each one's reaction

@@ -170,4 +170,4 @@ def _accept(leap: Leap, time: float, elapsed: float, fired: float, last: int) ->
         propose(lanes, later, last, 1.0)
     # A clock that rounds to nearest may pass the span that the triggers were bounded over.
     elif advance(tables, time, later, last, 1.0, later > time + elapsed) and last >= 0:
-        fire(lanes, tables.changes, last, 1.0)
+        fire(lanes, tables.changes, last)

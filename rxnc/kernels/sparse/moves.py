@@ -48,7 +48,7 @@ def fire_without_moves(moves: Moves, channel: int) -> bool:
     tables = moves.bounds.tables
     reaction = tables.reaction[channel]
     if not tables.changes.attended[reaction]:
-        fire(tables.lanes, tables.changes, reaction, 1.0)
+        fire(tables.lanes, tables.changes, reaction)
     elif _takes_effect(moves, reaction):
         tables.lanes.firings[0] += 1.0
     else:
