@@ -63,7 +63,7 @@ def _guide(places: NDArray[np.float64], density: float, least: int) -> tuple[flo
     cells = 1 + len(places) // _ROWS_IN_A_CELL if density else max(_CELLS_IN_A_ROW * len(places), least)
     scale = cells / _span(places)
     own = np.minimum((places - places[0]) * scale, cells - 1).astype(np.int64)
-    return scale, own.searchsorted(np.arange(cells + 1))
+    return scale, np.maximum(own.searchsorted(np.arange(cells + 1)) - 1, 0)
 
 
 def _tree(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -63,7 +63,7 @@ def _if_even(inputs: View, table: Value, place: Value) -> list[Value]:
     even = (place - own.first_place[table]) * own.rows_in_a_unit[table]
     guess = smaller(even, last_row - first_row - 1).to(I32)
     fetch_rows_after(own.rows, first_row + greatest(guess).to(I64))
-    return _from_rows(own.rows, [first_row + row.to(I64) for row in in_lanes(guess)], 2)
+    return _from_rows(own.rows, first_row, in_lanes(guess), 2)
 
 
 def _by_the_guide(inputs: View, table: Value, place: Value) -> list[Value]:
@@ -75,15 +75,16 @@ def _by_the_guide(inputs: View, table: Value, place: Value) -> list[Value]:
     furthest = first_cell + greatest(cell).to(I64)
     fetch_cells_after(own.guide, furthest)
     fetch_rows_after(own.rows, first_row + own.guide[furthest].to(I64))
-    before = [larger(own.guide[first_cell + each.to(I64)].to(I64), 1) - 1 for each in in_lanes(cell)]
-    fields = _from_rows(own.rows, [first_row + row for row in before], 4)
+    guide = run_of(own.guide, first_cell, 0)
+    fields = _from_rows(own.rows, first_row, [guide[each.to(I64)] for each in in_lanes(cell)], 4)
     past_one, past_two = fields[2] <= place, fields[4] <= place  # the second may be of the next table
     return [where(past_one, where(past_two, fields[n + 4], fields[n + 2]), fields[n]) for n in range(4)]
 
 
-def _from_rows(rows: Rows, firsts: list[Value], count: int) -> list[Value]:
-    """The places and the values of so many rows in turn, from each lane's first."""
-    return transposed([run_of(rows, 2 * row, 2 * count)[0] for row in firsts])
+def _from_rows(rows: Rows, first_row: Value, own_rows: list[Value], count: int) -> list[Value]:
+    """The places and the values of so many rows in turn, from each lane's own in the table that begins there."""
+    in_table = run_of(rows, 2 * first_row, 0)
+    return transposed([run_of(in_table, 2 * row.to(I64), 2 * count)[0] for row in own_rows])
 
 
 @traced

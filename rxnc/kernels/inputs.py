@@ -44,7 +44,7 @@ class Inputs(Unit):
     tree_start: Longs = Longs()
 
     rows: Reals = Reals()  # a place and a value
-    guide: Indices = Indices()  # how many rows come before each cell
+    guide: Indices = Indices()  # the last row before each cell, or else the first row
     tree: Reals = Reals()  # the least and the greatest value; node n has the children 2n and 2n + 1
     envelopes: Envelopes = Envelopes()
 
@@ -73,7 +73,7 @@ def look_up(inputs: Inputs, question: int, lanes: int) -> int:
 
 @inlined
 def _cell(inputs: Inputs, table: int, place: float) -> tuple[int, int]:
-    """How many rows come before the place's cell, and before the next."""
+    """The first row and the last that a place in the same cell can have."""
     guide = inputs.guide_start[table]
     cell = larger((place - inputs.first_place[table]) * inputs.cells_in_a_unit[table], 0.0)
     at = guide + integer(smaller(cell, inputs.guide_start[table + 1] - guide - 2.0))
@@ -92,14 +92,14 @@ def _row(inputs: Inputs, table: int, place: float) -> int:
         if rows[2 * (start + guess)] <= place < rows[2 * (start + guess + 1)]:
             return guess
     low, high = _cell(inputs, table, place)
-    while high - low > AT_ONCE:
+    while high - low >= AT_ONCE:
         middle = (low + high) >> 1
         if rows[2 * (start + middle)] <= place:
-            low = middle + 1
+            low = middle
         else:
             high = middle
     fetch_rows_after(rows, start + low)
-    return low - 1 + _count_up_to(rows, 2 * (start + low), high - low, place)
+    return low - 1 + _count_up_to(rows, 2 * (start + low), high - low + 1, place)
 
 
 @traced
@@ -141,7 +141,7 @@ def _bound(inputs: Inputs, table: int, first: float, last: float, upper: int) ->
         return sign * by_envelope
     (before, low), (high, beyond) = _cell(inputs, table, first), _cell(inputs, table, last)
     if high - low >= _MANY_ROWS:
-        low, high = larger(before - 1, 0), smaller(beyond, inputs.start[table + 1] - inputs.start[table] - 1)
+        low, high = before, smaller(beyond + 1, inputs.start[table + 1] - inputs.start[table] - 1)
     else:
         before, high = _row(inputs, table, first), _row(inputs, table, last)
         best = larger(sign * _value(inputs, table, before, first), sign * _value(inputs, table, high, last))
