@@ -23,7 +23,7 @@ def main() -> None:
     for line in sys.stdin:
         model, precision, method, options = json.loads(line)
         kernel, began = _kernel(model, precision, method), time.perf_counter()
-        result = kernel.simulate(**options, points=2, threads=1, seed=1, on_failure="keep")
+        result = kernel.simulate(**{"points": 2} | options, threads=1, seed=1, on_failure="keep")
         print(json.dumps([time.perf_counter() - began, int(result.firings.sum())]), flush=True)
 
 

@@ -22,11 +22,13 @@ from rxnc.kernels.audit import AuditJob, Auditor
 from rxnc.kernels.casting import Rounding
 from rxnc.kernels.driver import Driver, drive
 from rxnc.kernels.events import Events
+from rxnc.kernels.history import History
 from rxnc.kernels.hurrying import Hurry, hurry
 from rxnc.kernels.interpreter import LEVELS, OBSERVE, WATCH, Interpreter, interpret
 from rxnc.kernels.interruptions import Interruptions, interrupt
 from rxnc.kernels.job import Carry, Job, Trace
 from rxnc.kernels.lanes import Changes, Lanes
+from rxnc.kernels.recalling import Recall, recall
 from rxnc.kernels.records import Flags, Generated, Indices, Order, Reals, Unit
 
 
@@ -50,6 +52,7 @@ class Stepper:
     narrowest: int = 1  # the lanes for a lone trajectory
     count_limit: int = limits.COUNT
     fires_many: bool = False  # in one step
+    history: History = field(default_factory=History)
     decide: Unit = field(default_factory=lambda: Unit(entry=None))
     space: Unit = field(default_factory=lambda: Unit(entry=None))  # of a grid
 
@@ -134,6 +137,8 @@ class Model:
             effects=self.effects,
             interruptions=Unit(entry=None),
             hurry=Unit(entry=None),
+            history=stepper.history,
+            recall=Unit(entry=None),
             auditor=auditor,
             space=stepper.space,
             stepper=stepper.unit,
@@ -152,6 +157,8 @@ class Model:
             driver.interruptions = Interruptions(entry=interrupt, driver=driver)
         if driver.effects.entry and not (stepper.fires_many or self.events.watches):
             driver.hurry = Hurry(entry=hurry, driver=driver)
+        if stepper.history.species:
+            driver.recall = Recall(entry=recall, driver=driver, present=Reals.scratch(stepper.history.species))
         self.lanes.count_limit = stepper.count_limit
         self.changes.reserved = stepper.count_limit // 2 if self.effects.entry else 0
         self.assembler.load(self.interpreter, self.graph, self.events.assigned_parameters)

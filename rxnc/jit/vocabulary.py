@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from rxnc.ir.operations import OPERATIONS
-from rxnc.kernels import envelopes, input_lanes, lanes, memory
+from rxnc.kernels import envelopes, history, input_lanes, lanes, memory
 from rxnc.kernels.direct import picking, table, variates, windows
 from rxnc.kernels.grid import kinetics
 from rxnc.kernels.grid.split import reactions
@@ -23,6 +23,7 @@ _MODULES = (
     memory,
     input_lanes,
     envelopes,
+    history,
     picking,
     table,
     variates,

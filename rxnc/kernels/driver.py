@@ -14,6 +14,7 @@ from rxnc.kernels.audit import Auditor
 from rxnc.kernels.effects import Effects
 from rxnc.kernels.events import Events
 from rxnc.kernels.grid import space
+from rxnc.kernels.history import History, count_samples, count_steps, steps_to_note
 from rxnc.kernels.interpreter import OBSERVE, PREPARE, Interpreter
 from rxnc.kernels.job import Job, Trace
 from rxnc.kernels.lanes import NO_FIRING, UNDECIDED, Changes, Lanes, set_pause
@@ -46,6 +47,8 @@ class Driver(Unit):
     effects: Effects
     interruptions: Unit  # attends to both of them, if the network has either
     hurry: Unit  # takes the effects of held lanes that need nothing else, where that may be done
+    history: History
+    recall: Unit  # takes the samples from it, if the stepper can keep it
     auditor: Auditor
     space: Unit  # of a grid, whose counts are not in the lanes. Its stepper, given no budget, makes a proposed firing
 
@@ -83,7 +86,7 @@ def drive(driver: Driver, budget: int, few: int) -> int:
         driver.started = True
         _refill(driver, (2 << (driver.lanes.width - 1)) - 1)  # no shift can be by 64
     while driver.running > few and budget > 0:
-        budget -= call(driver.stepper, budget, 0)
+        budget -= _step(driver, budget)
         held, ended = driver.lanes.held, 0
         if driver.hurry.entry:
             held = call(driver.hurry, held, 0)
@@ -102,6 +105,17 @@ def drive(driver: Driver, budget: int, few: int) -> int:
         if ended:
             _refill(driver, ended)
     return driver.running
+
+
+@inlined
+def _step(driver: Driver, budget: int) -> int:
+    """Returns how many steps were taken."""
+    noted = steps_to_note(driver.history)
+    steps = call(driver.stepper, smaller(budget, noted) if noted else budget, 0)
+    if noted:
+        call(driver.recall, steps, 0)
+    count_steps(driver.history, steps)
+    return steps
 
 
 @outlined
@@ -189,32 +203,40 @@ def release_lane(driver: Driver, lane: int) -> None:
 @outlined
 def take_samples(driver: Driver, lane: int, before: float, stopped_at: float) -> bool:
     """Record the state for every sample time before `before`. Returns whether the last is taken."""
-    job, lanes, machine = driver.job, driver.lanes, driver.interpreter
+    job, lanes = driver.job, driver.lanes
     if driver.auditor.due[lane] < before:
         driver.auditor.before = before
         call(driver.auditor, audit.READ if stopped_at == inf else audit.SKIP, lane)
     sample = driver.sample[lane]
     while sample < job.samples and job.times[sample] < before:
         row = (lanes.trajectory[lane] - job.first) * job.samples + sample
-        machine.now = smaller(job.times[sample], stopped_at)
+        driver.interpreter.now = smaller(job.times[sample], stopped_at)
         if driver.space.entry:
             call(driver.space, space.SAMPLE, row)
         else:
             _record(driver, lane, row)
         sample += 1
+    count_samples(driver.history, sample - driver.sample[lane])
     driver.sample[lane] = sample
     return sample == job.samples
 
 
 @inlined
 def _record(driver: Driver, lane: int, row: int) -> None:
-    job, lanes, machine = driver.job, driver.lanes, driver.interpreter
+    job, lanes = driver.job, driver.lanes
     for n in range(job.species_count):
         job.out_counts[row * job.species_count + n] = integer(lanes.counts[job.species[n] * lanes.width + lane])
     if job.observable_count:
-        call(machine, OBSERVE, lane)
-        for n in range(job.observable_count):
-            job.out_observables[row * job.observable_count + n] = machine.values[job.observables[n]]
+        observe(driver, lane, row)
+
+
+@inlined
+def observe(driver: Driver, lane: int, row: int) -> None:
+    """Record the observables, at the interpreter's time."""
+    job, machine = driver.job, driver.interpreter
+    call(machine, OBSERVE, lane)
+    for n in range(job.observable_count):
+        job.out_observables[row * job.observable_count + n] = machine.values[job.observables[n]]
 
 
 @outlined

@@ -16,10 +16,12 @@ import numpy as np
 
 from rxnc.jit.blocks import Block
 from rxnc.kernels.driver import Driver
+from rxnc.kernels.history import History
 from rxnc.kernels.job import Job
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.records import Record
 from rxnc.kernels.waiting import DISCARD, Waiting
+from rxnc.runtime.histories import with_room
 from rxnc.runtime.progress import Progress
 from rxnc.runtime.widths import Widths
 
@@ -44,6 +46,7 @@ class Crew:
         self._widths, self._job, self._records, self._progress = widths, job, [job, *others], progress
         self._spare = threads - 1  # that have no block
         self._blocks: list[Block] = []
+        self._histories: list[History] = []  # that they point into
         self._helpers: list[threading.Thread] = []
         self._errors: list[BaseException] = []  # of the helpers
         self._stopped = False
@@ -100,8 +103,12 @@ class Crew:
         """Put the threads that are still spare to work, if the method has any for them."""
 
     def _blank_block(self, width: int) -> Block:
-        template = self._widths.compiled.template(width)
-        return Block(template, template.filled(self._records))
+        compiled, records = self._widths.compiled, self._records
+        if history := with_room(compiled.program.driver.history, self._job, width):
+            self._histories.append(history)
+            records = [*records, history]
+        template = compiled.template(width)
+        return Block(template, template.filled(records))
 
     def _new_block(self, width: int) -> Block:
         self._blocks.append(self._blank_block(width))

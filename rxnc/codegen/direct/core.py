@@ -160,6 +160,12 @@ def rounded_clock(step: Step, slots: Slots) -> None:
     slots.store += ["lanes.stalls[0] = lanes.stalls[0] + double(stalls)", "lanes.still[0] = double(still)"]
 
 
+def noting(slots: Slots) -> None:
+    """Keep the history while samples come often, and run past them."""
+    slots.load.append("noted, pause = steps_to_note(direct.history), pause_of(lanes, direct.history)")
+    slots.note += ["if steps < noted:", "    note_state(direct.history, steps, time, counts)"]
+
+
 def watching(step: Step, slots: Slots) -> None:
     """For events with conditions. A lane is held wherever a trigger may change."""
     slots.select += step.printer.lines([Output("stirs", step.model.watch)], until="later")

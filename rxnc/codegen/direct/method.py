@@ -18,7 +18,10 @@ from rxnc.kernels.direct.audit import DirectAuditor, Shares, apply_shares, audit
 from rxnc.kernels.direct.selection import Selector, decide
 from rxnc.kernels.direct.state import Direct
 from rxnc.kernels.direct.variates import LOGARITHM_BEGUN, Ahead, with_room
+from rxnc.kernels.history import History
 from rxnc.kernels.records import Generated, Reals
+
+_MOST_NOTED = 32  # species; with more, a step is long beside a pause
 
 
 def build(model: Model, between_leaps: bool = False) -> Stepper:
@@ -26,9 +29,11 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     selection = selection_for(step)
     firing = firing_for(step)
     thinning = Thinning(step, selection) if step.timed else None
-    code, kept = _generated(_filled(step, selection, firing, thinning)), len(thinning.kept) if thinning else 0
+    history = _history(step, firing)
+    code = _generated(_filled(step, selection, firing, thinning, history))
+    kept = Reals.per_lane(len(thinning.kept) if thinning else 0)
     ahead = with_room() if step.lead == LOGARITHM_BEGUN and not step.narrow else Ahead()
-    direct = firing.record(Direct(entry=code, lanes=model.lanes, ahead=ahead, kept=Reals.per_lane(kept)))
+    direct = firing.record(Direct(entry=code, lanes=model.lanes, history=history, ahead=ahead, kept=kept))
     tabled = isinstance(firing, Tabled)
     return Stepper(
         direct,
@@ -36,13 +41,24 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
         width=_width(model, tabled),
         narrowest=1 if tabled else 2,  # a scalar's comparisons would go through the flags, which takes longer
         count_limit=limits.NARROW_COUNT if step.whole_counts else limits.COUNT,
+        history=history,
         decide=_selector(model, direct, thinning if selection.exact else None),
     )
 
 
-def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning | None) -> Slots:
+def _history(step: Step, firing: Firing) -> History:
+    """There is none between leaps, which end at samples, nor where a firing may come before a sample at its time."""
+    species = len(step.printer.counts)
+    if step.between_leaps or step.precision.published or isinstance(firing, Tabled) or species > _MOST_NOTED:
+        return History()
+    return History(species=species, is_whole=step.whole_counts)
+
+
+def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning | None, history: History) -> Slots:
     slots = Slots(str(step.precision))
     core.counts(step, slots)
+    if history.species:
+        core.noting(slots)
     if thinning and not selection.is_fine:
         slots.draw.append(selection.third_draw)
     selection.draw(slots)

@@ -52,6 +52,7 @@ def step(direct, budget, _):
         # 3. Which one it is: that whose sum is the first above the target.
         $select
         quiet = $quiet
+        $note
         if steps == most or live_bits & ~lane_bits(quiet):
             break
 
@@ -102,6 +103,7 @@ class Slots:
     wait: list[str] = field(default_factory=list)  # sets `span`, `arrival`, and `later` as the clock holds it
     select: list[str] = field(default_factory=list)  # sets `target` and `picked`; may set `fires` and amend `later`
     quiet: list[str] = field(default_factory=list)  # conditions for going on alone
+    note: list[str] = field(default_factory=list)  # before each step, where it disturbs the registers least
     tally: list[str] = field(default_factory=list)  # after each step, in the lanes of `fires`
     leave: list[str] = field(default_factory=list)  # at once after the loop
     propose: list[str] = field(default_factory=list)  # may amend `reaction`

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from rxnc.kernels.direct.variates import Ahead
+from rxnc.kernels.history import History
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.records import Indices, Reals, Singles, Unit, Words
 
@@ -11,6 +12,7 @@ SUM_NOISE = 1 << 16  # the sums take their noise from this index on, and the pro
 
 class Direct(Unit):
     lanes: Lanes
+    history: History = History()
     ahead: Ahead = Ahead()
     # The random words of the step that is proposed.
     selector: Words = Words.per_lane()
