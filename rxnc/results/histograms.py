@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,22 +26,39 @@ class Histograms:
     @staticmethod
     def of(values: NDArray[np.float64], finest: NDArray[np.float64]) -> Histograms:
         """`values` is (trajectory, time, name), and `finest` the least width for each name."""
-        finite = np.isfinite(values)
-        low, high = values.min(0, initial=np.inf, where=finite), values.max(0, initial=-np.inf, where=finite)
-        made = Histograms(low, high, _width(low, high, finest), np.empty(0, np.int64))
-        index = np.floor(values / made.width) - made.first + BINS * np.arange(low.size).reshape(low.shape)
-        made.bins = np.bincount(index[finite].astype(np.int64), minlength=low.size * BINS).reshape(*low.shape, BINS)
+        low, high = values.min(0, initial=np.inf), values.max(0, initial=-np.inf)
+        finite = None if np.isfinite([low, high]).all() else np.isfinite(values)
+        if finite is not None:
+            low, high = values.min(0, initial=np.inf, where=finite), values.max(0, initial=-np.inf, where=finite)
+        made = Histograms(low, high, _width(low, high, finest), np.zeros((*low.shape, BINS), np.int64))
+        used = int((np.floor(high / made.width) - made.first).max(initial=0)) + 1
+        stride = used | 1  # a power of two would crowd the cells into few of the cache's sets
+        places = values / made.width
+        np.floor(places, out=places)
+        places -= made.first
+        places += stride * np.arange(low.size, dtype=float).reshape(low.shape)
+        counted = places.ravel() if finite is None else places[finite]
+        found = np.bincount(counted.astype(np.intp), minlength=low.size * stride)
+        made.bins[..., :used] = found.reshape(*low.shape, stride)[..., :used]
         return made
 
-    def merged(self, other: Histograms) -> Histograms:
-        low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
-        made = Histograms(low, high, _width(low, high, np.maximum(self.width, other.width)), np.zeros_like(self.bins))
-        for part in (self, other):
-            time, name, old = np.nonzero(part.bins)
-            shrink = (part.width / made.width)[time, name]
-            new = np.floor((part.first[time, name] + old) * shrink) - made.first[time, name]
-            np.add.at(made.bins, (time, name, new.astype(np.int64)), part.bins[time, name, old])
-        return made
+    def absorb(self, other: Histograms) -> None:
+        """Its own bins are moved only in the cells whose first bin or width changes, which soon are few."""
+        before = replace(self)
+        self.low, self.high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
+        self.width = _width(self.low, self.high, np.maximum(self.width, other.width))
+        moved = (self.width != before.width) | (self.first != before.first)
+        moving, self.bins[moved] = self.bins[moved], 0
+        self._count_in(before, np.flatnonzero(moved), moving)
+        self._count_in(other, np.arange(self.low.size), other.bins)
+
+    def _count_in(self, source: Histograms, cells: NDArray[np.intp], bins: NDArray[np.int64]) -> None:
+        """These cells' bins, which begin where the source's do and are as wide."""
+        filled = np.flatnonzero(bins != 0)
+        cell, old = cells[filled // BINS], filled % BINS
+        shrink = (source.width / self.width).take(cell)
+        new = np.floor((source.first.take(cell) + old) * shrink) - self.first.take(cell)
+        np.add.at(self.bins.reshape(-1), cell * BINS + new.astype(np.intp), bins.take(filled))
 
 
 def _width(low: NDArray[np.float64], high: NDArray[np.float64], finest: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -105,14 +105,7 @@ def _by_point(
 ) -> _Sums:
     """First of each point's share of each leaf, and then up the tree. `values` is used up."""
     starts = np.flatnonzero(np.diff(point + leaf, prepend=-1))
-    size = np.add.reduceat(fine.astype(np.int64), starts)
-    values[~fine] = 0
-    mean = np.add.reduceat(values, starts) / size.clip(1)[:, None, None]
-    values -= mean.repeat(np.diff(starts, append=len(values)), axis=0)
-    values[~fine] = 0
-    sums = _Sums(size, mean, np.add.reduceat(np.square(values, out=values), starts))
-
-    point, branch = point[starts], leaf[starts]
+    sums, point, branch = _of_groups(values, fine, starts), point[starts], leaf[starts]
     while len(point) > point[-1] - point[0] + 1:
         branch //= 2
         new = np.diff(point + branch, prepend=-1) > 0
@@ -120,6 +113,30 @@ def _by_point(
         sums.put(second - 1, sums.at(second - 1).joined(sums.at(second)))
         sums, point, branch = sums.at(kept), point[kept], branch[kept]
     return sums
+
+
+def _of_groups(values: NDArray[np.float64], fine: NDArray[np.bool_], starts: NDArray[np.intp]) -> _Sums:
+    """Of the short runs of trajectories that begin at these starts. `values` is used up."""
+    lengths = np.diff(starts, append=len(values))
+    is_member = np.arange(lengths.max()) < lengths[:, None]
+    if not is_member.all():
+        rows = np.where(is_member, starts[:, None] + np.arange(lengths.max()), 0)
+        values, fine = values[rows], fine[rows]
+    groups, counted = values.reshape(*is_member.shape, *values.shape[-2:]), fine.reshape(is_member.shape) & is_member
+    size = counted.sum(1)
+    groups[~counted] = 0
+    mean = _added_in_turn(groups) / size.clip(1)[:, None, None]
+    groups -= mean[:, None]
+    groups[~counted] = 0
+    return _Sums(size, mean, _added_in_turn(np.square(groups, out=groups)))
+
+
+def _added_in_turn(groups: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each group's members. The order of NumPy's own sum would depend on the shape, and so on the cut."""
+    total = np.zeros_like(groups[:, 0])
+    for member in range(groups.shape[1]):
+        total += groups[:, member]
+    return total
 
 
 class Collector:
@@ -138,8 +155,10 @@ class Collector:
         if last > first:
             self._sums.put(slice(first + 1, last), sums.at(slice(1, -1)))
             self._push(last, start, sums.at(slice(-1, None)))
-        if piece.histograms:
-            whole.histograms = whole.histograms.merged(piece.histograms) if whole.histograms else piece.histograms
+        if piece.histograms and whole.histograms:
+            whole.histograms.absorb(piece.histograms)
+        elif piece.histograms:
+            whole.histograms = piece.histograms
         whole.tally.absorb(piece.tally)
         if self._stops and piece.stops:
             self._stops.add(start, piece.stops)
