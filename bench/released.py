@@ -35,6 +35,7 @@ from bench.large import ENDS
 from bench.speed import CAP
 from rxnc.ir import MODES
 from rxnc.runtime.engine import Engine
+from rxnc.runtime.requests import DEFAULT_POINTS
 
 FIRINGS, ROUNDS = 2e7, 10
 PROCESSES = 5  # for each version, since the speed of one depends on where its stack happens to lie
@@ -94,14 +95,16 @@ def beside_released(today: Timer, released: Timer) -> None:
 
     sizes = {name: max(32, sized(rxnc.load(name), FIRINGS)) for name in SPEED_NETWORKS}
 
-    def row(mode: str) -> list[str | float]:
+    def row(mode: str, points: int = 2) -> list[str | float]:
         if MODES[mode].clock.emulated and not MODES[mode].clock.stochastic:
             ratios = [ratio(name, mode, "auto", trajectories=256, max_firings=CAP) for name in sizes]
         else:
-            ratios = [ratio(name, mode, trajectories=size) for name, size in sizes.items()]
+            ratios = [ratio(name, mode, trajectories=size, points=points) for name, size in sizes.items()]
         return [mode, *ratios, geometric_mean(ratios)]
 
     show(f"Firings a second, as a multiple of {RELEASED}'s", ["", *sizes, "mean"], map(row, MODES))
+    sampled = (row(mode, DEFAULT_POINTS) for mode in ("fp64", "fp32", "mixed-fp16-sr"))
+    show(f"The same, with the usual {DEFAULT_POINTS} sample times", ["", *sizes, "mean"], sampled)
     vilar = (ROOT / "networks" / "vilar.rxn").read_text()
     births, timed_vilar = "0 -> A ; {}\nA -> 0 ; 1".format, vilar + "0 -> MR ; 0.01 * (1 + sin(t))"
     surges = births("50 * exp(24 * floor(t / 24) - t)")

@@ -20,3 +20,8 @@ TIME = 1e30
 POINTS = 10_000_000
 TRAJECTORIES = 10**12
 THREADS = 1024
+
+
+def reserved(count_limit: int) -> int:
+    """The count to which products with computed numbers may raise a species, unknown to the driver."""
+    return count_limit // 2

@@ -117,6 +117,6 @@ class EffectTables:
             count=count,
             kind=Indices([KINDS[name] for name, _ in self._stock_of]),
             argument_rows=Indices([self._assembler.row(arg) for _, args in self._stock_of for arg in args]),
-            left=Longs.per_lane(count, Order.BY_LANE),
+            left=Longs.per_lane(count),
             values=Reals.per_lane(count * BATCH, Order.BY_LANE),
         )

@@ -160,7 +160,7 @@ class Model:
         if stepper.history.species:
             driver.recall = Recall(entry=recall, driver=driver, present=Reals.scratch(stepper.history.species))
         self.lanes.count_limit = stepper.count_limit
-        self.changes.reserved = stepper.count_limit // 2 if self.effects.entry else 0
+        self.changes.reserved = limits.reserved(stepper.count_limit) if self.effects.entry else 0
         self.assembler.load(self.interpreter, self.graph, self.events.assigned_parameters)
         return Program(driver, stepper.width, stepper.narrowest, stepper.count_limit, scope)
 

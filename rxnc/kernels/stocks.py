@@ -41,15 +41,15 @@ class Stocks(Unit):
     argument_rows: Indices  # among the constants: two of the distribution's, and the two bounds
 
     streams: Words = Words.per_lane(WORDS_SIDE_BY_SIDE, Order.BY_LANE)
-    left: Longs  # by (lane, stock)
-    values: Reals  # a batch for each of those
+    left: Longs  # a row for each stock
+    values: Reals  # a batch for each (lane, stock)
     candidates: Reals = Reals.scratch(BATCH)  # NaN if rejected
 
 
 @inlined
 def from_stock(stocks: Stocks, stock: int, lane: int) -> float:
     """NaN if it is closed."""
-    if stocks.left[lane * stocks.count + stock] == 0:
+    if stocks.left[stock * stocks.lanes.width + lane] == 0:
         call(stocks, stock, lane)
     value = next_in_stock(stocks, stock, lane)
     if value == value:
@@ -60,25 +60,25 @@ def from_stock(stocks: Stocks, stock: int, lane: int) -> float:
 @inlined
 def next_in_stock(stocks: Stocks, stock: int, lane: int) -> float:
     """It stays there. NaN if there is none."""
-    at = lane * stocks.count + stock
-    return stocks.values[at * BATCH + stocks.left[at] - 1] if stocks.left[at] > 0 else nan
+    left = stocks.left[stock * stocks.lanes.width + lane]
+    return stocks.values[(lane * stocks.count + stock) * BATCH + left - 1] if left > 0 else nan
 
 
 @inlined
 def use_up(stocks: Stocks, stock: int, lane: int) -> None:
-    stocks.left[lane * stocks.count + stock] -= 1
+    stocks.left[stock * stocks.lanes.width + lane] -= 1
 
 
 @jit
 def restock(stocks: Stocks, request: int, lane: int) -> int:
-    first = lane * stocks.count
+    width = stocks.lanes.width
     if request == BEGIN:
         trajectory = stocks.lanes.trajectory[lane]
         seed_side_by_side(stocks.streams, lane * WORDS_SIDE_BY_SIDE, stocks.job.seed, trajectory, _FIRST_ROW)
         for stock in range(stocks.count):
-            stocks.left[first + stock] = 0
+            stocks.left[stock * width + lane] = 0
     else:
-        stocks.left[first + request] = _fill(stocks, request, lane) or _CLOSED
+        stocks.left[request * width + lane] = _fill(stocks, request, lane) or _CLOSED
     return 0
 
 

@@ -15,7 +15,8 @@ EXCHANGE = "param k = 20\nspecies A = 30, B = 5\n0 -> A ; k\nA <-> B ; 1, 0.5\nB
 MODELS = {
     "plain": EXCHANGE,
     "observables": EXCHANGE + "let share = B / (1 + A) + t\nout: A -> 0 ; 0.1\nobserve share, out",
-    "events at sample times": EXCHANGE + "every 0.5: A = 0, k = k + 1\nwhen t >= 0: B = 9\nlet both = k + A\nobserve both",
+    "events at sample times": EXCHANGE
+    + "every 0.5: A = 0, k = k + 1\nwhen t >= 0: B = 9\nlet both = k + A\nobserve both",
     "a trigger": EXCHANGE + "when A > 33: A = 20",
     "a stop": EXCHANGE + "stop when B > 19",
     "a rate in time": EXCHANGE + "0 -> B ; 10 * (1 + sin(3 * t))",

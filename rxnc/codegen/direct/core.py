@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
+from rxnc import limits
 from rxnc.analysis.graph import NOISE, TIME, Cast, Node
 from rxnc.codegen.direct.names import comment
 from rxnc.codegen.direct.printer import Kept, Output, Printer, rounded
@@ -26,6 +27,10 @@ def as_tuple(names: list[str]) -> str:
     return ", ".join(names) + ("," if len(names) == 1 else "")
 
 
+def branch(mask: str, lines: list[str]) -> list[str]:
+    return [f"if lane_bits({mask}):", *(f"    {line}" for line in lines)]
+
+
 class Step:
     """What the features know of one network's step."""
 
@@ -34,6 +39,7 @@ class Step:
         self.between_leaps = between_leaps  # which can reach any count, and end at any time
         self.narrow = self.precision.sum != DOUBLE  # then the sums are held in fp32
         self.whole_counts = self.narrow and not between_leaps  # as 32-bit integers, to share fp32's lanes
+        self.count_limit = limits.NARROW_COUNT if self.whole_counts else limits.COUNT
         self.printer = Printer(model, self.whole_counts)
         reactions = model.network.reactions
         self.exact = [model.graph.propensity(reaction) for reaction in reactions]
@@ -59,6 +65,12 @@ class Step:
         if self.exact[j].reads & TIME:
             return casts.bound(self.model.intervals(self.exact[j])[1], reaction)
         return casts.propensity(reaction)
+
+    def picks(self, first: int, last: int) -> str:
+        """The source of whether the target falls on one of this run of reactions."""
+        tests = [f"~({self.sums[first - 1]} > target)"] if first else []
+        tests += [f"({self.sums[last]} > target)"] if last < len(self.sums) - 1 else []
+        return " & ".join(tests) or "live"
 
     def in_sums(self, value: str, to_nearest: bool = False, is_moderate: bool = False) -> str:
         """`value`, rounded as the sums are."""
@@ -172,13 +184,10 @@ def watching(step: Step, slots: Slots) -> None:
     slots.quiet.append("(stirs == 0.0)")
 
 
-def attending(step: Step, slots: Slots) -> None:
-    """A reaction with a delay or a computed product is left to the driver."""
-    reactions, last, picks = step.model.network.reactions, len(step.sums) - 1, []
-    for is_plain, run in itertools.groupby(range(len(reactions)), lambda j: reactions[j].is_plain):
-        if not is_plain:
+def attending(step: Step, slots: Slots, bursts: Container[int]) -> None:
+    """Any other reaction with a delay or a computed product is left to the driver."""
+    reactions = step.model.network.reactions
+    for is_own, run in itertools.groupby(range(len(reactions)), lambda j: reactions[j].is_plain or j in bursts):
+        if not is_own:
             numbers = list(run)
-            tests = [f"~({step.sums[numbers[0] - 1]} > target)"] if numbers[0] else []
-            tests += [f"({step.sums[numbers[-1]]} > target)"] if numbers[-1] < last else []
-            picks.append(" & ".join(tests) or "live")
-    slots.quiet += [f"~({pick})" for pick in picks]
+            slots.quiet.append(f"~({step.picks(numbers[0], numbers[-1])})")

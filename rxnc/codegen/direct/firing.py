@@ -54,7 +54,7 @@ class Unrolled(Firing):
                 continue
             value = f"changed({name}, picked, {', '.join(str(change.get(i, 0)) for change in changes)})"
             slots.firing.append(f"{name} = larger({value}, 0)" if self.overdraws else f"{name} = {value}")
-        slots.firing.append(f"return updated(fires, ({slots.counts}), counts)")
+        slots.fired_counts = f"updated(fires, ({slots.counts}), counts)"
 
 
 class Tabled(Firing):
@@ -97,8 +97,8 @@ class Tabled(Firing):
         slots.firing += [
             f"reaction = where(fires, picked, {len(self.step.sums)})  # whose row changes nothing",
             f"apply_changes({counts}, direct.changed, {amount}, reaction, {self._changes}, {int(self.overdraws)})",
-            f"return first_rows({counts}, {len(self.step.printer.counts)})",
         ]
+        slots.fired_counts = f"first_rows({counts}, {len(self.step.printer.counts)})"
 
 
 def _longest_change(step: Step) -> int:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from rxnc import limits
 from rxnc.codegen.audit import plan_audit
 from rxnc.codegen.casts import rounding
-from rxnc.codegen.direct import core
+from rxnc.codegen.direct import bursts, core
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.firing import Firing, Tabled, firing_for
 from rxnc.codegen.direct.names import code_digest
@@ -33,14 +32,15 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     code = _generated(_filled(step, selection, firing, thinning, history))
     kept = Reals.per_lane(len(thinning.kept) if thinning else 0)
     ahead = with_room() if step.lead == LOGARITHM_BEGUN and not step.narrow else Ahead()
-    direct = firing.record(Direct(entry=code, lanes=model.lanes, history=history, ahead=ahead, kept=kept))
+    direct = Direct(entry=code, lanes=model.lanes, stocks=model.effects.stocks, history=history, ahead=ahead, kept=kept)
+    direct = firing.record(direct)
     tabled = isinstance(firing, Tabled)
     return Stepper(
         direct,
         _audit(model, direct, coarse=step.narrow and not selection.exact),
         width=_width(model, tabled),
         narrowest=1 if tabled else 2,  # a scalar's comparisons would go through the flags, which takes longer
-        count_limit=limits.NARROW_COUNT if step.whole_counts else limits.COUNT,
+        count_limit=step.count_limit,
         history=history,
         decide=_selector(model, direct, thinning if selection.exact else None),
     )
@@ -78,7 +78,11 @@ def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning
         thinning.thin(slots)
     if step.model.events.watches:
         core.watching(step, slots)
-    core.attending(step, slots)
+    is_open_to_bursts = not (step.between_leaps or firing.overdraws or isinstance(firing, Tabled))
+    products = bursts.ready_products(step) if is_open_to_bursts else []
+    if products:
+        bursts.bursting(step, slots, products)
+    core.attending(step, slots, {product.reaction for product in products})
     slots.load += step.printer.loads
     return slots
 

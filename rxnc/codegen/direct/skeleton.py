@@ -25,6 +25,8 @@ from rxnc.tools import kernel_around
 def fire($fire_arguments):
     """The counts after the reaction that was picked."""
     $firing
+    $gains
+    return $fired_counts
 
 
 @njit(error_model="numpy")
@@ -95,8 +97,10 @@ class Slots:
     sums: str = ""
     fired: str = "steps"  # how many firings a lane has had in this call
     fire_arguments: str = "counts, picked, fires"
+    fired_counts: str = ""  # what `fire` returns
 
     firing: list[str] = field(default_factory=list)
+    gains: list[str] = field(default_factory=list)  # adds products whose numbers are not fixed
     load: list[str] = field(default_factory=list)
     draw: list[str] = field(default_factory=list)
     propensities: list[str] = field(default_factory=list)  # sets the sums and `total`

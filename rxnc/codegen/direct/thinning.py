@@ -14,17 +14,13 @@ import math
 from dataclasses import replace
 
 from rxnc.analysis.graph import Signs, cone, timed_parts
-from rxnc.codegen.direct.core import Step
+from rxnc.codegen.direct.core import Step, branch
 from rxnc.codegen.direct.printer import Output
 from rxnc.codegen.direct.selection import Selection
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.ir.precision import DOUBLE
 from rxnc.kernels.direct.selection import Selector
 from rxnc.kernels.records import Indices, Reals
-
-
-def _branch(mask: str, lines: list[str]) -> list[str]:
-    return [f"if lane_bits({mask}):", *(f"    {line}" for line in lines)]
 
 
 class Thinning:
@@ -55,7 +51,7 @@ class Thinning:
         gap = " + ".join(f"(bound_{j} - larger(floor_{j}, 0.0))" for j in self._laws)
         slots.load.append("until, rejections = lanes.window_end[0], lanes.rejections[0]")
         slots.draw.append("ended = live & ~(time < until)")
-        slots.draw += _branch(
+        slots.draw += branch(
             "ended",
             [
                 "window = next_width(lanes, ended, time, until, rejections, fired)",
@@ -82,7 +78,7 @@ class Thinning:
             *(f"unsure_{j} = {self._picked(j)} & ~{self._accepts(j, f'floor_{j}')}" for j in self._laws),
             "empty, doubted = arrival > until, live & ~(double(absolute(total)) < trusted)",
             f"fires, later, unsure = ~empty, where(empty, until, later), {in_play} & ({unsure})",
-            *_branch("unsure | doubted", self._settling()),
+            *branch("unsure | doubted", self._settling()),
             "total = where(total == 0.0, 1.0, total)  # since the window's end is still to come",
         ]
         slots.fired = "double(fired)"
@@ -107,8 +103,8 @@ class Thinning:
         if not any(map(self._step.model.glances.are_loose, self._laws.values())):
             return self._by_the_rates()
         return [
-            *_branch("is_worth_a_glance(lanes)", self._by_a_glance()),
-            *_branch("unsure | doubted", self._by_the_rates()),
+            *branch("is_worth_a_glance(lanes)", self._by_a_glance()),
+            *branch("unsure | doubted", self._by_the_rates()),
         ]
 
     def _by_a_glance(self) -> list[str]:
@@ -139,7 +135,7 @@ class Thinning:
             *self._step.printer.lines(rates, now="then"),
             f"rejected, invalid = unsure & ({rejected}), (unsure | doubted) & ({invalid})",
             "fires = fires & ~rejected",
-            *_branch("doubted | invalid", self._closing_in()),
+            *branch("doubted | invalid", self._closing_in()),
             "until, rejections = after_trials(rejected, until, rejections)",
         ]
 

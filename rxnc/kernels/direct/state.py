@@ -6,12 +6,14 @@ from rxnc.kernels.direct.variates import Ahead
 from rxnc.kernels.history import History
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.records import Indices, Reals, Singles, Unit, Words
+from rxnc.kernels.stocks import Stocks
 
 SUM_NOISE = 1 << 16  # the sums take their noise from this index on, and the propensities from 0
 
 
 class Direct(Unit):
     lanes: Lanes
+    stocks: Stocks
     history: History = History()
     ahead: Ahead = Ahead()
     # The random words of the step that is proposed.
