@@ -13,7 +13,7 @@ from rxnc.kernels.records import Indices, Reals, Unit, jit
 from rxnc.numerics import rounding
 from rxnc.numerics.operations import HELPERS
 from rxnc.numerics.values import F64, I32, Value, traced
-from rxnc.numerics.vectors import double, integer, single, switch
+from rxnc.numerics.vectors import double, if_any, integer, single, switch
 
 # Programs that every network has.
 PREPARE, REFRESH, OBSERVE, LEVELS, WATCH, FIRST_FREE_PROGRAM = range(6)
@@ -67,9 +67,7 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
         value = 0.0
         if code >= FIRST_COMPUTED:
             operands = registers[i], registers[j], registers[words[at + 3]]
-            value = _computed(code - FIRST_COMPUTED, operands, machine.word, words[at + 5])
-            if words[at + 4]:
-                value = double(single(value))
+            value = _as_held(_computed(code - FIRST_COMPUTED, operands, machine.word, words[at + 5]), words[at + 4])
         elif code == COUNT:
             value = lanes.counts[i * lanes.width + lane] - j
         elif code == CONSTANT:
@@ -96,7 +94,7 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
             inputs = lanes.inputs
             inputs.table[0], inputs.first[0], inputs.last[0] = registers[i], registers[j], registers[words[at + 3]]
             call(inputs, words[at + 5], integer(registers[j] == registers[j]))
-            value = double(single(inputs.first[0])) if words[at + 4] else inputs.first[0]
+            value = _as_held(inputs.first[0], words[at + 4])
         elif code >= FIRST_DRAW:
             draws = machine.draws
             draws.first, draws.second = registers[i], registers[j]
@@ -107,6 +105,12 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
             value = machine.now if code == NOW else machine.until
         registers[n] = value
     return 0
+
+
+@traced
+def _as_held(value: Value, is_single: Value) -> Value:
+    """Were the branch not marked as rare, LLVM would make it a choice, and each result would wait for the rounding."""
+    return if_any(is_single != 0, [value], lambda: [double(single(value))], is_rare=True)[0]
 
 
 @traced
