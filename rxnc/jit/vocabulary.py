@@ -6,7 +6,7 @@ import math
 
 from rxnc.ir.operations import OPERATIONS
 from rxnc.kernels import envelopes, history, input_lanes, lanes, memory
-from rxnc.kernels.direct import bursts, picking, table, variates, windows
+from rxnc.kernels.direct import bursts, picking, remembered, table, variates, windows
 from rxnc.kernels.grid import kinetics
 from rxnc.kernels.grid.split import reactions
 from rxnc.kernels.leap import together
@@ -26,6 +26,7 @@ _MODULES = (
     history,
     bursts,
     picking,
+    remembered,
     table,
     variates,
     windows,

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 
@@ -86,7 +87,7 @@ def _natural_log(x: Value) -> Value:
 
 
 @shared
-def _any_power(base: Value, exponent: Value) -> Value:
+def any_power(base: Value, exponent: Value) -> Value:
     logarithm, logarithm_lost = _logarithm(base)
     product, product_lost = _product(exponent, logarithm)
     is_edge = _is_an_edge(base) & (exponent == exponent)
@@ -103,10 +104,14 @@ def log(argument: Value) -> Value:
 
 @traced
 def power(base: Value, exponent: Value) -> Value:
+    return power_with(any_power, base, exponent)
+
+
+def power_with(general: Callable[[Value, Value], Value], base: Value, exponent: Value) -> Value:
     """The whole exponents below 16, which most Hill functions have, go by squaring."""
     x, n = base.to(F64), exponent.to(F64)
     easy = (n == n.intrinsic("floor")) & (n >= 0) & (n < 16)
     digits, value, factor = where(easy, n, 0).to(I32), x.like(1), x
     for digit in (1, 2, 4, 8):
         value, factor = where((digits & digit) != 0, value * factor, value), factor * factor
-    return unless(easy, value, lambda: _any_power(x, x.like(n))).to(base.element)
+    return unless(easy, value, lambda: general(x, x.like(n))).to(base.element)

@@ -40,7 +40,7 @@ class Step:
         self.narrow = self.precision.sum != DOUBLE  # then the sums are held in fp32
         self.whole_counts = self.narrow and not between_leaps  # as 32-bit integers, to share fp32's lanes
         self.count_limit = limits.NARROW_COUNT if self.whole_counts else limits.COUNT
-        self.printer = Printer(model, self.whole_counts)
+        self.printer = Printer(model, self.whole_counts, remembers=True)
         reactions = model.network.reactions
         self.exact = [model.graph.propensity(reaction) for reaction in reactions]
         self.timed = [j for j, node in enumerate(self.exact) if node.reads & TIME]

@@ -13,12 +13,13 @@ from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.direct.thinning import Thinning
 from rxnc.codegen.model import Model, Scope, Stepper
 from rxnc.ir import Arithmetic
+from rxnc.kernels.direct import remembered
 from rxnc.kernels.direct.audit import DirectAuditor, Shares, apply_shares, audit_direct
 from rxnc.kernels.direct.selection import Selector, decide
 from rxnc.kernels.direct.state import Direct
 from rxnc.kernels.direct.variates import LOGARITHM_BEGUN, Ahead, with_room
 from rxnc.kernels.history import History
-from rxnc.kernels.records import Generated, Reals
+from rxnc.kernels.records import Generated, Longs, Reals
 
 _MOST_NOTED = 32  # species; with more, a step is long beside a pause
 
@@ -33,6 +34,7 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     kept = Reals.per_lane(len(thinning.kept) if thinning else 0)
     ahead = with_room() if step.lead == LOGARITHM_BEGUN and not step.narrow else Ahead()
     direct = Direct(entry=code, lanes=model.lanes, stocks=model.effects.stocks, history=history, ahead=ahead, kept=kept)
+    direct.powers = Longs.scratch(remembered.ROOM if step.printer.has_remembered else 0)
     direct = firing.record(direct)
     tabled = isinstance(firing, Tabled)
     return Stepper(

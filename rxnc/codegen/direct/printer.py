@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rxnc.analysis.graph import AWAY_FROM_ZERO, TOWARD_ZERO, Cast, Node, cone
+from rxnc.analysis.graph import AWAY_FROM_ZERO, COUNTS, NOISE, TOWARD_ZERO, Cast, Node, cone
 from rxnc.codegen.direct.names import Names, comment
 from rxnc.codegen.model import Model
 from rxnc.ir.operations import LOOKUPS, OPERATIONS, Binding
@@ -59,11 +59,20 @@ def applied(node: Node, args: Sequence[Text]) -> Text:
     return Text(f"{operation.helper or node.op}({', '.join([*sources, *(arg.source for arg in args)])})")
 
 
+def _is_power_of_a_count(node: Node) -> bool:
+    """Of one and no more, with a constant exponent. Then it takes few values, however those are rounded."""
+    if node.op != "pow" or node.reads & ~NOISE != COUNTS or node.args[1].reads & ~NOISE:
+        return False
+    return len({leaf.index for leaf in cone([node]) if leaf.op == "count"}) == 1
+
+
 class Printer:
     """Counts start with n_, constants with k_, and values that are used twice with v_."""
 
-    def __init__(self, model: Model, whole_counts: bool) -> None:
-        self._model, self._whole_counts = model, whole_counts
+    def __init__(self, model: Model, whole_counts: bool, remembers: bool = False) -> None:
+        """If it `remembers`, its lines may use the powers that a record named `direct` keeps."""
+        self._model, self._whole_counts, self._remembers = model, whole_counts, remembers
+        self.has_remembered = False
         self.names = Names()
         self.counts = [self.names.new("n", species.name) for species in model.network.species]
         self.loads: list[str] = []  # of the constants, before the loop
@@ -111,6 +120,9 @@ class Printer:
         args = [texts[arg] for arg in node.args]
         if node.op in ("single", "guard") and node.args[0].op == "count":  # they take a count as it is held
             args[0] = self._count(node.args[0])
+        if self._remembers and _is_power_of_a_count(node):
+            self.has_remembered = True
+            return Text(f"remembered_power(direct, {args[0].source}, {args[1].source})")
         return applied(node, args)
 
     def _count(self, node: Node) -> Text:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from rxnc.kernels.direct.variates import Ahead
 from rxnc.kernels.history import History
 from rxnc.kernels.lanes import Lanes
-from rxnc.kernels.records import Indices, Reals, Singles, Unit, Words
+from rxnc.kernels.records import Indices, Longs, Reals, Singles, Unit, Words
 from rxnc.kernels.stocks import Stocks
 
 SUM_NOISE = 1 << 16  # the sums take their noise from this index on, and the propensities from 0
@@ -21,6 +21,7 @@ class Direct(Unit):
     rounding_word: Words = Words.per_lane()
     arrival: Reals = Reals.per_lane()  # its time, before the clock rounds that
     kept: Reals = Reals()  # over the window: the parts of bounds that read the time alone
+    powers: Longs = Longs()  # for `kernels.direct.remembered`
 
     # Where the firing is by table. Below fp64 the counts are 32-bit integers, and the sums may be fp32.
     sums: Reals = Reals()
