@@ -53,7 +53,8 @@ VOCABULARY: dict[str, object] = {
     "nan": math.nan,
     "NO_FIRING": lanes.NO_FIRING,
     "UNDECIDED": lanes.UNDECIDED,
-    **{name: getattr(random, name) for name in ("FIRING", "DETAIL", "ROUNDING")},
+    **{name: getattr(random, name) for name in ("FIRING", "ROUNDING")},
     **{name: getattr(rounding, name) for name in ("FP32", "FP16", "BF16")},
+    **{name.upper(): number for number, name in enumerate(remembered.FUNCTIONS)},
     **_helpers(),
 }

@@ -14,7 +14,7 @@ param kf = 1e-3, kr = 0.1
 bind: 2A -> D ; kf
 part: D -> 2A ; kr
 """
-FEATURES = "0 => A ; D^0.5\n0 -> A ; 3 + sin(t)\nwhen D > 20: D = 0\nevery 2: A = A + 1"
+FEATURES = "0 => A ; D^0.5 + tanh(D)\n0 -> A ; 3 + sin(t)\nwhen D > 20: D = 0\nevery 2: A = A + 1"
 RICH = "table f = [0: 1, 9: 5], linear\n0 -> (poisson(2)) A ; f(t) after 0.5\nA => 0 ; f(D)"
 BURSTS = "0 -> (geometric(0.2)) A ; 9\n0 -> (geometric(0.5)) D + (kr * 20) A ; 3"
 SOME = "".join(f"A -> {1 + n % 3} B ; {n} / 1e4\n" for n in range(30))  # the most that always fire in registers

@@ -34,7 +34,7 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     kept = Reals.per_lane(len(thinning.kept) if thinning else 0)
     ahead = with_room() if step.lead == LOGARITHM_BEGUN and not step.narrow else Ahead()
     direct = Direct(entry=code, lanes=model.lanes, stocks=model.effects.stocks, history=history, ahead=ahead, kept=kept)
-    direct.powers = Longs.scratch(remembered.ROOM if step.printer.has_remembered else 0)
+    direct.remembered = Longs.scratch(remembered.ROOM if step.printer.has_remembered else 0)
     direct = firing.record(direct)
     tabled = isinstance(firing, Tabled)
     return Stepper(

@@ -10,6 +10,7 @@ from rxnc.analysis.graph import AWAY_FROM_ZERO, COUNTS, NOISE, TOWARD_ZERO, Cast
 from rxnc.codegen.direct.names import Names, comment
 from rxnc.codegen.model import Model
 from rxnc.ir.operations import LOOKUPS, OPERATIONS, Binding
+from rxnc.kernels.direct.remembered import FUNCTIONS
 from rxnc.numerics import rounding
 
 _LONGEST = 400  # characters of an expression before it gets a name; Python's parser has limits
@@ -59,18 +60,26 @@ def applied(node: Node, args: Sequence[Text]) -> Text:
     return Text(f"{operation.helper or node.op}({', '.join([*sources, *(arg.source for arg in args)])})")
 
 
-def _is_power_of_a_count(node: Node) -> bool:
-    """Of one and no more, with a constant exponent. Then it takes few values, however those are rounded."""
-    if node.op != "pow" or node.reads & ~NOISE != COUNTS or node.args[1].reads & ~NOISE:
+def _is_worth_remembering(node: Node) -> bool:
+    """A dear function of one count, or a constant power of that. It takes few values, however those are rounded."""
+    is_dear = node.op in FUNCTIONS or (node.op == "pow" and not node.args[1].reads & ~NOISE)
+    if not is_dear or node.reads & ~NOISE != COUNTS:
         return False
     return len({leaf.index for leaf in cone([node]) if leaf.op == "count"}) == 1
+
+
+def _looking_up(node: Node, args: Sequence[Text]) -> Text:
+    sources = ", ".join(arg.source for arg in args)
+    if node.op == "pow":
+        return Text(f"remembered_power(direct, {sources})")
+    return Text(f"remembered(direct, {node.op.upper()}, {sources})")
 
 
 class Printer:
     """Counts start with n_, constants with k_, and values that are used twice with v_."""
 
     def __init__(self, model: Model, whole_counts: bool, remembers: bool = False) -> None:
-        """If it `remembers`, its lines may use the powers that a record named `direct` keeps."""
+        """If it `remembers`, its lines may use the results that a record named `direct` keeps."""
         self._model, self._whole_counts, self._remembers = model, whole_counts, remembers
         self.has_remembered = False
         self.names = Names()
@@ -120,9 +129,9 @@ class Printer:
         args = [texts[arg] for arg in node.args]
         if node.op in ("single", "guard") and node.args[0].op == "count":  # they take a count as it is held
             args[0] = self._count(node.args[0])
-        if self._remembers and _is_power_of_a_count(node):
+        if self._remembers and _is_worth_remembering(node):
             self.has_remembered = True
-            return Text(f"remembered_power(direct, {args[0].source}, {args[1].source})")
+            return _looking_up(node, args)
         return applied(node, args)
 
     def _count(self, node: Node) -> Text:

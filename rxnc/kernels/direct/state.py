@@ -21,7 +21,7 @@ class Direct(Unit):
     rounding_word: Words = Words.per_lane()
     arrival: Reals = Reals.per_lane()  # its time, before the clock rounds that
     kept: Reals = Reals()  # over the window: the parts of bounds that read the time alone
-    powers: Longs = Longs()  # for `kernels.direct.remembered`
+    remembered: Longs = Longs()  # results of dear functions
 
     # Where the firing is by table. Below fp64 the counts are 32-bit integers, and the sums may be fp32.
     sums: Reals = Reals()
