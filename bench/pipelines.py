@@ -5,6 +5,7 @@ from __future__ import annotations
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import rxnc
-from bench.common import Row, best, machine, rate, show
+from bench.common import Row, best, in_turns, machine, rate, show
 
 
 def calls(kernel: rxnc.Kernel) -> list[Row]:
@@ -41,6 +42,12 @@ def sweep(kernel: rxnc.Kernel) -> list[Row]:
         return [f"a sweep of 10,000 points, {each} at each", f"{share:.0%} of a plain ensemble's firings a second"]
 
     return [row(1), row(10)]
+
+
+def summary(kernel: rxnc.Kernel) -> Row:
+    summing, keeping = partial(kernel.summarize, seed=1, threads=1), partial(kernel.simulate, seed=1, threads=1)
+    ratio = in_turns(partial(best, summing, 1), partial(best, keeping, 1), 9)
+    return ["a summary, with 15 firings to a sample", f"{ratio:.1f} times as long as keeping the samples"]
 
 
 def memory() -> list[Row]:
@@ -72,4 +79,4 @@ def files() -> list[Row]:
 
 if __name__ == "__main__":
     dimer = rxnc.compile(rxnc.load("dimer"))
-    show(machine(), ["", "measured"], [*calls(dimer), *sweep(dimer), *memory(), *files()])
+    show(machine(), ["", "measured"], [*calls(dimer), *sweep(dimer), summary(dimer), *memory(), *files()])

@@ -15,7 +15,7 @@ from rxnc.runtime.runners import Runner
 _FOR_EACH_THREAD = 64  # trajectories; fewer would leave lanes idle
 _FEWEST = 2 * _FOR_EACH_THREAD  # in a local chunk or a batch
 _CHUNK_CELLS, _SUMMARY_CHUNK = 2**21, 2**20
-_BATCH_CELLS, _MOST_BATCH_CELLS = 2**18, 2**23  # of samples that a summary holds at once; more only for more threads
+_BATCH_CELLS, _MOST_BATCH_CELLS = 2**20, 2**23  # of samples that a summary holds at once; more only for more threads
 _MOST_GRID_CELLS = 2**25
 _LOCAL_CHUNKS = 64  # in a run, at least, so that a checkpoint loses little
 # On a cluster.
