@@ -16,6 +16,7 @@ _FOR_EACH_THREAD = 64  # trajectories; fewer would leave lanes idle
 _FEWEST = 2 * _FOR_EACH_THREAD  # in a local chunk or a batch
 _CHUNK_CELLS, _SUMMARY_CHUNK = 2**21, 2**20
 _BATCH_CELLS, _MOST_BATCH_CELLS = 2**20, 2**23  # of samples that a summary holds at once; more only for more threads
+_AMPLE_BATCH = 2**15  # trajectories; more would take memory and save no time
 _MOST_GRID_CELLS = 2**25
 _LOCAL_CHUNKS = 64  # in a run, at least, so that a checkpoint loses little
 # On a cluster.
@@ -105,7 +106,7 @@ def batch_size(plan: Plan, threads: int) -> int:
     if plan.layout:
         return _power_of_two(max(_fitting(plan, _BATCH_CELLS), min(8 * threads, _fitting(plan, _MOST_GRID_CELLS)), 1))
     for_threads = min(_FOR_EACH_THREAD * threads, _fitting(plan, _MOST_BATCH_CELLS))
-    return _power_of_two(max(_fitting(plan, _BATCH_CELLS), for_threads, _FEWEST))
+    return _power_of_two(max(min(_fitting(plan, _BATCH_CELLS), _AMPLE_BATCH), for_threads, _FEWEST))
 
 
 def _fitting(plan: Plan, cells: int) -> int:
