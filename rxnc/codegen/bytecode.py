@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence, Set
 
 from rxnc.analysis.graph import Graph, Node, cone
+from rxnc.analysis.sums import Term, long_sums
 from rxnc.codegen.inputs import inputs_of
 from rxnc.codegen.rows import starts
 from rxnc.kernels.draws import KINDS, Draws, draw_one
@@ -23,6 +24,7 @@ from rxnc.kernels.interpreter import (
     OUTPUT,
     PREPARE,
     REFRESH,
+    SUM,
     Interpreter,
 )
 from rxnc.kernels.records import Indices, Reals
@@ -47,6 +49,7 @@ class Assembler:
         self.programs: list[Sequence[Node]] = [()] * FIRST_FREE_PROGRAM
         self._unhoisted: set[int] = set()
         self._literals: dict[float, int] = {}
+        self._terms: list[Term] = []
 
     def row(self, constant: Node) -> int:
         """Where the lanes keep this constant."""
@@ -80,6 +83,8 @@ class Assembler:
         interpreter.code = Indices([instruction for program in programs for instruction in program])
         interpreter.program_start = starts(programs)
         interpreter.literals = Reals(list(self._literals))
+        interpreter.summed = Indices([term.species for term in self._terms])
+        interpreter.weight = Reals([term.weight for term in self._terms])
         interpreter.registers = Reals.scratch(max(map(len, programs)))
         interpreter.values = Reals.scratch(max(map(len, self.programs)))
         if graph.draws:
@@ -90,10 +95,15 @@ class Assembler:
     def _assemble(self, outputs: dict[int, Node], store: int, hoisted: bool) -> list[Instruction]:
         program: list[Instruction] = []
         register: dict[Node, int] = {}
-        for node in cone(outputs.values(), lambda n: hoisted and not n.reads):
+        sums = long_sums(outputs.values())
+        for node in cone(outputs.values(), lambda n: n in sums or (hoisted and not n.reads)):
             register[node] = len(program)
-            program.append(self._compute(node, register, hoisted))
+            program.append(self._sum(sums[node]) if node in sums else self._compute(node, register, hoisted))
         return program + [_instruction(store, register[node], slot) for slot, node in outputs.items()]
+
+    def _sum(self, terms: list[Term]) -> Instruction:
+        self._terms += terms
+        return _instruction(SUM, len(self._terms) - len(terms), len(self._terms))
 
     def _compute(self, node: Node, register: dict[Node, int], hoisted: bool) -> Instruction:
         if node.op in ("number", "table"):

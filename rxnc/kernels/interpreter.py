@@ -21,10 +21,10 @@ PREPARE, REFRESH, OBSERVE, LEVELS, WATCH, FIRST_FREE_PROGRAM = range(6)
 # An instruction is its code, three operands, whether its result is held in fp32, and its noise's index or its question.
 # A draw has a fourth operand in place of the last two.
 INSTRUCTION = 6
-# The codes: the graph's leaves, two stores, a question to the tables, each kind of draw, and then each of COMPUTED.
+# The codes: the graph's leaves, two stores, a sum of counts, a question to the tables, each draw, and each of COMPUTED.
 LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "trial", "place", "kept", "now", "until")
 NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, TRIAL, PLACE, KEPT, NOW, UNTIL = range(len(LEAVES))
-OUTPUT, KEEP, LOOKUP, FIRST_DRAW = range(len(LEAVES), len(LEAVES) + 4)
+OUTPUT, KEEP, SUM, LOOKUP, FIRST_DRAW = range(len(LEAVES), len(LEAVES) + 5)
 FIRST_COMPUTED = FIRST_DRAW + len(KINDS)
 _ROUNDINGS = [
     (arithmetic, ranged)
@@ -42,6 +42,9 @@ class Interpreter(Unit):
     program_start: Indices = Indices()
     literals: Reals = Reals()
     registers: Reals = Reals()
+    # By term of a SUM, whose operands are its first term and the one after its last.
+    summed: Indices = Indices()  # a species
+    weight: Reals = Reals()
 
     # What a program reads, beside the lanes.
     parameter_count: int
@@ -90,6 +93,9 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
             value = machine.trial[i]
         elif code == PLACE:
             value = machine.places[i]
+        elif code == SUM:
+            for term in range(i, j):
+                value += machine.weight[term] * lanes.counts[machine.summed[term] * lanes.width + lane]
         elif code == LOOKUP:
             inputs = lanes.inputs
             inputs.table[0], inputs.first[0], inputs.last[0] = registers[i], registers[j], registers[words[at + 3]]
