@@ -1,7 +1,7 @@
 """Compiles a generated stepper without Numba, by running its lines once over LLVM values.
 
 Numba's own passes would take seconds to learn what is plain here: a stepper is straight-line calls of traced helpers,
-with at most `if`s and a `while True` that has one `if ...: break`. Both compilers put the same helpers in one order.
+with at most `if`s and a `while True` that has one `break`. Both compilers put the same helpers in one order.
 """
 
 from __future__ import annotations
@@ -98,13 +98,22 @@ class _Tracer:
                 self.names.pop(name, None)  # an inner branch has already forgotten its own
 
     def _leave_if(self, statement: ast.stmt, out: ir.Block) -> None:
+        """Its body ends in the `break`, or in another such `if`, and assigns nothing."""
         assert isinstance(statement, ast.If) and not statement.orelse
         test = statement.test
         conditions = test.values if isinstance(test, ast.BoolOp) and isinstance(test.op, ast.Or) else [test]
         # As one branch, for which LLVM makes a faster loop than for two.
         leaves = reduce(operator.or_, (self.value(condition) != 0 for condition in conditions))
-        onward = self.builder.append_basic_block()
-        self.builder.cbranch(leaves.llvm, out, onward).set_weights([1, 1000])
+        inside, onward = self.builder.append_basic_block(), self.builder.append_basic_block()
+        self.builder.cbranch(leaves.llvm, inside, onward).set_weights([1, 1000])
+        self.builder.position_at_end(inside)
+        *first, last = statement.body
+        self.run(first)
+        if isinstance(last, ast.Break):
+            self.builder.branch(out)
+        else:
+            self._leave_if(last, out)
+            self.builder.branch(onward)
         self.builder.position_at_end(onward)
 
     def _phis(self, start: object, before: ir.Block) -> object:
@@ -117,7 +126,7 @@ class _Tracer:
 
 
 def _breaks(statement: ast.stmt) -> bool:
-    return isinstance(statement, ast.If) and isinstance(statement.body[0], ast.Break)
+    return isinstance(statement, ast.If) and (isinstance(statement.body[-1], ast.Break) or _breaks(statement.body[-1]))
 
 
 def _join(phis: object, values: object, block: ir.Block) -> None:

@@ -173,9 +173,18 @@ def rounded_clock(step: Step, slots: Slots) -> None:
 
 
 def noting(slots: Slots) -> None:
-    """Keep the history while samples come often, and run past them."""
+    """Keep the history while samples come often, and run past them.
+
+    That shares the branch that leaves the loop. One of its own would cost any run up to 7%.
+    """
     slots.load.append("noted, pause = steps_to_note(direct.history), pause_of(lanes, direct.history)")
-    slots.note += ["if steps < noted:", "    note_state(direct.history, steps, time, counts)"]
+    slots.load.append("unnoted = where(noted > 0, 0, most)")
+    slots.leaving = [
+        "if steps >= unnoted or live_bits & ~lane_bits(quiet):",
+        "    if noted:",
+        "        note_state(direct.history, steps, time, counts)",
+        *(f"    {line}" for line in slots.leaving),
+    ]
 
 
 def watching(step: Step, slots: Slots) -> None:

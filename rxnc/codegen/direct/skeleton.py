@@ -35,10 +35,10 @@ def step(direct, budget, _):
     lanes = direct.lanes
     live, time, pause = lanes.live[0] != 0.0, lanes.time[0], lanes.pause[0]
     live_bits, fires, held = lane_bits(live), filled(live, 1), filled(live, 0)
-    $load
-    counts = $counts
     allowed = lanes.allowed[0] - lanes.firings[0]
     steps, most = 0, step_limit(live, allowed, budget)
+    $load
+    counts = $counts
 
     while True:
         $counts = counts
@@ -54,9 +54,7 @@ def step(direct, budget, _):
         # 3. Which one it is: that whose sum is the first above the target.
         $select
         quiet = $quiet
-        $note
-        if steps == most or live_bits & ~lane_bits(quiet):
-            break
+        $leaving
 
         # 4. Fire it, and move the clock.
         counts = fire($fire_arguments)
@@ -87,6 +85,8 @@ def compile(network):
     return kernel_around(step, network, "$precision", "$digest")
 '''
 
+_LEAVING = ["if steps == most or live_bits & ~lane_bits(quiet):", "    break"]
+
 
 @dataclass
 class Slots:
@@ -107,7 +107,7 @@ class Slots:
     wait: list[str] = field(default_factory=list)  # sets `span`, `arrival`, and `later` as the clock holds it
     select: list[str] = field(default_factory=list)  # sets `target` and `picked`; may set `fires` and amend `later`
     quiet: list[str] = field(default_factory=list)  # conditions for going on alone
-    note: list[str] = field(default_factory=list)  # before each step, where it disturbs the registers least
+    leaving: list[str] = field(default_factory=_LEAVING.copy)  # the loop's one way out
     tally: list[str] = field(default_factory=list)  # after each step, in the lanes of `fires`
     leave: list[str] = field(default_factory=list)  # at once after the loop
     propose: list[str] = field(default_factory=list)  # may amend `reaction`
