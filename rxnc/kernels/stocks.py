@@ -49,24 +49,25 @@ class Stocks(Unit):
 @inlined
 def from_stock(stocks: Stocks, stock: int, lane: int) -> float:
     """NaN if it is closed."""
-    if stocks.left[stock * stocks.lanes.width + lane] == 0:
+    width = stocks.lanes.width
+    if stocks.left[stock * width + lane] == 0:
         call(stocks, stock, lane)
-    value = next_in_stock(stocks, stock, lane)
+    value = next_in_stock(stocks, stock, lane, width)
     if value == value:
-        use_up(stocks, stock, lane)
+        use_up(stocks, stock, lane, width)
     return value
 
 
 @inlined
-def next_in_stock(stocks: Stocks, stock: int, lane: int) -> float:
+def next_in_stock(stocks: Stocks, stock: int, lane: int, width: int) -> float:
     """It stays there. NaN if there is none."""
-    left = stocks.left[stock * stocks.lanes.width + lane]
+    left = stocks.left[stock * width + lane]
     return stocks.values[(lane * stocks.count + stock) * BATCH + left - 1] if left > 0 else nan
 
 
 @inlined
-def use_up(stocks: Stocks, stock: int, lane: int) -> None:
-    stocks.left[stock * stocks.lanes.width + lane] -= 1
+def use_up(stocks: Stocks, stock: int, lane: int, width: int) -> None:
+    stocks.left[stock * width + lane] -= 1
 
 
 @jit

@@ -119,12 +119,12 @@ def _sends(sparse: Delayed, channel: int, now: float) -> bool:
     effects, lanes, stock = sparse.moves.effects, sparse.tables.lanes, sparse.stock[channel]
     delay = lanes.constants[sparse.row[channel]]
     if stock != NONE:
-        delay += next_in_stock(effects.stocks, stock, 0)
+        delay += next_in_stock(effects.stocks, stock, 0, 1)
     due = now + delay
     if not (due > now and pushes_quickly(effects.waiting, 0, due, source_of(sparse.tables.reaction[channel]))):
         return False
     if stock != NONE:
-        use_up(effects.stocks, stock, 0)
+        use_up(effects.stocks, stock, 0, 1)
     if due < lanes.arrival_due[0]:
         expect(effects, 0)
     return True
