@@ -39,6 +39,15 @@ class Distortion:
 
 
 @dataclass(frozen=True)
+class Question:
+    """An error that the readings neither show nor rule out."""
+
+    point: int  # of a sweep, or 0
+    column: int
+    error: float  # relative, and the largest that they allow
+
+
+@dataclass(frozen=True)
 class Period:
     """The firings that an ensemble's readings stand for in one part of the run, by (state, audited reaction)."""
 
@@ -73,12 +82,13 @@ class Period:
             variance += np.square(self.in_propensity[~(certain | self.lasting), j]).sum()
         return float(variance)
 
-    def is_unsettled(self) -> bool:
-        """Whether some rounding of a propensity was gross, and an error that matters is within the readings' noise."""
+    def questions(self, point: int) -> Iterator[Question]:
+        """Where some rounding of a propensity was gross, and an error that matters is within the readings' noise."""
         gross = (abs(self.in_propensity) > THRESHOLD * self.expected).any(0)
         noise = np.sqrt(np.square(self.in_propensity).sum(0))
-        largest = abs(self.in_propensity.sum(0)) + _STANDARD_ERRORS[False] * noise
-        return bool((gross & (largest >= np.maximum(THRESHOLD * self.expected.sum(0), self.least))).any())
+        largest, due = abs(self.in_propensity.sum(0)) + _STANDARD_ERRORS[False] * noise, self.expected.sum(0)
+        for j in np.flatnonzero(gross & (largest >= np.maximum(THRESHOLD * due, self.least))).tolist():
+            yield Question(point, j, largest[j] / due[j] if due[j] else math.inf)
 
 
 def periods(schedule: Schedule, readings: Readings, size: int, reading: int, first_sample: float) -> Iterator[Period]:
@@ -87,7 +97,7 @@ def periods(schedule: Schedule, readings: Readings, size: int, reading: int, fir
     times = schedule.times[rows] - schedule.start
     weights = np.where(readings.source == NOT_READ, 0, schedule.weights[rows])
     end, count = float(schedule.weights[0].sum()), len(rows)
-    rates = np.nan_to_num(readings.rates, posinf=0, neginf=0).reshape(times.size, *readings.rates.shape[2:])
+    rates = np.where(np.isfinite(readings.rates), readings.rates, 0).reshape(times.size, *readings.rates.shape[2:])
     state = (np.arange(count)[:, None] * times.shape[1] + readings.source.clip(0)).ravel()
     exact, frozen = rates[:, EXACT].clip(0), readings.totals.ravel() == 0
     if reading == AVERAGE:  # each is a sample of its own, even of an unchanged state
@@ -140,12 +150,12 @@ class Audit:
         values = ", ".join(f"{name} = {column[point]:.6g}" for name, column in self.swept.items())
         return f" at {values}" if values else ""
 
-    def judged(self, readings: Readings) -> tuple[list[str], list[int]]:
-        """The warnings about reactions, and the ensembles that more readings might find fault with."""
+    def judged(self, readings: Readings) -> tuple[list[str], list[Question]]:
+        """The warnings about reactions, and what more readings might find fault with."""
         reactions = [self.network.reactions[j] for j in self.scope.reactions]
         stochastic = any((r.arithmetic or self.precision.propensity).stochastic for r in reactions)
         found: list[tuple[Distortion, int]] = []
-        unsettled = set[int]()
+        questions: list[Question] = []
         with np.errstate(all="ignore"):
             for kind in self._doubtful(readings):
                 for point, part in self.ensembles(readings):
@@ -153,8 +163,8 @@ class Audit:
                     for period in periods(self.schedule, part, self.size, kind, self.first_sample):
                         for distortion in period.distortions(stochastic):
                             earliest.setdefault(distortion.column, distortion)
-                        if self.scope.delicate and period.is_unsettled():
-                            unsettled.add(point)
+                        if self.scope.delicate:
+                            questions += period.questions(point)
                     found += [(distortion, point) for distortion in earliest.values()]
         worst: dict[int, tuple[Distortion, str]] = {}
         for distortion, point in sorted(found, key=lambda pair: -abs(pair[0].error)):
@@ -165,7 +175,7 @@ class Audit:
                 f"in {self.precision}, {len(worst) - _NAMED:,} more of the reactions are off by {THRESHOLD:.0%} or "
                 "more; use a wider precision"
             )
-        return messages, sorted(unsettled)
+        return messages, questions
 
     def _doubtful(self, readings: Readings) -> Iterator[int]:
         """The kinds of reading of which any one is off. In most runs none is, and nothing more need be computed."""

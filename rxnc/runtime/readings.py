@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 
 import numpy as np
@@ -81,6 +81,10 @@ class Readings:
     def select(self, rows: NDArray[np.bool_]) -> Readings:
         return Readings(*(array[rows] for array in vars(self).values()))
 
+    def of_reactions(self, columns: Sequence[int]) -> Readings:
+        """`columns` are in order."""
+        return self if len(columns) == self.rates.shape[-1] else replace(self, rates=self.rates[..., columns])
+
 
 def schedule_for(plan: Plan, scope: Scope, clock: Arithmetic, stops: bool) -> Schedule | None:
     start, end = plan.t_start, float(plan.times[-1])
@@ -135,9 +139,9 @@ def _schedule(
     )
 
 
-def most_to_read(scope: Scope) -> int:
-    """The trajectories that a second look can afford."""
-    return _CELLS_OF_A_LOOK // (_POINTS * max(len(scope.reactions), 1))
+def most_to_read(reactions: int) -> int:
+    """The trajectories whose readings a look can hold."""
+    return _CELLS_OF_A_LOOK // (_POINTS * max(reactions, 1))
 
 
 def full_schedule(count: int, start: float, end: float) -> Schedule:

@@ -13,7 +13,8 @@ from bench.loopback import cluster
 from bench.random_networks import MEMBERS, Family
 from rxnc.codegen.methods import STOCHASTIC
 from rxnc.codegen.tau import method as tau
-from rxnc.runtime import doubts, readings
+from rxnc.runtime import doubts, looks, readings
+from rxnc.runtime.audit import THRESHOLD, Audit, Question
 from rxnc.runtime.engine import Engine
 from tests.support import EXACT_METHODS, RXNC, SOUND_MODES, WELL_MIXED, kernel, process, same
 
@@ -114,10 +115,10 @@ def test_a_run_that_stops_long_before_its_end_is_audited(method, end):
     loud(lambda: kernel(text, "mixed-bf16-sr", method).simulate(end, 200, 2, seed=1), "never should")
 
 
-def said_with_and_without(look, run, seeds, monkeypatch):
+def said_with_and_without(look, run, seeds, monkeypatch, module=doubts):
     with warnings.catch_warnings(action="ignore"):
         said = [run(seed=seed).meta["warnings"] for seed in range(seeds)]
-        monkeypatch.setattr(doubts, look, lambda *_: [])
+        monkeypatch.setattr(module, look, lambda *_: [])
         return said, [run(seed=seed).meta["warnings"] for seed in range(seeds)]
 
 
@@ -135,15 +136,65 @@ def test_a_second_look_finds_what_the_first_readings_leave_open(method, output, 
         "sweep": partial(compiled.sweep, {"K": [100, 1001, 200]}),
         "arrays": partial(compiled.simulate, params={"K": np.repeat([1001, 2000], [40, 160])}),
     }[output]
-    said, at_first = said_with_and_without("_second_look", partial(run, **options), 8, monkeypatch)
+    said, at_first = said_with_and_without("second_look", partial(run, **options), 8, monkeypatch)
     assert all(said)
     assert all(("at K = 1001" in words[0]) == (output == "sweep") for words in said)
     assert not all(at_first)
 
 
+# In bf16 that difference is 32 in one step of 32, and otherwise 0. Such a step is the shorter for it, by a quarter.
+RARE = "species B = 8159\nparam K = 8160\n0 => A ; 0.1 * max(0, K - B) + 0 * C\n0 -> C ; 10"
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("output", ["simulate", "summarize", "sweep", "arrays"])
+def test_a_third_look_finds_a_grave_error_that_the_second_leaves_open(method, output, monkeypatch):
+    """It sees nine standard errors, and needs four. False alarms: about 1e-2, that no seed has need of it."""
+    compiled = kernel(RARE, "mixed-bf16-sr", method)
+    assert loud(lambda: compiled.simulate(5, 100_000, 2, seed=1), "seldom")["A"][:, -1].mean() < 0.8 * 0.5
+    run = {
+        "simulate": compiled.simulate,
+        "summarize": compiled.summarize,
+        "sweep": partial(compiled.sweep, {"K": [100, 8160, 200]}),
+        "arrays": partial(compiled.simulate, params={"K": np.repeat([8160, 100], [800, 200])}),
+    }[output]
+    run = partial(run, t_end=5, trajectories=1000, points=2)
+    said, at_first = said_with_and_without("_third_look", run, 200 if output == "sweep" else 40, monkeypatch, looks)
+    assert all(said)
+    assert all(("at K = 8160" in words[0]) == (output == "sweep") for words in said)
+    assert not all(at_first)
+
+
+@pytest.mark.parametrize(
+    ("method", "more"),
+    [
+        *((method, "param g = gamma(4, 0.25)\n0 -> D ; g") for method in STOCHASTIC),
+        *((method, "C -> D ; 1 after 0.1") for method in EXACT_METHODS),
+        ("auto", "grid nx = 2"),
+    ],
+)
+def test_a_look_in_batches_at_one_reaction_has_the_readings_of_a_look_at_all(method, more, monkeypatch):
+    read, compared = looks._read, []
+
+    def read_both_ways(engine, plan, audit, columns):
+        whole = read(engine, plan, audit, columns)
+        with monkeypatch.context() as patch:
+            patch.setattr(looks, "most_to_read", lambda reactions: 7)
+            narrow = read(engine, plan, audit, columns[-1:])
+        compared.append((whole, narrow))
+        return whole
+
+    monkeypatch.setattr(looks, "_read", read_both_ways)
+    monkeypatch.setattr(Audit, "judged", lambda *_: ([], [Question(0, 0, THRESHOLD)]))
+    kernel(f"0 => E ; 1 / (1 + E)\n{more}\n{NOISY}", "mixed-bf16-sr", method).simulate(0.2, 20, 2, seed=1)
+    [(whole, narrow)] = compared
+    assert whole.rates.shape[-1] > 1 and len(whole.trajectories) > 7
+    np.testing.assert_equal(vars(narrow), vars(whole) | {"rates": whole.rates[..., -1:]})
+
+
 @pytest.mark.parametrize("name", WELL_MIXED)
 def test_no_example_pays_for_a_second_look(name, monkeypatch):
-    monkeypatch.delattr(doubts, "_second_look")
+    monkeypatch.delattr(doubts, "second_look")
     assert rxnc.compile(rxnc.load(name), "mixed-bf16-sr").simulate(trajectories=32, seed=1).meta["warnings"] == []
 
 
@@ -204,7 +255,7 @@ def test_a_second_look_finds_the_noise_of_a_clock_that_few_trajectories_hide(met
         "arrays": partial(compiled.simulate, params={"k": np.full(200, 60)}),
     }[output]
     run = partial(run, t_end=9, trajectories=200, points=2)
-    said, at_first = said_with_and_without("_second_look_at_the_clock", run, 40, monkeypatch)
+    said, at_first = said_with_and_without("second_look_at_the_clock", run, 40, monkeypatch)
     assert all(said)
     assert all(("at k = 60" in words[0]) == (output == "sweep") for words in said)
     assert not all(at_first)
@@ -214,7 +265,7 @@ def test_a_second_look_at_the_clock_goes_to_the_worst_points_of_a_sweep(monkeypa
     """Only one is over the limit. As above, though from 128 trajectories or more. False alarms: a few in a hundred."""
     rates = [30, 60, *[30] * 14]
     run = partial(kernel(BIRTHS, "uniform-bf16-sr").sweep, {"k": rates}, t_end=9, trajectories=64, points=2)
-    said, at_first = said_with_and_without("_second_look_at_the_clock", run, 40, monkeypatch)
+    said, at_first = said_with_and_without("second_look_at_the_clock", run, 40, monkeypatch)
     assert all(said) and not all(at_first)
 
 
@@ -237,7 +288,7 @@ def test_a_noisy_clock_is_reported_in_a_large_network(method, reactions, rate):
 
 def test_a_second_look_at_the_clock_passes_noise_under_the_limit(monkeypatch):
     run = partial(kernel(BIRTHS, "uniform-bf16-sr").simulate, 9, 200, 2, params={"k": 40})
-    said, at_first = said_with_and_without("_second_look_at_the_clock", run, 40, monkeypatch)
+    said, at_first = said_with_and_without("second_look_at_the_clock", run, 40, monkeypatch)
     assert said == at_first
 
 
