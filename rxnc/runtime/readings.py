@@ -21,6 +21,7 @@ from rxnc.runtime.plan import Plan
 _POINTS, _FEWEST_POINTS = 48, 8  # readings of one trajectory
 _EARLIEST = 2.0**-40  # of the end time
 _CELLS = 2**15  # readings times reactions, in a run of a thousand trajectories
+_FOR_SCATTERED = 4  # times as many, where parameters vary, or stochastic rounding can move a rate or the clock by much
 _CELLS_OF_A_LOOK = 2**21  # which take 64 MB, and up to about a second
 FOR_THE_CLOCK = 32  # trajectories, from which the clock's noise can be set against their spread
 _FOR_DELICATE = 3  # times as many trajectories, where an error may hang on a few states
@@ -102,15 +103,18 @@ def schedule_for(plan: Plan, scope: Scope, clock: Arithmetic, stops: bool) -> Sc
     # An average of fresh roundings is worth several readings, but an early stop leaves few of them.
     density = _FOR_DELICATE if scope.delicate and (stops or not scope.draws) else 1
     least_in_a_set = FOR_THE_CLOCK if probes else _FOR_DELICATE if scope.delicate else 1
-    reactions = max(len(scope.reactions), 1)
-    return _schedule(plan.trajectories, repeats, reactions, density, least_in_a_set, start, end, probes, lag, followed)
+    size = plan.trajectories
+    affordable = _CELLS * min(max(1, math.cbrt(size / 1000)), 8) / max(len(scope.reactions), 1)  # readings
+    if repeats < size or probes or scope.draws:
+        affordable *= _FOR_SCATTERED
+    return _schedule(size, repeats, affordable, density, least_in_a_set, start, end, probes, lag, followed)
 
 
 @lru_cache(32)
 def _schedule(
     size: int,
     repeats: int,
-    reactions: int,
+    affordable: float,
     density: int,
     least_in_a_set: int,
     start: float,
@@ -119,9 +123,6 @@ def _schedule(
     lag: float,
     followed: tuple[int, ...],
 ) -> Schedule:
-    affordable = _CELLS * min(max(1, math.cbrt(size / 1000)), 8) / reactions  # readings
-    if repeats < size or probes:
-        affordable *= 4
     trajectories = _chosen(size, repeats, density, affordable, least_in_a_set)
     count = len(trajectories)
     points = max(_FEWEST_POINTS, min(int(affordable / count), _POINTS * max(1, 3 // count)))

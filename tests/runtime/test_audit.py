@@ -192,6 +192,18 @@ def test_a_look_in_batches_at_one_reaction_has_the_readings_of_a_look_at_all(met
     np.testing.assert_equal(vars(narrow), vars(whole) | {"rates": whole.rates[..., -1:]})
 
 
+def test_the_first_readings_of_a_large_network_meet_a_comparison_that_is_rounded_wrongly(monkeypatch):
+    """In this random network that is one time in ten, early in the run. False alarms: under 1e-2."""
+    family = Family(564 // MEMBERS, idle=1000)
+    case, compiled = family.member(564), rxnc.compile(family.padded, "mixed-bf16-sr", "sparse")
+    run = partial(compiled.simulate, case.end, 1000, 2, params=case.params, initial=case.initial)
+    monkeypatch.setattr(doubts, "second_look", lambda *_: ["in doubt"])
+    with warnings.catch_warnings(action="ignore"):
+        assert all(run(seed=seed).meta["warnings"] for seed in range(60))
+        monkeypatch.setattr(readings, "_FOR_SCATTERED", 1)
+        assert not all(run(seed=seed).meta["warnings"] for seed in range(60))
+
+
 @pytest.mark.parametrize("name", WELL_MIXED)
 def test_no_example_pays_for_a_second_look(name, monkeypatch):
     monkeypatch.delattr(doubts, "second_look")
