@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -18,6 +18,8 @@ from rxnc.kernels.memory import ALIGNMENT
 from rxnc.kernels.records import Array, Order, Record, Unit, layout
 
 WORD = 8  # bytes
+# All that some lanes hold: for each size of item, an array by (lane, item).
+Contents = dict[int, NDArray[np.unsignedinteger]]
 Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)  # a call frees the GIL
 
 
@@ -28,6 +30,11 @@ def address(array: NDArray[np.generic]) -> int:
 
 def _aligned(size: int) -> int:
     return -(-size // ALIGNMENT) * ALIGNMENT
+
+
+def _order(array: Array) -> Literal["C", "F"]:
+    """Of an array by (lane, item)."""
+    return "C" if array.order is Order.BY_LANE else "F"
 
 
 def _linked(root: Record) -> list[Record]:
@@ -87,6 +94,17 @@ class Template:
             self.lane_arrays[slot] = array
             items *= self.width
         self.size += _aligned(items * array.table.itemsize)
+
+    @cached_property
+    def places(self) -> dict[int, NDArray[np.intp]]:
+        """Where a block has its lanes' `Contents`, in items of each size."""
+        found: dict[int, list[NDArray[np.intp]]] = {}
+        for slot, array in self.lane_arrays.items():
+            if array.order is not Order.STAYING:
+                size = array.table.itemsize
+                indices = self.words[slot] // size + np.arange(self.width * array.items)
+                found.setdefault(size, []).append(indices.reshape(self.width, array.items, order=_order(array)))
+        return {size: np.hstack(parts) for size, parts in found.items()}
 
     def slot(self, record: type[Record], name: str) -> int:
         return self._starts[record] + layout(record)[name].slot
@@ -151,17 +169,17 @@ class Block:
 
     def by_lane(self, record: type[Record], name: str) -> NDArray[np.generic]:
         """One of its own arrays, as (lane, item)."""
-        return self._by_lane(self._template.slot(record, name))
-
-    def copy_lanes(self, source: Block, lanes: NDArray[np.intp]) -> None:
-        """Into its own first lanes, from a block of the same records at any width."""
-        for slot in self._template.lane_arrays:
-            self._by_lane(slot)[: len(lanes)] = source._by_lane(slot)[lanes]
-
-    def _by_lane(self, slot: int) -> NDArray[np.generic]:
+        slot = self._template.slot(record, name)
         array, offset = self._template.lane_arrays[slot], int(self._template.words[slot])
-        order: Literal["C", "F"] = "C" if array.order is Order.BY_LANE else "F"
-        return np.ndarray((self.width, array.items), array.dtype, self._words, offset, order=order)
+        return np.ndarray((self.width, array.items), array.dtype, self._words, offset, order=_order(array))
+
+    def contents(self, lanes: NDArray[np.intp]) -> Contents:
+        """A copy, which a block of the same records takes at any width."""
+        return {size: self._words.view(f"u{size}")[places[lanes]] for size, places in self._template.places.items()}
+
+    def fill(self, lanes: NDArray[np.intp], contents: Contents) -> None:
+        for size, places in self._template.places.items():
+            self._words.view(f"u{size}")[places[lanes]] = contents[size]
 
     def call(self, first: int, second: int = 0) -> int:
         """Enter the root's machine code."""

@@ -61,6 +61,7 @@ class Order(Enum):
 
     IN_ROWS = auto()  # at `i * width + lane`
     BY_LANE = auto()  # at `lane * items + i`
+    STAYING = auto()  # in rows; but it is only a cache, and stays behind when a trajectory moves
     SCRATCH = auto()  # at i, for whichever lane is attended to
 
 
@@ -77,7 +78,7 @@ class Array(Generic[Item]):
     def per_lane(cls, items: int = 1, order: Order = Order.IN_ROWS) -> Self:
         """Zeros that belong to one thread: this many for each of its lanes. Each field gets its own.
 
-        They go with a trajectory that moves to a block of another width, so they must hold all of its state.
+        They go with a trajectory that moves to another lane or block, so they must hold all of its state.
         """
         return cls(items=items, order=order)
 

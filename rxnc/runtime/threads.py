@@ -162,7 +162,7 @@ class Crew:
         narrower = [self._new_block(width) for _ in shares]
         block.write(Driver, "running", 0)  # first, so that no queue has two owners
         for new, lanes in zip(narrower, shares, strict=True):
-            new.copy_lanes(block, lanes)
+            new.fill(np.arange(len(lanes)), block.contents(lanes))
             new.write(Driver, "started", True)
             new.write(Driver, "running", len(lanes))
         for other in narrower[1:]:

@@ -14,7 +14,7 @@ from functools import reduce
 from operator import or_
 
 from rxnc.kernels.memory import Rows, View, arrays, linked, load_stream, number_in, store_stream, widened
-from rxnc.kernels.records import Reals, Record, Words
+from rxnc.kernels.records import Order, Reals, Record, Words
 from rxnc.numerics import cpu
 from rxnc.numerics.random import (
     DETAIL,
@@ -53,9 +53,8 @@ class Ahead(Record):
 
 
 def with_room() -> Ahead:
-    """What a narrower block copies of it is never used, since that block has no rows."""
-    by_row = Reals.per_lane(_ROWS)
-    return Ahead(streams=Words.per_lane(2 * _WORDS * (_ROWS + 1)), exponential=by_row, selecting=by_row)
+    by_row, streams = Reals.per_lane(_ROWS, Order.STAYING), Words.per_lane(2 * _WORDS * (_ROWS + 1), Order.STAYING)
+    return Ahead(streams=streams, exponential=by_row, selecting=by_row)
 
 
 def _kept(direct: View) -> Rows:
