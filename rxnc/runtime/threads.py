@@ -1,6 +1,7 @@
 """Runs blocks to their end in short slices, so that progress shows and Ctrl-C is heard.
 
-Between slices, trajectories that no longer fill their lanes move to narrower blocks, and to threads that have no work.
+Between slices, the last trajectories take turns in the lanes. Those that no longer fill them move to narrower blocks,
+and to threads that have no work.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from rxnc.kernels.records import Record
 from rxnc.kernels.waiting import DISCARD, Waiting
 from rxnc.runtime.histories import with_room
 from rxnc.runtime.progress import Progress
+from rxnc.runtime.turns import Turns, TurnsOfBlocks, TurnsOfLanes, shares_covered
 from rxnc.runtime.widths import Widths
 
 Report = Callable[[], None]  # shows the progress
@@ -31,6 +33,9 @@ _FIRST_SLICE = 4096  # steps; a run that ends within them never pays for startin
 _SLICE_SECONDS = 0.02
 _LONGEST_SLICE = 1 << 20
 _WORTH_MOVING = 0.002  # seconds in too wide a block; several times what a move takes
+_SHORT_ROUND = 7 / 8  # of the lanes; a fuller one gains nothing by turns
+_TURNS = 8  # in a round, or up to twice as many
+_WORTH_TURNS = 0.004  # seconds in a round, for each thread, since they take theirs one at a time
 
 
 def available() -> int:
@@ -44,7 +49,8 @@ class Crew:
         self, widths: Widths, job: Job, others: Sequence[Record], threads: int, progress: Progress | None = None
     ) -> None:
         self._widths, self._job, self._records, self._progress = widths, job, [job, *others], progress
-        self._spare = threads - 1  # that have no block
+        self._threads, self._spare = threads, threads - 1  # the latter have no block
+        self._turns: Turns | None = None
         self._blocks: list[Block] = []
         self._histories: list[History] = []  # that they point into
         self._helpers: list[threading.Thread] = []
@@ -82,6 +88,8 @@ class Crew:
 
     def _discard_waiting(self) -> None:
         """A trajectory frees its queues when it ends, so this is for those that were interrupted."""
+        if self._turns:
+            self._turns.return_to_blocks(partial(self._new_block, self._widths.compiled.program.width))
         for block in self._blocks:
             for serve in block.entries_of(Waiting) if block.read(Driver, "running") else ():
                 for lane in range(block.width):
@@ -89,15 +97,17 @@ class Crew:
 
     def _report(self) -> None:
         if self._progress:
-            self._progress(self.total(Driver, "finished") + sum(map(self._covered, self._blocks)))
+            with self._lock:
+                done = sum(map(self._done, self._blocks)) + (self._turns.covered_outside_blocks() if self._turns else 0)
+            self._progress(done)
 
-    def _covered(self, block: Block) -> float:
-        """The shares of their time that its running trajectories have covered, added up."""
-        start, end = self._job.start_time, self._job.times.table[-1]
-        if not block.read(Driver, "running") or end <= start:
-            return 0.0
-        times = block.by_lane(Lanes, "time")[block.by_lane(Lanes, "live") != 0].astype(float)
-        return float((times.clip(start, end) - start).sum() / (end - start))
+    def _done(self, block: Block) -> float:
+        """Its trajectories. One that is running counts as the share of its time that it has covered."""
+        finished = block.read(Driver, "finished")
+        if not block.read(Driver, "running"):
+            return finished
+        shares = shares_covered(block, self._job)
+        return finished + float(shares[shares < math.inf].sum())
 
     def _share_out(self) -> None:
         """Put the threads that are still spare to work, if the method has any for them."""
@@ -133,8 +143,12 @@ class Crew:
     def _work(self, block: Block, report: Report) -> None:
         steps, running = _FIRST_SLICE, block.read(Driver, "running") or block.width
         too_wide_for = 0.0  # seconds
-        while running and not self._stopped:
+        while (running or self._are_waiting()) and not self._stopped:
             report()
+            if self._are_waiting() or self._last_round_is_short():
+                block, steps = self._after_a_turn(block, steps)
+                running = block.read(Driver, "running")
+                continue
             too_wide = self._fitting(running) < block.width
             few = 0 if too_wide else self._widths.below(block.width)
             began = time.perf_counter()
@@ -150,6 +164,40 @@ class Crew:
                         running = block.read(Driver, "running")
         with self._lock:
             self._spare += 1
+
+    def _are_waiting(self) -> bool:
+        return bool(self._turns and self._turns.waiting)
+
+    def _not_begun(self) -> int:
+        return self._job.last - self._job.first - int(self._job.ticket.table[0])
+
+    def _last_round_is_short(self) -> bool:
+        """A grid takes no turns, since that would take the memory for more of them."""
+        compiled = self._widths.compiled
+        lanes = self._threads * compiled.program.width
+        is_short = 0 < self._not_begun() <= _SHORT_ROUND * lanes and self._job.last - self._job.first > lanes
+        return is_short and not compiled.network.grid
+
+    def _after_a_turn(self, block: Block, steps: int) -> tuple[Block, int]:
+        """Run one slice, and let in those that wait. Returns the block and the steps for the next."""
+        before, began = self._done(block), time.perf_counter()
+        block.call(steps, 3 * block.width // 4)
+        seconds, rounds = time.perf_counter() - began, (self._done(block) - before) / block.width
+        with self._lock:
+            if seconds > rounds * self._threads * _WORTH_TURNS and self._not_begun() > 0:
+                self._turns = self._begin_the_rest()
+            if self._turns:
+                block = self._turns.turn(block)
+        if 2 * rounds * _TURNS > 1 and self._turns:
+            return block, steps if rounds * _TURNS < 1 else max(steps // 2, 16)
+        return block, _next_slice(steps, seconds)
+
+    def _begin_the_rest(self) -> Turns:
+        width, begun = self._widths.compiled.program.width, list[Block]()
+        while not begun or self._not_begun() > 0:
+            begun.append(self._new_block(width))
+            begun[-1].call(0)
+        return (TurnsOfLanes if width > 1 else TurnsOfBlocks)(self._job, begun)
 
     def _fitting(self, running: int) -> int:
         """The width for a block's trajectories, were the spare threads to share them."""
