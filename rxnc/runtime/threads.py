@@ -34,7 +34,7 @@ _SLICE_SECONDS = 0.02
 _LONGEST_SLICE = 1 << 20
 _WORTH_MOVING = 0.002  # seconds in too wide a block; several times what a move takes
 _SHORT_ROUND = 7 / 8  # of the lanes; a fuller one gains nothing by turns
-_TURNS = 8  # in a round, or up to twice as many
+_TURN = 1 / 16  # of a round, roughly
 _WORTH_TURNS = 0.004  # seconds in a round, for each thread, since they take theirs one at a time
 
 
@@ -142,10 +142,11 @@ class Crew:
 
     def _work(self, block: Block, report: Report) -> None:
         steps, running = _FIRST_SLICE, block.read(Driver, "running") or block.width
-        too_wide_for = 0.0  # seconds
+        seconds = too_wide_for = 0.0  # of the last slice, and in all
         while (running or self._are_waiting()) and not self._stopped:
             report()
-            if self._are_waiting() or self._last_round_is_short():
+            is_long = seconds >= _WORTH_TURNS / 8  # to watch a shorter slice would slow it by a tenth
+            if self._are_waiting() or (is_long and self._short_round_is_near()):
                 block, steps = self._after_a_turn(block, steps)
                 running = block.read(Driver, "running")
                 continue
@@ -171,12 +172,17 @@ class Crew:
     def _not_begun(self) -> int:
         return self._job.last - self._job.first - int(self._job.ticket.table[0])
 
-    def _last_round_is_short(self) -> bool:
-        """A grid takes no turns, since that would take the memory for more of them."""
+    def _short_round_is_near(self) -> bool:
+        """As the next round or the one after, since a slice can last for most of one.
+
+        A grid takes no turns, since that would take the memory for more of them.
+        """
         compiled = self._widths.compiled
         lanes = self._threads * compiled.program.width
-        is_short = 0 < self._not_begun() <= _SHORT_ROUND * lanes and self._job.last - self._job.first > lanes
-        return is_short and not compiled.network.grid
+        if compiled.network.grid or self._job.last - self._job.first <= lanes:
+            return False
+        rounds = self._not_begun() / lanes
+        return 0 < (rounds - 1 if rounds > 1 else rounds) <= _SHORT_ROUND
 
     def _after_a_turn(self, block: Block, steps: int) -> tuple[Block, int]:
         """Run one slice, and let in those that wait. Returns the block and the steps for the next."""
@@ -184,13 +190,11 @@ class Crew:
         block.call(steps, 3 * block.width // 4)
         seconds, rounds = time.perf_counter() - began, (self._done(block) - before) / block.width
         with self._lock:
-            if seconds > rounds * self._threads * _WORTH_TURNS and self._not_begun() > 0:
+            if seconds > rounds * self._threads * _WORTH_TURNS and self._short_round_is_near():
                 self._turns = self._begin_the_rest()
             if self._turns:
                 block = self._turns.turn(block)
-        if 2 * rounds * _TURNS > 1 and self._turns:
-            return block, steps if rounds * _TURNS < 1 else max(steps // 2, 16)
-        return block, _next_slice(steps, seconds)
+        return block, _next_slice(steps, seconds, is_ample=rounds > _TURN and self._are_waiting())
 
     def _begin_the_rest(self) -> Turns:
         width, begun = self._widths.compiled.program.width, list[Block]()
@@ -218,5 +222,5 @@ class Crew:
         return narrower[0]
 
 
-def _next_slice(steps: int, seconds: float) -> int:
-    return min(2 * steps, _LONGEST_SLICE) if seconds < _SLICE_SECONDS else max(steps // 2, 16)
+def _next_slice(steps: int, seconds: float, is_ample: bool = False) -> int:
+    return max(steps // 2, 16) if is_ample or seconds >= _SLICE_SECONDS else min(2 * steps, _LONGEST_SLICE)
