@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from functools import partial
 
@@ -14,6 +15,7 @@ from bench.common import Row, in_turns, machine, rate, show
 MODES = ("fp64", "fp32", "mixed-fp16-sr")
 SIZES = (2, 3, 4, 5, 8)
 ROUNDS = 7
+FILLINGS = (1.125, 1.25, 1.5, 2.25, 3.5)  # times the lanes of all threads
 # Each has a setting of `k` under which all trajectories are about as long, and one under which they are not.
 EXTINCTION = "param k = 60\nspecies A = k\nA -> 2A ; 1\nA -> 0 ; 1"
 STOPPING = "species A = 100, D, E\nparam k = 1\n2A <-> D ; 1e-3, 0.1\n0 -> E ; k\nstop when E > 0"
@@ -24,6 +26,14 @@ def few(name: str, mode: str, t_end: float) -> Row:
     kernel = rxnc.compile(rxnc.load(name), mode)
     speed = partial(rate, kernel, repeats=1, t_end=t_end)
     return [name, mode, *(in_turns(partial(speed, size), partial(speed, 1), ROUNDS) for size in SIZES)]
+
+
+def short_round(name: str, mode: str, method: str, threads: int, t_end: float) -> Row:
+    kernel = rxnc.compile(rxnc.load(name), mode, method)
+    lanes, speed = threads * kernel._engine.width, partial(rate, kernel, repeats=1, t_end=t_end, threads=threads)
+    sizes = [math.ceil(filling * lanes) for filling in FILLINGS]
+    shares = (in_turns(partial(speed, size), partial(speed, 2 * lanes), ROUNDS) for size in sizes)
+    return [f"{name}, {method}, {mode}", threads, lanes, *(f"{share:.0%}" for share in shares)]
 
 
 def uneven(title: str, text: str, t_end: float, even: float, varied: float | NDArray[np.float64]) -> Row:
@@ -45,6 +55,15 @@ def main() -> None:
     print(machine())
     rows = (few(name, mode, t_end) for name, t_end in (("dimer", 2e5), ("vilar", 400)) for mode in MODES)
     show("Firings a second, over those of one trajectory", ["network", "mode", *map(str, SIZES)], rows)
+    show(
+        "Ensembles of so many times the lanes, rounded up, as a share of the firings a second of twice the lanes",
+        ["network", "threads", "lanes", *map(str, FILLINGS)],
+        [
+            *(short_round("vilar", mode, "direct", threads, 400) for mode in MODES[:2] for threads in (1, 2)),
+            short_round("dimer", "fp64", "direct", 2, 1e6),
+            short_round("vilar", "fp64", "sparse", 2, 400),
+        ],
+    )
     spread = np.random.default_rng(0).permutation(np.geomspace(0.01, 1, 1000))
     show(
         "1,000 trajectories, as a share of an even ensemble's firings a second",
