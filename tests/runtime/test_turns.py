@@ -79,6 +79,14 @@ def test_turns_change_no_trajectory_and_no_reading(pairing, precision, exchanges
         np.testing.assert_equal(readings, expected_readings)
 
 
+def test_leaps_that_leave_their_box_count_their_firings_as_ever(exchanges, at_once):
+    """They are sorted out in arrays that all lanes share, and whose filling must stay 0."""
+    text = "species A = 3000, B = 3000\n" + "A -> B + N ; 1\nB -> A + N ; 1\n" * 2 + "A + B -> 2B + N ; 1e-5"
+    result = kernel(text, method="tau").simulate(400, 35, 2, seed=1, threads=1)
+    assert exchanges
+    np.testing.assert_array_equal(result.firings, result["N"][:, -1])
+
+
 @pytest.mark.parametrize("method", EXACT_METHODS)
 def test_what_still_waits_at_the_end_is_carried_on_as_ever(method, exchanges, at_once, monkeypatch):
     compiled = kernel(LANGUAGE, method=method)

@@ -24,9 +24,9 @@ def filled_out(items: int) -> int:
 
 
 def firings_in(model: Model, lanes: Lanes) -> Firings:
-    """The lanes' counts are filled out too."""
-    by_reaction = Reals.per_lane(filled_out(max(1, len(model.network.reactions))))
-    by_species = Reals.per_lane(filled_out(len(model.network.species)))
+    """The lanes' counts are filled out too. The rest must not move with a lane, since its filling has to stay 0."""
+    by_reaction = Reals.scratch(filled_out(max(1, len(model.network.reactions))))
+    by_species = Reals.scratch(filled_out(len(model.network.species)))
     lanes.counts = Reals.per_lane(filled_out(len(model.network.species) + 1))
     return Firings(
         lanes=lanes,
