@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from rxnc.codegen.model import Scope
 from rxnc.errors import located
 from rxnc.ir import Network, Precision, Reaction
+from rxnc.ir.precision import Arithmetic
 from rxnc.kernels.audit import AVERAGE, EFFECTIVE, EXACT, NOT_READ, ROUNDED
 from rxnc.language.printing import show_reaction
 from rxnc.runtime.readings import Readings, Schedule
@@ -177,6 +178,18 @@ class Audit:
             )
         return messages, questions
 
+    def left_open(self, question: Question, trajectories: int) -> str:
+        """The warning that a look of so many did not settle it."""
+        reaction = self.network.reactions[self.scope.reactions[question.column]]
+        own = reaction.arithmetic or self.precision.propensity
+        size = f"up to {question.error:.0%}" if question.error < 1 else "100% or more"
+        message = (
+            f"in {self.precision}{self.place(question.point)}, the firings of '{show_reaction(reaction)[:200]}' may "
+            f"be off by {size}: rounding to {own} scatters its propensity, and the {trajectories:,} trajectories "
+            "that could be checked are too few to tell whether that averages out"
+        )
+        return located(message, reaction.span, _widening(own))
+
     def _doubtful(self, readings: Readings) -> Iterator[int]:
         """The kinds of reading of which any one is off. In most runs none is, and nothing more need be computed."""
         exact, effective = readings.rates[:, :, EXACT], readings.rates[:, :, EFFECTIVE]
@@ -198,8 +211,7 @@ class Audit:
             change = f"fires {abs(distortion.error):.0%} too {'seldom' if distortion.error < 0 else 'often'}"
         if distortion.in_propensity:
             cause = f"rounding to {own} distorts its propensity"
-            wider = "'@ fp32' or '@ fp64'" if own.emulated else "'@ fp64'"
-            remedy = f"put {wider} after the reaction, or use fp64"
+            remedy = _widening(own)
         else:
             cause = f"it is too small a share of the total for sums in {self.precision.sum}"
             remedy = "use fp32 or a mixed mode, with the default casts"
@@ -209,3 +221,8 @@ class Audit:
             f"{stop:.4g}, by about {abs(distortion.firings):.2g} firings in each trajectory: {cause}"
         )
         return located(message, reaction.span, remedy)
+
+
+def _widening(own: Arithmetic) -> str:
+    wider = "'@ fp32' or '@ fp64'" if own.emulated else "'@ fp64'"
+    return f"put {wider} after the reaction, or use fp64"

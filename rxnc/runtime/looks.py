@@ -27,9 +27,7 @@ def second_look(engine: Engine, plan: Plan, tally: Tally, audit: Audit, question
     count = _affordable(tally, audit)
     if count < 2:
         return []
-    points = _few_points(questions, count)
-    found, questions = _look(engine, plan, tally, audit, points, count, range(len(audit.scope.reactions)))
-    grave = [replace(question, point=points[question.point]) for question in questions if question.error >= _GRAVE]
+    found, grave = _look(engine, plan, tally, audit, questions, count, range(len(audit.scope.reactions)))
     if found or not grave:
         return found
     return _third_look(engine, plan, tally, audit, grave, count)
@@ -38,12 +36,20 @@ def second_look(engine: Engine, plan: Plan, tally: Tally, audit: Audit, question
 def _third_look(
     engine: Engine, plan: Plan, tally: Tally, audit: Audit, questions: list[Question], second: int
 ) -> list[str]:
-    """It keeps the readings of the reactions in question alone, so it needs no more memory than the `second`."""
+    """It keeps the readings of the reactions in question alone, so it needs no more memory than the `second`.
+
+    An ensemble that is larger than the last look may show what that leaves open, so it is warned of that.
+    """
     columns = sorted({question.column for question in questions})
     count = min(_GROWTH * second, _MULTIPLE * tally.trajectories, most_to_read(len(columns)))
-    if count <= second:
+    if count > second:
+        found, questions = _look(engine, plan, tally, audit, questions, count, columns)
+        if found or not questions:
+            return found
+    looked_at = max(count, second)
+    if looked_at >= audit.size:
         return []
-    return _look(engine, plan, tally, audit, _few_points(questions, count), count, columns)[0]
+    return [audit.left_open(max(questions, key=lambda question: question.error), looked_at)]
 
 
 def second_look_at_the_clock(engine: Engine, plan: Plan, tally: Tally, audit: Audit, points: list[int]) -> list[str]:
@@ -70,13 +76,16 @@ def _few_points(questions: list[Question], count: int) -> list[int]:
 
 
 def _look(
-    engine: Engine, plan: Plan, tally: Tally, audit: Audit, points: list[int], count: int, columns: Sequence[int]
+    engine: Engine, plan: Plan, tally: Tally, audit: Audit, asked: list[Question], count: int, columns: Sequence[int]
 ) -> tuple[list[str], list[Question]]:
-    """At these of the audited reactions. What it leaves open is numbered among the `points` and the `columns`."""
+    """At these of the audited reactions. Returns its warnings, and the grave errors that it leaves room for."""
+    points = _few_points(asked, count)
     again, audit = _afresh(plan, tally, audit, points, count)
     audit = replace(audit, schedule=full_schedule(again.trajectories, plan.t_start, float(plan.times[-1])))
     scope = replace(audit.scope, reactions=tuple(audit.scope.reactions[column] for column in columns))
-    return replace(audit, scope=scope).judged(_read(engine, again, audit, columns))
+    found, questions = replace(audit, scope=scope).judged(_read(engine, again, audit, columns))
+    grave = (question for question in questions if question.error >= _GRAVE)
+    return found, [Question(points[question.point], columns[question.column], question.error) for question in grave]
 
 
 def _afresh(plan: Plan, tally: Tally, audit: Audit, points: list[int], count: int) -> tuple[Plan, Audit]:

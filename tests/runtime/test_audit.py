@@ -165,6 +165,36 @@ def test_a_third_look_finds_a_grave_error_that_the_second_leaves_open(method, ou
     assert not all(at_first)
 
 
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("output", ["simulate", "summarize", "sweep"])
+def test_a_grave_error_that_a_short_look_leaves_open_is_reported_as_open(method, output, monkeypatch):
+    """The looks are as short as in a network of a thousand reactions, and the run is three times the third.
+
+    A quarter of the seeds leave it open, and 3% in a sweep. False alarms: about 1e-2, that none does.
+    """
+    monkeypatch.setattr(looks, "most_to_read", lambda reactions: 40 if reactions > 1 else 320)
+    compiled = kernel(f"0 => E ; 1 / (1 + E)\n{RARE}", "mixed-bf16-sr", method)
+    run = {
+        "simulate": compiled.simulate,
+        "summarize": compiled.summarize,
+        "sweep": partial(compiled.sweep, {"K": [100, 8160, 200]}),
+    }[output]
+    seeds = range(200 if output == "sweep" else 40)
+    with warnings.catch_warnings(action="ignore"):
+        said = [run(t_end=5, trajectories=1000, points=2, seed=seed).meta["warnings"] for seed in seeds]
+    assert all(len(words) == 1 and "max(0, K - B)" in words[0] and "'@ fp32'" in words[0] for words in said)
+    assert all(("at K = 8160" in words[0]) == (output == "sweep") for words in said)
+    assert any("the 320 trajectories that could be checked are too few" in words[0] for words in said)
+
+
+def test_what_a_look_as_large_as_the_run_leaves_open_is_not_reported(monkeypatch):
+    monkeypatch.setattr(Audit, "judged", lambda *_: ([], [Question(0, 0, 0.5)]))
+    monkeypatch.setattr(looks, "most_to_read", lambda reactions: 100)
+    run = partial(kernel(RARE, "mixed-bf16-sr").simulate, 5, points=2, seed=1)
+    assert run(trajectories=100).meta["warnings"] == []
+    loud(lambda: run(trajectories=101), "may be off by up to 50%")
+
+
 @pytest.mark.parametrize(
     ("method", "more"),
     [
