@@ -34,7 +34,8 @@ class Lanes(Record):
     window_end: Reals = Reals.per_lane()  # if a stepper keeps those bounds; the driver ends it at an event
     rejections: Reals = Reals.per_lane()  # in that window; a thinned step sizes its windows by these three
     window_firings: Reals = Reals.per_lane()  # at its start
-    slack: Reals = Reals.per_lane()  # between its bounds: in trials, or in the sparse method as a rate
+    slack: Reals = Reals.per_lane()  # the trials to be expected between its bounds
+    gap: Reals = Reals.per_lane()  # between them as a rate, by which the sparse method knows a rough one
     stepped_at: Reals = Reals.per_lane()  # when exact steps last took the place of a leap
 
     # How far the stepper may go.

@@ -54,7 +54,7 @@ def begin_window(thinning: Thinning, time: float) -> bool:
         lowest, total = smaller(bounds.law_floor[law], lowest), total + weight_of(bounds.seats, tables.groups + law)
         thinning.is_doubted |= not bounds.law_floor[law] >= 0
         gap += bounds.law_bound[law] - bounds.law_floor[law]
-    thinning.is_rough, lanes.slack[0] = abs(gap - lanes.slack[0]) < _SAME_GAP * gap, gap
+    thinning.is_rough, lanes.gap[0] = abs(gap - lanes.gap[0]) < _SAME_GAP * gap, gap
     if must_shrink(time, window, total, lowest):
         lanes.window[0], lanes.window_end[0] = window / 2, -inf
         return False
