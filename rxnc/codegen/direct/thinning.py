@@ -75,7 +75,7 @@ class Thinning:
         slots.select += [
             "# A rate that reads the time fires with the share of its bound that it has reached by then.",
             *printer.lines([*self._bounds, *self._floors, Output("trusted", self._trusted)], kept=self.kept),
-            *(f"unsure_{j} = {self._picked(j)} & ~{self._accepts(j, f'floor_{j}')}" for j in self._laws),
+            *(f"unsure_{j} = {self._step.picks(j, j)} & ~{self._accepts(j, f'floor_{j}')}" for j in self._laws),
             "empty, doubted = arrival > until, live & ~(double(absolute(total)) < trusted)",
             f"fires, later, unsure = ~empty, where(empty, until, later), {in_play} & ({unsure})",
             *branch("unsure | doubted", self._settling()),
@@ -163,7 +163,3 @@ class Thinning:
 
     def _only(self, mask: str, time: str) -> str:
         return f"where({mask}, {time}, nan)" if self._has_tables else time
-
-    def _picked(self, j: int) -> str:
-        sums = self._step.sums
-        return f"({sums[j]} > target)" + (f" & ~({sums[j - 1]} > target)" if j else "")
