@@ -32,6 +32,12 @@ def _aligned(size: int) -> int:
     return -(-size // ALIGNMENT) * ALIGNMENT
 
 
+def aligned_words(size: int, allocate: Callable[[int, type[np.int64]], NDArray[np.int64]]) -> NDArray[np.int64]:
+    """They start a cache line, and hold at least so many bytes. `allocate` is `np.zeros` or `np.empty`."""
+    memory = allocate((_aligned(size) + ALIGNMENT) // WORD, np.int64)
+    return memory[-address(memory) % ALIGNMENT // WORD :]
+
+
 def _order(array: Array) -> Literal["C", "F"]:
     """Of an array by (lane, item)."""
     return "C" if array.order is Order.BY_LANE else "F"
@@ -135,10 +141,8 @@ class Template:
 class Block:
     def __init__(self, template: Template, words: NDArray[np.int64]) -> None:
         self._template, self.width = template, template.width
-        memory = np.zeros((template.size + ALIGNMENT) // WORD, np.int64)
-        start = address(memory)
-        self._address = _aligned(start)
-        self._words = memory[(self._address - start) // WORD :]
+        self._words = aligned_words(template.size, np.zeros)
+        self._address = address(self._words)
         self._words[: len(words)] = words + self._address * template.relative
 
     def read(self, record: type[Record], name: str) -> int:

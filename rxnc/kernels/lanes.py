@@ -86,6 +86,7 @@ def draw_in_lane(lanes: Lanes, stream: int, lane: int) -> int:
 
 @inlined
 def set_pause(lanes: Lanes, lane: int) -> None:
+    """A stepper that keeps a history runs past samples, and so finds its own pause, in `history.pause_of`."""
     lanes.jump_due[lane] = smaller(lanes.event_due[lane], lanes.arrival_due[lane])
     lanes.horizon[lane] = smaller(lanes.sample_due[lane], lanes.jump_due[lane])
     lanes.pause[lane] = smaller(lanes.horizon[lane], lanes.reading_due[lane])

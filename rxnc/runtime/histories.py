@@ -5,12 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rxnc.jit.blocks import WORD, address
+from rxnc.jit.blocks import WORD, aligned_words
 from rxnc.kernels.history import History
 from rxnc.kernels.job import Job
-from rxnc.kernels.memory import ALIGNMENT
 from rxnc.kernels.records import Indices, Reals
 
 _BYTES = 2**16
@@ -23,18 +21,12 @@ def with_room(history: History, job: Job, width: int) -> History | None:
         return None
     count_bytes = history.species * (WORD // 2 if history.is_whole else WORD)
     room = min(_BYTES // (width * (WORD + count_bytes)), _MOST_STEPS)
-    counts = _aligned(room * width * count_bytes)
+    counts = aligned_words(room * width * count_bytes, np.empty)
     return replace(
         history,
         room=room,
         end=job.times.table[-1],
-        times=Reals(_aligned(room * width * WORD).view(np.float64)),
+        times=Reals(aligned_words(room * width * WORD, np.empty).view(np.float64)),
         counts=Reals(counts.view(np.float64)),
         whole_counts=Indices(counts.view(np.int32)),
     )
-
-
-def _aligned(size: int) -> NDArray[np.uint8]:
-    memory = np.empty(size + ALIGNMENT, np.uint8)
-    start = -address(memory) % ALIGNMENT
-    return memory[start : start + size]
