@@ -3,6 +3,9 @@
 The coming time is cut into equal *days*. Each has a store, and one more holds all that is due after the last. When a
 day begins, its entries are sorted into the *run*. One that is added for a day which has begun goes into a binary heap.
 So does every entry while they are few. While any day has an entry, so has the run.
+
+An entry for a coming day may first lie in the *tray*, whose entries are filed together. Their searches for a place then
+overlap, where one at a time each would hold up a step.
 """
 
 from __future__ import annotations
@@ -34,12 +37,14 @@ _IN_A_DAY = 32  # the fewest entries that repay beginning one
 _SAMPLES, _RANK = 16, 12  # at most half of the days pass before this one of so many entries is due
 _SHORTEST = 1e-300  # span, so that no scale overflows
 _FARTHEST = 12  # places that an entry of the run may be moved back, before it goes into the heap instead
+_IN_THE_TRAY = 256
 _MOST_KEPT = 4096  # room, in the store of a day that is over
 
 
 class Calendar(Record):
     size: int  # of an entry
     days: Stores
+    tray: Stores
     run: Stores
     heap: Stores
     origin: Reals = Reals.per_lane()  # when the first day begins
@@ -49,13 +54,15 @@ class Calendar(Record):
 
 
 def empty_calendar(size: int, is_used: bool) -> Calendar:
-    return Calendar(size=size, days=empty_stores(_STORES if is_used else 0), run=empty_stores(), heap=empty_stores())
+    days = empty_stores(_STORES if is_used else 0)
+    return Calendar(size=size, days=days, tray=empty_stores(), run=empty_stores(), heap=empty_stores())
 
 
 @jit
 def free_calendar(calendar: Calendar, lane: int) -> None:
     if calendar.run.address[lane]:
         _free_days(calendar, lane)
+    free(calendar.tray, lane)
     free(calendar.run, lane)
     free(calendar.heap, lane)
 
@@ -79,18 +86,21 @@ def _use_only_the_heap(calendar: Calendar, lane: int) -> None:
 
 
 @inlined
-def store_for(calendar: Calendar, lane: int, due: float) -> int:
-    """Among the days', or -1 if its day has begun."""
-    day = (due - calendar.origin[lane]) * calendar.scale[lane]
-    return lane * _STORES + integer(smaller(day, _DAYS)) if day >= calendar.tomorrow[lane] else -1
+def _day_of(calendar: Calendar, lane: int, due: float) -> float:
+    return (due - calendar.origin[lane]) * calendar.scale[lane]
+
+
+@inlined
+def is_for_a_coming_day(calendar: Calendar, lane: int, due: float) -> bool:
+    return _day_of(calendar, lane, due) >= calendar.tomorrow[lane]
 
 
 @inlined
 def add(calendar: Calendar, lane: int, source: Reals, start: int, size: int) -> bool:
     """There must be fewer than the limit. Returns whether there was the memory."""
-    store = store_for(calendar, lane, source[start + DUE])
-    if store >= 0:
-        return append(calendar.days, store, source, start, size)
+    day = _day_of(calendar, lane, source[start + DUE])
+    if day >= calendar.tomorrow[lane]:
+        return append(calendar.days, lane * _STORES + integer(smaller(day, _DAYS)), source, start, size)
     push_on_heap(calendar.heap, lane, source, start, size)
     return True
 
@@ -101,9 +111,19 @@ def raise_limit(calendar: Calendar, lane: int, waiting: int) -> bool:
     room, size = _limit_for(waiting), calendar.size
     if not (reserve(calendar.run, lane, room, size) and reserve(calendar.heap, lane, room, size)):
         return False
+    reserve(calendar.tray, lane, smaller(room, _IN_THE_TRAY), size)  # it can do without
     _cut_into_days(calendar, lane, waiting)
     next_day(calendar, lane, waiting)
     return True
+
+
+@outlined
+def file_tray(calendar: Calendar, lane: int) -> bool:
+    """Returns whether there was the memory. If not, some entries are left in it."""
+    tray = calendar.tray
+    tray.first[lane] = _add_all(calendar, lane, reals_at(tray.address[lane]), tray.end[lane])
+    move_to_front(tray, lane, calendar.size)
+    return tray.end[lane] == 0
 
 
 @inlined
@@ -115,6 +135,8 @@ def _limit_for(waiting: int) -> int:
 def next_day(calendar: Calendar, lane: int, waiting: int) -> None:
     """Fill the run, which is empty, unless the entries are few."""
     days, first = calendar.days, lane * _STORES
+    if not file_tray(calendar, lane):
+        _cut_into_days(calendar, lane, waiting)
     while calendar.scale[lane]:
         day = integer(calendar.tomorrow[lane])
         if day == _DAYS:
@@ -144,6 +166,7 @@ def _cut_into_days(calendar: Calendar, lane: int, waiting: int) -> None:
     calendar.limit[lane] = smaller(_limit_for(waiting), smaller(run.room[lane], calendar.heap.room[lane]))
     move_to_front(run, lane, size)
     _take_all(calendar, lane, calendar.heap, lane)
+    _take_all(calendar, lane, calendar.tray, lane)
     for store in range(lane * _STORES, (lane + 1) * _STORES):
         _take_all(calendar, lane, calendar.days, store)
     entries, count = reals_at(run.address[lane]), run.end[lane]
@@ -152,7 +175,7 @@ def _cut_into_days(calendar: Calendar, lane: int, waiting: int) -> None:
         origin = calendar.origin[lane] = _earliest(entries, count, size)
         span = larger(_due_after_most(entries, count, size) - origin, _SHORTEST)
         calendar.scale[lane], calendar.tomorrow[lane] = smaller(count / _IN_A_DAY, _DAYS / 2) / span, 0.0
-        if _add_all(calendar, lane, entries, count):
+        if _add_all(calendar, lane, entries, count) == count:
             return
         _free_days(calendar, lane)  # the memory has run out, but the heap has its own
     _use_only_the_heap(calendar, lane)
@@ -170,18 +193,19 @@ def _take_all(calendar: Calendar, lane: int, stores: Stores, store: int) -> None
 
 
 @jit
-def _add_all(calendar: Calendar, lane: int, entries: Reals, count: int) -> bool:
+def _add_all(calendar: Calendar, lane: int, entries: Reals, count: int) -> int:
+    """Returns how many there was the memory for."""
     if calendar.size == SMALLEST:
         return _add_each(calendar, lane, entries, count, SMALLEST)
     return _add_each(calendar, lane, entries, count, calendar.size)
 
 
 @inlined
-def _add_each(calendar: Calendar, lane: int, entries: Reals, count: int, size: int) -> bool:
+def _add_each(calendar: Calendar, lane: int, entries: Reals, count: int, size: int) -> int:
     added = 0
     while added < count and add(calendar, lane, entries, added * size, size):
         added += 1
-    return added == count
+    return added
 
 
 @inlined

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from math import inf
 
-from rxnc.kernels.memory import reals_at, release, resized
+from rxnc.kernels.memory import prefetch, reals_at, release, resized
 from rxnc.kernels.records import Longs, Order, Reals, Record, inlined, jit, outlined
 from rxnc.numerics.vectors import larger
 
 # An entry. Its source is an event's number, or for a firing -1 - the reaction's. An event's then has its order.
 DUE, SOURCE, ORDER = range(3)
 SMALLEST = SOURCE + 1  # entry
+AHEAD = 16  # floats, that are fetched before their turn
 _LEAST_ROOM = 64
 
 
@@ -82,9 +83,10 @@ def append(stores: Stores, store: int, source: Reals, start: int, size: int) -> 
     """Returns whether there was the memory."""
     if stores.end[store] == stores.room[store] and not make_room(stores, store, size):
         return False
-    end = stores.end[store]
+    entries, end = reals_at(stores.address[store]), stores.end[store]
+    prefetch(entries, end * size + AHEAD)
     stores.end[store] = end + 1
-    copy(source, start, reals_at(stores.address[store]), end * size, size)
+    copy(source, start, entries, end * size, size)
     return True
 
 

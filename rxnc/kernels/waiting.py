@@ -14,16 +14,18 @@ from rxnc.kernels.calendar import (
     add,
     begin_calendar,
     empty_calendar,
+    file_tray,
     free_calendar,
+    is_for_a_coming_day,
     next_day,
     raise_limit,
-    store_for,
 )
 from rxnc.kernels.job import Carry, Job
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.memory import call, prefetch, reals_at, take_ticket
 from rxnc.kernels.records import Longs, Order, Reals, Unit, inlined, jit, outlined
 from rxnc.kernels.stores import (
+    AHEAD,
     DUE,
     ORDER,
     SOURCE,
@@ -40,7 +42,6 @@ from rxnc.numerics.vectors import integer, larger, smaller
 
 PUSH, POP, BEGIN, END, DISCARD = range(5)  # requests; BEGIN and END take over and hand on what `Carry` says
 _MOST = limits.WAITING
-_AHEAD = 16  # floats, that are fetched before their turn
 
 
 class Waiting(Unit):
@@ -106,14 +107,13 @@ def push(queue: Waiting, lane: int, due: float, source: float) -> bool:
 def pushes_quickly(queue: Waiting, lane: int, due: float, source: float) -> bool:
     """Those cases. In any other it changes nothing."""
     if due >= queue.line_ends[lane]:
-        if not (queue.count[lane] < _MOST and _appends(queue, lane, queue.line, lane, due, source)):
+        if not (queue.count[lane] < _MOST and _appends(queue, lane, queue.line, due, source)):
             return False
         _note_in_line(queue, lane, due)
         return True
-    store = store_for(queue.calendar, lane, due)
-    if store < 0 or queue.count[lane] >= queue.calendar.limit[lane]:
+    if not is_for_a_coming_day(queue.calendar, lane, due) or queue.count[lane] >= queue.calendar.limit[lane]:
         return False
-    return _appends(queue, lane, queue.calendar.days, store, due, source)
+    return _appends(queue, lane, queue.calendar.tray, due, source)
 
 
 @inlined
@@ -128,14 +128,14 @@ def pop(queue: Waiting, lane: int) -> float:
 
 
 @inlined
-def _appends(queue: Waiting, lane: int, stores: Stores, store: int, due: float, source: float) -> bool:
+def _appends(queue: Waiting, lane: int, stores: Stores, due: float, source: float) -> bool:
     """Unless it is full."""
-    end, size = stores.end[store], queue.size
-    if end == stores.room[store]:
+    end, size = stores.end[lane], queue.size
+    if end == stores.room[lane]:
         return False
-    entries = reals_at(stores.address[store])
-    prefetch(entries, end * size + _AHEAD)
-    stores.end[store], queue.count[lane] = end + 1, queue.count[lane] + 1
+    entries = reals_at(stores.address[lane])
+    prefetch(entries, end * size + AHEAD)
+    stores.end[lane], queue.count[lane] = end + 1, queue.count[lane] + 1
     entries[end * size + DUE], entries[end * size + SOURCE] = due, source
     copy_rest(queue.passed, 0, entries, end * size, size)
     return True
@@ -160,7 +160,7 @@ def _take_first(queue: Waiting, stores: Stores, lane: int) -> float:
 def drop_first(queue: Waiting, stores: Stores, lane: int, count: int) -> None:
     """So many entries of the run or the line, which must have more."""
     entries, first, size = reals_at(stores.address[lane]), stores.first[lane] + count, queue.size
-    prefetch(entries, first * size + _AHEAD)
+    prefetch(entries, first * size + AHEAD)
     stores.first[lane], stores.earliest[lane] = first, entries[first * size + DUE]
     queue.count[lane] -= count
     _note_due(queue, lane)
@@ -183,6 +183,8 @@ def _push(queue: Waiting, lane: int) -> bool:
             _note_in_line(queue, lane, due)
     else:
         fits = count < calendar.limit[lane] or raise_limit(calendar, lane, count)
+        if calendar.tray.end[lane] == calendar.tray.room[lane]:
+            file_tray(calendar, lane)
         fits = fits and add(calendar, lane, queue.passed, 0, queue.size)
         _note_all(queue, lane)
     queue.count[lane] += fits
