@@ -35,6 +35,7 @@ class Arrivals(Record):
     amount: Reals
 
     store: int = _NEITHER  # whose entries are added together
+    source: float = -1.0  # expected of them, so that the CPU can find its counts before it has read the entries
 
 
 @inlined
@@ -66,15 +67,19 @@ def add_together(arrivals: Arrivals, later: float) -> None:
         return
     entries = reals_at(stores.address[0] + 8 * SMALLEST * stores.first[0])
     due = _count_due(entries, until)
-    if _adds_alike(arrivals, entries, due) if _are_alike(entries) else _adds_each(arrivals, entries, until):
+    if _are_all_from(entries, arrivals.source):
+        were_added = _adds_alike(arrivals, due)
+    else:
+        were_added, arrivals.source = _adds_each(arrivals, entries, until), entries[SOURCE]
+    if were_added:
         drop_first(queue, stores, 0, due)
         expect(arrivals.effects, 0)
 
 
 @inlined
-def _adds_alike(arrivals: Arrivals, entries: Reals, due: int) -> bool:
+def _adds_alike(arrivals: Arrivals, due: int) -> bool:
     """So many of one reaction's, unless a count would leave its span or need the driver."""
-    counts, first = arrivals.effects.lanes.counts, reaction_of(entries[SOURCE]) * arrivals.products
+    counts, first = arrivals.effects.lanes.counts, reaction_of(arrivals.source) * arrivals.products
     for n in range(first, first + arrivals.products):
         species = arrivals.species[n]
         after = counts[species] + due * arrivals.amount[n]
@@ -103,8 +108,8 @@ def _count_due(entries: Rows, until: Value) -> Value:
 
 
 @traced
-def _are_alike(entries: Rows) -> Value:
-    return lane_bits(_fields(entries, SOURCE) != entries[SOURCE]) == 0
+def _are_all_from(entries: Rows, source: Value) -> Value:
+    return lane_bits(_fields(entries, SOURCE) != source) == 0
 
 
 @traced
