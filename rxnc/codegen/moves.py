@@ -13,9 +13,9 @@ from rxnc.ir.precision import DOUBLE
 from rxnc.kernels.records import Indices, Reals
 from rxnc.kernels.sparse.arrivals import MOST_PRODUCTS, Arrivals
 from rxnc.kernels.sparse.bounds import Bounds
-from rxnc.kernels.sparse.delayed import Delayed, step_delayed
+from rxnc.kernels.sparse.delayed import Delayed, step_delayed, step_delayed_plainly
 from rxnc.kernels.sparse.moves import MOVES, NONE, Moves
-from rxnc.kernels.sparse.stepper import Sparse
+from rxnc.kernels.sparse.stepper import Sparse, step_plainly
 from rxnc.kernels.stores import SMALLEST
 
 Change = Mapping[int, int]  # by species
@@ -40,7 +40,7 @@ def with_delays(model: Model, sparse: Sparse) -> Delayed:
         for change, waits in zip(model.net_changes, waiting, strict=True)
     ]
     return Delayed(
-        entry=step_delayed,
+        entry=step_delayed_plainly if sparse.entry is step_plainly else step_delayed,
         tables=sparse.tables,
         bounds=bounds,
         trials=sparse.trials,

@@ -14,7 +14,17 @@ from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Indices, inlined, jit
 from rxnc.kernels.sparse.arrivals import Arrivals, add_together, choose_store
 from rxnc.kernels.sparse.moves import NONE, arrive, fire_without_moves, has_moves, make_moves, may_arrive, moves_nothing
-from rxnc.kernels.sparse.stepper import Sparse, begin_trial, catch_up, end_trial, has_failed, has_window, may_fire
+from rxnc.kernels.sparse.stepper import (
+    Sparse,
+    begin_plain_trial,
+    begin_trial,
+    catch_up,
+    end_trial,
+    has_failed,
+    has_window,
+    may_fire,
+    outcome_of,
+)
 from rxnc.kernels.sparse.tree import total_weight
 from rxnc.kernels.stocks import next_in_stock, use_up
 from rxnc.kernels.waiting import pushes_quickly
@@ -35,6 +45,17 @@ class Delayed(Sparse):
 
 @jit
 def step_delayed(sparse: Delayed, budget: int, _: int) -> int:
+    return _take_steps(sparse, budget, False)
+
+
+@jit
+def step_delayed_plainly(sparse: Delayed, budget: int, _: int) -> int:
+    """The same, where the sums and the clock are in fp64 and no law reads the time."""
+    return _take_steps(sparse, budget, True)
+
+
+@inlined
+def _take_steps(sparse: Delayed, budget: int, is_plain: bool) -> int:
     tables, lanes = sparse.tables, sparse.tables.lanes
     catch_up(sparse)
     resumes, sparse.resumes_at = _resumes(sparse), nan
@@ -43,14 +64,14 @@ def step_delayed(sparse: Delayed, budget: int, _: int) -> int:
         if resumes:
             trial, arrival, total = sparse.trials.taken - 1, sparse.arrival, total_weight(sparse.bounds.tree)
             resumes = False
-        elif has_window(sparse, time):
-            trial, arrival, total = begin_trial(sparse, time)
+        elif is_plain or has_window(sparse, time):
+            trial, arrival, total = begin_plain_trial(sparse, time) if is_plain else begin_trial(sparse, time)
             if has_failed(sparse, total):
                 return step + 1
         else:
             continue
 
-        until = smaller(arrival, lanes.window_end[0]) if tables.timed_laws else arrival
+        until = smaller(arrival, lanes.window_end[0]) if not is_plain and tables.timed_laws else arrival
         add_together(sparse.arrivals, until)
         if lanes.arrival_due[0] < until < inf:
             stands = _outlasts_arrivals(sparse, arrival, until)
@@ -61,7 +82,7 @@ def step_delayed(sparse: Delayed, budget: int, _: int) -> int:
                 continue
             time = lanes.time[0]
 
-        later, fired = end_trial(sparse, trial, time, arrival)
+        later, fired = (arrival, outcome_of(sparse, trial)) if is_plain else end_trial(sparse, trial, time, arrival)
         if not may_fire(sparse, fired, time, later, total):
             if not (lanes.arrival_due[0] <= later and may_arrive(sparse.moves, time) and arrive(sparse.moves)):
                 return step + 1

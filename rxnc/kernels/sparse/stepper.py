@@ -58,7 +58,7 @@ def step_plainly(sparse: Sparse, budget: int, _: int) -> int:
         trial = next_trial(trials, total)
         if has_failed(sparse, total):
             return step + 1
-        fired = _outcome(sparse, trial)
+        fired = outcome_of(sparse, trial)
         if not may_fire(sparse, fired, time, time + trials.exponential[trial] / abs(total), total):
             return step + 1
         if fired >= 0 and not fire_and_follow(sparse.moves, fired):
@@ -96,6 +96,14 @@ def begin_trial(sparse: Sparse, time: float) -> tuple[int, float, float]:
 
 
 @inlined
+def begin_plain_trial(sparse: Sparse, time: float) -> tuple[int, float, float]:
+    """The same, in fp64."""
+    total = total_weight(sparse.bounds.tree)
+    trial = next_trial(sparse.trials, total)
+    return trial, time + sparse.trials.exponential[trial] / abs(total), total
+
+
+@inlined
 def has_failed(sparse: Sparse, total: float) -> bool:
     """Whether that total is bad. Then it tells the driver."""
     if 0 <= total <= LARGEST:
@@ -113,7 +121,7 @@ def end_trial(sparse: Sparse, trial: int, time: float, arrival: float) -> tuple[
             later = tables.lanes.window_end[0]
         if not survives(sparse.thinning, trial, arrival):
             return later, NO_FIRING
-    return later, _outcome(sparse, trial)
+    return later, outcome_of(sparse, trial)
 
 
 @inlined
@@ -128,7 +136,7 @@ def may_fire(sparse: Sparse, fired: int, time: float, later: float, total: float
 
 
 @inlined
-def _outcome(sparse: Sparse, trial: int) -> int:
+def outcome_of(sparse: Sparse, trial: int) -> int:
     """The channel that fires, if the trial is accepted."""
     tables, bounds, trials = sparse.tables, sparse.bounds, sparse.trials
     leaf, place, variate = trials.leaf[trial], trials.place[trial], trials.in_leaf[trial]
