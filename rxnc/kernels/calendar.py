@@ -230,19 +230,20 @@ def _due_after_most(entries: Reals, count: int, size: int) -> float:
 
 @inlined
 def _sort(calendar: Calendar, lane: int, day: int, size: int) -> None:
-    """A day into the run: by counting its entries in as many equal spans, and then by insertion."""
+    """A day into the run: by counting its entries in equal spans, and then by insertion."""
     entries, count = reals_at(calendar.days.address[lane * _STORES + day]), calendar.days.end[lane * _STORES + day]
     run, origin, scale = reals_at(calendar.run.address[lane]), calendar.origin[lane], calendar.scale[lane]
     places = longs_at(calendar.heap.address[lane] + 8 * calendar.heap.end[lane] * size)  # the heap's free end
-    for span in range(count):
+    spans = SMALLEST * count  # as many as there is room for
+    for span in range(spans):
         places[span] = 0
     for n in range(count):
-        places[_span(entries[n * size + DUE], origin, scale, day, count)] += 1
+        places[_span(entries[n * size + DUE], origin, scale, day, spans)] += 1
     before = 0
-    for span in range(count):
+    for span in range(spans):
         places[span], before = before, before + places[span]
     for n in range(count):
-        span = _span(entries[n * size + DUE], origin, scale, day, count)
+        span = _span(entries[n * size + DUE], origin, scale, day, spans)
         place = places[span]
         places[span] = place + 1
         copy(entries, n * size, run, place * size, size)
