@@ -35,6 +35,9 @@ _STORES = _DAYS + 1  # of a lane's days
 _FEW = 16  # entries, for which the heap is quicker
 _IN_A_DAY = 32  # the fewest entries that repay beginning one
 _SAMPLES, _RANK = 16, 12  # at most half of the days pass before this one of so many entries is due
+# Under a heavy tail, such days would leave most new entries to the heap. So they last at most so many times as long as
+# it takes until this one is due.
+_SKEW, _LOW_RANK = 6.0, 4
 _SHORTEST = 1e-300  # span, so that no scale overflows
 _FARTHEST = 12  # places that an entry of the run may be moved back, before it goes into the heap instead
 _IN_THE_TRAY = 256
@@ -173,7 +176,8 @@ def _cut_into_days(calendar: Calendar, lane: int, waiting: int) -> None:
     run.end[lane] = 0
     if count >= _FEW:
         origin = calendar.origin[lane] = _earliest(entries, count, size)
-        span = larger(_due_after_most(entries, count, size) - origin, _SHORTEST)
+        most, some = _due_at_rank(entries, count, size, _RANK), _due_at_rank(entries, count, size, _LOW_RANK)
+        span = larger(smaller(most - origin, _SKEW * (some - origin)), _SHORTEST)
         calendar.scale[lane], calendar.tomorrow[lane] = smaller(count / _IN_A_DAY, _DAYS / 2) / span, 0.0
         if _add_all(calendar, lane, entries, count) == count:
             return
@@ -217,13 +221,13 @@ def _earliest(entries: Reals, count: int, size: int) -> float:
 
 
 @inlined
-def _due_after_most(entries: Reals, count: int, size: int) -> float:
+def _due_at_rank(entries: Reals, count: int, size: int, rank: int) -> float:
     stride, answer = count // _SAMPLES * size, inf
     for n in range(_SAMPLES):
         due, no_later = entries[n * stride + DUE], 0
         for other in range(_SAMPLES):
             no_later += entries[other * stride + DUE] <= due
-        if no_later >= _RANK:
+        if no_later >= rank:
             answer = smaller(due, answer)
     return answer
 
