@@ -15,7 +15,7 @@ from bench.common import Row, best, in_turns, machine, rate, show
 
 ROUNDS = 41
 MANY_ROWS = 100_000
-DELAYS = {"`1`": "1", "`uniform(0, 2)`": "uniform(0, 2)", "`gamma(3, 1/3)`": "gamma(3, 1/3)"}
+DELAYS = ("1", "uniform(0, 2)", "gamma(3, 1/3)", "lognormal(-2, 2)")  # each has a mean of 1
 DELAYED = {
     "half delayed": "0 -> X ; 1e4 {}\nX -> 0 ; 1",
     "all delayed": "0 -> X ; 1e4 {}\n",
@@ -38,16 +38,17 @@ def cost(text: str, method: str, plain: str, plain_method: str, count: int, end:
 
 
 def delays() -> None:
-    def cell(delay: str, model: str, method: str) -> float:
-        return cost(model.format(f"after {delay}"), method, model.format(""), "sparse", 8, 20)
+    def cell(delay: str, model: str, method: str, count: int = 8) -> float:
+        return cost(model.format(f"after {delay}"), method, model.format(""), "sparse", count, 20)
 
     cases = [(name, method) for name in ("half delayed", "all delayed") for method in ("direct", "sparse")]
     cases.append(("a ring", "sparse"))
     header = ["delay", *(f"{name}, {method}" for name, method in cases)]
-    rows = ([label, *(cell(delay, DELAYED[name], method) for name, method in cases)] for label, delay in DELAYS.items())
+    rows = ([f"`{delay}`", *(cell(delay, DELAYED[name], method) for name, method in cases)] for delay in DELAYS)
     show("A firing with 10,000 waiting, in plain firings of the sparse method", header, rows)
     rows = ([name, *(cell("uniform(0, 2)", model, m) for m in ("direct", "sparse"))] for name, model in HARDER.items())
-    show("The same, all delayed by `uniform(0, 2)`", ["with", "direct", "sparse"], rows)
+    lone: Row = ["one trajectory", *(cell("uniform(0, 2)", DELAYED["all delayed"], m, 1) for m in ("direct", "sparse"))]
+    show("The same, all delayed by `uniform(0, 2)`", ["with", "direct", "sparse"], [*rows, lone])
 
 
 def bursts() -> None:
