@@ -7,6 +7,7 @@ from scipy import integrate, stats
 import rxnc
 from rxnc import limits
 from rxnc.codegen.methods import STOCHASTIC
+from rxnc.kernels.sparse.delayed import step_delayed, step_delayed_plainly
 from rxnc.language.printing import unparse
 from rxnc.status import Status
 from tests.support import ALPHA, EXACT_METHODS, SOUND_MODES, check, ends, follows, kernel, parse
@@ -160,6 +161,16 @@ def test_products_that_are_added_together_arrive_as_they_would_one_by_one(text, 
         path = compiled.path(20, seed=1, trajectory=trajectory)
         rows = path.time.searchsorted(result.time, "right") - 1
         np.testing.assert_array_equal(path.counts[rows], result.counts[trajectory])
+
+
+def test_the_plain_stepper_for_delays_equals_the_general_one(monkeypatch):
+    text = "0 -> X ; 300 after gamma(2, 1)\nX -> Y ; 1 after 0.3\n2Y -> 0 ; 0.01\nevery 3: Y = 0"
+    plain = kernel(text, method="sparse")
+    assert plain._engine.compiled.program.driver.stepper.entry is step_delayed_plainly
+    monkeypatch.setattr("rxnc.codegen.moves.step_delayed_plainly", step_delayed)
+    general = kernel(text, method="sparse")
+    assert general._engine.compiled.program.driver.stepper.entry is step_delayed
+    np.testing.assert_array_equal(*(each.simulate(10, 5, 21, seed=1).counts for each in (plain, general)))
 
 
 def test_products_that_are_added_together_fail_at_the_one_too_many():
