@@ -51,15 +51,15 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
 @jit
 def step_plainly(sparse: Sparse, budget: int, _: int) -> int:
     """The same, where the sums and the clock are in fp64 and no law reads the time. It spares a tenth."""
-    lanes, trials = sparse.tables.lanes, sparse.trials
+    lanes = sparse.tables.lanes
     catch_up(sparse)
     for step in range(budget):
-        time, total = lanes.time[0], total_weight(sparse.bounds.tree)
-        trial = next_trial(trials, total)
+        time = lanes.time[0]
+        trial, arrival, total = begin_plain_trial(sparse, time)
         if has_failed(sparse, total):
             return step + 1
         fired = outcome_of(sparse, trial)
-        if not may_fire(sparse, fired, time, time + trials.exponential[trial] / abs(total), total):
+        if not may_fire(sparse, fired, time, arrival, total):
             return step + 1
         if fired >= 0 and not fire_and_follow(sparse.moves, fired):
             return step + 1
