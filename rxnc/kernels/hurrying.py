@@ -6,11 +6,11 @@ from math import inf
 
 from rxnc.kernels.driver import Driver, release_lane
 from rxnc.kernels.effects import add_arrival, fire_reaction
-from rxnc.kernels.lanes import UNDECIDED
+from rxnc.kernels.lanes import UNDECIDED, next_other_due
 from rxnc.kernels.memory import View, arrays, in_lanes_of
 from rxnc.kernels.records import Unit, inlined, jit
 from rxnc.numerics.values import Value, traced
-from rxnc.numerics.vectors import first_lane, integer, lane_bits, lane_count, smaller, where
+from rxnc.numerics.vectors import first_lane, integer, lane_bits, lane_count, where
 from rxnc.status import RUNNING
 
 _TOGETHER = 4  # lanes; with fewer, it reads the padding that ends each array
@@ -36,11 +36,11 @@ def hurry(unit: Hurry, held: int, _: int) -> int:
 @traced
 def _needs(lanes: View, group: Value) -> tuple[Value, Value]:
     """A bit for each of these lanes where an arrival is next; and for each where nothing else needs the driver."""
-    own = arrays(in_lanes_of(lanes, _TOGETHER))
+    in_groups = in_lanes_of(lanes, _TOGETHER)
+    own, other_due = arrays(in_groups), next_other_due(in_groups, group)
     later, total, arrival = own.later[group], own.total[group], own.arrival_due[group]
     moves_on = (own.time[group] < later) & (later < inf) & (own.reaction[group] != UNDECIDED)
     is_sound = (total == 0.0) | ((total > 0.0) & (total < inf) & moves_on)
-    other_due = smaller(smaller(own.sample_due[group], own.reading_due[group]), own.event_due[group])
     arrives = arrival <= later
     is_alone = (where(arrives, arrival, later) < other_due) & (own.firings[group] < own.allowed[group])
     return lane_bits(arrives), lane_bits(is_sound & is_alone)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from rxnc.kernels.inputs import Inputs
-from rxnc.kernels.memory import load_stream, store_stream
+from rxnc.kernels.memory import View, arrays, load_stream, store_stream
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record, Words, inlined
 from rxnc.numerics.operations import floor
 from rxnc.numerics.random import STREAM_WORDS, draw
+from rxnc.numerics.values import Value, traced
 from rxnc.numerics.vectors import smaller
 
 # In place of a proposal's reaction: time passes with no firing; or the stepper's `decide` must say which one it is.
@@ -92,10 +93,11 @@ def set_pause(lanes: Lanes, lane: int) -> None:
     lanes.pause[lane] = smaller(lanes.horizon[lane], lanes.reading_due[lane])
 
 
-@inlined
-def next_other_due(lanes: Lanes, lane: int) -> float:
-    """The pause, if no products were on their way."""
-    return smaller(smaller(lanes.sample_due[lane], lanes.reading_due[lane]), lanes.event_due[lane])
+@traced
+def next_other_due(lanes: View, lane: Value | int) -> Value:
+    """The pause, if no products were on their way. In a view of several lanes, it is of such a group."""
+    own = arrays(lanes)
+    return smaller(smaller(own.sample_due[lane], own.reading_due[lane]), own.event_due[lane])
 
 
 @inlined
