@@ -1,11 +1,12 @@
 """Puts the entries that wait into order, and seldom by comparing them.
 
-The coming time is cut into equal *days*. Each has a store, and one more holds all that is due after the last. When a
-day begins, its entries are sorted into the *run*. One that is added for a day which has begun goes into a binary heap.
-So does every entry while they are few. While any day has an entry, so has the run.
+The next to be due are in the *run*, in order. While the entries are few, or come in order as under one fixed delay, it
+has them all. Otherwise the coming time is cut into equal *days*. The next 64 have a store each, which
+serves again a *year* later. One more holds what was further off when it came, and is filed anew each year. When a day
+begins, its entries are sorted into the run. While any day has an entry, so has the run.
 
-An entry for a coming day may first lie in the *tray*, whose entries are filed together. Their searches for a place then
-overlap, where one at a time each would hold up a step.
+An entry that is due before the next day is put in its place in the run. If that is far from both ends, it goes into a
+binary heap instead.
 """
 
 from __future__ import annotations
@@ -22,56 +23,63 @@ from rxnc.kernels.stores import (
     append,
     copy,
     empty_stores,
+    follows_all,
     free,
-    move_to_front,
+    from_first,
+    inserts,
+    leave_room_at_both_ends,
+    length,
+    move_to,
     push_on_heap,
     reserve,
 )
-from rxnc.numerics.vectors import double, integer, larger, smaller
+from rxnc.numerics.vectors import double, integer, larger, smaller, where
 
 _MOST = limits.WAITING
-_DAYS = 64
+_DAYS = 64  # in a year; a power of two
 _STORES = _DAYS + 1  # of a lane's days
-_FEW = 16  # entries, for which the heap is quicker
+_LEAST_LIMIT = 64
+_MANY = 128  # entries, for which it takes up days; it gives them up at half as many
 _IN_A_DAY = 32  # the fewest entries that repay beginning one
 _SAMPLES, _RANK = 16, 12  # at most half of the days pass before this one of so many entries is due
-# Under a heavy tail, such days would leave most new entries to the heap. So they last at most so many times as long as
-# it takes until this one is due.
-_SKEW, _LOW_RANK = 6.0, 4
+_MOST_TURNOVERS = 4  # of the entries in a year, and one at least; or else the days are cut anew
 _SHORTEST = 1e-300  # span, so that no scale overflows
-_FARTHEST = 12  # places that an entry of the run may be moved back, before it goes into the heap instead
-_IN_THE_TRAY = 256
+_FARTHEST = 12  # places that an entry of a day may be moved back, before it goes into the heap instead
 _MOST_KEPT = 4096  # room, in the store of a day that is over
 
 
 class Calendar(Record):
     size: int  # of an entry
     days: Stores
-    tray: Stores
     run: Stores
     heap: Stores
     origin: Reals = Reals.per_lane()  # when the first day begins
-    scale: Reals = Reals.per_lane()  # days in a unit of time; 0 while the heap takes all
+    scale: Reals = Reals.per_lane()  # days in a unit of time; 0 while it has none
     tomorrow: Reals = Reals.per_lane()  # the first day that has not begun
-    limit: Longs = Longs.per_lane()  # of the entries; the run and the heap have room for so many
+    in_days: Longs = Longs.per_lane()  # entries
+    limit: Longs = Longs.per_lane()  # of all the entries; the heap has room for so many, and the run for twice that
+
+    # Of this year.
+    began: Reals = Reals.per_lane()
+    seen: Longs = Longs.per_lane()  # entries that it has had
+    misplaced: Longs = Longs.per_lane()  # those that belonged inside the run
 
 
 def empty_calendar(size: int, is_used: bool) -> Calendar:
-    days = empty_stores(_STORES if is_used else 0)
-    return Calendar(size=size, days=days, tray=empty_stores(), run=empty_stores(), heap=empty_stores())
+    return Calendar(size=size, days=empty_stores(_STORES if is_used else 0), run=empty_stores(), heap=empty_stores())
 
 
 @jit
 def free_calendar(calendar: Calendar, lane: int) -> None:
-    if calendar.run.address[lane]:
+    if calendar.began[lane] > -inf:
         _free_days(calendar, lane)
-    free(calendar.tray, lane)
     free(calendar.run, lane)
     free(calendar.heap, lane)
 
 
 @jit
 def _free_days(calendar: Calendar, lane: int) -> None:
+    calendar.in_days[lane] = 0
     for store in range(lane * _STORES, (lane + 1) * _STORES):
         free(calendar.days, store)
 
@@ -79,80 +87,85 @@ def _free_days(calendar: Calendar, lane: int) -> None:
 @inlined
 def begin_calendar(calendar: Calendar, lane: int) -> None:
     calendar.run.earliest[lane] = calendar.heap.earliest[lane] = inf
-    calendar.limit[lane] = 0
-    _use_only_the_heap(calendar, lane)
+    calendar.limit[lane] = calendar.seen[lane] = calendar.misplaced[lane] = 0
+    calendar.began[lane] = -inf
+    _use_no_days(calendar, lane)
 
 
 @inlined
-def _use_only_the_heap(calendar: Calendar, lane: int) -> None:
-    calendar.origin[lane], calendar.scale[lane], calendar.tomorrow[lane] = 0.0, 0.0, 1.0
+def _use_no_days(calendar: Calendar, lane: int) -> None:
+    calendar.scale[lane], calendar.tomorrow[lane] = 0.0, 1.0
 
 
 @inlined
-def _day_of(calendar: Calendar, lane: int, due: float) -> float:
-    return (due - calendar.origin[lane]) * calendar.scale[lane]
+def entries_in(calendar: Calendar, lane: int) -> int:
+    return calendar.in_days[lane] + length(calendar.run, lane) + calendar.heap.end[lane]
 
 
 @inlined
-def is_for_a_coming_day(calendar: Calendar, lane: int, due: float) -> bool:
-    return _day_of(calendar, lane, due) >= calendar.tomorrow[lane]
-
-
-@inlined
-def add(calendar: Calendar, lane: int, source: Reals, start: int, size: int) -> bool:
-    """There must be fewer than the limit. Returns whether there was the memory."""
-    day = _day_of(calendar, lane, source[start + DUE])
-    if day >= calendar.tomorrow[lane]:
-        return append(calendar.days, lane * _STORES + integer(smaller(day, _DAYS)), source, start, size)
-    push_on_heap(calendar.heap, lane, source, start, size)
-    return True
+def add(calendar: Calendar, lane: int, entries: Reals, count: int) -> None:
+    """They must not take it past its limit."""
+    calendar.seen[lane] += count
+    added = _add_all(calendar, lane, entries, 0, count)
+    if added < count:  # the memory has run out, but the run and the heap have their own
+        _cut_into_days(calendar, lane, False)
+        _add_all(calendar, lane, entries, added, count)
+    elif 2 * calendar.misplaced[lane] > larger(entries_in(calendar, lane), _MANY):
+        _cut_into_days(calendar, lane, True)
+        next_day(calendar, lane)
 
 
 @outlined
-def raise_limit(calendar: Calendar, lane: int, waiting: int) -> bool:
-    """So many entries have reached it. Returns whether there was the memory."""
-    room, size = _limit_for(waiting), calendar.size
-    if not (reserve(calendar.run, lane, room, size) and reserve(calendar.heap, lane, room, size)):
-        return False
-    reserve(calendar.tray, lane, smaller(room, _IN_THE_TRAY), size)  # it can do without
-    _cut_into_days(calendar, lane, waiting)
-    next_day(calendar, lane, waiting)
-    return True
-
-
-@outlined
-def file_tray(calendar: Calendar, lane: int) -> bool:
-    """Returns whether there was the memory. If not, some entries are left in it."""
-    tray = calendar.tray
-    tray.first[lane] = _add_all(calendar, lane, reals_at(tray.address[lane]), tray.end[lane])
-    move_to_front(tray, lane, calendar.size)
-    return tray.end[lane] == 0
+def raise_limit(calendar: Calendar, lane: int) -> None:
+    """If the entries are near it, and there is the memory."""
+    count, size = entries_in(calendar, lane), calendar.size
+    limit = _limit_for(count)
+    if 4 * count < 3 * calendar.limit[lane] or limit == calendar.limit[lane]:
+        return
+    if reserve(calendar.run, lane, 2 * limit, size) and reserve(calendar.heap, lane, limit, size):
+        calendar.limit[lane] = limit
+        if calendar.scale[lane]:
+            _cut_into_days(calendar, lane, True)
+            next_day(calendar, lane)
 
 
 @inlined
-def _limit_for(waiting: int) -> int:
-    return smaller(2 * larger(waiting, _FEW), _MOST)
+def _limit_for(count: int) -> int:
+    return smaller(larger(2 * count, _LEAST_LIMIT), _MOST)
 
 
 @outlined
-def next_day(calendar: Calendar, lane: int, waiting: int) -> None:
-    """Fill the run, which is empty, unless the entries are few."""
-    days, first = calendar.days, lane * _STORES
-    if not file_tray(calendar, lane):
-        _cut_into_days(calendar, lane, waiting)
-    while calendar.scale[lane]:
+def next_day(calendar: Calendar, lane: int) -> None:
+    """Fill the run, which is empty, if it has days."""
+    days = calendar.days
+    while calendar.scale[lane] and not length(calendar.run, lane):
         day = integer(calendar.tomorrow[lane])
-        if day == _DAYS:
-            _cut_into_days(calendar, lane, waiting)
+        if day and not day & (_DAYS - 1) and not _begins_year(calendar, lane):
+            _cut_into_days(calendar, lane, True)
             continue
-        calendar.tomorrow[lane] = day + 1
-        if days.end[first + day]:
-            if calendar.size == SMALLEST:  # as a constant, it takes the loops out of the copies
-                _sort(calendar, lane, day, SMALLEST)
-            else:
-                _sort(calendar, lane, day, calendar.size)
-            _clear(days, first + day)
-            return
+        store, calendar.tomorrow[lane] = lane * _STORES + (day & (_DAYS - 1)), day + 1
+        if calendar.size == SMALLEST:  # as a constant, it takes the loops out of the copies
+            _sort(calendar, lane, store, day, SMALLEST)
+        else:
+            _sort(calendar, lane, store, day, calendar.size)
+        calendar.in_days[lane] -= days.end[store]
+        _clear(days, store)
+
+
+@inlined
+def _begins_year(calendar: Calendar, lane: int) -> bool:
+    """Unless the days no longer suit the entries. Those that it has no memory for go into the heap."""
+    days, store, count = calendar.days, lane * _STORES + _DAYS, entries_in(calendar, lane)
+    if 2 * count < _MANY or not count <= calendar.seen[lane] - count <= _MOST_TURNOVERS * count:
+        return False
+    entries, far = reals_at(days.address[store]), days.end[store]
+    days.end[store], calendar.in_days[lane] = 0, calendar.in_days[lane] - far
+    filed = _add_all(calendar, lane, entries, 0, far)  # those that are still far off move up in their own store
+    for n in range(filed, far):
+        push_on_heap(calendar.heap, lane, entries, n * calendar.size, calendar.size)
+    calendar.began[lane] = calendar.origin[lane] + calendar.tomorrow[lane] / calendar.scale[lane]
+    calendar.seen[lane], calendar.misplaced[lane] = count, 0
+    return True
 
 
 @inlined
@@ -163,27 +176,41 @@ def _clear(days: Stores, store: int) -> None:
 
 
 @outlined
-def _cut_into_days(calendar: Calendar, lane: int, waiting: int) -> None:
-    """Anew, for the entries as they are now. It leaves the run empty, and no day begun."""
+def _cut_into_days(calendar: Calendar, lane: int, has_memory: bool) -> None:
+    """Anew, for the entries as they are now, if they are many. With days, it leaves the run empty and none begun."""
     run, size = calendar.run, calendar.size
-    calendar.limit[lane] = smaller(_limit_for(waiting), smaller(run.room[lane], calendar.heap.room[lane]))
-    move_to_front(run, lane, size)
+    move_to(run, lane, 0, size)
     _take_all(calendar, lane, calendar.heap, lane)
-    _take_all(calendar, lane, calendar.tray, lane)
     for store in range(lane * _STORES, (lane + 1) * _STORES):
         _take_all(calendar, lane, calendar.days, store)
     entries, count = reals_at(run.address[lane]), run.end[lane]
-    run.end[lane] = 0
-    if count >= _FEW:
-        origin = calendar.origin[lane] = _earliest(entries, count, size)
-        most, some = _due_at_rank(entries, count, size, _RANK), _due_at_rank(entries, count, size, _LOW_RANK)
-        span = larger(smaller(most - origin, _SKEW * (some - origin)), _SHORTEST)
-        calendar.scale[lane], calendar.tomorrow[lane] = smaller(count / _IN_A_DAY, _DAYS / 2) / span, 0.0
-        if _add_all(calendar, lane, entries, count) == count:
-            return
-        _free_days(calendar, lane)  # the memory has run out, but the heap has its own
-    _use_only_the_heap(calendar, lane)
-    _add_all(calendar, lane, entries, count)
+    run.end[lane] = calendar.in_days[lane] = 0
+    _use_no_days(calendar, lane)
+    if has_memory and 2 * count >= _MANY:
+        _choose_days(calendar, lane, entries, count)
+    if not (calendar.scale[lane] and _add_all(calendar, lane, entries, 0, count) == count):
+        _free_days(calendar, lane)
+        _use_no_days(calendar, lane)
+        for n in range(count):
+            push_on_heap(calendar.heap, lane, entries, n * size, size)
+    calendar.seen[lane], calendar.misplaced[lane] = count, 0
+
+
+@inlined
+def _choose_days(calendar: Calendar, lane: int, entries: Reals, count: int) -> None:
+    """Half of them last until most entries are due; or if it is sooner, until as many have left at the latest pace.
+
+    That is sooner under a heavy tail, where longer days would have many new entries belong inside the run.
+    """
+    origin = _earliest(entries, count, calendar.size)
+    span = _due_at_rank(entries, count, calendar.size) - origin
+    turnover = (origin - calendar.began[lane]) * count / (calendar.seen[lane] - count)
+    if turnover > 0:
+        span = smaller(turnover, span)
+    calendar.origin[lane] = calendar.began[lane] = origin
+    if span < inf:
+        calendar.scale[lane] = smaller(count / _IN_A_DAY, _DAYS / 2) / larger(span, _SHORTEST)
+        calendar.tomorrow[lane] = 0.0
 
 
 @jit
@@ -196,20 +223,42 @@ def _take_all(calendar: Calendar, lane: int, stores: Stores, store: int) -> None
     calendar.run.end[lane], stores.end[store] = end + stores.end[store], 0
 
 
-@jit
-def _add_all(calendar: Calendar, lane: int, entries: Reals, count: int) -> int:
-    """Returns how many there was the memory for."""
+@outlined
+def _add_all(calendar: Calendar, lane: int, entries: Reals, first: int, end: int) -> int:
+    """Returns the first that there was no memory for, or else the end."""
     if calendar.size == SMALLEST:
-        return _add_each(calendar, lane, entries, count, SMALLEST)
-    return _add_each(calendar, lane, entries, count, calendar.size)
+        return _add_each(calendar, lane, entries, first, end, SMALLEST)
+    return _add_each(calendar, lane, entries, first, end, calendar.size)
 
 
 @inlined
-def _add_each(calendar: Calendar, lane: int, entries: Reals, count: int, size: int) -> int:
-    added = 0
-    while added < count and add(calendar, lane, entries, added * size, size):
-        added += 1
-    return added
+def _add_each(calendar: Calendar, lane: int, entries: Reals, first: int, end: int, size: int) -> int:
+    origin, scale, tomorrow = calendar.origin[lane], calendar.scale[lane], calendar.tomorrow[lane]
+    next_entry, in_days = first, 0
+    while next_entry < end:
+        day = (entries[next_entry * size + DUE] - origin) * scale
+        store = where(day < tomorrow + _DAYS, integer(day) & (_DAYS - 1), _DAYS)
+        if not day >= tomorrow:
+            _add_to_run(calendar, lane, entries, next_entry * size, size)
+        elif append(calendar.days, lane * _STORES + store, entries, next_entry * size, size):
+            in_days += 1
+        else:
+            break
+        next_entry += 1
+    calendar.in_days[lane] += in_days
+    return next_entry
+
+
+@inlined
+def _add_to_run(calendar: Calendar, lane: int, source: Reals, start: int, size: int) -> None:
+    run = calendar.run
+    leave_room_at_both_ends(run, lane, size)
+    if follows_all(run, lane, source[start + DUE], size):
+        append(run, lane, source, start, size)
+        return
+    calendar.misplaced[lane] += 1
+    if not inserts(run, lane, source, start, size):
+        push_on_heap(calendar.heap, lane, source, start, size)
 
 
 @inlined
@@ -221,22 +270,23 @@ def _earliest(entries: Reals, count: int, size: int) -> float:
 
 
 @inlined
-def _due_at_rank(entries: Reals, count: int, size: int, rank: int) -> float:
+def _due_at_rank(entries: Reals, count: int, size: int) -> float:
     stride, answer = count // _SAMPLES * size, inf
     for n in range(_SAMPLES):
         due, no_later = entries[n * stride + DUE], 0
         for other in range(_SAMPLES):
             no_later += entries[other * stride + DUE] <= due
-        if no_later >= rank:
+        if no_later >= _RANK:
             answer = smaller(due, answer)
     return answer
 
 
 @inlined
-def _sort(calendar: Calendar, lane: int, day: int, size: int) -> None:
+def _sort(calendar: Calendar, lane: int, store: int, day: int, size: int) -> None:
     """A day into the run: by counting its entries in equal spans, and then by insertion."""
-    entries, count = reals_at(calendar.days.address[lane * _STORES + day]), calendar.days.end[lane * _STORES + day]
-    run, origin, scale = reals_at(calendar.run.address[lane]), calendar.origin[lane], calendar.scale[lane]
+    entries, count = reals_at(calendar.days.address[store]), calendar.days.end[store]
+    first = calendar.run.first[lane] = count >> 1  # which leaves room before them
+    run, origin, scale = from_first(calendar.run, lane, size), calendar.origin[lane], calendar.scale[lane]
     places = longs_at(calendar.heap.address[lane] + 8 * calendar.heap.end[lane] * size)  # the heap's free end
     spans = SMALLEST * count  # as many as there is room for
     for span in range(spans):
@@ -251,7 +301,7 @@ def _sort(calendar: Calendar, lane: int, day: int, size: int) -> None:
         place = places[span]
         places[span] = place + 1
         copy(entries, n * size, run, place * size, size)
-    _finish_sorting(calendar, lane, count, entries, size)
+    calendar.run.end[lane] = first + _finish_sorting(calendar, lane, count, entries, size)
 
 
 @inlined
@@ -261,8 +311,9 @@ def _span(due: float, origin: float, scale: float, day: int, spans: int) -> int:
 
 
 @inlined
-def _finish_sorting(calendar: Calendar, lane: int, count: int, aside: Reals, size: int) -> None:
-    run, end, latest = reals_at(calendar.run.address[lane]), 0, -inf
+def _finish_sorting(calendar: Calendar, lane: int, count: int, aside: Reals, size: int) -> int:
+    """Returns how many are left in the run."""
+    run, end, latest = from_first(calendar.run, lane, size), 0, -inf
     for n in range(count):
         due, hole = run[n * size + DUE], end
         if due >= latest:
@@ -277,4 +328,4 @@ def _finish_sorting(calendar: Calendar, lane: int, count: int, aside: Reals, siz
                 hole -= 1
             copy(aside, 0, run, hole * size, size)
             end += 1
-    calendar.run.first[lane], calendar.run.end[lane] = 0, end
+    return end

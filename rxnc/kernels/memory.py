@@ -10,7 +10,7 @@ from llvmlite import ir
 from rxnc.kernels.records import Array, Record, layout
 from rxnc.numerics.cpu import vector_bits
 from rxnc.numerics.random import DETAIL, FIRING, ROUNDING, Stream, seeded
-from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, traced
+from rxnc.numerics.values import BIT, F32, F64, I32, I64, Operand, Value, traced
 from rxnc.numerics.vectors import lane_bits, lane_count, where
 
 _BYTE = ir.IntType(8)
@@ -158,6 +158,15 @@ def prefetch(array: Rows, index: Value) -> None:
     builder.call(function, [builder.bitcast(array.address(index), POINTER), I32(0), I32(3), I32(1)])
 
 
+@traced
+def move_within(array: Rows, source: Value, target: Value, reals: Value) -> None:
+    """So many floats, from one index to another. The two places may overlap."""
+    builder = array.builder
+    function = builder.module.declare_intrinsic("llvm.memmove", [POINTER, POINTER, I64])
+    places = [builder.bitcast(array.address(index), POINTER) for index in (target, source)]
+    builder.call(function, [*places, (reals << 3).llvm, BIT(0)])
+
+
 def _from_c(address: Value, name: str, returns: ir.Type, *others: Value) -> ir.Value:
     builder, signature = address.builder, ir.FunctionType(returns, [POINTER, *(I64 for _ in others)])
     function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
@@ -213,6 +222,12 @@ def in_vectors(array: Rows, width: int) -> Rows:
 def run_of(array: Rows, first: Value, items: int) -> Rows:
     """In vectors of so many items, from this one on."""
     return Rows(array.builder, array.address(first), array.row, items)
+
+
+@traced
+def all_bits_if_before(times: Rows, place: Value, time: Value) -> Value:
+    """Neither time is negative, so their bits are in order. LLVM would turn a comparison into a branch."""
+    return 0 - ((viewed_as(times, I64)[place] - abs(time).recast()) >> 63)
 
 
 @traced

@@ -5,9 +5,8 @@ from __future__ import annotations
 from rxnc.kernels.driver import Driver, observe
 from rxnc.kernels.history import History, count_samples
 from rxnc.kernels.lanes import set_pause
-from rxnc.kernels.memory import Rows, viewed_as
+from rxnc.kernels.memory import all_bits_if_before
 from rxnc.kernels.records import Reals, Unit, inlined, jit
-from rxnc.numerics.values import I64, Value, traced
 from rxnc.numerics.vectors import double, first_lane, integer
 
 
@@ -67,12 +66,6 @@ def _step_over(times: Reals, lane: int, width: int, steps: int, time: float) -> 
     place = lane
     while steps > 1:
         half = (steps >> 1) * width
-        place += half & _all_bits_if_before(times, place + half, time)
+        place += half & all_bits_if_before(times, place + half, time)
         steps -= steps >> 1
     return place - lane
-
-
-@traced
-def _all_bits_if_before(times: Rows, place: Value, time: Value) -> Value:
-    """Neither time is negative, so their bits are in order. LLVM would turn a comparison into a branch."""
-    return 0 - ((viewed_as(times, I64)[place] - abs(time).recast()) >> 63)

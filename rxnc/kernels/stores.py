@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from math import inf
 
-from rxnc.kernels.memory import prefetch, reals_at, release, resized
+from rxnc.kernels.memory import all_bits_if_before, move_within, prefetch, reals_at, release, resized
 from rxnc.kernels.records import Longs, Order, Reals, Record, inlined, jit, outlined
-from rxnc.numerics.vectors import larger
+from rxnc.numerics.vectors import larger, smaller
 
 # An entry. Its source is an event's number, or for a firing -1 - the reaction's. An event's then has its order.
 DUE, SOURCE, ORDER = range(3)
 SMALLEST = SOURCE + 1  # entry
 AHEAD = 16  # floats, that are fetched before their turn
 _LEAST_ROOM = 64
+_MOST_MOVED = 1024  # floats, to make way for an entry
 
 
 class Stores(Record):
@@ -22,7 +23,7 @@ class Stores(Record):
     room: Longs
     first: Longs
     end: Longs
-    earliest: Reals  # that any is due, if they are in order or in a heap
+    earliest: Reals  # that any is due
 
 
 def empty_stores(for_a_lane: int = 1) -> Stores:
@@ -61,32 +62,69 @@ def reserve(stores: Stores, store: int, entries: int, size: int) -> bool:
     return address != 0
 
 
+@inlined
+def length(stores: Stores, store: int) -> int:
+    return stores.end[store] - stores.first[store]
+
+
+@inlined
+def from_first(stores: Stores, store: int, size: int) -> Reals:
+    return reals_at(stores.address[store] + 8 * size * stores.first[store])
+
+
 @outlined
-def make_room(stores: Stores, store: int, size: int) -> bool:
-    """In one that is full: move the entries to the front if that frees half of it, and else double it."""
-    if 2 * stores.first[store] <= stores.end[store]:
-        return reserve(stores, store, stores.room[store] + 1, size)
-    move_to_front(stores, store, size)
-    return True
-
-
-@jit
-def move_to_front(stores: Stores, store: int, size: int) -> None:
-    entries, first = reals_at(stores.address[store]), stores.first[store]
-    stores.first[store], stores.end[store] = 0, stores.end[store] - first
-    for n in range(stores.end[store] * size):
-        entries[n] = entries[first * size + n]
+def move_to(stores: Stores, store: int, first: int, size: int) -> None:
+    """All of its entries."""
+    count = length(stores, store)
+    move_within(reals_at(stores.address[store]), stores.first[store] * size, first * size, count * size)
+    stores.first[store], stores.end[store] = first, first + count
 
 
 @inlined
 def append(stores: Stores, store: int, source: Reals, start: int, size: int) -> bool:
     """Returns whether there was the memory."""
-    if stores.end[store] == stores.room[store] and not make_room(stores, store, size):
+    end = stores.end[store]
+    if end == stores.room[store] and not reserve(stores, store, end + 1, size):
         return False
-    entries, end = reals_at(stores.address[store]), stores.end[store]
+    entries = reals_at(stores.address[store])
     prefetch(entries, end * size + AHEAD)
     stores.end[store] = end + 1
     copy(source, start, entries, end * size, size)
+    return True
+
+
+@inlined
+def follows_all(stores: Stores, store: int, due: float, size: int) -> bool:
+    """Whether no entry is due later, in one that is in order."""
+    return not length(stores, store) or due >= reals_at(stores.address[store])[(stores.end[store] - 1) * size + DUE]
+
+
+@inlined
+def leave_room_at_both_ends(stores: Stores, store: int, size: int) -> None:
+    """It must be no more than half full."""
+    if stores.first[store] == 0 or stores.end[store] == stores.room[store]:
+        move_to(stores, store, (stores.room[store] - length(stores, store)) >> 1, size)
+
+
+@inlined
+def inserts(stores: Stores, store: int, source: Reals, start: int, size: int) -> bool:
+    """In one that is in order and has room at both ends, unless the entry's place is far from both."""
+    entries, first, end = reals_at(stores.address[store]), stores.first[store], stores.end[store]
+    place, left = first, end - first
+    while left > 1:
+        half = left >> 1
+        place += half & all_bits_if_before(entries, (place + half) * size + DUE, source[start + DUE])
+        left -= half
+    place += entries[place * size + DUE] < source[start + DUE]
+    if smaller(place - first, end - place) * size > _MOST_MOVED:
+        return False
+    if place - first < end - place:
+        move_within(entries, first * size, (first - 1) * size, (place - first) * size)
+        stores.first[store], place = first - 1, place - 1
+    else:
+        move_within(entries, place * size, (place + 1) * size, (end - place) * size)
+        stores.end[store] = end + 1
+    copy(source, start, entries, place * size, size)
     return True
 
 

@@ -1,22 +1,20 @@
 """What waits for a later time in each lane: delayed events, or the products of delayed firings.
 
-An entry that is due no sooner than the last joins a *line*, which costs the same however long it is. So do all of them
-under one fixed delay. Any other goes into the calendar.
+A new entry is put in the *tray*, as it comes. The tray's entries are filed in the calendar together, once it is full or
+one of them is next. So a step need only add to the tray, and take from the calendar's run.
 """
 
 from __future__ import annotations
 
 from math import inf
 
-from rxnc import limits
 from rxnc.kernels.calendar import (
     Calendar,
     add,
     begin_calendar,
     empty_calendar,
-    file_tray,
+    entries_in,
     free_calendar,
-    is_for_a_coming_day,
     next_day,
     raise_limit,
 )
@@ -30,28 +28,29 @@ from rxnc.kernels.stores import (
     ORDER,
     SOURCE,
     Stores,
-    append,
     copy,
     copy_rest,
     empty_stores,
     free,
+    from_first,
+    length,
     note_earliest,
     pop_from_heap,
+    reserve,
 )
 from rxnc.numerics.vectors import integer, larger, smaller
 
 PUSH, POP, BEGIN, END, DISCARD = range(5)  # requests; BEGIN and END take over and hand on what `Carry` says
-_MOST = limits.WAITING
+_IN_THE_TRAY = 256
 
 
 class Waiting(Unit):
     job: Job
     carry: Carry
     lanes: Lanes
-    line: Stores
+    tray: Stores
     calendar: Calendar
-    line_ends: Reals = Reals.per_lane()  # when the last entry to join it is due
-    count: Longs = Longs.per_lane()
+    tray_limit: Longs = Longs.per_lane()  # of its entries, for which the calendar too has room
     size: int  # of an entry
     passed: Reals  # the entry that PUSH takes and POP gives
     due: Reals = Reals.per_lane()  # the earliest
@@ -68,7 +67,7 @@ def empty_queue(job: Job, carry: Carry, lanes: Lanes, size: int, is_used: bool, 
         job=job,
         carry=carry,
         lanes=lanes,
-        line=empty_stores(),
+        tray=empty_stores(),
         calendar=empty_calendar(size, is_used),
         size=size,
         passed=Reals.scratch(size),
@@ -89,7 +88,7 @@ def serve_queue(queue: Waiting, request: int, lane: int) -> int:
         return integer(_begin(queue, lane))
     if request == END and queue.carry.out_room:
         _hand_on(queue, lane)
-    free(queue.line, lane)
+    free(queue.tray, lane)
     free_calendar(queue.calendar, lane)
     return 1
 
@@ -105,64 +104,44 @@ def push(queue: Waiting, lane: int, due: float, source: float) -> bool:
 
 @inlined
 def pushes_quickly(queue: Waiting, lane: int, due: float, source: float) -> bool:
-    """Those cases. In any other it changes nothing."""
-    if due >= queue.line_ends[lane]:
-        if not (queue.count[lane] < _MOST and _appends(queue, lane, queue.line, due, source)):
-            return False
-        _note_in_line(queue, lane, due)
-        return True
-    if not is_for_a_coming_day(queue.calendar, lane, due) or queue.count[lane] >= queue.calendar.limit[lane]:
+    """Unless the tray is full."""
+    tray, size, end = queue.tray, queue.size, queue.tray.end[lane]
+    if end >= queue.tray_limit[lane]:
         return False
-    return _appends(queue, lane, queue.calendar.tray, due, source)
+    entries = reals_at(tray.address[lane])
+    entries[end * size + DUE], entries[end * size + SOURCE] = due, source
+    copy_rest(queue.passed, 0, entries, end * size, size)
+    tray.end[lane], tray.earliest[lane] = end + 1, smaller(tray.earliest[lane], due)
+    queue.due[lane] = smaller(queue.due[lane], due)
+    return True
 
 
 @inlined
 def pop(queue: Waiting, lane: int) -> float:
-    """POP, with no call in the common cases. Returns the source, and leaves what follows that in `passed`."""
-    if _is_next(queue, queue.calendar.run, lane):
-        return _take_first(queue, queue.calendar.run, lane)
-    if _is_next(queue, queue.line, lane):
-        return _take_first(queue, queue.line, lane)
+    """POP, with no call in the common case. Returns the source, and leaves what follows that in `passed`."""
+    run = queue.calendar.run
+    if run.earliest[lane] < due_outside_run(queue, lane) and length(run, lane) > 1:
+        entry = from_first(run, lane, queue.size)
+        drop_first(queue, lane, 1)
+        copy_rest(entry, 0, queue.passed, 0, queue.size)
+        return entry[SOURCE]
     call(queue, POP, lane)
     return queue.passed[SOURCE]
 
 
 @inlined
-def _appends(queue: Waiting, lane: int, stores: Stores, due: float, source: float) -> bool:
-    """Unless it is full."""
-    end, size = stores.end[lane], queue.size
-    if end == stores.room[lane]:
-        return False
-    entries = reals_at(stores.address[lane])
-    prefetch(entries, end * size + AHEAD)
-    stores.end[lane], queue.count[lane] = end + 1, queue.count[lane] + 1
-    entries[end * size + DUE], entries[end * size + SOURCE] = due, source
-    copy_rest(queue.passed, 0, entries, end * size, size)
-    return True
+def due_outside_run(queue: Waiting, lane: int) -> float:
+    """The earliest that may come before the run's last."""
+    return smaller(queue.tray.earliest[lane], queue.calendar.heap.earliest[lane])
 
 
 @inlined
-def _is_next(queue: Waiting, stores: Stores, lane: int) -> bool:
-    """Whether its first entry is the earliest, and is not its last."""
-    return stores.earliest[lane] == queue.due[lane] and stores.first[lane] + 1 < stores.end[lane]
-
-
-@inlined
-def _take_first(queue: Waiting, stores: Stores, lane: int) -> float:
-    entries, first, size = reals_at(stores.address[lane]), stores.first[lane], queue.size
-    source = entries[first * size + SOURCE]
-    drop_first(queue, stores, lane, 1)
-    copy_rest(entries, first * size, queue.passed, 0, size)
-    return source
-
-
-@inlined
-def drop_first(queue: Waiting, stores: Stores, lane: int, count: int) -> None:
-    """So many entries of the run or the line, which must have more."""
-    entries, first, size = reals_at(stores.address[lane]), stores.first[lane] + count, queue.size
+def drop_first(queue: Waiting, lane: int, count: int) -> None:
+    """So many entries of the run, which must have more."""
+    run, size = queue.calendar.run, queue.size
+    entries, first = reals_at(run.address[lane]), run.first[lane] + count
     prefetch(entries, first * size + AHEAD)
-    stores.first[lane], stores.earliest[lane] = first, entries[first * size + DUE]
-    queue.count[lane] -= count
+    run.first[lane], run.earliest[lane] = first, entries[first * size + DUE]
     _note_due(queue, lane)
 
 
@@ -174,64 +153,56 @@ def is_void(queue: Waiting, lane: int) -> bool:
 
 @jit
 def _push(queue: Waiting, lane: int) -> bool:
-    calendar, due, count = queue.calendar, queue.passed[DUE], queue.count[lane]
-    if count >= _MOST:
-        return False
-    if due >= queue.line_ends[lane]:
-        fits = append(queue.line, lane, queue.passed, 0, queue.size)
-        if fits:
-            _note_in_line(queue, lane, due)
-    else:
-        fits = count < calendar.limit[lane] or raise_limit(calendar, lane, count)
-        if calendar.tray.end[lane] == calendar.tray.room[lane]:
-            file_tray(calendar, lane)
-        fits = fits and add(calendar, lane, queue.passed, 0, queue.size)
+    calendar, tray = queue.calendar, queue.tray
+    if tray.end[lane] >= queue.tray_limit[lane]:
+        _file_tray(queue, lane)
+        raise_limit(calendar, lane)
+        reserve(tray, lane, smaller(calendar.limit[lane], _IN_THE_TRAY), queue.size)
         _note_all(queue, lane)
-    queue.count[lane] += fits
-    return fits
-
-
-@inlined
-def _note_in_line(queue: Waiting, lane: int, due: float) -> None:
-    queue.line.earliest[lane], queue.due[lane] = smaller(queue.line.earliest[lane], due), smaller(queue.due[lane], due)
-    queue.line_ends[lane] = due
-
-
-@inlined
-def _note_due(queue: Waiting, lane: int) -> None:
-    in_calendar = smaller(queue.calendar.run.earliest[lane], queue.calendar.heap.earliest[lane])
-    queue.due[lane] = smaller(queue.line.earliest[lane], in_calendar)
-
-
-@inlined
-def _note_all(queue: Waiting, lane: int) -> None:
-    note_earliest(queue.line, lane, queue.size)
-    note_earliest(queue.calendar.run, lane, queue.size)
-    note_earliest(queue.calendar.heap, lane, queue.size)
-    _note_due(queue, lane)
+    return pushes_quickly(queue, lane, queue.passed[DUE], queue.passed[SOURCE])
 
 
 @jit
 def _pop(queue: Waiting, lane: int) -> None:
-    run, heap, due = queue.calendar.run, queue.calendar.heap, queue.due[lane]
-    queue.count[lane] -= 1
-    if heap.end[lane] and heap.earliest[lane] == due:
-        pop_from_heap(heap, lane, queue.passed, queue.size)
+    run, heap = queue.calendar.run, queue.calendar.heap
+    if queue.tray.earliest[lane] == queue.due[lane] or length(run, lane) == 1:
+        _file_tray(queue, lane)
+        _note_all(queue, lane)
+    if length(run, lane) and run.earliest[lane] == queue.due[lane]:
+        copy(from_first(run, lane, queue.size), 0, queue.passed, 0, queue.size)
+        run.first[lane] += 1
+        if not length(run, lane):
+            next_day(queue.calendar, lane)
     else:
-        in_run = run.first[lane] < run.end[lane] and run.earliest[lane] == due
-        stores = run if in_run else queue.line
-        copy(reals_at(stores.address[lane]), stores.first[lane] * queue.size, queue.passed, 0, queue.size)
-        stores.first[lane] += 1
-        if in_run and run.first[lane] == run.end[lane]:
-            next_day(queue.calendar, lane, queue.count[lane])
+        pop_from_heap(heap, lane, queue.passed, queue.size)
     _note_all(queue, lane)
+
+
+@outlined
+def _file_tray(queue: Waiting, lane: int) -> None:
+    add(queue.calendar, lane, reals_at(queue.tray.address[lane]), queue.tray.end[lane])
+    queue.tray.end[lane], queue.tray.earliest[lane] = 0, inf
+
+
+@inlined
+def _note_due(queue: Waiting, lane: int) -> None:
+    queue.due[lane] = smaller(queue.calendar.run.earliest[lane], due_outside_run(queue, lane))
+
+
+@inlined
+def _note_all(queue: Waiting, lane: int) -> None:
+    calendar = queue.calendar
+    note_earliest(calendar.run, lane, queue.size)
+    note_earliest(calendar.heap, lane, queue.size)
+    _note_due(queue, lane)
+    queue.tray_limit[lane] = smaller(queue.tray.room[lane], calendar.limit[lane] - entries_in(calendar, lane))
 
 
 @outlined
 def _begin(queue: Waiting, lane: int) -> bool:
     carry, fits = queue.carry, True
-    queue.count[lane], queue.triggered[lane], queue.line_ends[lane] = 0, 0.0, -inf
-    queue.line.earliest[lane] = queue.due[lane] = inf
+    queue.tray_limit[lane], queue.triggered[lane] = 0, 0.0
+    queue.tray.earliest[lane] = queue.due[lane] = inf
     begin_calendar(queue.calendar, lane)
     for event in range(queue.events):
         queue.withdrawn[lane * queue.events + event] = 0.0
@@ -250,7 +221,7 @@ def _begin(queue: Waiting, lane: int) -> bool:
 @outlined
 def _hand_on(queue: Waiting, lane: int) -> None:
     """In the order in which they are due. A void entry gets no trajectory."""
-    carry, count = queue.carry, queue.count[lane]
+    carry, count = queue.carry, entries_in(queue.calendar, lane) + queue.tray.end[lane]
     first = take_ticket(carry.out_taken, count)
     for row in range(first, first + count if first + count <= carry.out_room else first):
         _pop(queue, lane)

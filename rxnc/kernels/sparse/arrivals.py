@@ -1,6 +1,6 @@
 """Delayed products that arrive between two trials, so often that the CPU cannot guess whether there is one more.
 
-The next few entries of a store are then all added, each times 1 or 0. If that would take a count out of its span, they
+The next few entries of the run are then all added, each times 1 or 0. If that would take a count out of its span, they
 are left to arrive one by one. So this changes no trajectory. The lane's time is left for the trial to set.
 """
 
@@ -10,18 +10,17 @@ from collections.abc import Sequence
 
 from rxnc.kernels.effects import Effects, expect, reaction_of
 from rxnc.kernels.lanes import next_other_due
-from rxnc.kernels.memory import Rows, View, arrays, in_vectors, linked, number_in, reals_at
+from rxnc.kernels.memory import Rows, View, arrays, in_vectors, linked, number_in
 from rxnc.kernels.records import Indices, Reals, Record, inlined
 from rxnc.kernels.sparse.bounds import Bounds
-from rxnc.kernels.stores import DUE, SMALLEST, SOURCE
-from rxnc.kernels.waiting import drop_first
+from rxnc.kernels.stores import DUE, SMALLEST, SOURCE, from_first, length
+from rxnc.kernels.waiting import drop_first, due_outside_run
 from rxnc.numerics.values import I64, Operand, Value, traced
 from rxnc.numerics.vectors import from_lanes, in_lanes, lane_bits, lane_count, shuffled, smaller, where
 
 MOST_PRODUCTS = 4
 _TOGETHER = 4
 _MOST_TRIALS = 2.5  # for each arrival; with more, the CPU is mostly right to guess that there is none
-_NEITHER, _RUN, _LINE = range(3)
 
 
 class Arrivals(Record):
@@ -34,45 +33,36 @@ class Arrivals(Record):
     species: Indices
     amount: Reals
 
-    store: int = _NEITHER  # whose entries are added together
+    are_dense: bool = False  # so that they are added together
     source: float = -1.0  # expected of them, so that the CPU can find its counts before it has read the entries
 
 
 @inlined
-def choose_store(arrivals: Arrivals, total: float) -> None:
-    """That of the next arrival, if its entries are dense among trials at this rate."""
-    if not arrivals.are_simple:
-        return
-    line, run = arrivals.effects.waiting.line, arrivals.effects.waiting.calendar.run
-    in_run = run.earliest[0] < line.earliest[0]
-    stores = run if in_run else line
-    count, arrivals.store = stores.end[0] - stores.first[0], _NEITHER
-    if count > 2 * _TOGETHER:
-        span = reals_at(stores.address[0])[(stores.end[0] - 1) * SMALLEST + DUE] - stores.earliest[0]
-        if span * total < _MOST_TRIALS * count:
-            arrivals.store = _RUN if in_run else _LINE
+def note_density(arrivals: Arrivals, total: float) -> None:
+    """Among trials at this rate."""
+    run = arrivals.effects.waiting.calendar.run
+    count, arrivals.are_dense = length(run, 0), False
+    if arrivals.are_simple and count > 2 * _TOGETHER:
+        span = from_first(run, 0, SMALLEST)[(count - 1) * SMALLEST + DUE] - run.earliest[0]
+        arrivals.are_dense = span * total < _MOST_TRIALS * count
 
 
 @inlined
 def add_together(arrivals: Arrivals, later: float) -> None:
     """Some of those that are due before a trial, or all."""
-    if arrivals.store == _NEITHER:
+    if not arrivals.are_dense:
         return
-    lanes, queue = arrivals.effects.lanes, arrivals.effects.waiting
-    stores, other = (queue.calendar.run, queue.line) if arrivals.store == _RUN else (queue.line, queue.calendar.run)
-    until = smaller(smaller(other.earliest[0], queue.calendar.heap.earliest[0]), later)
-    if not (later < next_other_due(lanes, 0) and lanes.firings[0] < lanes.allowed[0]):
+    lanes, queue, run = arrivals.effects.lanes, arrivals.effects.waiting, arrivals.effects.waiting.calendar.run
+    if not (later < next_other_due(lanes, 0) and lanes.firings[0] < lanes.allowed[0] and length(run, 0) > _TOGETHER):
         return
-    if stores.first[0] + _TOGETHER >= stores.end[0]:
-        return
-    entries = reals_at(stores.address[0] + 8 * SMALLEST * stores.first[0])
+    entries, until = from_first(run, 0, SMALLEST), smaller(due_outside_run(queue, 0), later)
     due = _count_due(entries, until)
     if _are_all_from(entries, arrivals.source):
         were_added = _adds_alike(arrivals, due)
     else:
         were_added, arrivals.source = _adds_each(arrivals, entries, until), entries[SOURCE]
     if were_added:
-        drop_first(queue, stores, 0, due)
+        drop_first(queue, 0, due)
         expect(arrivals.effects, 0)
 
 

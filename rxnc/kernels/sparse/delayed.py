@@ -12,7 +12,7 @@ from rxnc.kernels.clock import propose
 from rxnc.kernels.effects import expect, source_of
 from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Indices, inlined, jit
-from rxnc.kernels.sparse.arrivals import Arrivals, add_together, choose_store
+from rxnc.kernels.sparse.arrivals import Arrivals, add_together, note_density
 from rxnc.kernels.sparse.moves import NONE, arrive, fire_without_moves, has_moves, make_moves, may_arrive, moves_nothing
 from rxnc.kernels.sparse.stepper import (
     Sparse,
@@ -77,7 +77,7 @@ def _take_steps(sparse: Delayed, budget: int, is_plain: bool) -> int:
             stands = _outlasts_arrivals(sparse, arrival, until)
             if lanes.held:
                 return step + 1
-            choose_store(sparse.arrivals, total)
+            note_density(sparse.arrivals, total)
             if not stands:
                 continue
             time = lanes.time[0]
