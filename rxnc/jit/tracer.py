@@ -9,6 +9,7 @@ from __future__ import annotations
 import ast
 import operator
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import reduce
 from itertools import groupby
 
@@ -21,6 +22,7 @@ from rxnc.kernels.records import Record
 from rxnc.numerics.values import I64, Value
 
 _FILE = "<rxnc kernel>"
+_CONTROL = (ast.While, ast.If, ast.Break, ast.Continue)
 
 
 def trace(source: str, record: type[Record], width: int) -> str:
@@ -41,27 +43,41 @@ def trace(source: str, record: type[Record], width: int) -> str:
     return str(function.module)
 
 
+@dataclass
+class _Loop:
+    top: ir.Block
+    out: ir.Block
+    carried: dict[str, object]  # the phis of each name
+    at_exit: dict[str, object] = field(default_factory=dict)  # the names at its `break`
+
+
 class _Tracer:
+    _loop: _Loop
+
     def __init__(self, builder: ir.IRBuilder) -> None:
         self.builder, self.names = builder, dict(VOCABULARY)
 
     def run(self, statements: Sequence[ast.stmt]) -> None:
-        for plain, group in groupby(statements, lambda statement: not isinstance(statement, ast.While | ast.If)):
+        for plain, group in groupby(statements, lambda statement: not isinstance(statement, _CONTROL)):
             if plain:
                 exec(compile(ast.Module(list(group), []), _FILE, "exec"), self.names)
                 continue
             for statement in group:
                 if isinstance(statement, ast.While):
-                    self._loop(statement.body)
-                else:
+                    self._run_loop(statement.body)
+                elif isinstance(statement, ast.If):
                     self._branch(statement)
+                elif isinstance(statement, ast.Break):
+                    self._break()
+                else:
+                    self._continue()
 
     def value(self, expression: ast.expr) -> Value:
         value = eval(compile(ast.Expression(expression), _FILE, "eval"), self.names)
         assert isinstance(value, Value)
         return value
 
-    def _loop(self, body: list[ast.stmt]) -> None:
+    def _run_loop(self, body: list[ast.stmt]) -> None:
         """What the body assigns, and had a value before it, is carried round in a phi."""
         builder, before = self.builder, self.builder.block
         top, out = builder.append_basic_block("loop"), builder.append_basic_block("out")
@@ -69,52 +85,41 @@ class _Tracer:
         builder.position_at_end(top)
         carried = {name: self._phis(self.names[name], before) for name in _assigned(body) if name in self.names}
         self.names.update(carried)
-
-        (at,) = (n for n, statement in enumerate(body) if _breaks(statement))
-        self.run(body[:at])
-        self._leave_if(body[at], out)
-        at_exit = dict(self.names)
-        self.run(body[at + 1 :])
-
-        for name, phis in carried.items():
-            _join(phis, self.names[name], builder.block)
-        builder.branch(top)
+        self._loop = _Loop(top, out, carried)
+        self.run([*body, ast.Continue()])
         builder.position_at_end(out)
-        self.names.update(at_exit)
+        self.names.update(self._loop.at_exit)
 
-    def _branch(self, statement: ast.stmt) -> None:
+    def _break(self) -> None:
+        self._loop.at_exit = dict(self.names)
+        self.builder.branch(self._loop.out)
+
+    def _continue(self) -> None:
+        for name, phis in self._loop.carried.items():
+            _join(phis, self.names[name], self.builder.block)
+        self.builder.branch(self._loop.top)
+
+    def _branch(self, statement: ast.If) -> None:
         """It must be rare. What it assigns, and had a value before it, is merged in a phi; the rest is forgotten."""
-        assert isinstance(statement, ast.If) and not statement.orelse
-        builder, taken = self.builder, self.value(statement.test) != 0
+        assert not statement.orelse
+        builder, test = self.builder, statement.test
+        conditions = test.values if isinstance(test, ast.BoolOp) and isinstance(test.op, ast.Or) else [test]
+        # As one branch, for which LLVM makes a faster loop than for two.
+        taken = reduce(operator.or_, (self.value(condition) != 0 for condition in conditions))
         before, skipped = builder.block, dict(self.names)
-        with builder.if_then(taken.llvm, likely=False):
+        may_leave = any(isinstance(node, ast.Break) for node in ast.walk(statement))
+        with builder.if_then(taken.llvm):
+            before.terminator.set_weights([1, 1000 if may_leave else 99])
             self.run(statement.body)
-            inside = builder.block
+            inside, goes_on = builder.block, not builder.block.is_terminated
         for name in _assigned(statement.body):
-            if name in skipped:
+            if name in skipped and not goes_on:
+                self.names[name] = skipped[name]
+            elif name in skipped:
                 value, self.names[name] = self.names[name], self._phis(skipped[name], before)
                 _join(self.names[name], value, inside)
             else:
                 self.names.pop(name, None)  # an inner branch has already forgotten its own
-
-    def _leave_if(self, statement: ast.stmt, out: ir.Block) -> None:
-        """Its body ends in the `break`, or in another such `if`, and assigns nothing."""
-        assert isinstance(statement, ast.If) and not statement.orelse
-        test = statement.test
-        conditions = test.values if isinstance(test, ast.BoolOp) and isinstance(test.op, ast.Or) else [test]
-        # As one branch, for which LLVM makes a faster loop than for two.
-        leaves = reduce(operator.or_, (self.value(condition) != 0 for condition in conditions))
-        inside, onward = self.builder.append_basic_block(), self.builder.append_basic_block()
-        self.builder.cbranch(leaves.llvm, inside, onward).set_weights([1, 1000])
-        self.builder.position_at_end(inside)
-        *first, last = statement.body
-        self.run(first)
-        if isinstance(last, ast.Break):
-            self.builder.branch(out)
-        else:
-            self._leave_if(last, out)
-            self.builder.branch(onward)
-        self.builder.position_at_end(onward)
 
     def _phis(self, start: object, before: ir.Block) -> object:
         if isinstance(start, tuple):
@@ -123,10 +128,6 @@ class _Tracer:
         phi = self.builder.phi(first.type)
         phi.add_incoming(first, before)
         return Value(self.builder, phi)
-
-
-def _breaks(statement: ast.stmt) -> bool:
-    return isinstance(statement, ast.If) and (isinstance(statement.body[-1], ast.Break) or _breaks(statement.body[-1]))
 
 
 def _join(phis: object, values: object, block: ir.Block) -> None:
