@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from rxnc.analysis.graph import Graph, Node
@@ -18,6 +18,8 @@ from rxnc.kernels.lanes import Changes, Lanes
 from rxnc.kernels.records import Indices, Longs, Order, Reals
 from rxnc.kernels.stocks import BATCH, STOCKED, Stocks, restock
 from rxnc.kernels.waiting import empty_queue
+
+Change = Mapping[int, int]  # by species
 
 
 class _Change(NamedTuple):
@@ -38,6 +40,20 @@ def net_change(graph: Graph, reaction: Reaction) -> dict[int, int]:
     for name, _ in reaction.computed:
         change.setdefault(graph.species[name], 0)
     return change
+
+
+def waiting_change(effects: Effects, reaction: int) -> Change:
+    """What a delayed reaction's arrival adds, but for any computed numbers."""
+    own = slice(*effects.start.table[2 * reaction + 1 : 2 * reaction + 3])
+    return dict(zip(effects.species.table[own].tolist(), effects.amount.table[own].astype(int).tolist(), strict=True))
+
+
+def changes_at_once(net_changes: Sequence[Change], waiting: Mapping[int, Change]) -> list[Change]:
+    """Those of each reaction, less what waits."""
+    return [
+        {species: amount for species, amount in change.items() if species not in waiting.get(j, ())}
+        for j, change in enumerate(net_changes)
+    ]
 
 
 class EffectTables:

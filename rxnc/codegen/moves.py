@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rxnc.codegen.effects import Change, changes_at_once, waiting_change
 from rxnc.codegen.model import Model
 from rxnc.codegen.rows import padded
 from rxnc.ir.precision import DOUBLE
@@ -17,8 +18,6 @@ from rxnc.kernels.sparse.delayed import Delayed, step_delayed, step_delayed_plai
 from rxnc.kernels.sparse.moves import MOVES, NONE, Moves
 from rxnc.kernels.sparse.stepper import Sparse, step_plainly
 from rxnc.kernels.stores import SMALLEST
-
-Change = Mapping[int, int]  # by species
 
 
 def plain_moves(model: Model, bounds: Bounds) -> Moves:
@@ -34,11 +33,8 @@ def with_delays(model: Model, sparse: Sparse) -> Delayed:
     is_read = _is_read(bounds)
     runs_laws = np.array([is_read[list(change)].any() for change in model.net_changes]) | (bounds.redrawn.table >= 0)
     is_sent = is_delayed & ~runs_laws & (effects.row.table[delays] != NONE) & (effects.waiting.size == SMALLEST)
-    waiting = [_waiting(model, j) if is_delayed[j] else {} for j in range(len(is_delayed))]
-    at_once = [
-        {species: amount for species, amount in change.items() if species not in waits}
-        for change, waits in zip(model.net_changes, waiting, strict=True)
-    ]
+    waiting = [waiting_change(effects, j) if is_delayed[j] else {} for j in range(len(is_delayed))]
+    at_once = changes_at_once(model.net_changes, dict(enumerate(waiting)))
     return Delayed(
         entry=step_delayed_plainly if sparse.entry is step_plainly else step_delayed,
         tables=sparse.tables,
@@ -65,13 +61,6 @@ def _moves(model: Model, bounds: Bounds, changes: Sequence[Change], needs_effect
 def _is_read(bounds: Bounds) -> NDArray[np.bool_]:
     """By species: whether a law reads it."""
     return np.diff(bounds.reader_start.table) > 0
-
-
-def _waiting(model: Model, reaction: int) -> Change:
-    """What a delayed reaction's arrival adds, but for any computed numbers."""
-    effects = model.effects
-    own = slice(*effects.start.table[2 * reaction + 1 : 2 * reaction + 3])
-    return dict(zip(effects.species.table[own].tolist(), effects.amount.table[own].astype(int).tolist(), strict=True))
 
 
 def _arrivals(model: Model, bounds: Bounds, waiting: Sequence[Change], runs_laws: bool) -> Arrivals:

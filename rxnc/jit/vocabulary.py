@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from rxnc.ir.operations import OPERATIONS
-from rxnc.kernels import envelopes, history, input_lanes, lanes, memory
-from rxnc.kernels.direct import bursts, picking, remembered, table, variates, windows
+from rxnc.kernels import envelopes, history, input_lanes, lanes, memory, waiting
+from rxnc.kernels.direct import bursts, delays, picking, remembered, table, variates, windows
 from rxnc.kernels.grid import kinetics
 from rxnc.kernels.grid.split import reactions
 from rxnc.kernels.leap import together
@@ -23,8 +23,11 @@ _MODULES = (
     memory,
     input_lanes,
     envelopes,
+    lanes,
     history,
+    waiting,
     bursts,
+    delays,
     picking,
     remembered,
     table,

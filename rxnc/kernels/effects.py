@@ -17,8 +17,8 @@ from rxnc.kernels.records import Indices, Reals, Unit, inlined, jit, outlined
 from rxnc.kernels.stocks import Stocks, from_stock
 from rxnc.kernels.stores import SOURCE
 from rxnc.kernels.waiting import Waiting, pop, push
-from rxnc.numerics.values import Value, traced
-from rxnc.numerics.vectors import integer, larger
+from rxnc.numerics.values import Operand, Value, traced
+from rxnc.numerics.vectors import double, integer, larger
 from rxnc.status import RUNNING, Status
 
 ARRIVE, BEGIN, END = -1, -2, -3  # any other request is a reaction, to fire at the lane's time
@@ -115,9 +115,9 @@ def add_arrival(effects: Effects, lane: int) -> int:
     return _change(effects, reaction, lane, True)
 
 
-@inlined
-def source_of(reaction: int) -> float:
-    return -1.0 - reaction
+@traced
+def source_of(reaction: Value | int) -> Operand:
+    return -1.0 - (double(reaction) if isinstance(reaction, Value) else reaction)
 
 
 @traced

@@ -45,11 +45,16 @@ def steps_to_note(history: View) -> Value:
 
 
 @traced
-def pause_of(lanes: View, history: View) -> Value:
-    """With the history kept, the only sample that a lane is held for is the last."""
+def other_due_of(lanes: View, history: View) -> Value:
+    """As `next_other_due`. With the history kept, the only sample that a lane is held for is the last."""
     own = arrays(lanes)
-    past_samples = smaller(smaller(own.jump_due[0], own.reading_due[0]), number_in(history, "end"))
-    return where(steps_to_note(history) > 0, past_samples, own.pause[0])
+    sample_due = where(steps_to_note(history) > 0, number_in(history, "end"), own.sample_due[0])
+    return smaller(smaller(sample_due, own.reading_due[0]), own.event_due[0])
+
+
+@traced
+def pause_of(lanes: View, history: View) -> Value:
+    return smaller(other_due_of(lanes, history), arrays(lanes).arrival_due[0])
 
 
 @traced

@@ -85,12 +85,13 @@ def draw_in_lane(lanes: Lanes, stream: int, lane: int) -> int:
     return word
 
 
-@inlined
-def set_pause(lanes: Lanes, lane: int) -> None:
+@traced
+def set_pause(lanes: View, lane: Value | int) -> None:
     """A stepper that keeps a history runs past samples, and so finds its own pause, in `history.pause_of`."""
-    lanes.jump_due[lane] = smaller(lanes.event_due[lane], lanes.arrival_due[lane])
-    lanes.horizon[lane] = smaller(lanes.sample_due[lane], lanes.jump_due[lane])
-    lanes.pause[lane] = smaller(lanes.horizon[lane], lanes.reading_due[lane])
+    own = arrays(lanes)
+    jump_due = own.jump_due[lane] = smaller(own.event_due[lane], own.arrival_due[lane])
+    horizon = own.horizon[lane] = smaller(own.sample_due[lane], jump_due)
+    own.pause[lane] = smaller(horizon, own.reading_due[lane])
 
 
 @traced

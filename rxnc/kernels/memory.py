@@ -113,6 +113,10 @@ def viewed_as(array: Rows, element: ir.Type) -> Rows:
     return Rows(array.builder, array.pointer, element, 0)
 
 
+def address_of(array: Rows) -> Value:
+    return Value(array.builder, array.builder.ptrtoint(array.pointer, I64))
+
+
 def pointer_of(place: Rows | View) -> ir.Value:
     return place.pointer if isinstance(place, Rows) else place._pointer
 

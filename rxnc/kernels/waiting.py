@@ -20,7 +20,7 @@ from rxnc.kernels.calendar import (
 )
 from rxnc.kernels.job import Carry, Job
 from rxnc.kernels.lanes import Lanes
-from rxnc.kernels.memory import call, prefetch, reals_at, take_ticket
+from rxnc.kernels.memory import View, arrays, call, linked, prefetch, reals_at, take_ticket
 from rxnc.kernels.records import Longs, Order, Reals, Unit, inlined, jit, outlined
 from rxnc.kernels.stores import (
     AHEAD,
@@ -38,6 +38,7 @@ from rxnc.kernels.stores import (
     pop_from_heap,
     reserve,
 )
+from rxnc.numerics.values import Value, traced
 from rxnc.numerics.vectors import integer, larger, smaller
 
 PUSH, POP, BEGIN, END, DISCARD = range(5)  # requests; BEGIN and END take over and hand on what `Carry` says
@@ -53,6 +54,7 @@ class Waiting(Unit):
     tray_limit: Longs = Longs.per_lane()  # of its entries, for which the calendar too has room
     size: int  # of an entry
     passed: Reals  # the entry that PUSH takes and POP gives
+    blank: Reals  # two entries, which a step reads for the lanes that have none
     due: Reals = Reals.per_lane()  # the earliest
 
     # If it holds events.
@@ -71,6 +73,7 @@ def empty_queue(job: Job, carry: Carry, lanes: Lanes, size: int, is_used: bool, 
         calendar=empty_calendar(size, is_used),
         size=size,
         passed=Reals.scratch(size),
+        blank=Reals.scratch(2 * size),
         events=events,
         withdrawn=Reals.per_lane(events if is_used else 0, Order.BY_LANE),
     )
@@ -129,10 +132,19 @@ def pop(queue: Waiting, lane: int) -> float:
     return queue.passed[SOURCE]
 
 
-@inlined
-def due_outside_run(queue: Waiting, lane: int) -> float:
-    """The earliest that may come before the run's last."""
-    return smaller(queue.tray.earliest[lane], queue.calendar.heap.earliest[lane])
+@traced
+def due_outside_run(queue: View, lane: Value | int) -> Value:
+    """The earliest that may come before the run's last. In a view of several lanes, it is of such a group."""
+    tray, heap = linked(queue, "tray"), linked(linked(queue, "calendar"), "heap")
+    return smaller(arrays(tray).earliest[lane], arrays(heap).earliest[lane])
+
+
+@traced
+def note_due(queue: View, lane: Value | int) -> Value:
+    """Returns it too."""
+    run = arrays(linked(linked(queue, "calendar"), "run"))
+    due = arrays(queue).due[lane] = smaller(run.earliest[lane], due_outside_run(queue, lane))
+    return due
 
 
 @inlined
@@ -142,7 +154,7 @@ def drop_first(queue: Waiting, lane: int, count: int) -> None:
     entries, first = reals_at(run.address[lane]), run.first[lane] + count
     prefetch(entries, first * size + AHEAD)
     run.first[lane], run.earliest[lane] = first, entries[first * size + DUE]
-    _note_due(queue, lane)
+    note_due(queue, lane)
 
 
 @inlined
@@ -185,16 +197,11 @@ def _file_tray(queue: Waiting, lane: int) -> None:
 
 
 @inlined
-def _note_due(queue: Waiting, lane: int) -> None:
-    queue.due[lane] = smaller(queue.calendar.run.earliest[lane], due_outside_run(queue, lane))
-
-
-@inlined
 def _note_all(queue: Waiting, lane: int) -> None:
     calendar = queue.calendar
     note_earliest(calendar.run, lane, queue.size)
     note_earliest(calendar.heap, lane, queue.size)
-    _note_due(queue, lane)
+    note_due(queue, lane)
     queue.tray_limit[lane] = smaller(queue.tray.room[lane], calendar.limit[lane] - entries_in(calendar, lane))
 
 

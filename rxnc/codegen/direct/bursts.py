@@ -69,7 +69,8 @@ def _taking(slots: Slots, drawn: list[Product]) -> None:
         takers = " | ".join(f"bursts_{product.reaction}" for product in drawn if product.stock == stock)
         slots.tally.append(f"takes_{stock} = fires & ({takers})")
     takings = as_tuple([f"({stock}, takes_{stock})" for stock in stocks])
-    lines = [f"drawn = next_after_taking(direct.stocks, ({takings}))"]
+    lines = [f"takings = {takings}", "take_in_lanes(direct.stocks, takings, fires)"]
+    lines.append("drawn = next_for(direct.stocks, takings)")
     for product in drawn:
         lines.append(f"{product.number} = where(takes_{product.stock}, {product.source('drawn')}, {product.number})")
     slots.tally += branch(" | ".join(f"takes_{stock}" for stock in stocks), lines)

@@ -9,7 +9,7 @@ from rxnc import limits
 from rxnc.analysis.graph import NOISE, TIME, Cast, Node
 from rxnc.codegen.direct.names import comment
 from rxnc.codegen.direct.printer import Kept, Output, Printer, rounded
-from rxnc.codegen.direct.skeleton import Slots
+from rxnc.codegen.direct.skeleton import Slots, indented
 from rxnc.codegen.model import Model
 from rxnc.ir import Arithmetic
 from rxnc.ir.precision import DOUBLE, SINGLE
@@ -28,7 +28,7 @@ def as_tuple(names: list[str]) -> str:
 
 
 def branch(mask: str, lines: list[str]) -> list[str]:
-    return [f"if lane_bits({mask}):", *(f"    {line}" for line in lines)]
+    return [f"if lane_bits({mask}):", *indented(lines)]
 
 
 class Step:
@@ -44,6 +44,7 @@ class Step:
         reactions = model.network.reactions
         self.exact = [model.graph.propensity(reaction) for reaction in reactions]
         self.timed = [j for j, node in enumerate(self.exact) if node.reads & TIME]
+        self.has_timer = self.narrow and not self.timed  # thinning may put another time in the place of the arrival
         self.lead = self._lead()
         nothing = model.graph("single" if self.narrow else "double", model.graph.number(0))
         self.propensities = [self._propensity(j) for j in range(len(reactions))] or [nothing]
@@ -134,7 +135,7 @@ def wait(step: Step, slots: Slots, exponential: str) -> None:
 def fp64_clock(step: Step, slots: Slots) -> None:
     """Its stalls are rare, and are left to the driver."""
     slots.wait.append("later = arrival")
-    if step.narrow and not step.timed:  # thinning may put another time in the place of the arrival
+    if step.has_timer:
         slots.load.append("timer = start_timer(time, pause, budget)")
         slots.wait.append("in_time, timer = run_timer(timer, span)")
         slots.quiet.append("in_time")
@@ -173,18 +174,10 @@ def rounded_clock(step: Step, slots: Slots) -> None:
 
 
 def noting(slots: Slots) -> None:
-    """Keep the history while samples come often, and run past them.
-
-    That shares the branch that leaves the loop. One of its own would cost any run up to 7%.
-    """
+    """Keep the history while samples come often, and run past them."""
     slots.load.append("noted, pause = steps_to_note(direct.history), pause_of(lanes, direct.history)")
     slots.load.append("unnoted = where(noted > 0, 0, most)")
-    slots.leaving = [
-        "if steps >= unnoted or live_bits & ~lane_bits(quiet):",
-        "    if noted:",
-        "        note_state(direct.history, steps, time, counts)",
-        *(f"    {line}" for line in slots.leaving),
-    ]
+    slots.noted_time = "time"
 
 
 def watching(step: Step, slots: Slots) -> None:
@@ -193,10 +186,10 @@ def watching(step: Step, slots: Slots) -> None:
     slots.quiet.append("(stirs == 0.0)")
 
 
-def attending(step: Step, slots: Slots, bursts: Container[int]) -> None:
+def attending(step: Step, slots: Slots, own: Container[int]) -> None:
     """Any other reaction with a delay or a computed product is left to the driver."""
     reactions = step.model.network.reactions
-    for is_own, run in itertools.groupby(range(len(reactions)), lambda j: reactions[j].is_plain or j in bursts):
+    for is_own, run in itertools.groupby(range(len(reactions)), lambda j: reactions[j].is_plain or j in own):
         if not is_own:
             numbers = list(run)
             slots.quiet.append(f"~({step.picks(numbers[0], numbers[-1])})")

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.skeleton import Slots
+from rxnc.codegen.effects import Change
 from rxnc.codegen.rows import padded
 from rxnc.kernels.direct.state import Direct
 from rxnc.kernels.records import Indices, Reals, Singles
@@ -34,7 +36,8 @@ class Firing(ABC):
         """The lines that make each propensity, and the line that adds each, in order."""
 
     @abstractmethod
-    def fire(self, slots: Slots) -> None: ...
+    def fire(self, slots: Slots, changes: Sequence[Change]) -> None:
+        """With these changes for each reaction. A table is filled with the net ones."""
 
 
 class Unrolled(Firing):
@@ -45,8 +48,7 @@ class Unrolled(Firing):
     def arranged(self, propensities: list[list[str]], sums: list[str]) -> list[str]:
         return [*itertools.chain(*propensities), *sums]
 
-    def fire(self, slots: Slots) -> None:
-        changes = self.step.model.net_changes
+    def fire(self, slots: Slots, changes: Sequence[Change]) -> None:
         slots.select.append("picked = pick(target, sums)")
         slots.firing.append(f"{slots.counts} = counts")
         for i, name in enumerate(self.step.printer.counts):
@@ -87,7 +89,7 @@ class Tabled(Firing):
             lines += [*own, adding, f"{self._sums}[{j}] = {self.step.sums[j]}"]
         return lines
 
-    def fire(self, slots: Slots) -> None:
+    def fire(self, slots: Slots, changes: Sequence[Change]) -> None:
         counts, amount = "direct.lanes.counts", "direct.amount"
         if self.step.whole_counts:
             counts, amount = "direct.whole_counts", "direct.whole_amount"

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from rxnc.codegen.audit import plan_audit
 from rxnc.codegen.casts import rounding
-from rxnc.codegen.direct import bursts, core
+from rxnc.codegen.direct import bursts, core, delays
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.firing import Firing, Tabled, firing_for
 from rxnc.codegen.direct.names import code_digest
 from rxnc.codegen.direct.selection import Selection, selection_for
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.direct.thinning import Thinning
+from rxnc.codegen.effects import changes_at_once
 from rxnc.codegen.model import Model, Scope, Stepper
 from rxnc.ir import Arithmetic
 from rxnc.kernels.direct import remembered
@@ -33,7 +34,10 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     code = _generated(_filled(step, selection, firing, thinning, history))
     kept = Reals.per_lane(len(thinning.kept) if thinning else 0)
     ahead = with_room() if step.lead == LOGARITHM_BEGUN and not step.narrow else Ahead()
-    direct = Direct(entry=code, lanes=model.lanes, stocks=model.effects.stocks, history=history, ahead=ahead, kept=kept)
+    stocks, waiting = model.effects.stocks, model.effects.waiting
+    direct = Direct(
+        entry=code, lanes=model.lanes, stocks=stocks, waiting=waiting, history=history, ahead=ahead, kept=kept
+    )
     direct.remembered = Longs.scratch(remembered.ROOM if step.printer.has_remembered else 0)
     direct = firing.record(direct)
     tabled = isinstance(firing, Tabled)
@@ -58,6 +62,10 @@ def _history(step: Step, firing: Firing) -> History:
 
 def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning | None, history: History) -> Slots:
     slots = Slots(str(step.precision))
+    takes_effects = not (step.between_leaps or firing.overdraws or isinstance(firing, Tabled))
+    products = bursts.ready_products(step) if takes_effects else []
+    delayed = delays.ready_delays(step, {product.stock for product in products}) if takes_effects else []
+    waiting = {delay.reaction: delay.gains for delay in delayed}
     core.counts(step, slots)
     if history.species:
         core.noting(slots)
@@ -74,17 +82,17 @@ def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning
     else:
         core.rounded_clock(step, slots)
     selection.select(slots)
-    firing.fire(slots)
+    firing.fire(slots, changes_at_once(step.model.net_changes, waiting))
     selection.confirm(slots, firing.chosen_sum)
     if thinning:
         thinning.thin(slots)
     if step.model.events.watches:
         core.watching(step, slots)
-    is_open_to_bursts = not (step.between_leaps or firing.overdraws or isinstance(firing, Tabled))
-    products = bursts.ready_products(step) if is_open_to_bursts else []
     if products:
         bursts.bursting(step, slots, products)
-    core.attending(step, slots, {product.reaction for product in products})
+    core.attending(step, slots, {product.reaction for product in products} | waiting.keys())
+    if delayed:
+        delays.delaying(step, slots, selection, delayed)
     slots.load += step.printer.loads
     return slots
 

@@ -19,6 +19,7 @@ class Selection:
 
     def __init__(self, step: Step) -> None:
         self.step = step
+        self.sure = "(decided | empty)" if step.timed else "decided"  # if it is exact: the lanes that are in no doubt
 
     def draw(self, slots: Slots) -> None:
         core.stream(slots, "firing")
@@ -39,9 +40,11 @@ class Double(Selection):
     is_fine = True
 
     def draw(self, slots: Slots) -> None:
-        slots.load.append(f"supply = load_variates(direct, {self.step.lead})")
-        slots.draw.append(f"exponential, one_plus_u2, supply = next_variates(direct, {self.step.lead}, supply)")
-        slots.store.append(f"store_variates(direct, {self.step.lead}, supply)")
+        has_delays = any(reaction.delay for reaction in self.step.model.network.reactions)
+        arguments = f"direct, {self.step.lead}, {int(has_delays)}"
+        slots.load.append(f"supply = load_variates({arguments})")
+        slots.draw.append(f"exponential, one_plus_u2, supply = next_variates({arguments}, supply)")
+        slots.store.append(f"store_variates({arguments}, supply)")
 
     def exponential(self) -> str:
         return "exponential"
@@ -71,7 +74,7 @@ class Bracketed(Selection):
 
     def confirm(self, slots: Slots, chosen_sum: str) -> None:
         slots.select.append(f"decided = is_under(beyond, {chosen_sum})")
-        slots.quiet.append("(decided | empty)" if self.step.timed else "decided")
+        slots.quiet.append(self.sure)
         slots.propose += [
             "reaction = where(~decided & (total > 0.0), UNDECIDED, reaction)",
             "direct.selector[0] = selector",

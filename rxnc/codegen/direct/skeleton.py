@@ -57,9 +57,7 @@ def step(direct, budget, _):
         $leaving
 
         # 4. Fire it, and move the clock.
-        counts = fire($fire_arguments)
-        $tally
-        time, steps = later, steps + 1
+        $stepping
 
     # The lanes that need the driver are held, and their step is left to it as a proposal. The others take theirs.
     $leave
@@ -85,7 +83,13 @@ def compile(network):
     return kernel_around(step, network, "$precision", "$digest")
 '''
 
-_LEAVING = ["if steps == most or live_bits & ~lane_bits(quiet):", "    break"]
+
+def indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def _unless_all(mask: str, lines: list[str]) -> list[str]:
+    return [f"if steps == most or live_bits & ~lane_bits({mask}):", *indented(lines)]
 
 
 @dataclass
@@ -98,6 +102,8 @@ class Slots:
     fired: str = "steps"  # how many firings a lane has had in this call
     fire_arguments: str = "counts, picked, fires"
     fired_counts: str = ""  # what `fire` returns
+    noted_time: str = ""  # of a state in the history, if that is kept
+    served: str = ""  # the lanes that do not need the driver
 
     firing: list[str] = field(default_factory=list)
     gains: list[str] = field(default_factory=list)  # adds products whose numbers are not fixed
@@ -107,14 +113,30 @@ class Slots:
     wait: list[str] = field(default_factory=list)  # sets `span`, `arrival`, and `later` as the clock holds it
     select: list[str] = field(default_factory=list)  # sets `target` and `picked`; may set `fires` and amend `later`
     quiet: list[str] = field(default_factory=list)  # conditions for going on alone
-    leaving: list[str] = field(default_factory=_LEAVING.copy)  # the loop's one way out
+    asking: list[str] = field(default_factory=list)  # if some lane is not quiet; it finds those that are `served`
+    serving: list[str] = field(default_factory=list)  # if all are, so that the loop goes on; may amend the step
     tally: list[str] = field(default_factory=list)  # after each step, in the lanes of `fires`
     leave: list[str] = field(default_factory=list)  # at once after the loop
     propose: list[str] = field(default_factory=list)  # may amend `reaction`
     store: list[str] = field(default_factory=list)
 
+    def _stepping(self) -> list[str]:
+        return [f"counts = fire({self.fire_arguments})", *self.tally, "time, steps = later, steps + 1"]
+
+    def _leaving(self) -> list[str]:
+        """The loop's one way out. The history shares its branch, since one of its own would cost any run up to 7%."""
+        lines = ["break"]
+        if self.serving:  # with a firing of its own, since to join the usual one would cost that up to 15%
+            lines = [*self.asking, *_unless_all(self.served, lines), *self.serving, *self._stepping(), "continue"]
+        lines = _unless_all("quiet", lines)
+        if not self.noted_time:
+            return lines
+        noting = ["if noted:", f"    note_state(direct.history, steps, {self.noted_time}, counts)"]
+        return ["if steps >= unnoted or live_bits & ~lane_bits(quiet):", *indented(noting + lines)]
+
     def source(self, digest: str) -> str:
         values = vars(self) | {"quiet": " & ".join(self.quiet), "digest": digest}
+        values |= {"leaving": self._leaving(), "stepping": self._stepping()}
         lines = []
         for line in _SKELETON.splitlines():
             indent, _, slot = line.partition("$")

@@ -10,6 +10,8 @@ from rxnc.numerics.stepping import add
 from rxnc.numerics.values import F64, Value, traced
 from rxnc.numerics.vectors import from_lanes, in_lanes, larger, where
 
+Takings = tuple[tuple[int, Value], ...]  # stocks, each with its lanes, which no two share
+
 
 def _top_of(stocks: View, first: Value | int, left: Value) -> Value:
     """Of each lane's batch that starts at `first` among its own. NaN if nothing is left of it."""
@@ -25,14 +27,21 @@ def next_in_lanes(stocks: View, stock: int) -> Value:
 
 
 @traced
-def next_after_taking(stocks: View, takings: tuple[tuple[int, Value], ...]) -> Value:
-    """Use one up from each stock in its lanes, which no two share. Returns each lane's next in the same stock."""
+def next_for(stocks: View, takings: Takings) -> Value:
+    """Each lane's next in its stock. It stays there."""
     rows = arrays(stocks).left
     first = left = rows[0].like(0)
     for stock, lanes in takings:
-        rows[stock] = after = add(rows[stock], (lanes, -1))
-        first, left = where(lanes, first.like(stock * BATCH), first), where(lanes, after, left)
+        first, left = where(lanes, first.like(stock * BATCH), first), where(lanes, rows[stock], left)
     return _top_of(stocks, first, left)
+
+
+@traced
+def take_in_lanes(stocks: View, takings: Takings, takes: Value) -> None:
+    """Use one up from the stock of each lane that takes."""
+    rows = arrays(stocks).left
+    for stock, lanes in takings:
+        rows[stock] = add(rows[stock], (lanes & takes, -1))
 
 
 @traced

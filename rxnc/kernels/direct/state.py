@@ -7,6 +7,7 @@ from rxnc.kernels.history import History
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.records import Indices, Longs, Reals, Singles, Unit, Words
 from rxnc.kernels.stocks import Stocks
+from rxnc.kernels.waiting import Waiting
 
 SUM_NOISE = 1 << 16  # the sums take their noise from this index on, and the propensities from 0
 
@@ -14,6 +15,7 @@ SUM_NOISE = 1 << 16  # the sums take their noise from this index on, and the pro
 class Direct(Unit):
     lanes: Lanes
     stocks: Stocks
+    waiting: Waiting  # of delayed firings
     history: History = History()
     ahead: Ahead = Ahead()
     # The random words of the step that is proposed.

@@ -62,18 +62,18 @@ def _kept(direct: View) -> Rows:
     return arrays(widened(linked(direct, "ahead"), 2)).streams
 
 
-def _draws_ahead(direct: View, lead: int) -> bool:
-    """A lone trajectory's lanes are too few for that."""
+def _draws_ahead(direct: View, lead: int, has_delays: int) -> bool:
+    """A lone trajectory's lanes are too few for that, unless delays make its steps long."""
     lanes = arrays(direct).selector[0].width
-    return lead == LOGARITHM_BEGUN and lanes > 2 and cpu.name_and_features()[0] in _DRAWING_AHEAD
+    return lead == LOGARITHM_BEGUN and (lanes > 2 or bool(has_delays)) and cpu.name_and_features()[0] in _DRAWING_AHEAD
 
 
 @traced
-def load_variates(direct: View, lead: int) -> Supply:
+def load_variates(direct: View, lead: int, has_delays: int) -> Supply:
     """For a logarithm to be begun, the record must have room to draw ahead."""
     words = arrays(linked(direct, "lanes")).streams
     stream = woven(load_stream(words, FIRING), load_stream(words, DETAIL))
-    if _draws_ahead(direct, lead):
+    if _draws_ahead(direct, lead, has_delays):
         return _rows_left(direct, stream)
     if lead == LOGARITHM_BEGUN:
         return _begin(stream)
@@ -81,10 +81,10 @@ def load_variates(direct: View, lead: int) -> Supply:
 
 
 @traced
-def next_variates(direct: View, lead: int, supply: Supply) -> tuple[Value, Value, Supply]:
+def next_variates(direct: View, lead: int, has_delays: int, supply: Supply) -> tuple[Value, Value, Supply]:
     """The one to select by is 1 more than a uniform variate."""
     ahead = arrays(linked(direct, "ahead"))
-    if _draws_ahead(direct, lead):
+    if _draws_ahead(direct, lead, has_delays):
         row, rows = supply
         row, rows = if_any(row == rows, supply, lambda: [row.like(0), _draw_ahead(direct, rows)])
         return ahead.exponential[row], ahead.selecting[row], (row + 1, rows)
@@ -98,8 +98,8 @@ def next_variates(direct: View, lead: int, supply: Supply) -> tuple[Value, Value
 
 
 @traced
-def store_variates(direct: View, lead: int, supply: Supply) -> None:
-    if _draws_ahead(direct, lead):
+def store_variates(direct: View, lead: int, has_delays: int, supply: Supply) -> None:
+    if _draws_ahead(direct, lead, has_delays):
         ahead = linked(direct, "ahead")
         ahead.row, ahead.rows = supply
         stream = load_stream(_kept(direct), supply[0] * _WORDS)

@@ -1,0 +1,117 @@
+"""Delayed reactions that a step fires itself, and whose products it adds when they arrive.
+
+Their products are fixed, and their delay is a constant to which a draw from a stock may be added. All of this lies in
+the branch that would leave the loop. It still leaves it if any lane needs more, as when the tray is full or two entries
+are due together. The counts are the same.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from typing import NamedTuple
+
+from rxnc import limits
+from rxnc.codegen.direct.core import Step, as_tuple
+from rxnc.codegen.direct.selection import Selection
+from rxnc.codegen.direct.skeleton import Slots
+from rxnc.codegen.effects import Change, waiting_change
+from rxnc.kernels.effects import source_of
+
+
+class Delay(NamedTuple):
+    reaction: int
+    row: int  # among the constants
+    stock: int  # from which a draw is added to that, or -1
+    gains: Change  # at its arrival
+
+
+def ready_delays(step: Step, other_stocks: Container[int]) -> list[Delay]:
+    """There are none if a trigger must hear of an arrival, or the clock may stand still."""
+    model, effects = step.model, step.model.effects
+    if model.events.watches or step.precision.clock.format.bits < 64:
+        return []
+    ready = []
+    for j, reaction in enumerate(model.network.reactions):
+        if reaction.delay and not reaction.computed:
+            value = effects.first_value.table[j]
+            row, stock = int(effects.row.table[value]), int(effects.stock.table[value])
+            ready.append(Delay(j, row, stock, waiting_change(effects, j)))
+    return [delay for delay in ready if delay.row >= 0 and not (delay.stock >= 0 and delay.stock in other_stocks)]
+
+
+def delaying(step: Step, slots: Slots, selection: Selection, delays: list[Delay]) -> None:
+    """It must be the last to say when a step is quiet."""
+    slots.load.append("queue = direct.waiting")
+    # The checks decide only whether the loop goes on, so the next step need not wait for them.
+    slots.asking.append("due = lanes.arrival_due[0]")
+    slots.asking.append("arrives, sends = live & (due <= later), live & is_delayed & (later < due)")
+    _sending(step, slots, delays)
+    _arriving(step, slots, selection, delays)
+    slots.served = "quiet | (sends & may_send) | (arrives & may_arrive)"
+    slots.serving.append("lanes.arrival_due[0] = note_due(queue, 0)")
+    slots.serving.append("pause = smaller(lanes.arrival_due[0], other_due)")
+    if step.has_timer:
+        slots.serving.append("timer = start_timer(later, pause, budget)")
+    slots.store.append("set_pause(lanes, 0)")
+
+
+def _sending(step: Step, slots: Slots, delays: list[Delay]) -> None:
+    size, is_otherwise_quiet = step.model.effects.waiting.size, " & ".join(slots.quiet)
+    if not step.timed:
+        slots.select.append("fires = filled(live, 1)")
+    slots.select += [f"sends_{delay.reaction} = {step.picks(delay.reaction, delay.reaction)}" for delay in delays]
+    slots.select.append(f"is_delayed = fires & ({_any('sends', delays)})")
+    slots.quiet.append("~is_delayed")
+
+    first, *others = delays
+    slots.asking.append(f"delay, sender = lanes.constants[{first.row}], filled(time, {source_of(first.reaction)})")
+    for j, row, _, _ in others:
+        slots.asking.append(f"delay = where(sends_{j}, lanes.constants[{row}], delay)")
+        slots.asking.append(f"sender = where(sends_{j}, {source_of(j)}, sender)")
+    if drawn := [delay for delay in delays if delay.stock >= 0]:
+        takers = {stock: [delay for delay in drawn if delay.stock == stock] for _, _, stock, _ in drawn}
+        takings = [f"({stock}, {_any('sends', own)})" for stock, own in takers.items()]
+        slots.asking += [
+            f"draws = {as_tuple(takings)}",
+            f"delay = where({_any('sends', drawn)}, delay + next_for(direct.stocks, draws), delay)",
+        ]
+        slots.serving.append("take_in_lanes(direct.stocks, draws, sends)")
+    slots.asking.append(f"may_send = {is_otherwise_quiet} & (later + delay > later) & tray_has_room(queue)")
+    slots.serving.append(f"put_in_tray(queue, {size}, sends, later + delay, sender)")
+
+
+def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay]) -> None:
+    """The step's own proposal is dropped, as the driver would drop it."""
+    counts, size = step.printer.counts, step.model.effects.waiting.size
+    gaining = sorted({species for delay in delays for species in delay.gains})
+    most = limits.reserved(step.count_limit) - step.model.changes.largest_gain
+    slots.load.append("other_due = other_due_of(lanes, direct.history)")
+    slots.load.append("arrives_before = where(lanes.still[0] == 0.0, other_due, -inf)  # an arrival ends no stall")
+    slots.asking += [
+        f"source, second, rival = first_in_run(queue, {size}, live)",
+        *(f"arrives_{delay.reaction} = source == {source_of(delay.reaction)}" for delay in delays),
+        f"may_arrive = (due < smaller(rival, arrives_before)) & ({_any('arrives', delays)})",
+        *(f"may_arrive = may_arrive & ({counts[i]} <= {most})" for i in gaining),
+    ]
+    if step.timed or step.narrow:  # else a bad total has made a wait that is too short
+        is_sound = "(total > 0.0) & (total < inf) & (later < inf)" + (f" & {selection.sure}" if selection.exact else "")
+        slots.asking.append(f"may_arrive = may_arrive & ((total == 0.0) | ({is_sound}))")
+    slots.serving.append("take_first(queue, arrives, second)")
+    for i in gaining:
+        gains = [f"(arrives & arrives_{delay.reaction}, {delay.gains[i]})" for delay in delays if i in delay.gains]
+        slots.serving.append(f"{counts[i]} = add({counts[i]}, {', '.join(gains)})")
+    slots.serving.append(f"counts = {slots.counts}")
+    slots.serving.append("fires, later = fires & ~arrives, where(arrives, due, later)")
+    if not step.timed:  # which counts its firings already
+        slots.load.append("arrivals = filled(time, 0)")
+        slots.serving.append("arrivals = add(arrivals, (arrives, 1))")
+        slots.fired = "(steps - arrivals)"
+    if slots.noted_time:
+        # A sample sees an arrival at its own time, but not a firing.
+        slots.load.append("arrived_at = filled(time, -inf)")
+        slots.serving.append("arrived_at = where(arrives, due, arrived_at)")
+        slots.noted_time = "where(time == arrived_at, below(time), time)"
+
+
+def _any(mask: str, delays: list[Delay]) -> str:
+    return " | ".join(f"{mask}_{delay.reaction}" for delay in delays)
