@@ -17,6 +17,7 @@ part: D -> 2A ; kr
 FEATURES = "0 => A ; D^0.5 + tanh(D)\n0 -> A ; 3 + sin(t)\nwhen D > 20: D = 0\nevery 2: A = A + 1"
 RICH = "table f = [0: 1, 9: 5], linear\n0 -> (poisson(2)) A ; f(t) after 0.5\nA => 0 ; f(D)"
 BURSTS = "0 -> (geometric(0.2)) A ; 9\n0 -> (geometric(0.5)) D + (kr * 20) A ; 3"
+DELAYS = "0 -> A ; 30 after gamma(2, 1)\nA -> 2B ; 0.1 after 1\n"
 SOME = "".join(f"A -> {1 + n % 3} B ; {n} / 1e4\n" for n in range(30))  # the most that always fire in registers
 MANY = "".join(f"A -> B{n % 3} ; {n} / 1e4\n" for n in range(33))  # which fire by table, unless there is AVX2
 
@@ -44,6 +45,8 @@ def imported(path):
         (MANY, "fp32"),
         (RICH, "fp64"),
         (BURSTS, "fp32"),
+        (DELAYS, "fp64"),
+        (DELAYS + BURSTS, "fp32"),
     ],
 )
 def test_numba_compiles_it_to_the_same_counts(tmp_path, more, precision):

@@ -1,0 +1,100 @@
+"""A step that sends and adds delayed products itself gives the counts and the failures that the driver would."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import rxnc
+from rxnc.codegen.direct import delays
+from rxnc.status import Status
+from tests.support import kernel, same
+
+pytestmark = pytest.mark.filterwarnings("ignore::rxnc.RxncWarning")
+
+DECAY = "param d = 1\nspecies P = 5, Q = 5\nP -> 0 ; 1\n{}\nQ -> 0 ; 1"
+OWN = {
+    "a parameter": "0 -> P ; 200 after d",
+    "a draw": "0 -> 3P + Q ; 200 after 0.1 + gamma(2, d)",
+    "a heavy tail": "0 -> P ; 2000 after lognormal(-3, 2)",
+    "few that wait": "0 -> P ; 4 after uniform(0, 2)",
+    "removals and a catalyst": "species E = 300, G = 2\nE + G -> G + 2Q ; 1 after uniform(0, 9)",
+    "three stocks or none": "0 -> P ; 90 after uniform(0, 2)\nP -> Q ; 1 after exponential(3)\nQ -> 2R ; 1 after d",
+    "beside one that is computed": "0 -> P ; 200 after uniform(0, 2)\n0 -> (poisson(3)) Q ; 20 after d",
+    "beside one that is not ready": "0 -> P ; 200 after uniform(0, 2)\n0 -> Q ; 20 after P / 100",
+    "beside bursts": "0 -> P ; 200 after uniform(0, 2)\n0 -> (geometric(0.2)) Q ; 20",
+    "a rate in time": "0 -> P ; 200 * (1 + sin(3 * t)) after uniform(0, 2)",
+    "a delay that an event changes": "0 -> P ; 200 after d\nevery 1: d = d / 2, P = 0",
+    "counted firings": "made: 0 -> P ; 200 after uniform(0, 2)\nobserve made",
+    "often none at all": "0 -> P ; 200 after geometric(0.5)",
+    "sometimes negative": "0 -> P ; 200 after normal(1, 0.3)",
+    "a rate that turns negative": "0 -> P ; 200 after d\n0 => Q ; 130.5 - P",
+    "a rate that turns infinite": "0 -> P ; 200 after d\n0 => Q ; 1 / abs(130 - P)",
+    "a negative total, in time": "0 -> P ; 200 + sin(t) after d\n0 => Q ; if(P == 130, -400, 0)",
+    "too slow to fire": "species E = 300\nE -> R ; 1e3 after uniform(0, 9)\n0 -> Q ; 1e-44",
+    "up to 2^31": "0 -> 1000000 R ; 400 after uniform(0, 2)",
+}
+
+
+def takes_its_own(compiled):
+    return "put_in_tray" in rxnc.tools.source(compiled)
+
+
+def by_step_and_by_driver(text, precision="fp64"):
+    by_step = kernel(text, precision, "direct")
+    with mock.patch.object(delays, "ready_delays", return_value=[]):
+        by_driver = kernel(text, precision, "direct")
+    assert takes_its_own(by_step) and not takes_its_own(by_driver)
+    return by_step, by_driver
+
+
+@pytest.mark.parametrize("precision", ["fp64", "fp32"])
+@pytest.mark.parametrize("case", OWN)
+def test_the_step_and_the_driver_agree(case, precision):
+    kernels = by_step_and_by_driver(DECAY.format(OWN[case]), precision)
+    for points in (3, 2001):  # with the second, the step keeps a history
+        same(*(each.simulate(8, 70, points, seed=1, on_failure="keep") for each in kernels))
+
+
+def test_they_fail_at_the_same_product_too_many():
+    kernels = by_step_and_by_driver("species R = 9.007199e15\n0 -> 1000000 R ; 400 after uniform(0, 2)")
+    by_step, by_driver = (each.simulate(8, 70, 3, seed=1, on_failure="keep") for each in kernels)
+    same(by_step, by_driver)
+    assert (by_step.status == Status.COUNT_OVERFLOW).all()
+
+
+def test_they_agree_in_sixteen_bits_and_alone():
+    kernels = by_step_and_by_driver(DECAY.format(OWN["three stocks or none"]), "mixed-bf16-sr")
+    for trajectories in (1, 70):
+        same(*(each.simulate(8, trajectories, 9, seed=1) for each in kernels))
+
+
+@pytest.mark.parametrize("event", ["", "every 16: Q = Q + P"])
+def test_they_agree_where_arrivals_firings_and_samples_share_their_times(event):
+    """The clock moves by eighths, and there is a sample at each."""
+    start = 2.0**49
+    text = f"species P, Q\n0 -> P ; 0.5 after uniform(1, 30)\n0 -> Q ; 0.3 after 20\nP -> 0 ; 0.1\n{event}"
+    times = start + np.arange(4000) / 8
+    kernels = by_step_and_by_driver(text)
+    same(*(each.simulate(times=times, trajectories=40, seed=1, t_start=start) for each in kernels))
+
+
+def test_they_agree_on_what_an_earlier_run_left_waiting():
+    text = "a: 0 -> P ; 200 after uniform(0, 2)\nb: 0 -> 2Q ; 200 after {}"
+    firsts = [each.simulate(3, 20, 2, seed=1) for each in by_step_and_by_driver(text.format("2"))]
+    kernels = by_step_and_by_driver(text.format("P / 500"))
+    same(*(each.simulate(6, start=first, points=7, seed=2) for each, first in zip(kernels, firsts, strict=True)))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "0 -> (poisson(2)) P ; 20 after 1",
+        "0 -> P ; 20 after Q",
+        "0 -> P ; 20 after 1\nwhen P > 9: P = 0",
+        "0 -> P ; 20 after geometric(0.2)\n0 -> (geometric(0.2)) Q ; 20",
+        "precision uniform-fp16-sr\n0 -> P ; 20 after 1",
+    ],
+)
+def test_other_delays_are_left_to_the_driver(lines):
+    assert not takes_its_own(rxnc.compile(rxnc.parse(DECAY.format(lines)), method="direct"))
