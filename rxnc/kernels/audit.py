@@ -15,7 +15,7 @@ from math import inf
 
 from rxnc.kernels.casting import Rounding, Word
 from rxnc.kernels.interpreter import Interpreter
-from rxnc.kernels.lanes import Lanes
+from rxnc.kernels.lanes import Lanes, next_jump
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Flags, Indices, Longs, Reals, Record, Unit, jit
 from rxnc.numerics.random import STREAM_WORDS, draw, seeded
@@ -96,7 +96,7 @@ def read_rates(audit: Audit, lane: int, word: int) -> None:
 def read_total(audit: Audit, lane: int, total: float) -> None:
     """The rate of the steps that round the clock; or inf, if none does."""
     point = audit.point[lane]
-    unrounded = total > 0 and event_is_near(audit.job.times[point], audit.clock.bits, audit.lanes.jump_due[lane])
+    unrounded = total > 0 and event_is_near(audit.job.times[point], audit.clock.bits, next_jump(audit.lanes, lane))
     audit.job.totals[point] = inf if unrounded else total
 
 

@@ -6,7 +6,7 @@ from math import inf
 
 from rxnc.kernels.casting import Rounding, Word, cast
 from rxnc.kernels.interpreter import WATCH, Interpreter
-from rxnc.kernels.lanes import Lanes
+from rxnc.kernels.lanes import Lanes, next_jump
 from rxnc.kernels.memory import call, load_stream, store_stream
 from rxnc.kernels.records import Record, inlined, jit
 from rxnc.numerics.random import ROUNDING, draw
@@ -58,7 +58,7 @@ def on_clock(clocked: Clocked, time: float, arrival: float) -> float:
 
 @jit
 def _on_stochastic_clock(clocked: Clocked, time: float, arrival: float) -> float:
-    word, due = fresh_word(clocked), clocked.lanes.jump_due[0]
+    word, due = fresh_word(clocked), next_jump(clocked.lanes, 0)
     later = cast(arrival, clocked.clock, word)
     if clocked.clock.bits == FP16:
         return between_ticks(later, arrival, FP16, word, time, due)

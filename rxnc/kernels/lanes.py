@@ -45,9 +45,7 @@ class Lanes(Record):
     arrival_due: Reals = Reals.per_lane()  # of a delayed firing's products
     sample_due: Reals = Reals.per_lane()
     reading_due: Reals = Reals.per_lane()  # of the audit
-    jump_due: Reals = Reals.per_lane()  # the earliest of the first two
-    horizon: Reals = Reals.per_lane()  # of the first three
-    pause: Reals = Reals.per_lane()  # of all four; a pause changes no trajectory
+    pause: Reals = Reals.per_lane()  # the earliest of those four; a pause changes no trajectory
 
     # What the stepper proposes for each lane that it holds.
     held: int = 0  # one bit for each lane
@@ -88,10 +86,19 @@ def draw_in_lane(lanes: Lanes, stream: int, lane: int) -> int:
 @traced
 def set_pause(lanes: View, lane: Value | int) -> None:
     """A stepper that keeps a history runs past samples, and so finds its own pause, in `history.pause_of`."""
-    own = arrays(lanes)
-    jump_due = own.jump_due[lane] = smaller(own.event_due[lane], own.arrival_due[lane])
-    horizon = own.horizon[lane] = smaller(own.sample_due[lane], jump_due)
-    own.pause[lane] = smaller(horizon, own.reading_due[lane])
+    arrays(lanes).pause[lane] = smaller(next_other_due(lanes, lane), arrays(lanes).arrival_due[lane])
+
+
+@traced
+def next_jump(lanes: View, lane: Value | int) -> Value:
+    """When the next event or arrival is due."""
+    return smaller(arrays(lanes).event_due[lane], arrays(lanes).arrival_due[lane])
+
+
+@traced
+def horizon_of(lanes: View, lane: Value | int) -> Value:
+    """When that or the next sample is."""
+    return smaller(arrays(lanes).sample_due[lane], next_jump(lanes, lane))
 
 
 @traced

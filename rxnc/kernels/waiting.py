@@ -99,16 +99,16 @@ def serve_queue(queue: Waiting, request: int, lane: int) -> int:
 @inlined
 def push(queue: Waiting, lane: int, due: float, source: float) -> bool:
     """PUSH, with no call in the common cases. The rest of the entry is in `passed`."""
-    if pushes_quickly(queue, lane, due, source):
+    if pushes_quickly(queue, lane, due, source, queue.size):
         return True
     queue.passed[DUE], queue.passed[SOURCE] = due, source
     return call(queue, PUSH, lane) != 0
 
 
 @inlined
-def pushes_quickly(queue: Waiting, lane: int, due: float, source: float) -> bool:
-    """Unless the tray is full."""
-    tray, size, end = queue.tray, queue.size, queue.tray.end[lane]
+def pushes_quickly(queue: Waiting, lane: int, due: float, source: float, size: int) -> bool:
+    """Unless the tray is full. A caller that knows the size of an entry spares work by it."""
+    tray, end = queue.tray, queue.tray.end[lane]
     if end >= queue.tray_limit[lane]:
         return False
     entries = reals_at(tray.address[lane])
@@ -125,7 +125,7 @@ def pop(queue: Waiting, lane: int) -> float:
     run = queue.calendar.run
     if run.earliest[lane] < due_outside_run(queue, lane) and length(run, lane) > 1:
         entry = from_first(run, lane, queue.size)
-        drop_first(queue, lane, 1)
+        drop_first(queue, lane, 1, queue.size)
         copy_rest(entry, 0, queue.passed, 0, queue.size)
         return entry[SOURCE]
     call(queue, POP, lane)
@@ -148,9 +148,9 @@ def note_due(queue: View, lane: Value | int) -> Value:
 
 
 @inlined
-def drop_first(queue: Waiting, lane: int, count: int) -> None:
+def drop_first(queue: Waiting, lane: int, count: int, size: int) -> None:
     """So many entries of the run, which must have more."""
-    run, size = queue.calendar.run, queue.size
+    run = queue.calendar.run
     entries, first = reals_at(run.address[lane]), run.first[lane] + count
     prefetch(entries, first * size + AHEAD)
     run.first[lane], run.earliest[lane] = first, entries[first * size + DUE]
@@ -171,7 +171,7 @@ def _push(queue: Waiting, lane: int) -> bool:
         raise_limit(calendar, lane)
         reserve(tray, lane, smaller(calendar.limit[lane], _IN_THE_TRAY), queue.size)
         _note_all(queue, lane)
-    return pushes_quickly(queue, lane, queue.passed[DUE], queue.passed[SOURCE])
+    return pushes_quickly(queue, lane, queue.passed[DUE], queue.passed[SOURCE], queue.size)
 
 
 @jit

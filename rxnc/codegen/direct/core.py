@@ -159,7 +159,7 @@ def rounded_clock(step: Step, slots: Slots) -> None:
     jumps = step.model.network.events or any(reaction.delay for reaction in step.model.network.reactions)
     if step.timed or jumps or step.between_leaps:  # then the time can lie between two ticks
         if clock.stochastic:
-            later = f"between_ticks({later}, arrival, {clock.format.name.upper()}, tick, time, lanes.jump_due[0])"
+            later = f"between_ticks({later}, arrival, {clock.format.name.upper()}, tick, time, next_jump(lanes, 0))"
         else:
             later = f"larger(time, {later})"
     slots.wait.append(f"later = {later}")

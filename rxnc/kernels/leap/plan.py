@@ -13,6 +13,7 @@ from math import inf
 from typing import NamedTuple
 
 from rxnc.kernels.clock import on_clock
+from rxnc.kernels.lanes import horizon_of
 from rxnc.kernels.leap.flows import GAINS, LOSSES, in_rows, moved, rows_for
 from rxnc.kernels.leap.state import Leap
 from rxnc.kernels.memory import call
@@ -77,7 +78,7 @@ def plan(leap: Leap, time: float, total: float) -> float:
     lanes, tables = leap.tables.lanes, leap.tables
     _set_leeway(leap)
     critical_total = _partition(leap, inf)
-    span = _within_boxes(leap, lanes.horizon[0] - time)
+    span = _within_boxes(leap, horizon_of(lanes, 0) - time)
     span = smaller(longest_span(leap.job.epsilon, total, total, lanes.allowed[0] - lanes.firings[0]), span)
     span = _for_clock(leap, time, span)
     if not _pays(leap, span, total, critical_total):
@@ -162,7 +163,7 @@ def _is_critical(leap: Leap, j: int, span: float) -> bool:
 def _for_clock(leap: Leap, time: float, span: float) -> float:
     """The span, cut down to one that a clock which rounds to nearest can tell. That may be 0."""
     tables = leap.tables
-    if tables.clock.stochastic or span == tables.lanes.horizon[0] - time:
+    if tables.clock.stochastic or span == horizon_of(tables.lanes, 0) - time:
         return span
     if tables.clock.bits == FP64:
         return (time + span) - time

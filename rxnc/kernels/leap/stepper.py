@@ -11,7 +11,7 @@ from __future__ import annotations
 from math import inf
 
 from rxnc.kernels.clock import advance, on_clock, propose, stirs
-from rxnc.kernels.lanes import NO_FIRING, fire
+from rxnc.kernels.lanes import NO_FIRING, fire, horizon_of
 from rxnc.kernels.leap.firing import fire_if_inside, fire_until_outside
 from rxnc.kernels.leap.flows import ROW, in_rows, rows_for
 from rxnc.kernels.leap.plan import plan
@@ -42,7 +42,7 @@ def step_leaping(leap: Leap, budget: int, _: int) -> int:
             steps = call(leap.exact, smaller(leap.exact_left, budget - spent), 0)
             leap.exact_left -= steps
             spent += steps
-        elif lanes.time[0] >= lanes.horizon[0]:
+        elif lanes.time[0] >= horizon_of(lanes, 0):
             propose(lanes, lanes.time[0], NO_FIRING, 0.0)
         else:
             spent += 1 + integer(leap.cost)
@@ -159,8 +159,8 @@ def _accept(leap: Leap, time: float, elapsed: float, fired: float, last: int) ->
     """End a leap that began at `time`: move the clock, and fire its `last` reaction unless that is -1."""
     lanes, tables = leap.tables.lanes, leap.tables
     later = time + elapsed
-    if elapsed == lanes.horizon[0] - time:
-        later = lanes.horizon[0]
+    if elapsed == horizon_of(lanes, 0) - time:
+        later = horizon_of(lanes, 0)
     elif not tables.clock.stochastic:
         later = on_clock(tables, time, later)
     if later == time:

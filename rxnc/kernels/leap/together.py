@@ -12,7 +12,7 @@ from functools import reduce
 from math import inf
 from operator import add, and_, or_
 
-from rxnc.kernels.lanes import NO_FIRING
+from rxnc.kernels.lanes import NO_FIRING, horizon_of
 from rxnc.kernels.leap.plan import (
     DEVIATIONS,
     FEWEST,
@@ -70,7 +70,7 @@ class Attempt:
         self.record, self.shape = leaps, shape
         self.leaps, self.lanes = arrays(leaps), arrays(linked(leaps, "lanes"))
         lanes, self.species = self.lanes, range(len(shape.order))
-        self.time, self.horizon = lanes.time[0], lanes.horizon[0]
+        self.time, self.horizon = lanes.time[0], horizon_of(lanes, 0)
         self.zero, self.never = self.time.like(0), self.time.like(0) != 0
         self.epsilon, self.cost = self._number(linked(leaps, "job"), "epsilon"), self._number(leaps, "cost")
         self.counts = [lanes.counts[i] for i in self.species]

@@ -41,7 +41,7 @@ class Arrivals(Record):
 def note_density(arrivals: Arrivals, total: float) -> None:
     """Among trials at this rate."""
     run = arrivals.effects.waiting.calendar.run
-    count, arrivals.are_dense = length(run, 0), False
+    count = length(run, 0)
     if arrivals.are_simple and count > 2 * _TOGETHER:
         span = from_first(run, 0, SMALLEST)[(count - 1) * SMALLEST + DUE] - run.earliest[0]
         arrivals.are_dense = span * total < _MOST_TRIALS * count
@@ -62,7 +62,7 @@ def add_together(arrivals: Arrivals, later: float) -> None:
     else:
         were_added, arrivals.source = _adds_each(arrivals, entries, until), entries[SOURCE]
     if were_added:
-        drop_first(queue, 0, due)
+        drop_first(queue, 0, due, SMALLEST)
         expect(arrivals.effects, 0)
 
 

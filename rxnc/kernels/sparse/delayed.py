@@ -27,6 +27,7 @@ from rxnc.kernels.sparse.stepper import (
 )
 from rxnc.kernels.sparse.tree import total_weight
 from rxnc.kernels.stocks import next_in_stock, use_up
+from rxnc.kernels.stores import SMALLEST
 from rxnc.kernels.waiting import pushes_quickly
 from rxnc.numerics.vectors import smaller
 
@@ -141,8 +142,8 @@ def _sends(sparse: Delayed, channel: int, now: float) -> bool:
     delay = lanes.constants[sparse.row[channel]]
     if stock != NONE:
         delay += next_in_stock(effects.stocks, stock, 0, 1)
-    due = now + delay
-    if not (due > now and pushes_quickly(effects.waiting, 0, due, source_of(sparse.tables.reaction[channel]))):
+    due, source = now + delay, source_of(sparse.tables.reaction[channel])
+    if not (due > now and pushes_quickly(effects.waiting, 0, due, source, SMALLEST)):
         return False
     if stock != NONE:
         use_up(effects.stocks, stock, 0, 1)

@@ -13,7 +13,7 @@ from rxnc.kernels.grid.split.pace import Pace, begin_anew, follow_totals, next_s
 from rxnc.kernels.grid.split.team import ARRIVE, HOPS, LEAVE, REACT, STREAM_ROWS, Team
 from rxnc.kernels.grid.split.worker import Worker
 from rxnc.kernels.grid.voxels import ABREAST
-from rxnc.kernels.lanes import NO_FIRING
+from rxnc.kernels.lanes import NO_FIRING, horizon_of
 from rxnc.kernels.memory import call, peek, publish, store_stream
 from rxnc.kernels.records import Unit, inlined, jit, outlined
 from rxnc.numerics.operations import ceil
@@ -67,7 +67,7 @@ def step_split(split: Split, budget: int, _: int) -> int:
 def _step(split: Split) -> bool:
     """Returns whether it can go on without the driver."""
     lanes, triggers = split.team.lanes, split.events
-    time, end, span = lanes.time[0], lanes.horizon[0], next_span(split.pace)
+    time, end, span = lanes.time[0], horizon_of(lanes, 0), next_span(split.pace)
     if triggers.searches:
         status = events.look_ahead(triggers, 0, smaller(time + span, end))
         lanes.fault[0], end = 0 if status == RUNNING else status, smaller(end, triggers.due)
