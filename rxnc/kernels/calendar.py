@@ -14,16 +14,15 @@ from __future__ import annotations
 from math import inf
 
 from rxnc import limits
-from rxnc.kernels.memory import longs_at, reals_at
+from rxnc.kernels.memory import address_of, longs_at, reals_at
 from rxnc.kernels.records import Longs, Reals, Record, inlined, jit, outlined
 from rxnc.kernels.stores import (
     DUE,
     SMALLEST,
     Stores,
-    append,
+    append_in_order,
     copy,
     empty_stores,
-    follows_all,
     free,
     from_first,
     inserts,
@@ -38,6 +37,7 @@ from rxnc.numerics.vectors import double, integer, larger, smaller, where
 _MOST = limits.WAITING
 _DAYS = 64  # in a year; a power of two
 _STORES = _DAYS + 1  # of a lane's days
+_TOGETHER = 256  # entries, for which places are found
 _LEAST_LIMIT = 64
 _MANY = 128  # entries, for which it takes up days; it gives them up at half as many
 _IN_A_DAY = 32  # the fewest entries that repay beginning one
@@ -58,6 +58,7 @@ class Calendar(Record):
     tomorrow: Reals = Reals.per_lane()  # the first day that has not begun
     in_days: Longs = Longs.per_lane()  # entries
     limit: Longs = Longs.per_lane()  # of all the entries; the heap has room for so many, and the run for twice that
+    places: Longs = Longs.scratch(_TOGETHER)  # their addresses
 
     # Of this year.
     began: Reals = Reals.per_lane()
@@ -106,7 +107,8 @@ def entries_in(calendar: Calendar, lane: int) -> int:
 def add(calendar: Calendar, lane: int, entries: Reals, count: int) -> None:
     """They must not take it past its limit."""
     calendar.seen[lane] += count
-    added = _add_all(calendar, lane, entries, 0, count)
+    in_order = 0 if calendar.scale[lane] else append_in_order(calendar.run, lane, entries, count, calendar.size)
+    added = _add_all(calendar, lane, entries, in_order, count)
     if added < count:  # the memory has run out, but the run and the heap have their own
         _cut_into_days(calendar, lane, False)
         _add_all(calendar, lane, entries, added, count)
@@ -233,32 +235,51 @@ def _add_all(calendar: Calendar, lane: int, entries: Reals, first: int, end: int
 
 @inlined
 def _add_each(calendar: Calendar, lane: int, entries: Reals, first: int, end: int, size: int) -> int:
-    origin, scale, tomorrow = calendar.origin[lane], calendar.scale[lane], calendar.tomorrow[lane]
-    next_entry, in_days = first, 0
-    while next_entry < end:
-        day = (entries[next_entry * size + DUE] - origin) * scale
-        store = where(day < tomorrow + _DAYS, integer(day) & (_DAYS - 1), _DAYS)
-        if not day >= tomorrow:
-            _add_to_run(calendar, lane, entries, next_entry * size, size)
-        elif append(calendar.days, lane * _STORES + store, entries, next_entry * size, size):
-            in_days += 1
-        else:
+    """Places are found first, and then filled. Else the counts of the stores would wait on each miss of the cache."""
+    while first < end:
+        found, full = _find_places(calendar, lane, entries, first, smaller(end - first, _TOGETHER), size)
+        for n in range(found):
+            copy(entries, (first + n) * size, reals_at(calendar.places[n]), 0, size)
+        first += found
+        if full >= 0 and not reserve(calendar.days, full, calendar.days.room[full] + 1, size):
             break
-        next_entry += 1
-    calendar.in_days[lane] += in_days
-    return next_entry
+    return first
 
 
 @inlined
-def _add_to_run(calendar: Calendar, lane: int, source: Reals, start: int, size: int) -> None:
+def _find_places(calendar: Calendar, lane: int, entries: Reals, first: int, count: int, size: int) -> tuple[int, int]:
+    """Returns for how many it did, and the store that was then full, or -1.
+
+    An entry for the run is added at once, and its place is its own.
+    """
+    origin, scale, tomorrow = calendar.origin[lane], calendar.scale[lane], calendar.tomorrow[lane]
+    ends, rooms, addresses = calendar.days.end, calendar.days.room, calendar.days.address
+    in_run = 0
+    for n in range(count):
+        day = (entries[(first + n) * size + DUE] - origin) * scale
+        store = lane * _STORES + where(day < tomorrow + _DAYS, integer(day) & (_DAYS - 1), _DAYS)
+        if not day >= tomorrow:
+            calendar.places[n], in_run = address_of(entries) + 8 * size * (first + n), in_run + 1
+            _add_to_run(calendar, lane, reals_at(calendar.places[n]), size)
+        elif ends[store] < rooms[store]:
+            calendar.places[n] = addresses[store] + 8 * size * ends[store]
+            ends[store] += 1
+        else:
+            calendar.in_days[lane] += n - in_run
+            return n, store
+    calendar.in_days[lane] += count - in_run
+    return count, -1
+
+
+@inlined
+def _add_to_run(calendar: Calendar, lane: int, entry: Reals, size: int) -> None:
     run = calendar.run
     leave_room_at_both_ends(run, lane, size)
-    if follows_all(run, lane, source[start + DUE], size):
-        append(run, lane, source, start, size)
+    if append_in_order(run, lane, entry, 1, size):
         return
     calendar.misplaced[lane] += 1
-    if not inserts(run, lane, source, start, size):
-        push_on_heap(calendar.heap, lane, source, start, size)
+    if not inserts(run, lane, entry, size):
+        push_on_heap(calendar.heap, lane, entry, 0, size)
 
 
 @inlined

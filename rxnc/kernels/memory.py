@@ -113,6 +113,7 @@ def viewed_as(array: Rows, element: ir.Type) -> Rows:
     return Rows(array.builder, array.pointer, element, 0)
 
 
+@traced
 def address_of(array: Rows) -> Value:
     return Value(array.builder, array.builder.ptrtoint(array.pointer, I64))
 

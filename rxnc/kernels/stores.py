@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from math import inf
 
-from rxnc.kernels.memory import all_bits_if_before, move_within, prefetch, reals_at, release, resized
+from rxnc.kernels.memory import all_bits_if_before, move_within, reals_at, release, resized
 from rxnc.kernels.records import Longs, Order, Reals, Record, inlined, jit, outlined
 from rxnc.numerics.vectors import larger, smaller
 
 # An entry. Its source is an event's number, or for a firing -1 - the reaction's. An event's then has its order.
 DUE, SOURCE, ORDER = range(3)
 SMALLEST = SOURCE + 1  # entry
-AHEAD = 16  # floats, that are fetched before their turn
 _LEAST_ROOM = 64
 _MOST_MOVED = 1024  # floats, to make way for an entry
 
@@ -81,22 +80,16 @@ def move_to(stores: Stores, store: int, first: int, size: int) -> None:
 
 
 @inlined
-def append(stores: Stores, store: int, source: Reals, start: int, size: int) -> bool:
-    """Returns whether there was the memory."""
-    end = stores.end[store]
-    if end == stores.room[store] and not reserve(stores, store, end + 1, size):
-        return False
-    entries = reals_at(stores.address[store])
-    prefetch(entries, end * size + AHEAD)
-    stores.end[store] = end + 1
-    copy(source, start, entries, end * size, size)
-    return True
-
-
-@inlined
-def follows_all(stores: Stores, store: int, due: float, size: int) -> bool:
-    """Whether no entry is due later, in one that is in order."""
-    return not length(stores, store) or due >= reals_at(stores.address[store])[(stores.end[store] - 1) * size + DUE]
+def append_in_order(stores: Stores, store: int, source: Reals, count: int, size: int) -> int:
+    """Up to so many, for as long as it has room and stays in order. Returns how many."""
+    entries, end, added = reals_at(stores.address[store]), stores.end[store], 0
+    latest = entries[(end - 1) * size + DUE] if length(stores, store) else -inf
+    while added < smaller(count, stores.room[store] - end) and source[added * size + DUE] >= latest:
+        latest = source[added * size + DUE]
+        copy(source, added * size, entries, (end + added) * size, size)
+        added += 1
+    stores.end[store] = end + added
+    return added
 
 
 @inlined
@@ -107,15 +100,15 @@ def leave_room_at_both_ends(stores: Stores, store: int, size: int) -> None:
 
 
 @inlined
-def inserts(stores: Stores, store: int, source: Reals, start: int, size: int) -> bool:
+def inserts(stores: Stores, store: int, entry: Reals, size: int) -> bool:
     """In one that is in order and has room at both ends, unless the entry's place is far from both."""
     entries, first, end = reals_at(stores.address[store]), stores.first[store], stores.end[store]
     place, left = first, end - first
     while left > 1:
         half = left >> 1
-        place += half & all_bits_if_before(entries, (place + half) * size + DUE, source[start + DUE])
+        place += half & all_bits_if_before(entries, (place + half) * size + DUE, entry[DUE])
         left -= half
-    place += entries[place * size + DUE] < source[start + DUE]
+    place += entries[place * size + DUE] < entry[DUE]
     if smaller(place - first, end - place) * size > _MOST_MOVED:
         return False
     if place - first < end - place:
@@ -124,7 +117,7 @@ def inserts(stores: Stores, store: int, source: Reals, start: int, size: int) ->
     else:
         move_within(entries, place * size, (place + 1) * size, (end - place) * size)
         stores.end[store] = end + 1
-    copy(source, start, entries, place * size, size)
+    copy(entry, 0, entries, place * size, size)
     return True
 
 

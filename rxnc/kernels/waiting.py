@@ -23,7 +23,6 @@ from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.memory import View, arrays, call, linked, prefetch, reals_at, take_ticket
 from rxnc.kernels.records import Longs, Order, Reals, Unit, inlined, jit, outlined
 from rxnc.kernels.stores import (
-    AHEAD,
     DUE,
     ORDER,
     SOURCE,
@@ -43,6 +42,7 @@ from rxnc.numerics.vectors import integer, larger, smaller
 
 PUSH, POP, BEGIN, END, DISCARD = range(5)  # requests; BEGIN and END take over and hand on what `Carry` says
 _IN_THE_TRAY = 256
+_AHEAD = 16  # floats of the run, that are fetched before their turn
 
 
 class Waiting(Unit):
@@ -152,7 +152,7 @@ def drop_first(queue: Waiting, lane: int, count: int, size: int) -> None:
     """So many entries of the run, which must have more."""
     run = queue.calendar.run
     entries, first = reals_at(run.address[lane]), run.first[lane] + count
-    prefetch(entries, first * size + AHEAD)
+    prefetch(entries, first * size + _AHEAD)
     run.first[lane], run.earliest[lane] = first, entries[first * size + DUE]
     note_due(queue, lane)
 
