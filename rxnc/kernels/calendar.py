@@ -107,12 +107,14 @@ def entries_in(calendar: Calendar, lane: int) -> int:
 def add(calendar: Calendar, lane: int, entries: Reals, count: int) -> None:
     """They must not take it past its limit."""
     calendar.seen[lane] += count
-    in_order = 0 if calendar.scale[lane] else append_in_order(calendar.run, lane, entries, count, calendar.size)
-    added = _add_all(calendar, lane, entries, in_order, count)
-    if added < count:  # the memory has run out, but the run and the heap have their own
+    added = _add_to_days(calendar, lane, entries, count) if calendar.scale[lane] else 0
+    if calendar.scale[lane] and added < count:  # the memory has run out, but the run and the heap have their own
         _cut_into_days(calendar, lane, False)
-        _add_all(calendar, lane, entries, added, count)
-    elif 2 * calendar.misplaced[lane] > larger(entries_in(calendar, lane), _MANY):
+    if calendar.size == SMALLEST:  # as a constant, it takes the loops out of the copies
+        _add_to_run(calendar, lane, entries, added, count, SMALLEST)
+    else:
+        _add_to_run(calendar, lane, entries, added, count, calendar.size)
+    if _MANY <= entries_in(calendar, lane) < 2 * calendar.misplaced[lane]:
         _cut_into_days(calendar, lane, True)
         next_day(calendar, lane)
 
@@ -146,7 +148,7 @@ def next_day(calendar: Calendar, lane: int) -> None:
             _cut_into_days(calendar, lane, True)
             continue
         store, calendar.tomorrow[lane] = lane * _STORES + (day & (_DAYS - 1)), day + 1
-        if calendar.size == SMALLEST:  # as a constant, it takes the loops out of the copies
+        if calendar.size == SMALLEST:
             _sort(calendar, lane, store, day, SMALLEST)
         else:
             _sort(calendar, lane, store, day, calendar.size)
@@ -162,7 +164,7 @@ def _begins_year(calendar: Calendar, lane: int) -> bool:
         return False
     entries, far = reals_at(days.address[store]), days.end[store]
     days.end[store], calendar.in_days[lane] = 0, calendar.in_days[lane] - far
-    filed = _add_all(calendar, lane, entries, 0, far)  # those that are still far off move up in their own store
+    filed = _add_to_days(calendar, lane, entries, far)  # those that are still far off move up in their own store
     for n in range(filed, far):
         push_on_heap(calendar.heap, lane, entries, n * calendar.size, calendar.size)
     calendar.began[lane] = calendar.origin[lane] + calendar.tomorrow[lane] / calendar.scale[lane]
@@ -190,7 +192,7 @@ def _cut_into_days(calendar: Calendar, lane: int, has_memory: bool) -> None:
     _use_no_days(calendar, lane)
     if has_memory and 2 * count >= _MANY:
         _choose_days(calendar, lane, entries, count)
-    if not (calendar.scale[lane] and _add_all(calendar, lane, entries, 0, count) == count):
+    if not (calendar.scale[lane] and _add_to_days(calendar, lane, entries, count) == count):
         _free_days(calendar, lane)
         _use_no_days(calendar, lane)
         for n in range(count):
@@ -226,18 +228,19 @@ def _take_all(calendar: Calendar, lane: int, stores: Stores, store: int) -> None
 
 
 @outlined
-def _add_all(calendar: Calendar, lane: int, entries: Reals, first: int, end: int) -> int:
-    """Returns the first that there was no memory for, or else the end."""
+def _add_to_days(calendar: Calendar, lane: int, entries: Reals, count: int) -> int:
+    """Or to the run, if their day has begun. Returns how many there was the memory for."""
     if calendar.size == SMALLEST:
-        return _add_each(calendar, lane, entries, first, end, SMALLEST)
-    return _add_each(calendar, lane, entries, first, end, calendar.size)
+        return _add_each(calendar, lane, entries, count, SMALLEST)
+    return _add_each(calendar, lane, entries, count, calendar.size)
 
 
 @inlined
-def _add_each(calendar: Calendar, lane: int, entries: Reals, first: int, end: int, size: int) -> int:
+def _add_each(calendar: Calendar, lane: int, entries: Reals, count: int, size: int) -> int:
     """Places are found first, and then filled. Else the counts of the stores would wait on each miss of the cache."""
-    while first < end:
-        found, full = _find_places(calendar, lane, entries, first, smaller(end - first, _TOGETHER), size)
+    first = 0
+    while first < count:
+        found, full = _find_places(calendar, lane, entries, first, smaller(count - first, _TOGETHER), size)
         for n in range(found):
             copy(entries, (first + n) * size, reals_at(calendar.places[n]), 0, size)
         first += found
@@ -260,7 +263,7 @@ def _find_places(calendar: Calendar, lane: int, entries: Reals, first: int, coun
         store = lane * _STORES + where(day < tomorrow + _DAYS, integer(day) & (_DAYS - 1), _DAYS)
         if not day >= tomorrow:
             calendar.places[n], in_run = address_of(entries) + 8 * size * (first + n), in_run + 1
-            _add_to_run(calendar, lane, reals_at(calendar.places[n]), size)
+            _add_to_run(calendar, lane, entries, first + n, first + n + 1, size)
         elif ends[store] < rooms[store]:
             calendar.places[n] = addresses[store] + 8 * size * ends[store]
             ends[store] += 1
@@ -272,14 +275,17 @@ def _find_places(calendar: Calendar, lane: int, entries: Reals, first: int, coun
 
 
 @inlined
-def _add_to_run(calendar: Calendar, lane: int, entry: Reals, size: int) -> None:
+def _add_to_run(calendar: Calendar, lane: int, entries: Reals, first: int, end: int, size: int) -> None:
     run = calendar.run
-    leave_room_at_both_ends(run, lane, size)
-    if append_in_order(run, lane, entry, 1, size):
-        return
-    calendar.misplaced[lane] += 1
-    if not inserts(run, lane, entry, size):
-        push_on_heap(calendar.heap, lane, entry, 0, size)
+    while first < end:
+        leave_room_at_both_ends(run, lane, size)
+        entry = reals_at(address_of(entries) + 8 * size * first)
+        in_order = append_in_order(run, lane, entry, end - first, size)
+        first += larger(in_order, 1)
+        if not in_order:
+            calendar.misplaced[lane] += 1
+            if not inserts(run, lane, entry, size):
+                push_on_heap(calendar.heap, lane, entry, 0, size)
 
 
 @inlined

@@ -177,13 +177,12 @@ def _push(queue: Waiting, lane: int) -> bool:
 @jit
 def _pop(queue: Waiting, lane: int) -> None:
     run, heap = queue.calendar.run, queue.calendar.heap
-    if queue.tray.earliest[lane] == queue.due[lane] or length(run, lane) == 1:
+    if queue.tray.end[lane] and (queue.tray.earliest[lane] == queue.due[lane] or length(run, lane) == 1):
         _file_tray(queue, lane)
-        _note_all(queue, lane)
-    if length(run, lane) and run.earliest[lane] == queue.due[lane]:
+    if length(run, lane) and from_first(run, lane, queue.size)[DUE] == queue.due[lane]:
         copy(from_first(run, lane, queue.size), 0, queue.passed, 0, queue.size)
         run.first[lane] += 1
-        if not length(run, lane):
+        if queue.calendar.scale[lane] and not length(run, lane):
             next_day(queue.calendar, lane)
     else:
         pop_from_heap(heap, lane, queue.passed, queue.size)

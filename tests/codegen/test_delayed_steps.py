@@ -25,6 +25,9 @@ OWN = {
     "beside bursts": "0 -> P ; 200 after uniform(0, 2)\n0 -> (geometric(0.2)) Q ; 20",
     "a rate in time": "0 -> P ; 200 * (1 + sin(3 * t)) after uniform(0, 2)",
     "a delay that an event changes": "0 -> P ; 200 after d\nevery 1: d = d / 2, P = 0",
+    "a trigger": "0 -> P ; 200 after uniform(0, 2)\nwhen P >= 60: P = 0, Q = Q + 50",
+    "a trigger in time too": "0 -> P ; 200 after d\nwhen P > 120 - 20 * t after 0.1: P = 0\nstop when Q < 1 and t > 6",
+    "a continuous variable": "0 -> P ; 200 after uniform(0, 2)\nparam v = 0\nv' = P - v\n0 => Q ; v",
     "counted firings": "made: 0 -> P ; 200 after uniform(0, 2)\nobserve made",
     "often none at all": "0 -> P ; 200 after geometric(0.5)",
     "sometimes negative": "0 -> P ; 200 after normal(1, 0.3)",
@@ -69,7 +72,7 @@ def test_they_agree_in_sixteen_bits_and_alone():
         same(*(each.simulate(8, trajectories, 9, seed=1) for each in kernels))
 
 
-@pytest.mark.parametrize("event", ["", "every 16: Q = Q + P"])
+@pytest.mark.parametrize("event", ["", "every 16: Q = Q + P", "when P >= 5: P = 0"])
 def test_they_agree_where_arrivals_firings_and_samples_share_their_times(event):
     """The clock moves by eighths, and there is a sample at each."""
     start = 2.0**49
@@ -91,7 +94,6 @@ def test_they_agree_on_what_an_earlier_run_left_waiting():
     [
         "0 -> (poisson(2)) P ; 20 after 1",
         "0 -> P ; 20 after Q",
-        "0 -> P ; 20 after 1\nwhen P > 9: P = 0",
         "0 -> P ; 20 after geometric(0.2)\n0 -> (geometric(0.2)) Q ; 20",
         "precision uniform-fp16-sr\n0 -> P ; 20 after 1",
     ],

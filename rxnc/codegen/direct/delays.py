@@ -26,9 +26,9 @@ class Delay(NamedTuple):
 
 
 def ready_delays(step: Step, other_stocks: Container[int]) -> list[Delay]:
-    """There are none if a trigger must hear of an arrival, or the clock may stand still."""
+    """There are none under a rounded clock."""
     model, effects = step.model, step.model.effects
-    if model.events.watches or step.precision.clock.format.bits < 64:
+    if step.precision.clock.format.bits < 64:
         return []
     ready = []
     for j, reaction in enumerate(model.network.reactions):
@@ -93,6 +93,8 @@ def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay
         f"may_arrive = (due < smaller(rival, arrives_before)) & ({_any('arrives', delays)})",
         *(f"may_arrive = may_arrive & ({counts[i]} <= {most})" for i in gaining),
     ]
+    if step.model.events.watches:
+        slots.asking.append("may_arrive = may_arrive & (stirs == 0.0)")
     if step.timed or step.narrow:  # else a bad total has made a wait that is too short
         is_sound = "(total > 0.0) & (total < inf) & (later < inf)" + (f" & {selection.sure}" if selection.exact else "")
         slots.asking.append(f"may_arrive = may_arrive & ((total == 0.0) | ({is_sound}))")
@@ -106,7 +108,10 @@ def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay
         slots.load.append("arrivals = filled(time, 0)")
         slots.serving.append("arrivals = add(arrivals, (arrives, 1))")
         slots.fired = "(steps - arrivals)"
-    if slots.noted_time:
+    if slots.noted_time and step.model.events.watches:
+        # A sample at an arrival's time must see any event that it sets off, which the history cannot show.
+        slots.load.append("arrives_before = where(noted > 0, -inf, arrives_before)")
+    elif slots.noted_time:
         # A sample sees an arrival at its own time, but not a firing.
         slots.load.append("arrived_at = filled(time, -inf)")
         slots.serving.append("arrived_at = where(arrives, due, arrived_at)")
