@@ -67,8 +67,10 @@ class EffectTables:
     def record(self, machine: Interpreter, changes: Changes, job: Job, carry: Carry) -> Effects:
         graph, programs, ready = self._graph, [], []
         stages: list[list[_Change]] = []
+        delays = []
         for reaction in self._reactions:
             numbers, delay = computed_numbers(reaction), graph.drawing(reaction.delay or Number(0))
+            delays += [delay] if reaction.delay else []
             outputs = [delay, *map(graph.drawing, numbers.values())]
             programs.append(0 if reaction.is_plain else self._assembler.add(outputs))
             are_ready = all(map(self._is_ready, outputs))
@@ -82,7 +84,9 @@ class EffectTables:
             lanes=machine.lanes,
             changes=changes,
             interpreter=machine,
-            waiting=empty_queue(job, carry, machine.lanes, size, any(reaction.delay for reaction in self._reactions)),
+            waiting=empty_queue(
+                job, carry, machine.lanes, size, bool(delays), not any(delay.reads for delay in delays)
+            ),
             stocks=self._stocks(job, machine.lanes),
             program=Indices(programs),
             first_value=starts(ready),

@@ -93,7 +93,7 @@ class EventTables:
             flags=Indices(flags),
             first_program=self._add_programs(assembler),
             final_program=assembler.add([self._graph.names[name] for name in moving]) if moving else 0,
-            waiting=empty_queue(job, carry, interpreter.lanes, entry_size, any_delayed, len(events)),
+            waiting=empty_queue(job, carry, interpreter.lanes, entry_size, any_delayed, events=len(events)),
             searches=self.watches,
             reads_time=any(level.reads & TIME for level in self.levels),
             level_count=len(self.levels),

@@ -55,7 +55,7 @@ def reserve(stores: Stores, store: int, entries: int, size: int) -> bool:
     if entries <= stores.room[store]:
         return True
     room = larger(larger(2 * stores.room[store], entries), _LEAST_ROOM)
-    address = resized(stores.address[store], room * size)
+    address = resized(stores.address[store], room * size + 1)  # a step reads when the entry after the last is due
     if address:
         stores.address[store], stores.room[store] = address, room
     return address != 0
@@ -71,6 +71,11 @@ def from_first(stores: Stores, store: int, size: int) -> Reals:
     return reals_at(stores.address[store] + 8 * size * stores.first[store])
 
 
+@inlined
+def last_due(stores: Stores, store: int, size: int) -> float:
+    return reals_at(stores.address[store])[(stores.end[store] - 1) * size + DUE] if length(stores, store) else -inf
+
+
 @outlined
 def move_to(stores: Stores, store: int, first: int, size: int) -> None:
     """All of its entries."""
@@ -83,7 +88,7 @@ def move_to(stores: Stores, store: int, first: int, size: int) -> None:
 def append_in_order(stores: Stores, store: int, source: Reals, count: int, size: int) -> int:
     """Up to so many, for as long as it has room and stays in order. Returns how many."""
     entries, end, added = reals_at(stores.address[store]), stores.end[store], 0
-    latest = entries[(end - 1) * size + DUE] if length(stores, store) else -inf
+    latest = last_due(stores, store, size)
     while added < smaller(count, stores.room[store] - end) and source[added * size + DUE] >= latest:
         latest = source[added * size + DUE]
         copy(source, added * size, entries, (end + added) * size, size)

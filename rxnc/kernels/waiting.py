@@ -1,7 +1,8 @@
 """What waits for a later time in each lane: delayed events, or the products of delayed firings.
 
 A new entry is put in the *tray*, as it comes. The tray's entries are filed in the calendar together, once it is full or
-one of them is next. So a step need only add to the tray, and take from the calendar's run.
+one of them is next. So a step need only add to the tray, and take from the calendar's run. Where the delays are fixed,
+an entry that comes in order *joins* the run at once.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ from rxnc.kernels.records import Longs, Order, Reals, Unit, inlined, jit, outlin
 from rxnc.kernels.stores import (
     DUE,
     ORDER,
+    SMALLEST,
     SOURCE,
     Stores,
     copy,
@@ -32,6 +34,7 @@ from rxnc.kernels.stores import (
     empty_stores,
     free,
     from_first,
+    last_due,
     length,
     note_earliest,
     pop_from_heap,
@@ -51,7 +54,13 @@ class Waiting(Unit):
     lanes: Lanes
     tray: Stores
     calendar: Calendar
-    tray_limit: Longs = Longs.per_lane()  # of its entries, for which the calendar too has room
+    are_fixed: bool  # the delays; it is right either way, but one that is drawn seldom comes in order
+    joins_from: Reals = Reals.per_lane()  # when the run's last is due
+
+    # Of their entries, so that the calendar stays within its own limit. The run's is for those that join it.
+    tray_limit: Longs = Longs.per_lane()
+    run_limit: Longs = Longs.per_lane()
+
     size: int  # of an entry
     passed: Reals  # the entry that PUSH takes and POP gives
     blank: Reals  # two entries, which a step reads for the lanes that have none
@@ -63,7 +72,9 @@ class Waiting(Unit):
     withdrawn: Reals  # by (lane, event): its entries of a lower order than this are void
 
 
-def empty_queue(job: Job, carry: Carry, lanes: Lanes, size: int, is_used: bool, events: int = 0) -> Waiting:
+def empty_queue(
+    job: Job, carry: Carry, lanes: Lanes, size: int, is_used: bool, are_fixed: bool = True, events: int = 0
+) -> Waiting:
     return Waiting(
         entry=serve_queue if is_used else None,
         job=job,
@@ -71,6 +82,7 @@ def empty_queue(job: Job, carry: Carry, lanes: Lanes, size: int, is_used: bool, 
         lanes=lanes,
         tray=empty_stores(),
         calendar=empty_calendar(size, is_used),
+        are_fixed=are_fixed,
         size=size,
         passed=Reals.scratch(size),
         blank=Reals.scratch(2 * size),
@@ -108,13 +120,16 @@ def push(queue: Waiting, lane: int, due: float, source: float) -> bool:
 @inlined
 def pushes_quickly(queue: Waiting, lane: int, due: float, source: float, size: int) -> bool:
     """Unless the tray is full. A caller that knows the size of an entry spares work by it."""
-    tray, end = queue.tray, queue.tray.end[lane]
-    if end >= queue.tray_limit[lane]:
+    if queue.are_fixed and joins_run(queue, lane, due):
+        stores, queue.joins_from[lane] = queue.calendar.run, due
+    elif has_room_in_tray(queue, lane):
+        stores = queue.tray
+    else:
         return False
-    entries = reals_at(tray.address[lane])
+    entries, end = reals_at(stores.address[lane]), stores.end[lane]
     entries[end * size + DUE], entries[end * size + SOURCE] = due, source
     copy_rest(queue.passed, 0, entries, end * size, size)
-    tray.end[lane], tray.earliest[lane] = end + 1, smaller(tray.earliest[lane], due)
+    stores.end[lane], stores.earliest[lane] = end + 1, smaller(stores.earliest[lane], due)
     queue.due[lane] = smaller(queue.due[lane], due)
     return True
 
@@ -123,18 +138,44 @@ def pushes_quickly(queue: Waiting, lane: int, due: float, source: float, size: i
 def pop(queue: Waiting, lane: int) -> float:
     """POP, with no call in the common case. Returns the source, and leaves what follows that in `passed`."""
     run = queue.calendar.run
-    if run.earliest[lane] < due_outside_run(queue, lane) and length(run, lane) > 1:
+    if run.earliest[lane] < due_outside_run(queue, lane) and not _ends_a_day(queue, lane):
         entry = from_first(run, lane, queue.size)
-        drop_first(queue, lane, 1, queue.size)
+        run.first[lane] += 1
+        note_earliest(run, lane, queue.size)
+        note_due(queue, lane)
         copy_rest(entry, 0, queue.passed, 0, queue.size)
         return entry[SOURCE]
     call(queue, POP, lane)
     return queue.passed[SOURCE]
 
 
+@inlined
+def _ends_a_day(queue: Waiting, lane: int) -> bool:
+    """Whether the run's first entry does."""
+    return length(queue.calendar.run, lane) == 1 and queue.calendar.scale[lane] != 0
+
+
+def run_in(queue: View) -> View:
+    return linked(linked(queue, "calendar"), "run")
+
+
+@traced
+def joins_run(queue: View, lane: Value | int, due: Value) -> Value:
+    """Whether this entry may. In a view of several lanes, this and the next three are of such a group."""
+    own, run = arrays(queue), arrays(run_in(queue))
+    return (due >= own.joins_from[lane]) & (
+        run.end[lane] < smaller(run.room[lane], run.first[lane] + own.run_limit[lane])
+    )
+
+
+@traced
+def has_room_in_tray(queue: View, lane: Value | int) -> Value:
+    return arrays(linked(queue, "tray")).end[lane] < arrays(queue).tray_limit[lane]
+
+
 @traced
 def due_outside_run(queue: View, lane: Value | int) -> Value:
-    """The earliest that may come before the run's last. In a view of several lanes, it is of such a group."""
+    """The earliest that may come before the run's last."""
     tray, heap = linked(queue, "tray"), linked(linked(queue, "calendar"), "heap")
     return smaller(arrays(tray).earliest[lane], arrays(heap).earliest[lane])
 
@@ -142,18 +183,17 @@ def due_outside_run(queue: View, lane: Value | int) -> Value:
 @traced
 def note_due(queue: View, lane: Value | int) -> Value:
     """Returns it too."""
-    run = arrays(linked(linked(queue, "calendar"), "run"))
-    due = arrays(queue).due[lane] = smaller(run.earliest[lane], due_outside_run(queue, lane))
+    due = arrays(queue).due[lane] = smaller(arrays(run_in(queue)).earliest[lane], due_outside_run(queue, lane))
     return due
 
 
 @inlined
-def drop_first(queue: Waiting, lane: int, count: int, size: int) -> None:
-    """So many entries of the run, which must have more."""
+def drop_first(queue: Waiting, lane: int, count: int) -> None:
+    """So many entries of the run, which must have more. They are of the smallest size."""
     run = queue.calendar.run
     entries, first = reals_at(run.address[lane]), run.first[lane] + count
-    prefetch(entries, first * size + _AHEAD)
-    run.first[lane], run.earliest[lane] = first, entries[first * size + DUE]
+    prefetch(entries, first * SMALLEST + _AHEAD)
+    run.first[lane], run.earliest[lane] = first, entries[first * SMALLEST + DUE]
     note_due(queue, lane)
 
 
@@ -177,7 +217,7 @@ def _push(queue: Waiting, lane: int) -> bool:
 @jit
 def _pop(queue: Waiting, lane: int) -> None:
     run, heap = queue.calendar.run, queue.calendar.heap
-    if queue.tray.end[lane] and (queue.tray.earliest[lane] == queue.due[lane] or length(run, lane) == 1):
+    if queue.tray.end[lane] and (queue.tray.earliest[lane] == queue.due[lane] or _ends_a_day(queue, lane)):
         _file_tray(queue, lane)
     if length(run, lane) and from_first(run, lane, queue.size)[DUE] == queue.due[lane]:
         copy(from_first(run, lane, queue.size), 0, queue.passed, 0, queue.size)
@@ -201,13 +241,17 @@ def _note_all(queue: Waiting, lane: int) -> None:
     note_earliest(calendar.run, lane, queue.size)
     note_earliest(calendar.heap, lane, queue.size)
     note_due(queue, lane)
-    queue.tray_limit[lane] = smaller(queue.tray.room[lane], calendar.limit[lane] - entries_in(calendar, lane))
+    spare, in_run = calendar.limit[lane] - entries_in(calendar, lane), length(calendar.run, lane)
+    joining = (spare - queue.tray.end[lane]) >> 1 if queue.are_fixed and not calendar.scale[lane] else 0
+    queue.tray_limit[lane] = smaller(queue.tray.room[lane], spare - joining)
+    queue.run_limit[lane] = 0 if calendar.scale[lane] else in_run + joining
+    queue.joins_from[lane] = last_due(calendar.run, lane, queue.size)
 
 
 @outlined
 def _begin(queue: Waiting, lane: int) -> bool:
     carry, fits = queue.carry, True
-    queue.tray_limit[lane], queue.triggered[lane] = 0, 0.0
+    queue.tray_limit[lane], queue.run_limit[lane], queue.triggered[lane] = 0, 0, 0.0
     queue.tray.earliest[lane] = queue.due[lane] = inf
     begin_calendar(queue.calendar, lane)
     for event in range(queue.events):

@@ -17,6 +17,9 @@ OWN = {
     "a parameter": "0 -> P ; 200 after d",
     "a draw": "0 -> 3P + Q ; 200 after 0.1 + gamma(2, d)",
     "a heavy tail": "0 -> P ; 2000 after lognormal(-3, 2)",
+    "few under one fixed delay": "0 -> P ; 3 after d",
+    "few under two": "0 -> P ; 3 after d\n0 -> Q ; 5 after 0.3",
+    "many under two": "0 -> P ; 300 after d\n0 -> Q ; 500 after 0.3",
     "few that wait": "0 -> P ; 4 after uniform(0, 2)",
     "removals and a catalyst": "species E = 300, G = 2\nE + G -> G + 2Q ; 1 after uniform(0, 9)",
     "three stocks or none": "0 -> P ; 90 after uniform(0, 2)\nP -> Q ; 1 after exponential(3)\nQ -> 2R ; 1 after d",
@@ -40,7 +43,7 @@ OWN = {
 
 
 def takes_its_own(compiled):
-    return "put_in_tray" in rxnc.tools.source(compiled)
+    return "take_first" in rxnc.tools.source(compiled)
 
 
 def by_step_and_by_driver(text, precision="fp64"):

@@ -79,11 +79,11 @@ def scripted(delays, pushes, empties=True):
     return np.array(dues + [np.nan] * len(left)), np.array(expected + left)
 
 
-def played(dues, size):
+def played(dues, size, are_fixed=False):
     lanes = Lanes(counts=Reals(), levels=Reals())
     script = Script(
         entry=play,
-        queue=empty_queue(Job(), Carry(), lanes, size, True),
+        queue=empty_queue(Job(), Carry(), lanes, size, True, are_fixed),
         due=Reals(dues),
         earliest=Reals(np.zeros((len(dues), LANES))),
         popped=Reals(np.zeros((len(dues), LANES, 2))),
@@ -91,13 +91,13 @@ def played(dues, size):
     return script, block_of(script, LANES).call(len(dues), 0)
 
 
-@pytest.mark.parametrize("size", [2, 5])
+@pytest.mark.parametrize(("size", "are_fixed"), [(2, False), (2, True), (5, False), (5, True)])
 @pytest.mark.parametrize("load", CHANCES_OF_A_PUSH)
 @pytest.mark.parametrize("delay", DELAYS)
-def test_each_entry_comes_out_once_whole_and_in_its_turn(delay, load, size):
+def test_each_entry_comes_out_once_whole_and_in_its_turn(delay, load, size, are_fixed):
     rng = np.random.default_rng(1)
     dues, expected = scripted(DELAYS[delay](rng), rng.random(STEPS) < CHANCES_OF_A_PUSH[load](np.arange(STEPS)))
-    script, _ = played(dues, size)
+    script, _ = played(dues, size, are_fixed)
     is_pop = np.isnan(dues)
     for lane in range(LANES):
         steps, carried = script.popped.table[is_pop, lane].astype(int).T

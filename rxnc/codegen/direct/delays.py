@@ -76,8 +76,9 @@ def _sending(step: Step, slots: Slots, delays: list[Delay]) -> None:
             f"delay = where({_any('sends', drawn)}, delay + next_for(direct.stocks, draws), delay)",
         ]
         slots.serving.append("take_in_lanes(direct.stocks, draws, sends)")
-    slots.asking.append(f"may_send = {is_otherwise_quiet} & (later + delay > later) & tray_has_room(queue)")
-    slots.serving.append(f"put_in_tray(queue, {size}, sends, later + delay, sender)")
+    slots.asking.append(f"may_send = {is_otherwise_quiet} & (later + delay > later) & has_room_in_tray(queue, 0)")
+    put = "put_in_run_or_tray" if step.model.effects.waiting.are_fixed else "put_in_tray"
+    slots.serving.append(f"{put}(queue, {size}, sends, later + delay, sender)")
 
 
 def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay]) -> None:
@@ -88,8 +89,9 @@ def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay
     slots.load.append("other_due = other_due_of(lanes, direct.history)")
     slots.load.append("arrives_before = where(lanes.still[0] == 0.0, other_due, -inf)  # an arrival ends no stall")
     slots.asking += [
-        f"source, second, rival = first_in_run(queue, {size}, live)",
+        f"source, second = first_in_run(queue, {size}, live)",
         *(f"arrives_{delay.reaction} = source == {source_of(delay.reaction)}" for delay in delays),
+        "rival = smaller(second, due_outside_run(queue, 0))",
         f"may_arrive = (due < smaller(rival, arrives_before)) & ({_any('arrives', delays)})",
         *(f"may_arrive = may_arrive & ({counts[i]} <= {most})" for i in gaining),
     ]

@@ -62,7 +62,7 @@ def add_together(arrivals: Arrivals, later: float) -> None:
     else:
         were_added, arrivals.source = _adds_each(arrivals, entries, until), entries[SOURCE]
     if were_added:
-        drop_first(queue, 0, due, SMALLEST)
+        drop_first(queue, 0, due)
         expect(arrivals.effects, 0)
 
 
