@@ -12,10 +12,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import nan
 
-from rxnc.kernels.memory import View, arrays, in_lanes_of, linked, number_in, run_of
+from rxnc.kernels.memory import View, arrays, fields_at, in_lanes_of, linked, number_in, run_of
 from rxnc.kernels.records import Longs, Reals, Record, inlined
 from rxnc.numerics.values import F64, I32, I64, Value, traced
-from rxnc.numerics.vectors import bit_length, in_lanes, integer, lane_bits, larger, smaller, transposed, where
+from rxnc.numerics.vectors import bit_length, in_lanes, integer, lane_bits, larger, smaller, where
 
 # The fields of a cell: where each line starts, how far both rise, and the table's least value.
 LOWER, UPPER, RISE, LEAST, FIELDS = range(5)
@@ -89,9 +89,9 @@ def _of(lanes: View) -> View:
 def _in_all_lanes(lanes: View, table: Value, place: Value, line: int) -> Value:
     """All fields are loaded, so that LLVM does it once for the two lines."""
     envelopes, own = _of(lanes), in_lanes(table)[0].to(I64)  # the first lane is the first to be filled
-    lines = run_of(arrays(envelopes).lines, FIELDS * own * number_in(envelopes, "cells"), FIELDS)
+    lines = run_of(arrays(envelopes).lines, FIELDS * own * number_in(envelopes, "cells"), 0)
     cell, share = _located(envelopes, own, place)
-    fields = transposed([lines[each.to(I64)] for each in in_lanes(cell)])
+    fields = fields_at(lines, [FIELDS * each.to(I64) for each in in_lanes(cell)], FIELDS)
     return where(place == place, _on_line(fields, fields[line], share), nan)
 
 

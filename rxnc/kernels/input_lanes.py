@@ -6,7 +6,7 @@ from functools import partial
 from math import nan
 
 from rxnc.kernels.inputs import HIGHEST, LOWEST, VALUE, between, fetch_cells_after, fetch_rows_after
-from rxnc.kernels.memory import Rows, View, arrays, call, in_lanes_of, linked, run_of
+from rxnc.kernels.memory import Rows, View, arrays, call, fields_at, in_lanes_of, linked, run_of
 from rxnc.numerics.values import F64, I32, I64, Value, traced
 from rxnc.numerics.vectors import (
     cases,
@@ -15,7 +15,6 @@ from rxnc.numerics.vectors import (
     lane_bits,
     larger,
     smaller,
-    transposed,
     unless,
     where,
 )
@@ -84,7 +83,7 @@ def _by_the_guide(inputs: View, table: Value, place: Value) -> list[Value]:
 def _from_rows(rows: Rows, first_row: Value, own_rows: list[Value], count: int) -> list[Value]:
     """The places and the values of so many rows in turn, from each lane's own in the table that begins there."""
     in_table = run_of(rows, 2 * first_row, 0)
-    return transposed([run_of(in_table, 2 * row.to(I64), 2 * count)[0] for row in own_rows])
+    return fields_at(in_table, [2 * row.to(I64) for row in own_rows], 2 * count)
 
 
 @traced

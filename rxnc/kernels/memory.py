@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Protocol, cast
 
 import numpy as np
@@ -11,7 +12,7 @@ from rxnc.kernels.records import Array, Record, layout
 from rxnc.numerics.cpu import vector_bits
 from rxnc.numerics.random import DETAIL, FIRING, ROUNDING, Stream, seeded
 from rxnc.numerics.values import BIT, F32, F64, I32, I64, Operand, Value, traced
-from rxnc.numerics.vectors import lane_bits, lane_count, where
+from rxnc.numerics.vectors import lane_bits, lane_count, unpaired, where
 
 _BYTE = ir.IntType(8)
 POINTER = ir.PointerType(_BYTE)
@@ -227,6 +228,12 @@ def in_vectors(array: Rows, width: int) -> Rows:
 def run_of(array: Rows, first: Value, items: int) -> Rows:
     """In vectors of so many items, from this one on."""
     return Rows(array.builder, array.address(first), array.row, items)
+
+
+def fields_at(array: Rows, starts: Sequence[Value], fields: int) -> list[Value]:
+    """An even number of floats from each lane's start, as a vector for each. Longer loads would need more shuffles."""
+    pairs = [run_of(array, start, 2) for start in starts]
+    return [field for n in range(fields // 2) for field in unpaired([own[n] for own in pairs])]
 
 
 @traced

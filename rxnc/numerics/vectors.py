@@ -8,7 +8,6 @@ from functools import partial
 
 from llvmlite import ir
 
-from rxnc.numerics import cpu
 from rxnc.numerics.values import F32, F64, I32, I64, Operand, Value, matched, traced
 
 
@@ -115,20 +114,12 @@ def joined(parts: Sequence[Value]) -> Value:
     return Value(first.builder, first.builder.shuffle_vector(first.llvm, second.llvm, order))
 
 
-def transposed(rows: Sequence[Value]) -> list[Value]:
-    """Of a power of two of vectors of doubles. It goes a register at a time, since LLVM does one long shuffle badly."""
-    together = max(cpu.vector_bits() // 64 // rows[0].width, 1)
-    return _dealt_out([joined(rows[n : n + together]) for n in range(0, len(rows), together)], rows[0].width)
-
-
-def _dealt_out(parts: Sequence[Value], hands: int) -> list[Value]:
-    """Their lanes, given in turn to so many vectors."""
-    if hands == 1:
-        return [joined(parts)]
-    pairs = [joined(parts[n : n + 2]) for n in range(0, len(parts), 2)]
-    evens, odds = ([shuffled(pair, range(first, pair.width, 2)) for pair in pairs] for first in range(2))
-    by_turns = zip(_dealt_out(evens, hands // 2), _dealt_out(odds, hands // 2), strict=True)
-    return [hand for two in by_turns for hand in two]
+def unpaired(pairs: Sequence[Value]) -> list[Value]:
+    """The firsts and the seconds of a power of two of pairs of doubles. No shuffle takes one out of its 128 bits."""
+    if len(pairs) == 1:
+        return [shuffled(pairs[0], [n]) for n in range(2)]
+    both = joined([joined(pairs[0::2]), joined(pairs[1::2])])
+    return [shuffled(both, (lane // 2 * 2 + lane % 2 * len(pairs) + n for lane in range(len(pairs)))) for n in range(2)]
 
 
 @traced
