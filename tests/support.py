@@ -40,7 +40,7 @@ def kernel(text, precision=None, method="auto"):
 
 def block_of(unit, lanes=1):
     """A unit of a test's own, compiled and ready to call."""
-    template = Template(unit, lanes, lambda each: units.address_of(each, 1))
+    template = Template(unit, lanes, lambda each: units.address_of(each, lanes))
     return Block(template, template.words)
 
 

@@ -16,6 +16,7 @@ from itertools import groupby
 from llvmlite import ir
 
 from rxnc.jit.machine import SYMBOL
+from rxnc.jit.masks import hold_as_signs
 from rxnc.jit.vocabulary import VOCABULARY
 from rxnc.kernels.memory import ENTRY, View
 from rxnc.kernels.records import Record
@@ -40,6 +41,7 @@ def trace(source: str, record: type[Record], width: int) -> str:
     assert isinstance(end, ast.Return) and end.value
     tracer.run(body)
     builder.ret(tracer.value(end.value).llvm)
+    hold_as_signs(function)
     return str(function.module)
 
 
