@@ -23,7 +23,13 @@ def normal_pair(u1: Value, u2: Value) -> tuple[Value, Value]:
 
 @traced
 def quick_poisson(mean: Value, normal: Value) -> Value:
-    """The exact quantile, or UNSURE. That is about one in seven times the mean, and many for a mean near 1.
+    """The exact quantile, or UNSURE. That is about one in seven times the mean, and many for a mean near 1."""
+    return zero_if_sure(mean, normal, expanded_poisson(mean, normal))
+
+
+@traced
+def expanded_poisson(mean: Value, normal: Value) -> Value:
+    """UNSURE for a mean below 1.
 
     The expansion is Giles's (2016, Algorithm 955), and the doubt is his bound on its error with a quarter to spare.
     """
@@ -34,7 +40,12 @@ def quick_poisson(mean: Value, normal: Value) -> Value:
     doubt = polynomial(squared, [1.25 / 160, 1.25 / 80, 1.25 / 40]) * per_root * per_root
     more = floor(offset + doubt)
     sure = (more <= offset - doubt) & (mean >= 1) & (normal > -root)
-    return where(mean <= _under_tail(normal), 0, where(sure, whole + more, UNSURE))
+    return where(sure, whole + more, UNSURE)
+
+
+@traced
+def zero_if_sure(mean: Value, normal: Value, count: Value) -> Value:
+    return where(mean <= _under_tail(normal), 0, count)
 
 
 def _under_tail(normal: Value) -> Value:

@@ -58,6 +58,29 @@ def leaping(*lines, precision=None):
     return kernel("\n".join(["param w = 1", *lines]), precision, "tau")
 
 
+MANY_BIRTHS = "species X[0..42]", "0 -> X[i] ; 1e3 * w * (1 + i) for i in 0..42"
+
+
+def test_reactions_that_draw_in_rows_each_have_their_own_poisson_law():
+    compiled = leaping(*MANY_BIRTHS)
+    assert compiled._engine.program.driver.stepper.draws_in_rows
+    means = 1e3 * np.arange(1, 44)
+
+    def counts(w):
+        return compiled.simulate(1, 20_000, 3, seed=1, params={"w": w}).counts[:, -1]
+
+    for i in (0, 7, 8, 42):
+        check(lambda w, i=i: counts(w)[:, i], follows(stats.poisson(means[i])), 1.005)
+    check(lambda w: counts(w).sum(1), follows(stats.poisson(means.sum())), 1.0002)  # so they are independent
+
+
+def test_rows_and_exact_steps_share_their_streams_in_one_order(monkeypatch):
+    compiled = leaping(*MANY_BIRTHS, "X[i] -> 0 ; 1 for i in 0..42", "every 0.3: X[0] = 0")
+    together = compiled.simulate(1, 6, 3, seed=1, threads=1)
+    monkeypatch.setattr(threads, "_FIRST_SLICE", 5)
+    same(together, compiled.simulate(1, 6, 3, seed=1, threads=2))
+
+
 def test_the_error_falls_with_the_square_of_epsilon():
     compiled = leaping("species X = 1e10", "X -> 2X ; 1")
     means = [compiled.simulate(5, 200, 2, seed=1, epsilon=e)["X"][:, -1].mean() for e in (0.12, 0.06, 0.03, 0.015)]

@@ -11,6 +11,8 @@ from rxnc.kernels.leap.state import Box, Leap, Rates
 from rxnc.kernels.leap.stepper import step_leaping
 from rxnc.kernels.records import Flags, Reals
 
+_MOST_IN_TURN = 32  # reactions; up to here it has a twin in lanes, whose variates it takes
+
 
 def build(model: Model) -> Stepper:
     network, tabulated, boxed = model.network, Tabulated(model), Boxed(model)
@@ -52,6 +54,7 @@ def build(model: Model) -> Stepper:
         cost=boxed.cost,
         first_run=boxed.first_run,
         any_attended=not all(reaction.is_plain for reaction in network.reactions),
+        draws_in_rows=len(network.reactions) > _MOST_IN_TURN,
         critical=Flags.per_lane(len(network.reactions)),
         mean=by_reaction,
         first_variate=by_reaction,

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from rxnc.kernels.memory import Rows, View, arrays, in_vectors
 from rxnc.kernels.records import Indices, Reals, Record, inlined
+from rxnc.kernels.variates import SIDE_BY_SIDE
 from rxnc.numerics.values import I64, Value, traced
 from rxnc.numerics.vectors import from_lanes, looped
 
-ROW = 8
+ROW = SIDE_BY_SIDE
 GAINS, LOSSES = range(2)
 
 

@@ -76,7 +76,7 @@ def within_box(span: Value, epsilon: Value, limits: tuple[Value, ...], gain: Flo
 def plan(leap: Leap, time: float, total: float) -> float:
     """The span of a leap, or 0 where exact steps are quicker. `total` is the sum of the propensities."""
     lanes, tables = leap.tables.lanes, leap.tables
-    _set_leeway(leap)
+    set_leeway(leap)
     critical_total = _partition(leap, inf)
     span = _within_boxes(leap, horizon_of(lanes, 0) - time)
     span = smaller(longest_span(leap.job.epsilon, total, total, lanes.allowed[0] - lanes.firings[0]), span)
@@ -111,7 +111,7 @@ def _pays(leap: Leap, span: float, total: float, critical_total: float) -> bool:
 
 
 @inlined
-def _set_leeway(leap: Leap) -> None:
+def set_leeway(leap: Leap) -> None:
     """The box that the slots allow. A scarce reactant gets no leeway, so all that changes it is critical."""
     box, counts, scarce = leap.box, in_rows(leap.tables.lanes.counts), 0
     for row in range(rows_for(leap.tables.changes.species_count)):

@@ -83,6 +83,7 @@ class Leap(Unit):
     first_run: int  # of exact steps, so that a trajectory of a few firings never pays for a plan
 
     any_attended: bool  # whether any reaction needs the driver, which makes it critical
+    draws_in_rows: bool  # which is quicker for many reactions; else it takes the variates of a leap in lanes
 
     # By reaction.
     critical: Flags

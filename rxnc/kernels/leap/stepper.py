@@ -14,14 +14,14 @@ from rxnc.kernels.clock import advance, on_clock, propose, stirs
 from rxnc.kernels.lanes import NO_FIRING, fire, horizon_of
 from rxnc.kernels.leap.firing import fire_if_inside, fire_until_outside
 from rxnc.kernels.leap.flows import ROW, in_rows, rows_for
-from rxnc.kernels.leap.plan import plan
+from rxnc.kernels.leap.plan import plan, set_leeway
 from rxnc.kernels.leap.rates import evaluate, starting_rates
 from rxnc.kernels.leap.state import Leap
 from rxnc.kernels.memory import call, load_stream, store_stream
 from rxnc.kernels.records import inlined, jit
 from rxnc.kernels.sparse.trials import begin
-from rxnc.kernels.variates import summed_poisson, variate
-from rxnc.numerics.poisson import normal_pair, quick_poisson
+from rxnc.kernels.variates import STREAM, summed_poisson, variate
+from rxnc.numerics.poisson import expanded_poisson, normal_pair, zero_if_sure
 from rxnc.numerics.random import DETAIL, FIRING, minus_log, uniform64
 from rxnc.numerics.vectors import first_lane, integer, lane_bits, larger, smaller, where
 
@@ -36,7 +36,8 @@ def step_leaping(leap: Leap, budget: int, _: int) -> int:
     if lanes.fresh[0]:
         lanes.fresh[0] = False
         begin(leap.exact.trials, lanes.trajectory[0])
-        leap.exact_left, leap.exact_run, leap.stride = leap.first_run, 0, 0.0
+        leap.exact_left = 0 if _starts_with_a_leap(leap) else leap.first_run
+        leap.exact_run, leap.stride = 0, 0.0
     while spent < budget and not lanes.held:
         if leap.exact_left:
             steps = call(leap.exact, smaller(leap.exact_left, budget - spent), 0)
@@ -51,6 +52,14 @@ def step_leaping(leap: Leap, budget: int, _: int) -> int:
             else:
                 _fall_back(leap)
     return spent + 1
+
+
+@inlined
+def _starts_with_a_leap(leap: Leap) -> bool:
+    """If nothing is scarce, and at its starting rates the trajectory is so long that a failed plan would not tell."""
+    set_leeway(leap)
+    time, end = leap.tables.lanes.time[0], leap.job.times[leap.job.samples - 1]
+    return not leap.box.may_be_scarce and starting_rates(leap, time) * (end - time) > LONGEST_RUN * leap.cost
 
 
 @inlined
@@ -125,18 +134,40 @@ def _fire_halves(leap: Leap, time: float, span: float) -> tuple[float, int]:
 @inlined
 def _draw_normals(leap: Leap) -> None:
     """One for each half of each leaping reaction."""
-    streams, leaping, reactions = leap.tables.lanes.streams, leap.rates.leaping, leap.tables.changes.reaction_count
+    if leap.draws_in_rows:
+        _draw_rows(leap)
+    else:
+        _draw_in_turn(leap)
+    first, second = in_rows(leap.first_variate), in_rows(leap.second_variate)
+    for row in range(rows_for(leap.tables.changes.reaction_count)):
+        if lane_bits(in_rows(leap.rates.leaping)[row] > 0):
+            first[row], second[row] = normal_pair(first[row], second[row])
+
+
+@inlined
+def _draw_in_turn(leap: Leap) -> None:
+    """The uniform variates that a leap in lanes takes."""
+    streams = leap.tables.lanes.streams
     firing, detail = load_stream(streams, FIRING), load_stream(streams, DETAIL)
-    for j in range(reactions):
-        if leaping[j] > 0:
+    for j in range(leap.tables.changes.reaction_count):
+        if leap.rates.leaping[j] > 0:
             leap.first_variate[j], firing, detail = uniform64(firing, detail)
             leap.second_variate[j], firing, detail = uniform64(firing, detail)
     store_stream(streams, FIRING, firing)
     store_stream(streams, DETAIL, detail)
-    first, second = in_rows(leap.first_variate), in_rows(leap.second_variate)
-    for row in range(rows_for(reactions)):
-        if lane_bits(in_rows(leaping)[row] > 0):
-            first[row], second[row] = normal_pair(first[row], second[row])
+
+
+@inlined
+def _draw_rows(leap: Leap) -> None:
+    """From the exact steps' streams, which are as many side by side as a row has reactions."""
+    words = in_rows(leap.exact.trials.streams)
+    leading, further = load_stream(words, 0), load_stream(words, STREAM)
+    for row in range(rows_for(leap.tables.changes.reaction_count)):
+        if lane_bits(in_rows(leap.rates.leaping)[row] > 0):
+            in_rows(leap.first_variate)[row], leading, further = uniform64(leading, further)
+            in_rows(leap.second_variate)[row], leading, further = uniform64(leading, further)
+    store_stream(words, 0, leading)
+    store_stream(words, STREAM, further)
 
 
 @inlined
@@ -146,7 +177,10 @@ def _draw_firings(leap: Leap, half: float, is_second: bool) -> None:
         start = in_rows(rates.leaping)[row]
         rate = 2 * in_rows(rates.later)[row] - start if is_second else start
         means = in_rows(leap.mean)[row] = where(start > 0, rate * in_rows(rates.scale)[row] * half, 0.0)
-        counts = in_rows(drawn)[row] = quick_poisson(means, in_rows(normals)[row])
+        counts = expanded_poisson(means, in_rows(normals)[row])
+        if lane_bits(counts < 0):
+            counts = zero_if_sure(means, in_rows(normals)[row], counts)
+        in_rows(drawn)[row] = counts
         unsure = lane_bits(counts < 0)
         while unsure:
             j = row * ROW + first_lane(unsure)
