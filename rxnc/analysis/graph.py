@@ -17,7 +17,7 @@ from rxnc.ir.tables import Table
 # What a node's value depends on. A node that reads nothing is constant between events.
 COUNTS, TIME, NOISE, DRAWN, PLACE = 1, 2, 4, 8, 16
 _READS = {"count": COUNTS, "reach": COUNTS, "level": COUNTS, "trial": COUNTS, "now": TIME, "until": TIME}
-_READS |= {"kept": TIME, "total": COUNTS, "place": PLACE} | dict.fromkeys(DISTRIBUTIONS, DRAWN)
+_READS |= {"kept": TIME, "total": COUNTS, "place": PLACE, "stocked": DRAWN} | dict.fromkeys(DISTRIBUTIONS, DRAWN)
 _CONDITIONS = {name for name, operation in OPERATIONS.items() if operation.shape is Shape.COMPARISON}
 _SWAPPED = {"gt": "lt", "ge": "le"}
 _FOLDED_FACTORS = 3  # of n!, in a mass-action constant; more could underflow it
@@ -42,9 +42,9 @@ class Node:
 
     The leaves are number, table, parameter, count (a species, less what is `taken` from it), now and until (the ends
     of a span of time), kept (a value that was found for such a span), reach (the most that a count may become in a
-    leap), level (an event's trigger, or what a derivative holds still), and trial (a continuous variable, where the
-    integrator tries it). On a grid there are also place (a voxel's centre, and after that a bound on the hops of each
-    graded species) and total.
+    leap), level (an event's trigger, or what a derivative holds still), stocked (a draw that was made ahead), and trial
+    (a continuous variable, where the integrator tries it). On a grid there are also place (a voxel's centre, and after
+    that a bound on the hops of each graded species) and total.
     """
 
     __slots__ = ("args", "cast", "condition", "index", "number", "op", "reads", "single", "taken")

@@ -8,15 +8,14 @@ from typing import NamedTuple
 from rxnc.analysis.graph import Graph, Node
 from rxnc.codegen.bytecode import Assembler
 from rxnc.codegen.rows import starts
+from rxnc.codegen.stocks import StockTables
 from rxnc.ir import Expr, Number, Reaction
 from rxnc.ir.expr import total
-from rxnc.kernels.draws import KINDS, Draws
 from rxnc.kernels.effects import FIRST_NUMBER, Effects, take_effect
 from rxnc.kernels.interpreter import Interpreter
 from rxnc.kernels.job import Carry, Job
-from rxnc.kernels.lanes import Changes, Lanes
-from rxnc.kernels.records import Indices, Longs, Order, Reals
-from rxnc.kernels.stocks import BATCH, STOCKED, Stocks, restock
+from rxnc.kernels.lanes import Changes
+from rxnc.kernels.records import Indices, Reals
 from rxnc.kernels.waiting import empty_queue
 
 Change = Mapping[int, int]  # by species
@@ -59,24 +58,24 @@ def changes_at_once(net_changes: Sequence[Change], waiting: Mapping[int, Change]
 class EffectTables:
     def __init__(self, graph: Graph, assembler: Assembler, own_species: int, can_change: Callable[[Node], bool]):
         """The counts after its own species are of firings. `can_change` is whether an event can."""
-        self._graph, self._assembler, self._own_species, self._can_change = graph, assembler, own_species, can_change
+        self._graph, self._assembler, self._own_species = graph, assembler, own_species
         is_used = not all(reaction.is_plain for reaction in graph.network.reactions)
         self._reactions = graph.network.reactions if is_used else ()
-        self._stock_of: dict[tuple[str, tuple[Node, ...]], int] = {}  # draws of one distribution share one
+        self._stocks = StockTables(graph, assembler, can_change)
 
     def record(self, machine: Interpreter, changes: Changes, job: Job, carry: Carry) -> Effects:
-        graph, programs, ready = self._graph, [], []
+        graph, programs, ready, are_fixed = self._graph, [], [], True
         stages: list[list[_Change]] = []
-        delays = []
         for reaction in self._reactions:
             numbers, delay = computed_numbers(reaction), graph.drawing(reaction.delay or Number(0))
-            delays += [delay] if reaction.delay else []
+            are_fixed = are_fixed and not delay.reads
             outputs = [delay, *map(graph.drawing, numbers.values())]
             programs.append(0 if reaction.is_plain else self._assembler.add(outputs))
-            are_ready = all(map(self._is_ready, outputs))
-            ready.append([self._row_and_stock(output) if are_ready else (-1, -1) for output in outputs])
+            are_ready = all(map(self._stocks.is_ready, outputs))
+            ready.append([self._stocks.row_and_stock(output) if are_ready else (-1, -1) for output in outputs])
             stages += self._stages(reaction, [graph.species[name] for name in numbers])
         counts = [len(values) - 1 for values in ready]
+        has_delays = any(reaction.delay for reaction in self._reactions)
         size = FIRST_NUMBER + max(counts, default=0)
         return Effects(
             entry=take_effect if self._reactions else None,
@@ -84,10 +83,8 @@ class EffectTables:
             lanes=machine.lanes,
             changes=changes,
             interpreter=machine,
-            waiting=empty_queue(
-                job, carry, machine.lanes, size, bool(delays), not any(delay.reads for delay in delays)
-            ),
-            stocks=self._stocks(job, machine.lanes),
+            waiting=empty_queue(job, carry, machine.lanes, size, has_delays, are_fixed),
+            stocks=self._stocks.record(machine, job),
             program=Indices(programs),
             first_value=starts(ready),
             row=Indices([row for values in ready for row, _ in values]),
@@ -98,22 +95,6 @@ class EffectTables:
             amount=Reals([change.amount for stage in stages for change in stage]),
             number=Indices([change.number for stage in stages for change in stage]),
         )
-
-    def _parts(self, value: Node) -> list[Node]:
-        """The two that add up to it, with any constant first."""
-        return sorted(value.args if value.op == "add" else (self._graph.number(0), value), key=lambda part: part.reads)
-
-    def _is_ready(self, value: Node) -> bool:
-        if not value.reads:
-            return True
-        fixed, drawn = self._parts(value)
-        return not (fixed.reads or drawn.op not in STOCKED or any(a.reads or self._can_change(a) for a in drawn.args))
-
-    def _row_and_stock(self, ready: Node) -> tuple[int, int]:
-        if not ready.reads:
-            return self._assembler.row(ready), -1
-        fixed, drawn = self._parts(ready)
-        return self._assembler.row(fixed), self._stock_of.setdefault((drawn.op, drawn.args), len(self._stock_of))
 
     def _stages(self, reaction: Reaction, computed: list[int]) -> tuple[list[_Change], list[_Change]]:
         """The changes that it may make at once, and those that may wait."""
@@ -126,17 +107,3 @@ class EffectTables:
             if species in computed or waits:
                 waiting.append(change)
         return at_once, waiting
-
-    def _stocks(self, job: Job, lanes: Lanes) -> Stocks:
-        count = len(self._stock_of)
-        return Stocks(
-            entry=restock if count else None,
-            job=job,
-            lanes=lanes,
-            draws=Draws(entry=None),
-            count=count,
-            kind=Indices([KINDS[name] for name, _ in self._stock_of]),
-            argument_rows=Indices([self._assembler.row(arg) for _, args in self._stock_of for arg in args]),
-            left=Longs.per_lane(count),
-            values=Reals.per_lane(count * BATCH, Order.BY_LANE),
-        )

@@ -22,8 +22,21 @@ PREPARE, REFRESH, OBSERVE, LEVELS, WATCH, FIRST_FREE_PROGRAM = range(6)
 # A draw has a fourth operand in place of the last two.
 INSTRUCTION = 6
 # The codes: the graph's leaves, two stores, a sum of counts, a question to the tables, each draw, and each of COMPUTED.
-LEAVES = ("number", "parameter", "count", "reach", "constant", "level", "trial", "place", "kept", "now", "until")
-NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, TRIAL, PLACE, KEPT, NOW, UNTIL = range(len(LEAVES))
+LEAVES = (
+    "number",
+    "parameter",
+    "count",
+    "reach",
+    "constant",
+    "level",
+    "trial",
+    "place",
+    "kept",
+    "stocked",
+    "now",
+    "until",
+)
+NUMBER, PARAMETER, COUNT, REACH, CONSTANT, LEVEL, TRIAL, PLACE, KEPT, STOCKED, NOW, UNTIL = range(len(LEAVES))
 OUTPUT, KEEP, SUM, LOOKUP, FIRST_DRAW = range(len(LEAVES), len(LEAVES) + 5)
 FIRST_COMPUTED = FIRST_DRAW + len(KINDS)
 _ROUNDINGS = [
@@ -53,6 +66,7 @@ class Interpreter(Unit):
     trial: Reals = Reals()  # of each continuous variable
     places: Reals = Reals()  # of a voxel
     kept: Reals = Reals()  # over a window of time
+    stocked: Reals = Reals()  # draws that were made ahead
     now: float = 0.0
     until: float = 0.0
     word: int = 0  # for stochastic rounding
@@ -93,6 +107,8 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
             value = machine.trial[i]
         elif code == PLACE:
             value = machine.places[i]
+        elif code == STOCKED:
+            value = machine.stocked[i]
         elif code == SUM:
             for term in range(i, j):
                 value += machine.weight[term] * lanes.counts[machine.summed[term] * lanes.width + lane]

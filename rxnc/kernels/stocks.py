@@ -1,27 +1,34 @@
-"""Draws that are made ahead, a batch at a time in vectors, where their arguments stay the same for a whole trajectory.
+"""Draws that are made ahead, a batch at a time, where their arguments stay the same for a whole trajectory.
 
-A batch keeps those of its candidates that are accepted and lie between the bounds. If it keeps none, the stock is
-*closed*, and the trajectory's further values come from `kernels.draws`, which reaches any tail and names bad arguments.
+The common distributions are drawn in vectors. A batch keeps those of its candidates that are accepted and lie between
+the bounds. The others are drawn one by one, as is a formula of draws from other stocks. Those batches start small,
+since a short trajectory needs few.
+
+If a batch keeps none, the stock is *closed*. The trajectory's further values then come from `kernels.draws`, which
+reaches any tail and names bad arguments.
 """
 
 from __future__ import annotations
 
-from math import nan, pi
+from math import inf, nan, pi
 
-from rxnc.kernels.draws import KINDS, LARGE_SHAPE, Draws, takes
+from rxnc.kernels.draws import KINDS, LARGE_SHAPE, Draws, takes, was_refused
+from rxnc.kernels.interpreter import Interpreter
 from rxnc.kernels.job import Job
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.memory import Rows, call, in_vectors, load_stream, store_stream
-from rxnc.kernels.records import Indices, Longs, Order, Reals, Unit, Words, inlined, jit
+from rxnc.kernels.records import Indices, Longs, Order, Reals, Unit, Words, inlined, jit, outlined
 from rxnc.kernels.variates import SIDE_BY_SIDE, STREAM, WORDS_SIDE_BY_SIDE, log1p, seed_side_by_side
 from rxnc.numerics.elementary import sine_and_cosine
 from rxnc.numerics.operations import exp, floor, sqrt
 from rxnc.numerics.random import minus_log, uniform64
 from rxnc.numerics.values import Value, traced
-from rxnc.numerics.vectors import where
+from rxnc.numerics.vectors import larger, smaller, where
 
-STOCKED = ("uniform", "exponential", "normal", "lognormal", "gamma", "geometric")
-_UNIFORM, _EXPONENTIAL, _NORMAL, _LOGNORMAL, _GAMMA, _GEOMETRIC = (KINDS[name] for name in STOCKED)
+_IN_VECTORS = [KINDS[name] for name in ("uniform", "exponential", "normal", "lognormal", "gamma", "geometric")]
+_UNIFORM, _EXPONENTIAL, _NORMAL, _LOGNORMAL, _GAMMA, _GEOMETRIC = _IN_VECTORS
+_VECTOR_KINDS = sum(1 << kind for kind in _IN_VECTORS)  # a bit for each
+FORMULA = len(KINDS)  # in place of a kind
 BEGIN = -1  # any other request is a stock, to fill
 BATCH = 64
 _ROWS = BATCH // SIDE_BY_SIDE
@@ -33,15 +40,20 @@ _FIRST_ROW = -(2**60)  # among a trajectory's streams; `kernels.draws` has those
 class Stocks(Unit):
     job: Job
     lanes: Lanes
-    draws: Draws
+    interpreter: Interpreter
+    draws: Draws  # for its domains
     count: int
 
     # By stock.
     kind: Indices
     argument_rows: Indices  # among the constants: two of the distribution's, and the two bounds
+    program: Indices  # of a formula
+    part_start: Indices
+    parts: Indices  # the stocks of its draws
 
     streams: Words = Words.per_lane(WORDS_SIDE_BY_SIDE, Order.BY_LANE)
     left: Longs  # a row for each stock
+    size: Longs  # likewise: of its last batch, if that was drawn one by one
     values: Reals  # a batch for each (lane, stock)
     candidates: Reals = Reals.scratch(BATCH)  # NaN if rejected
 
@@ -77,9 +89,11 @@ def restock(stocks: Stocks, request: int, lane: int) -> int:
         trajectory = stocks.lanes.trajectory[lane]
         seed_side_by_side(stocks.streams, lane * WORDS_SIDE_BY_SIDE, stocks.job.seed, trajectory, _FIRST_ROW)
         for stock in range(stocks.count):
-            stocks.left[stock * width + lane] = 0
+            stocks.left[stock * width + lane] = stocks.size[stock * width + lane] = 0
+    elif _VECTOR_KINDS >> stocks.kind[request] & 1:
+        stocks.left[request * width + lane] = _fill_in_vectors(stocks, request, lane) or _CLOSED
     else:
-        stocks.left[request * width + lane] = _fill(stocks, request, lane) or _CLOSED
+        stocks.left[request * width + lane] = _fill_one_by_one(stocks, request, lane) or _CLOSED
     return 0
 
 
@@ -88,8 +102,43 @@ def _argument(stocks: Stocks, stock: int, n: int, lane: int) -> float:
     return stocks.lanes.constants[stocks.argument_rows[stock * _ARGUMENTS + n] * stocks.lanes.width + lane]
 
 
+@outlined
+def _fill_one_by_one(stocks: Stocks, stock: int, lane: int) -> int:
+    """Returns how many it kept."""
+    at, start = stock * stocks.lanes.width + lane, (lane * stocks.count + stock) * BATCH
+    size = stocks.size[at] = smaller(2 * stocks.size[at] + 1, BATCH)
+    for n in range(size):
+        value = _by_formula(stocks, stock, lane) if stocks.kind[stock] == FORMULA else _drawn(stocks, stock, lane)
+        if value != value:
+            return n
+        stocks.values[start + n] = value
+    return size
+
+
 @inlined
-def _fill(stocks: Stocks, stock: int, lane: int) -> int:
+def _by_formula(stocks: Stocks, stock: int, lane: int) -> float:
+    """NaN if one of its draws' stocks is closed. A value that is NaN must fail in its turn, so it becomes -inf."""
+    machine, first = stocks.interpreter, stocks.part_start[stock]
+    for n in range(stocks.part_start[stock + 1] - first):
+        machine.stocked[n] = from_stock(stocks, stocks.parts[first + n], lane)
+        if machine.stocked[n] != machine.stocked[n]:
+            return nan
+    call(machine, stocks.program[stock], lane)
+    return larger(machine.values[0], -inf)
+
+
+@inlined
+def _drawn(stocks: Stocks, stock: int, lane: int) -> float:
+    """NaN for bad arguments, which the draw that takes its place will name."""
+    draws = stocks.interpreter.draws
+    draws.first, draws.second = _argument(stocks, stock, 0, lane), _argument(stocks, stock, 1, lane)
+    draws.low, draws.high = _argument(stocks, stock, 2, lane), _argument(stocks, stock, 3, lane)
+    call(draws, stocks.kind[stock], lane)
+    return nan if was_refused(draws) else draws.value
+
+
+@inlined
+def _fill_in_vectors(stocks: Stocks, stock: int, lane: int) -> int:
     """Returns how many it kept."""
     kind, first, second = stocks.kind[stock], _argument(stocks, stock, 0, lane), _argument(stocks, stock, 1, lane)
     if not takes(stocks.draws, kind, first, second) or (kind == _GAMMA and first >= LARGE_SHAPE):

@@ -15,6 +15,8 @@ OWN = {
     "a parameter": "0 -> (b) P ; 20",
     "a draw": "0 -> (geometric(1 / b)) P ; 20",
     "a draw and a constant": "0 -> (1 + geometric(1 / b)) P + (b) Q ; 20",
+    "a draw that is not made in vectors": "0 -> (poisson(b)) P ; 20",
+    "a formula of draws": "0 -> (round(gamma(2, b) + poisson(1))) P ; 20",
     "its own reactant": "P -> (geometric(0.6)) P + Q ; 1\n0 -> P ; 30",
     "two stocks": "0 -> (geometric(0.2)) P ; 20\n0 -> (geometric(0.4)) Q ; 20",
     "a shared stock": "0 -> (geometric(0.2)) P ; 20\n0 -> (geometric(0.2)) Q ; 9\n0 -> (geometric(0.2)) Q ; 1 after 1",
@@ -55,7 +57,7 @@ def test_each_point_of_a_sweep_has_its_own_number():
     [
         "0 -> (b) P ; 20 after 1",
         "0 -> (Q) P ; 20",
-        "0 -> (poisson(b)) P ; 20",
+        "0 -> (poisson(Q)) P ; 20",
         "0 -> (geometric(0.2)) P + (geometric(0.3)) Q ; 20",
         "0 -> (b) P ; 20\n" * 4,
     ],

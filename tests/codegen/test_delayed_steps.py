@@ -16,6 +16,7 @@ DECAY = "param d = 1\nspecies P = 5, Q = 5\nP -> 0 ; 1\n{}\nQ -> 0 ; 1"
 OWN = {
     "a parameter": "0 -> P ; 200 after d",
     "a draw": "0 -> 3P + Q ; 200 after 0.1 + gamma(2, d)",
+    "a formula of draws": "0 -> P ; 200 after max(0.1, normal(d, 1)) * rayleigh(1)",
     "a heavy tail": "0 -> P ; 2000 after lognormal(-3, 2)",
     "few under one fixed delay": "0 -> P ; 3 after d",
     "few under two": "0 -> P ; 3 after d\n0 -> Q ; 5 after 0.3",

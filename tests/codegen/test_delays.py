@@ -57,13 +57,20 @@ def cut(law, low, high):
         ("gamma(1e7 * w, 1e-7)", stats.gamma(1e7, scale=1e-7).cdf),
         ("gamma(1e12 * w, 1e-12)", stats.gamma(1e12, scale=1e-12).cdf),
         ("gamma(3, 0.2) + 0.4 * w", stats.gamma(3, 0.4, 0.2).cdf),
+        ("rayleigh(w)", stats.rayleigh().cdf),
+        ("laplace(1, w, 0, 3)", cut(stats.laplace(1), 0, 3)),
+        ("w * gamma(3, 1/3)", stats.gamma(3, scale=1 / 3).cdf),
+        ("w * exponential(1)^(1/2)", stats.weibull_min(2).cdf),
+        ("exponential(2 * w) + exponential(2 * w)", stats.gamma(2, scale=0.5).cdf),  # each its own value of one stock
+        ("w * normal(0, 1, 1.5, 2)", cut(stats.norm(), 1.5, 2)),  # of a stock that soon closes
+        ("abs(normal(0, w)) / sqrt(chisquare(5) / 5)", cut(stats.t(5), 0, np.inf)),
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
 def test_delays_that_are_drawn_ahead_follow_their_law_and_not_each_other(delay, cdf):
     text = f"species A = 1\nparam w = 1\nA -> B ; 1e3 after {delay}\nB -> A ; 1e3"
     compiled = kernel(text, method="sparse")
-    assert compiled._engine.compiled.program.driver.effects.stocks.count == 1
+    assert compiled._engine.compiled.program.driver.effects.stock.table[0] >= 0
 
     def delays(w):
         path = compiled.path(50_000, seed=1, params={"w": w})
@@ -94,6 +101,32 @@ def test_bursts_that_are_drawn_ahead_follow_their_law(number, chance, least, mos
 
 
 @exact_methods
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [
+        ("0 -> X ; 1e3 after sqrt(normal(2 * w, 1))", Status.BAD_FIRING_DELAY),
+        ("0 -> (floor(sqrt(normal(2 * w, 1)))) X ; 1e3", Status.BAD_PRODUCT),
+        ("0 -> X ; 1e3 after rayleigh(normal(2 * w, 1))", Status.BAD_FIRING_DRAW),
+    ],
+)
+def test_a_formula_that_is_seldom_bad_fails_at_its_first_bad_value(method, line, status):
+    compiled = kernel(f"param w = 1\n{line}", method=method)
+
+    def firings(w):
+        result = compiled.simulate(10, 20_000, 2, seed=1, params={"w": w}, on_failure="keep")
+        assert (result.status == status).all()
+        return result.firings
+
+    check(firings, follows(stats.geom(stats.norm.cdf(-2), loc=-1)), wrong=1.02)
+
+
+def test_formulas_that_are_alike_share_a_stock_and_one_that_an_event_changes_has_none():
+    lines = "param d = 1\nspecies X[1..9]\n0 -> X[i] ; 1 after d * gamma(2, 1) for i in 1..9"
+    assert kernel(lines)._engine.compiled.program.driver.effects.stocks.count == 2
+    assert kernel(f"{lines}\nevery 1: d = 2")._engine.compiled.program.driver.effects.stocks.count == 0
+
+
+@exact_methods
 def test_a_drawn_delay_follows_a_parameter_that_an_event_sets(method):
     text = "param d = 5\nwhen t >= 1: d = 1e-6\nr: 0 -> X ; 9 after uniform(d, 2 * d)\nobserve r"
     result = kernel(text, method=method).simulate(times=[1, 2], trajectories=20, seed=1)
@@ -108,7 +141,9 @@ def test_each_trajectory_draws_its_delays_with_its_own_arguments(method):
 
 
 @exact_methods
-@pytest.mark.parametrize("delay", ["normal(0.5, 0, 0, w)", "gamma(2, 1, 0, w)", "exponential(1, 0, w)"])
+@pytest.mark.parametrize(
+    "delay", ["normal(0.5, 0, 0, w)", "gamma(2, 1, 0, w)", "exponential(1, 0, w)", "2 * rayleigh(1, 0, w)"]
+)
 def test_a_delay_whose_bounds_leave_it_no_probability_fails_its_own_trajectory(method, delay):
     compiled = kernel(f"param w = 1\n0 -> X ; 50 after {delay}", method=method)
     result = compiled.simulate(1, 3, 2, seed=1, params={"w": [1, 0, 1]}, on_failure="keep")
