@@ -13,19 +13,26 @@ from numpy.typing import NDArray
 import rxnc
 from bench.common import Row, best, in_turns, machine, rate, show
 
-ROUNDS = 41
+ROUNDS = 21
 MANY_ROWS = 100_000
 DELAYS = ("1", "uniform(0, 2)", "gamma(3, 1/3)", "lognormal(-2, 2)")  # each has a mean of 1
+RING = "species X[0..{last}] = {count}\nX[i] -> X[mod(i + 1, {last} + 1)] ; 1 {{}} for i in 0..{last}"
 DELAYED = {
     "half delayed": "0 -> X ; 1e4 {}\nX -> 0 ; 1",
     "all delayed": "0 -> X ; 1e4 {}\n",
-    "a ring": "species X[0..399] = 50\nX[i] -> X[mod(i + 1, 400)] ; 1 {} for i in 0..399",
+    "a ring": RING.format(last=399, count=50),
 }
 HARDER = {  # all delayed
     "two products": "0 -> X + Y ; 1e4 {}",
     "a rate that reads `t`": "0 -> X ; 1e4 * (1 + sin(t) / 10) {}",
     "fp32": "precision fp32\n0 -> X ; 1e4 {}",
+    "a trigger": "0 -> X ; 1e4 {}\nwhen X > 1e9: X = 0",
+    "a burst": "0 -> (geometric(0.2)) X ; 1e4 {}",
+    "a clock in fp32": "precision fp64, clock = fp32\n0 -> X ; 1e4 {}",
+    "a ring of 8": RING.format(last=7, count=2500),
+    "a ring of 40": RING.format(last=39, count=500),
 }
+DEARER_DELAYS = ("max(0.1, normal(1, 1))", "rayleigh(0.8)", "poisson(1) + 0.01")
 CHAIN = "const N = 10000\nspecies X[1..N] = 1\nX[i] -> X[i+1] ; i for i in 1..N-1"
 
 
@@ -46,9 +53,14 @@ def delays() -> None:
     header = ["delay", *(f"{name}, {method}" for name, method in cases)]
     rows = ([f"`{delay}`", *(cell(delay, DELAYED[name], method) for name, method in cases)] for delay in DELAYS)
     show("A firing with 10,000 waiting, in plain firings of the sparse method", header, rows)
-    rows = ([name, *(cell("uniform(0, 2)", model, m) for m in ("direct", "sparse"))] for name, model in HARDER.items())
-    lone: Row = ["one trajectory", *(cell("uniform(0, 2)", DELAYED["all delayed"], m, 1) for m in ("direct", "sparse"))]
-    show("The same, all delayed by `uniform(0, 2)`", ["with", "direct", "sparse"], [*rows, lone])
+    harder = [
+        (name, "uniform(0, 2)", model) for name, model in ({"nothing more": DELAYED["all delayed"]} | HARDER).items()
+    ]
+    harder += [(f"`{delay}`", delay, DELAYED["all delayed"]) for delay in (DELAYS[-1], *DEARER_DELAYS)]
+    ways = (("direct", 8), ("direct", 1), ("sparse", 1))
+    rows = ([name, *(cell(delay, model, *way) for way in ways)] for name, delay, model in harder)
+    header = ["with", "direct", "direct, one trajectory", "sparse"]
+    show("The same, all delayed by `uniform(0, 2)` or as marked", header, rows)
 
 
 def bursts() -> None:
@@ -57,7 +69,7 @@ def bursts() -> None:
 
     rows = (
         [f"`{number}`", *(cost(text(number), method, text("10"), method, 64, 100) for method in ("direct", "sparse"))]
-        for number in ("(b)", "(geometric(1/11))")
+        for number in ("(b)", "(geometric(1/11))", "(poisson(b))")
     )
     show("A firing where one in eleven has this product, against a plain 10", ["number", "direct", "sparse"], rows)
 

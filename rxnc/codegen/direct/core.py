@@ -73,6 +73,12 @@ class Step:
         tests += [f"({self.sums[last]} > target)"] if last < len(self.sums) - 1 else []
         return " & ".join(tests) or "live"
 
+    def picks_any(self, reactions: list[int]) -> str:
+        """The same for these, which are in order."""
+        by_runs = itertools.groupby(enumerate(reactions), lambda pair: pair[1] - pair[0])
+        runs = ([j for _, j in run] for _, run in by_runs)
+        return " | ".join(f"({self.picks(run[0], run[-1])})" for run in runs)
+
     def in_sums(self, value: str, to_nearest: bool = False, is_moderate: bool = False) -> str:
         """`value`, rounded as the sums are."""
         role = Arithmetic(self.precision.sum.format) if to_nearest else self.precision.sum
@@ -189,7 +195,6 @@ def watching(step: Step, slots: Slots) -> None:
 def attending(step: Step, slots: Slots, own: Container[int]) -> None:
     """Any other reaction with a delay or a computed product is left to the driver."""
     reactions = step.model.network.reactions
-    for is_own, run in itertools.groupby(range(len(reactions)), lambda j: reactions[j].is_plain or j in own):
-        if not is_own:
-            numbers = list(run)
-            slots.quiet.append(f"~({step.picks(numbers[0], numbers[-1])})")
+    others = [j for j, reaction in enumerate(reactions) if not (reaction.is_plain or j in own)]
+    if others:
+        slots.quiet.append(f"~({step.picks_any(others)})")

@@ -17,6 +17,8 @@ from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.effects import Change, waiting_change
 from rxnc.kernels.effects import source_of
 
+_MOST_DELAYS = 32  # each lengthens that branch, so with more the driver is as quick
+
 
 class Delay(NamedTuple):
     reaction: int
@@ -26,7 +28,7 @@ class Delay(NamedTuple):
 
 
 def ready_delays(step: Step, other_stocks: Container[int]) -> list[Delay]:
-    """There are none under a rounded clock."""
+    """Or none, if they are too many or the clock is rounded."""
     model, effects = step.model, step.model.effects
     if step.precision.clock.format.bits < 64:
         return []
@@ -36,7 +38,8 @@ def ready_delays(step: Step, other_stocks: Container[int]) -> list[Delay]:
             value = effects.first_value.table[j]
             row, stock = int(effects.row.table[value]), int(effects.stock.table[value])
             ready.append(Delay(j, row, stock, waiting_change(effects, j)))
-    return [delay for delay in ready if delay.row >= 0 and not (delay.stock >= 0 and delay.stock in other_stocks)]
+    ready = [delay for delay in ready if delay.row >= 0 and not (delay.stock >= 0 and delay.stock in other_stocks)]
+    return ready if len(ready) <= _MOST_DELAYS else []
 
 
 def delaying(step: Step, slots: Slots, selection: Selection, delays: list[Delay]) -> None:
@@ -59,14 +62,15 @@ def _sending(step: Step, slots: Slots, delays: list[Delay]) -> None:
     size, is_otherwise_quiet = step.model.effects.waiting.size, " & ".join(slots.quiet)
     if not step.timed:
         slots.select.append("fires = filled(live, 1)")
-    slots.select += [f"sends_{delay.reaction} = {step.picks(delay.reaction, delay.reaction)}" for delay in delays]
-    slots.select.append(f"is_delayed = fires & ({_any('sends', delays)})")
+    slots.select.append(f"is_delayed = fires & ({step.picks_any([delay.reaction for delay in delays])})")
     slots.quiet.append("~is_delayed")
 
     first, *others = delays
+    slots.asking += [f"sends_{delay.reaction} = {step.picks(delay.reaction, delay.reaction)}" for delay in delays]
     slots.asking.append(f"delay, sender = lanes.constants[{first.row}], filled(time, {source_of(first.reaction)})")
     for j, row, _, _ in others:
-        slots.asking.append(f"delay = where(sends_{j}, lanes.constants[{row}], delay)")
+        if row != first.row:
+            slots.asking.append(f"delay = where(sends_{j}, lanes.constants[{row}], delay)")
         slots.asking.append(f"sender = where(sends_{j}, {source_of(j)}, sender)")
     if drawn := [delay for delay in delays if delay.stock >= 0]:
         takers = {stock: [delay for delay in drawn if delay.stock == stock] for _, _, stock, _ in drawn}
