@@ -20,6 +20,7 @@ from bench.scalar_c import built
 from rxnc.codegen.direct import core
 from rxnc.jit import tracer
 from rxnc.jit.machine import optimised, target
+from rxnc.kernels.records import Generated
 from rxnc.numerics.cpu import vector_bits
 
 PIPES = 4
@@ -50,7 +51,9 @@ def loop_of(kernel: rxnc.Kernel) -> list[str]:
     """The vector instructions of a step. Drawing ahead would part the same arithmetic among three loops."""
     with mock.patch.object(core, "_MOST_IN_A_SHORT_STEP", 0):
         program = rxnc.compile(kernel.network, kernel.precision)._firing("loop").program
-    module = optimised([tracer.trace(program.source, type(program.driver.stepper), program.width)])
+    stepper = program.driver.stepper
+    assert isinstance(stepper.entry, Generated)
+    module = optimised([tracer.trace(stepper.entry, type(stepper), program.width)])
     lines = [line.strip() for line in target().emit_assembly(module).splitlines()]
     labels = {line[:-1]: n for n, line in enumerate(lines) if line.startswith(".LBB")}
     loops = [

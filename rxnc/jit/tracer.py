@@ -19,16 +19,16 @@ from rxnc.jit.machine import SYMBOL
 from rxnc.jit.masks import hold_as_signs
 from rxnc.jit.vocabulary import VOCABULARY
 from rxnc.kernels.memory import ENTRY, View
-from rxnc.kernels.records import Record
+from rxnc.kernels.records import Generated, Record
 from rxnc.numerics.values import I64, Value
 
 _FILE = "<rxnc kernel>"
 _CONTROL = (ast.While, ast.If, ast.Break, ast.Continue)
 
 
-def trace(source: str, record: type[Record], width: int) -> str:
+def trace(code: Generated, record: type[Record], width: int) -> str:
     """The IR of the function `step`, for this many lanes."""
-    functions = {node.name: node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)}
+    functions = {node.name: node for node in ast.parse(code.source).body if isinstance(node, ast.FunctionDef)}
     function = ir.Function(ir.Module(), ENTRY, SYMBOL)
     builder, step = ir.IRBuilder(function.append_basic_block()), functions.pop("step")
     pointer, *integers = function.args
@@ -41,7 +41,8 @@ def trace(source: str, record: type[Record], width: int) -> str:
     assert isinstance(end, ast.Return) and end.value
     tracer.run(body)
     builder.ret(tracer.value(end.value).llvm)
-    hold_as_signs(function)
+    if code.has_many_masks:
+        hold_as_signs(function)
     return str(function.module)
 
 

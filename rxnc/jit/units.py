@@ -75,7 +75,7 @@ def _fingerprint() -> bytes:
 def _traced(entry: Generated, record: type[Record], width: int) -> bytes:
     from rxnc.jit import tracer  # which a run from the cache need not wait for
 
-    return machine.object_file(machine.optimised([tracer.trace(entry.source, record, width)]))
+    return machine.object_file(machine.optimised([tracer.trace(entry, record, width)]))
 
 
 def _shared(entry: Jitted, record: type[Record]) -> bytes:

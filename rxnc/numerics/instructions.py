@@ -53,10 +53,13 @@ def odd_half(word: Value) -> tuple[Value, float]:
 
 @traced
 def is_under(a: Value, b: Value, among: Value | None = None) -> Value:
-    """`among & (a < b)` for floats. With AVX-512, LLVM would first join each mask's registers into one."""
-    among = a.like(0) == 0 if among is None else among
+    """`among & (a < b)` for floats, joined register by register. LLVM would first pack each mask's registers."""
+    among = (a < b).like(1) if among is None else among
     kind = "ps" if a.size == 32 else "pd"
     if fills_registers(a, 512):
         name, test, rounding = f"avx512.mask.cmp.{kind}.512", I32(_ORDERED_LESS), I32(_ROUNDING_AS_SET)
         return joined([x86(name, m.llvm.type, x, y, test, m, rounding) for x, y, m in in_registers(a, b, among)])
+    if fills_registers(a, 256):
+        name, test = f"avx.cmp.{kind}.256", ir.IntType(8)(_ORDERED_LESS)
+        return among & (joined([x86(name, x.llvm.type, x, y, test) for x, y in in_registers(a, b)]).recast() < 0)
     return among & (a < b)

@@ -64,7 +64,9 @@ def test_random_masks_are_numpys(width):
             name: kind(np.reshape(rng.choices(values, k=3 * width), (3, width)))
             for name, (kind, values) in KINDS.items()
         }
-        unit = Masked(entry=Generated(source, code_digest(source)), chosen=Reals(np.zeros((MASKS, width))), **rows)
+        unit = Masked(
+            entry=Generated(source, code_digest(source), True), chosen=Reals(np.zeros((MASKS, width))), **rows
+        )
         block_of(unit, width).call(ROUNDS, 0)
 
         expected = Masked(
@@ -79,6 +81,8 @@ def test_random_masks_are_numpys(width):
 @pytest.mark.skipif(cpu.vector_bits() != 256, reason="it is for AVX2")
 def test_a_thinned_step_widens_no_mask_from_narrow_lanes_and_stores_under_none():
     program = rxnc.compile(parse("0 -> A ; 1 + sin(t)\nA -> 0 ; 1"))._engine.compiled.program
-    module = machine.optimised([tracer.trace(program.source, type(program.driver.stepper), program.width)])
+    module = machine.optimised(
+        [tracer.trace(program.driver.stepper.entry, type(program.driver.stepper), program.width)]
+    )
     assembly = machine.target().emit_assembly(module)
     assert "vblendvpd" in assembly and "vmaskmov" not in assembly and "vpmovzxwd" not in assembly

@@ -31,7 +31,7 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     firing = firing_for(step)
     thinning = Thinning(step, selection) if step.timed else None
     history = _history(step, firing)
-    code = _generated(_filled(step, selection, firing, thinning, history))
+    code = _generated(step, _filled(step, selection, firing, thinning, history))
     kept = Reals.per_lane(len(thinning.kept) if thinning else 0)
     ahead = with_room() if step.lead == LOGARITHM_BEGUN and not step.narrow else Ahead()
     stocks, waiting = model.effects.stocks, model.effects.waiting
@@ -97,9 +97,9 @@ def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning
     return slots
 
 
-def _generated(slots: Slots) -> Generated:
+def _generated(step: Step, slots: Slots) -> Generated:
     digest = code_digest(slots.source(digest=""))
-    return Generated(slots.source(digest), digest)
+    return Generated(slots.source(digest), digest, has_many_masks=bool(step.timed or slots.serving))
 
 
 def _width(model: Model, tabled: bool) -> int:

@@ -26,7 +26,7 @@ def build(model: Model) -> Stepper:
     rounded = [model.casts.at_an_instant(reaction) for reaction in model.network.reactions]
     source = _source(model, boxed, rounded)
     leaps = Leaps(
-        entry=Generated(source, code_digest(source)),
+        entry=Generated(source, code_digest(source), has_many_masks=True),
         job=model.job,
         lanes=model.lanes,
         doubts=Doubts(entry=settle_doubts, mean=by_reaction, normal=by_reaction, count=by_reaction),
