@@ -40,11 +40,11 @@ class Double(Selection):
     is_fine = True
 
     def draw(self, slots: Slots) -> None:
-        has_delays = any(reaction.delay for reaction in self.step.model.network.reactions)
-        arguments = f"direct, {self.step.lead}, {int(has_delays)}"
-        slots.load.append(f"supply = load_variates({arguments})")
-        slots.draw.append(f"exponential, one_plus_u2, supply = next_variates({arguments}, supply)")
-        slots.store.append(f"store_variates({arguments}, supply)")
+        lead, reactions = self.step.lead, self.step.model.network.reactions
+        delays = ", 1" if any(reaction.delay for reaction in reactions) else ""
+        slots.load.append(f"supply = load_variates(direct, {lead}{delays})")
+        slots.draw.append(f"exponential, one_plus_u2, supply = next_variates(direct, {lead}, supply{delays})")
+        slots.store.append(f"store_variates(direct, {lead}, supply{delays})")
 
     def exponential(self) -> str:
         return "exponential"

@@ -69,7 +69,7 @@ def _draws_ahead(direct: View, lead: int, has_delays: int) -> bool:
 
 
 @traced
-def load_variates(direct: View, lead: int, has_delays: int) -> Supply:
+def load_variates(direct: View, lead: int, has_delays: int = 0) -> Supply:
     """For a logarithm to be begun, the record must have room to draw ahead."""
     words = arrays(linked(direct, "lanes")).streams
     stream = woven(load_stream(words, FIRING), load_stream(words, DETAIL))
@@ -81,7 +81,7 @@ def load_variates(direct: View, lead: int, has_delays: int) -> Supply:
 
 
 @traced
-def next_variates(direct: View, lead: int, has_delays: int, supply: Supply) -> tuple[Value, Value, Supply]:
+def next_variates(direct: View, lead: int, supply: Supply, has_delays: int = 0) -> tuple[Value, Value, Supply]:
     """The one to select by is 1 more than a uniform variate."""
     ahead = arrays(linked(direct, "ahead"))
     if _draws_ahead(direct, lead, has_delays):
@@ -98,7 +98,7 @@ def next_variates(direct: View, lead: int, has_delays: int, supply: Supply) -> t
 
 
 @traced
-def store_variates(direct: View, lead: int, has_delays: int, supply: Supply) -> None:
+def store_variates(direct: View, lead: int, supply: Supply, has_delays: int = 0) -> None:
     if _draws_ahead(direct, lead, has_delays):
         ahead = linked(direct, "ahead")
         ahead.row, ahead.rows = supply
