@@ -12,20 +12,11 @@ import operator
 from llvmlite import ir
 
 from rxnc.numerics import cpu
-from rxnc.numerics.instructions import in_registers, x86
+from rxnc.numerics.instructions import compared_by_avx
 from rxnc.numerics.values import BIT, Value
-from rxnc.numerics.vectors import joined
 
 _LOGIC = {"and": operator.and_, "or": operator.or_, "xor": operator.xor}
 _SMALLEST_REGISTER = 128  # bits
-# x86's comparisons, by the size of a lane and whether they fill 256 bits; and their immediates, by LLVM's predicate.
-_INSTRUCTIONS = {
-    (32, True): "avx.cmp.ps.256",
-    (64, True): "avx.cmp.pd.256",
-    (32, False): "sse.cmp.ps",
-    (64, False): "sse2.cmp.pd",
-}
-_TESTS = {"olt": 0x11, "ole": 0x12, "ogt": 0x1E, "oge": 0x1D, "oeq": 0x00, "une": 0x04}
 
 
 def hold_as_signs(function: ir.Function) -> None:
@@ -120,7 +111,7 @@ class _Rewriter:
             self._signs[id(mask)] = self._signs_of(mask, kind)
             return
         if isinstance(mask, ir.FCMPInstr):
-            self._signs[id(mask)] = _compared(mask.op, *(Value(self._builder, each) for each in mask.operands))
+            self._signs[id(mask)] = compared_by_avx(mask.op, *(Value(self._builder, each) for each in mask.operands))
         else:
             self._signs[id(mask)] = _LOGIC[mask.opname](*(self._signs_of(part, kind) for part in mask.operands))
         self._replace(mask)
@@ -144,11 +135,3 @@ class _Rewriter:
         if id(mask) not in self._signs:
             return Value(self._builder, self._builder.sext(mask, kind))
         return self._signs[id(mask)].to(kind.element)
-
-
-def _compared(predicate: str, left: Value, right: Value) -> Value:
-    """Floats, by the CPU's own instruction, which LLVM does not turn into bits again."""
-    fills = left.width * left.size >= cpu.vector_bits()
-    name, test = _INSTRUCTIONS[left.size, fills], ir.IntType(8)(_TESTS[predicate])
-    registers = in_registers(left, right) if fills else [(left, right)]
-    return joined([x86(name, a.llvm.type, a, b, test) for a, b in registers]).recast()

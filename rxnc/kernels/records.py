@@ -50,9 +50,8 @@ class Generated:
 
     source: str
     digest: str  # of all but its comments
-    has_many_masks: bool = (
-        False  # across branches; then it gains by `jit.masks`, where a plain step would lose a little
-    )
+    # Across branches. It then gains by `jit.masks`, where a plain step would lose a little.
+    has_many_masks: bool = False
 
 
 # The entry of a unit: (record, int, int) -> int. Machine code sees an address, which is 0 for None.

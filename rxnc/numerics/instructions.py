@@ -9,7 +9,15 @@ from rxnc.numerics.values import F32, I32, Value, traced
 from rxnc.numerics.vectors import joined, shuffled
 
 _ODD_PARITY = 0b10010110  # as a truth table of three bits
-_ORDERED_LESS, _ROUNDING_AS_SET = 0x11, 4  # the immediates of x86's comparisons
+# x86's comparisons, by the size of a lane and whether they fill 256 bits; and their immediates, by LLVM's predicate.
+_COMPARISONS = {
+    (32, True): "avx.cmp.ps.256",
+    (64, True): "avx.cmp.pd.256",
+    (32, False): "sse.cmp.ps",
+    (64, False): "sse2.cmp.pd",
+}
+_TESTS = {"olt": 0x11, "ole": 0x12, "ogt": 0x1E, "oge": 0x1D, "oeq": 0x00, "une": 0x04}
+_ROUNDING_AS_SET = 4  # a further immediate with AVX-512
 
 
 def fills_registers(x: Value, bits: int) -> bool:
@@ -51,15 +59,22 @@ def odd_half(word: Value) -> tuple[Value, float]:
     return Value(word.builder, word.builder.uitofp(doubled.llvm, word.shaped(F32))), 2.0
 
 
+def compared_by_avx(predicate: str, left: Value, right: Value) -> Value:
+    """Floats, as integers that are all ones where it holds. LLVM does not turn those into bits again."""
+    fills = left.width * left.size >= cpu.vector_bits()
+    name, test = _COMPARISONS[left.size, fills], ir.IntType(8)(_TESTS[predicate])
+    registers = in_registers(left, right) if fills else [(left, right)]
+    return joined([x86(name, a.llvm.type, a, b, test) for a, b in registers]).recast()
+
+
 @traced
 def is_under(a: Value, b: Value, among: Value | None = None) -> Value:
     """`among & (a < b)` for floats, joined register by register. LLVM would first pack each mask's registers."""
     among = (a < b).like(1) if among is None else among
     kind = "ps" if a.size == 32 else "pd"
     if fills_registers(a, 512):
-        name, test, rounding = f"avx512.mask.cmp.{kind}.512", I32(_ORDERED_LESS), I32(_ROUNDING_AS_SET)
+        name, test, rounding = f"avx512.mask.cmp.{kind}.512", I32(_TESTS["olt"]), I32(_ROUNDING_AS_SET)
         return joined([x86(name, m.llvm.type, x, y, test, m, rounding) for x, y, m in in_registers(a, b, among)])
     if fills_registers(a, 256):
-        name, test = f"avx.cmp.{kind}.256", ir.IntType(8)(_ORDERED_LESS)
-        return among & (joined([x86(name, x.llvm.type, x, y, test) for x, y in in_registers(a, b)]).recast() < 0)
+        return among & (compared_by_avx("olt", a, b) < 0)
     return among & (a < b)
