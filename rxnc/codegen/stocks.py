@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rxnc.analysis.graph import DRAWN, Graph, Node, cone
 from rxnc.codegen.bytecode import Assembler
 from rxnc.codegen.rows import joined, starts
-from rxnc.kernels.draws import KINDS, Draws
+from rxnc.kernels.draws import KINDS
 from rxnc.kernels.interpreter import Interpreter
 from rxnc.kernels.job import Job
 from rxnc.kernels.records import Indices, Longs, Order, Reals
@@ -49,7 +49,6 @@ class StockTables:
             job=job,
             lanes=machine.lanes,
             interpreter=machine,
-            draws=Draws(entry=None),
             count=count,
             kind=Indices([stock.kind for stock in stocks]),
             argument_rows=Indices([list(map(self._assembler.row, own.arguments)) or [0] * 4 for own in stocks]),

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from math import inf, nan, pi
 
-from rxnc.kernels.draws import KINDS, LARGE_SHAPE, Draws, takes, was_refused
+from rxnc.kernels.draws import KINDS, LARGE_SHAPE, takes, was_refused
 from rxnc.kernels.interpreter import Interpreter
 from rxnc.kernels.job import Job
 from rxnc.kernels.lanes import Lanes
@@ -41,7 +41,6 @@ class Stocks(Unit):
     job: Job
     lanes: Lanes
     interpreter: Interpreter
-    draws: Draws  # for its domains
     count: int
 
     # By stock.
@@ -141,7 +140,7 @@ def _drawn(stocks: Stocks, stock: int, lane: int) -> float:
 def _fill_in_vectors(stocks: Stocks, stock: int, lane: int) -> int:
     """Returns how many it kept."""
     kind, first, second = stocks.kind[stock], _argument(stocks, stock, 0, lane), _argument(stocks, stock, 1, lane)
-    if not takes(stocks.draws, kind, first, second) or (kind == _GAMMA and first >= LARGE_SHAPE):
+    if not takes(stocks.interpreter.draws, kind, first, second) or (kind == _GAMMA and first >= LARGE_SHAPE):
         return 0
     low, high = _argument(stocks, stock, 2, lane), _argument(stocks, stock, 3, lane)
     if kind == _UNIFORM:
