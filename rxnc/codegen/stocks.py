@@ -8,11 +8,13 @@ from typing import NamedTuple
 from rxnc.analysis.graph import DRAWN, Graph, Node, cone
 from rxnc.codegen.bytecode import Assembler
 from rxnc.codegen.rows import joined, starts
+from rxnc.kernels.candidates import BATCH
 from rxnc.kernels.draws import KINDS
+from rxnc.kernels.formulas import Formulas, apply_formula
 from rxnc.kernels.interpreter import Interpreter
 from rxnc.kernels.job import Job
 from rxnc.kernels.records import Indices, Longs, Order, Reals
-from rxnc.kernels.stocks import BATCH, FORMULA, Stocks, restock
+from rxnc.kernels.stocks import FORMULA, Stocks, restock
 
 
 class _Stock(NamedTuple):
@@ -43,12 +45,19 @@ class StockTables:
     def record(self, machine: Interpreter, job: Job) -> Stocks:
         stocks, count = list(self._numbers), len(self._numbers)
         parts = [stock.parts for stock in stocks]
-        machine.stocked = Reals.scratch(max(map(len, parts), default=0))
+        longest = max((len([*cone([stock.formula])]) for stock in stocks if stock.formula), default=0)
+        formulas = Formulas(
+            entry=apply_formula if longest else None,
+            interpreter=machine,
+            drawn=Reals.scratch(BATCH * max(map(len, parts), default=0)),
+            registers=Reals.scratch(BATCH * longest),
+        )
         return Stocks(
             entry=restock if count else None,
             job=job,
             lanes=machine.lanes,
             interpreter=machine,
+            formulas=formulas,
             count=count,
             kind=Indices([stock.kind for stock in stocks]),
             argument_rows=Indices([list(map(self._assembler.row, own.arguments)) or [0] * 4 for own in stocks]),

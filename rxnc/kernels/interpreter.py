@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 from rxnc.ir.operations import OPERATIONS
 from rxnc.ir.precision import ARITHMETICS, FP16, Arithmetic
 from rxnc.kernels.draws import KINDS, Draws
+from rxnc.kernels.inputs import Inputs
 from rxnc.kernels.lanes import Lanes
 from rxnc.kernels.memory import call
-from rxnc.kernels.records import Indices, Reals, Unit, jit
+from rxnc.kernels.records import Indices, Reals, Unit, inlined, jit
 from rxnc.numerics import rounding
 from rxnc.numerics.operations import HELPERS
 from rxnc.numerics.values import F64, I32, Value, traced
@@ -66,7 +68,6 @@ class Interpreter(Unit):
     trial: Reals = Reals()  # of each continuous variable
     places: Reals = Reals()  # of a voxel
     kept: Reals = Reals()  # over a window of time
-    stocked: Reals = Reals()  # draws that were made ahead
     now: float = 0.0
     until: float = 0.0
     word: int = 0  # for stochastic rounding
@@ -107,16 +108,12 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
             value = machine.trial[i]
         elif code == PLACE:
             value = machine.places[i]
-        elif code == STOCKED:
-            value = machine.stocked[i]
         elif code == SUM:
             for term in range(i, j):
                 value += machine.weight[term] * lanes.counts[machine.summed[term] * lanes.width + lane]
         elif code == LOOKUP:
-            inputs = lanes.inputs
-            inputs.table[0], inputs.first[0], inputs.last[0] = registers[i], registers[j], registers[words[at + 3]]
-            call(inputs, words[at + 5], integer(registers[j] == registers[j]))
-            value = _as_held(inputs.first[0], words[at + 4])
+            value = from_table(lanes.inputs, words[at + 5], registers[i], registers[j], registers[words[at + 3]])
+            value = _as_held(value, words[at + 4])
         elif code >= FIRST_DRAW:
             draws = machine.draws
             draws.first, draws.second = registers[i], registers[j]
@@ -129,22 +126,38 @@ def interpret(machine: Interpreter, program: int, lane: int) -> int:
     return 0
 
 
+@inlined
+def from_table(inputs: Inputs, question: int, table: float, first: float, last: float) -> float:
+    inputs.table[0], inputs.first[0], inputs.last[0] = table, first, last
+    call(inputs, question, integer(first == first))
+    return inputs.first[0]
+
+
 @traced
 def _as_held(value: Value, is_single: Value) -> Value:
     """Were the branch not marked as rare, LLVM would make it a choice, and each result would wait for the rounding."""
     return if_any(is_single != 0, [value], lambda: [double(single(value))], is_rare=True)[0]
 
 
-@traced
-def _computed(index: Value, operands: tuple[Value, ...], word: Value, noise_index: Value) -> Value:
+def _operations(operands: tuple[Value, ...]) -> list[Callable[[], Value]]:
     def operation(name: str) -> Value:
         return HELPERS[name](*operands[: OPERATIONS[name].arity or 2]).to(F64)
 
+    return [partial(operation, name) for name in HELPERS]
+
+
+@traced
+def operated(index: Value, operands: tuple[Value, ...]) -> Value:
+    """One of COMPUTED that is not a rounding."""
+    return switch(index, _operations(operands))
+
+
+@traced
+def _computed(index: Value, operands: tuple[Value, ...], word: Value, noise_index: Value) -> Value:
     def rounded(arithmetic: Arithmetic, ranged: bool) -> Value:
         args = [operands[0], arithmetic.format.stored_bits]
         if arithmetic.stochastic:
             args.append(rounding.noise(word.to(I32), noise_index))
         return rounding.helper(arithmetic, ranged)(*args)
 
-    cases = [partial(operation, name) for name in HELPERS] + [partial(rounded, *kind) for kind in _ROUNDINGS]
-    return switch(index, cases)
+    return switch(index, [*_operations(operands), *(partial(rounded, *kind) for kind in _ROUNDINGS)])

@@ -7,6 +7,7 @@ from scipy import integrate, stats
 import rxnc
 from rxnc import limits
 from rxnc.codegen.methods import STOCHASTIC
+from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS
 from rxnc.kernels.sparse.delayed import step_delayed, step_delayed_plainly
 from rxnc.language.printing import unparse
 from rxnc.status import Status
@@ -58,7 +59,12 @@ def cut(law, low, high):
         ("gamma(1e12 * w, 1e-12)", stats.gamma(1e12, scale=1e-12).cdf),
         ("gamma(3, 0.2) + 0.4 * w", stats.gamma(3, 0.4, 0.2).cdf),
         ("rayleigh(w)", stats.rayleigh().cdf),
+        ("rayleigh(w, 0.5, 2)", cut(stats.rayleigh(), 0.5, 2)),
+        ("chisquare(w)", stats.chi2(1).cdf),
+        ("chisquare(7 * w)", stats.chi2(7).cdf),
         ("laplace(1, w, 0, 3)", cut(stats.laplace(1), 0, 3)),
+        ("cauchy(1, w, 0, 30)", cut(stats.cauchy(1), 0, 30)),
+        ("w * quantile(uniform(0, 1))", lambda x: np.interp(x, [1, 2, 5], [0, 0.5, 1])),
         ("w * gamma(3, 1/3)", stats.gamma(3, scale=1 / 3).cdf),
         ("w * exponential(1)^(1/2)", stats.weibull_min(2).cdf),
         ("exponential(2 * w) + exponential(2 * w)", stats.gamma(2, scale=0.5).cdf),  # each its own value of one stock
@@ -68,8 +74,8 @@ def cut(law, low, high):
     ids=lambda each: each if isinstance(each, str) else "",
 )
 def test_delays_that_are_drawn_ahead_follow_their_law_and_not_each_other(delay, cdf):
-    text = f"species A = 1\nparam w = 1\nA -> B ; 1e3 after {delay}\nB -> A ; 1e3"
-    compiled = kernel(text, method="sparse")
+    table = "table quantile = [0: 1, 0.5: 2, 1: 5], linear\n" if "quantile" in delay else ""
+    compiled = kernel(f"{table}species A = 1\nparam w = 1\nA -> B ; 1e3 after {delay}\nB -> A ; 1e3", method="sparse")
     assert compiled._engine.compiled.program.driver.effects.stock.table[0] >= 0
 
     def delays(w):
@@ -82,22 +88,69 @@ def test_delays_that_are_drawn_ahead_follow_their_law_and_not_each_other(delay, 
         assert stats.pearsonr(spread[lag:], spread[:-lag]).pvalue > ALPHA / 2
 
 
+def between(law, least, most, added=0):
+    values = np.arange(least, most + 1)
+    return stats.rv_discrete(values=(values + added, law.pmf(values) / law.pmf(values).sum()))
+
+
 @pytest.mark.parametrize(
-    ("number", "chance", "least", "most", "added"),
+    ("number", "law"),
     [
-        ("geometric(0.2 * w)", 0.2, 0, np.inf, 0),
-        ("geometric(0.02 * w) + 1", 0.02, 0, np.inf, 1),
-        ("geometric(0.2 * w, 2.5, 9)", 0.2, 3, 9, 0),
-        ("geometric(0.2 * w, 12, 1/0)", 0.2, 12, np.inf, 0),  # a batch soon keeps none
+        ("geometric(0.2 * w)", stats.geom(0.2, loc=-1)),
+        ("geometric(0.02 * w) + 1", stats.geom(0.02)),
+        ("geometric(0.2 * w, 2.5, 9)", between(stats.geom(0.2, loc=-1), 3, 9)),
+        ("geometric(0.2 * w, 12, 1/0)", stats.geom(0.2, loc=11)),  # a batch soon keeps none
+        ("poisson(0.5 * w)", stats.poisson(0.5)),
+        ("poisson(12 * w)", stats.poisson(12)),
+        ("poisson(256 * w)", stats.poisson(256)),
+        ("poisson(257 * w)", stats.poisson(257)),  # one by one
+        ("poisson(5 * w, 3, 7) + 2", between(stats.poisson(5), 3, 7, added=2)),
+        ("binomial(3, 0.5 * w)", stats.binom(3, 0.5)),
+        ("binomial(40, 0.8 * w)", stats.binom(40, 0.8)),
+        ("binomial(512, 0.5 * w)", stats.binom(512, 0.5)),
+        ("binomial(1e9, 4e-9 * w)", stats.binom(10**9, 4e-9)),
+        ("binomial(2000, 0.3 * w)", stats.binom(2000, 0.3)),  # one by one
+        ("bernoulli(0.3 * w)", stats.bernoulli(0.3)),
     ],
+    ids=lambda each: each if isinstance(each, str) else "",
 )
-def test_bursts_that_are_drawn_ahead_follow_their_law(number, chance, least, most, added):
+def test_bursts_that_are_drawn_ahead_follow_their_law(number, law):
     compiled = kernel(f"param w = 1\n0 -> ({number}) P ; 1", method="sparse")
     assert compiled._engine.compiled.program.driver.effects.stocks.count == 1
-    values = np.arange(least, min(most, 2000) + 1)
-    masses = (1 - chance) ** values
-    law = stats.rv_discrete(values=(values + added, masses / masses.sum()))
     check(lambda w: np.diff(compiled.path(50_000, seed=1, params={"w": w})["P"]), follows(law), wrong=1.1)
+
+
+@pytest.mark.parametrize(
+    ("number", "value"),
+    [
+        ("poisson(0)", 0),
+        ("binomial(0, 0.5)", 0),
+        ("binomial(7, 0)", 0),
+        ("binomial(7, 1)", 7),
+        ("bernoulli(1)", 1),
+        ("geometric(1)", 0),
+        ("rayleigh(0)", 0),
+        ("laplace(3, 0)", 3),
+        ("cauchy(3, 0)", 3),
+        ("poisson(2, 4, 4)", 4),
+    ],
+)
+def test_a_burst_with_no_spread_has_its_one_value(number, value):
+    result = kernel(f"0 -> ({number}) P ; 500", method="sparse").simulate(1, 3, 2, seed=1)
+    np.testing.assert_array_equal(result["P"][:, 1], value * result.firings)
+
+
+@pytest.mark.parametrize("function", [name for name in FUNCTION_NAMES if OPERATIONS[name].arity == 1])
+def test_a_formula_has_the_same_value_in_a_batch_as_alone(function):
+    x = 1.7 if function in ("acosh", "asec", "acsc", "acoth") else 0.7
+
+    def times(argument):
+        compiled = kernel(f"param x = {x}\n0 -> B ; 99 after 1 + abs({function}({argument}))", method="sparse")
+        return compiled.path(9, seed=1).time, compiled._engine.compiled.program.driver.effects.stocks.count
+
+    (in_batches, stocks), (alone, none) = times("normal(x, 0)"), times("x")
+    assert (stocks, none) == (2, 0)
+    np.testing.assert_array_equal(in_batches, alone)
 
 
 @exact_methods

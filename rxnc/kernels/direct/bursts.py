@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from math import nan
 
+from rxnc.kernels.candidates import BATCH
 from rxnc.kernels.memory import View, arrays, number_in
-from rxnc.kernels.stocks import BATCH
 from rxnc.numerics.stepping import add
 from rxnc.numerics.values import F64, Value, traced
 from rxnc.numerics.vectors import from_lanes, in_lanes, larger, where
