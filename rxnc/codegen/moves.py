@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from rxnc.codegen.effects import Change, changes_at_once, waiting_change
 from rxnc.codegen.model import Model
 from rxnc.codegen.rows import padded
-from rxnc.ir.precision import DOUBLE
 from rxnc.kernels.records import Indices, Reals
 from rxnc.kernels.sparse.arrivals import MOST_PRODUCTS, Arrivals
 from rxnc.kernels.sparse.bounds import Bounds
@@ -67,7 +66,7 @@ def _arrivals(model: Model, bounds: Bounds, waiting: Sequence[Change], runs_laws
     products = max(1, min(max(map(len, waiting)), MOST_PRODUCTS))
     species, amounts = padded(waiting, products, bounds.tables.one)
     adds_fixed_amounts = model.effects.waiting.size == SMALLEST and all(len(change) <= products for change in waiting)
-    is_heard = runs_laws or model.events.watches or model.precision.clock != DOUBLE
+    is_heard = runs_laws or model.events.watches
     return Arrivals(
         bounds=bounds,
         effects=model.effects,

@@ -63,6 +63,25 @@ def test_the_step_and_the_driver_agree(case, precision):
         same(*(each.simulate(8, 70, points, seed=1, on_failure="keep") for each in kernels))
 
 
+@pytest.mark.parametrize("precision", ["fp64, clock = fp32", "fp32, clock = fp16-sr", "uniform-bf16-sr"])
+@pytest.mark.parametrize(
+    "case", ["few under two", "three stocks or none", "a rate in time", "a trigger", "a rate that turns infinite"]
+)
+def test_they_agree_under_a_rounded_clock(case, precision):
+    """The samples of the second run fall on the clock's ticks, where arrivals and firings do too."""
+    kernels = by_step_and_by_driver(f"precision {precision}\n{DECAY.format(OWN[case])}", None)
+    for points in (3, 2049):
+        same(*(each.simulate(8, 40, points, seed=1, on_failure="keep") for each in kernels))
+
+
+def test_they_agree_on_when_a_clock_that_only_arrivals_move_has_stalled():
+    text = "species E = 2000\nE -> R ; 1e9 after uniform(1, 9)\nR -> R + S ; 0\n0 -> Q ; 1e4"
+    kernels = by_step_and_by_driver(f"precision fp64, clock = bf16-rtn\n{text}", None)
+    by_step, by_driver = (each.simulate(8, 8, 3, seed=1, on_failure="keep") for each in kernels)
+    same(by_step, by_driver)
+    assert (by_step.status == Status.CLOCK_STALLED).all()
+
+
 def test_they_fail_at_the_same_product_too_many():
     kernels = by_step_and_by_driver("species R = 9.007199e15\n0 -> 1000000 R ; 400 after uniform(0, 2)")
     by_step, by_driver = (each.simulate(8, 70, 3, seed=1, on_failure="keep") for each in kernels)
@@ -99,7 +118,6 @@ def test_they_agree_on_what_an_earlier_run_left_waiting():
         "0 -> (poisson(2)) P ; 20 after 1",
         "0 -> P ; 20 after Q",
         "0 -> P ; 20 after geometric(0.2)\n0 -> (geometric(0.2)) Q ; 20",
-        "precision uniform-fp16-sr\n0 -> P ; 20 after 1",
     ],
 )
 def test_other_delays_are_left_to_the_driver(lines):

@@ -38,13 +38,15 @@ class Step:
         self.model, self.precision = model, model.precision
         self.between_leaps = between_leaps  # which can reach any count, and end at any time
         self.narrow = self.precision.sum != DOUBLE  # then the sums are held in fp32
+        self.has_rounded_clock = self.precision.clock != DOUBLE
         self.whole_counts = self.narrow and not between_leaps  # as 32-bit integers, to share fp32's lanes
         self.count_limit = limits.NARROW_COUNT if self.whole_counts else limits.COUNT
         self.printer = Printer(model, self.whole_counts, remembers=True)
         reactions = model.network.reactions
         self.exact = [model.graph.propensity(reaction) for reaction in reactions]
         self.timed = [j for j, node in enumerate(self.exact) if node.reads & TIME]
-        self.has_timer = self.narrow and not self.timed  # thinning may put another time in the place of the arrival
+        # Thinning or rounding may put another time in the place of the arrival.
+        self.has_timer = self.narrow and not (self.timed or self.has_rounded_clock)
         self.lead = self._lead()
         nothing = model.graph("single" if self.narrow else "double", model.graph.number(0))
         self.propensities = [self._propensity(j) for j in range(len(reactions))] or [nothing]
@@ -133,7 +135,7 @@ def rounding_words(step: Step, slots: Slots) -> None:
 
 def wait(step: Step, slots: Slots, exponential: str) -> None:
     """A total may be -0, or -inf. Only a plain fp64 clock notices that the wait is then negative."""
-    total = "absolute(total)" if step.timed or step.precision.clock != DOUBLE else "total"
+    total = "absolute(total)" if step.timed or step.has_rounded_clock else "total"
     span = step.in_sums(f"{exponential} / {total}")
     slots.wait += [f"span = {span}", "arrival = time + double(span)" if step.narrow else "arrival = time + span"]
 

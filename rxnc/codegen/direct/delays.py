@@ -28,10 +28,8 @@ class Delay(NamedTuple):
 
 
 def ready_delays(step: Step, other_stocks: Container[int]) -> list[Delay]:
-    """Or none, if they are too many or the clock is rounded."""
+    """Or none, if they are too many."""
     model, effects = step.model, step.model.effects
-    if step.precision.clock.format.bits < 64:
-        return []
     ready = []
     for j, reaction in enumerate(model.network.reactions):
         if reaction.delay and not reaction.computed:
@@ -91,7 +89,7 @@ def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay
     gaining = sorted({species for delay in delays for species in delay.gains})
     most = limits.reserved(step.count_limit) - step.model.changes.largest_gain
     slots.load.append("other_due = other_due_of(lanes, direct.history)")
-    slots.load.append("arrives_before = where(lanes.still[0] == 0.0, other_due, -inf)  # an arrival ends no stall")
+    _ending_no_stall(step, slots)
     slots.asking += [
         f"source, second = first_in_run(queue, {size}, live)",
         *(f"arrives_{delay.reaction} = source == {source_of(delay.reaction)}" for delay in delays),
@@ -101,7 +99,7 @@ def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay
     ]
     if step.model.events.watches:
         slots.asking.append("may_arrive = may_arrive & (stirs == 0.0)")
-    if step.timed or step.narrow:  # else a bad total has made a wait that is too short
+    if step.timed or step.narrow or step.has_rounded_clock:  # else a bad total has made a wait that is too short
         is_sound = "(total > 0.0) & (total < inf) & (later < inf)" + (f" & {selection.sure}" if selection.exact else "")
         slots.asking.append(f"may_arrive = may_arrive & ((total == 0.0) | ({is_sound}))")
     slots.serving.append("take_first(queue, arrives, second)")
@@ -114,14 +112,33 @@ def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay
         slots.load.append("arrivals = filled(time, 0)")
         slots.serving.append("arrivals = add(arrivals, (arrives, 1))")
         slots.fired = "(steps - arrivals)"
-    if slots.noted_time and step.model.events.watches:
-        # A sample at an arrival's time must see any event that it sets off, which the history cannot show.
+    if slots.noted_time:
+        _noting_arrivals(step, slots)
+
+
+def _ending_no_stall(step: Step, slots: Slots) -> None:
+    """An arrival moves the clock, but the firings in which that stood still are counted on."""
+    if step.has_rounded_clock:
+        slots.load.append("arrives_before = other_due")
+        slots.serving.append("was_still = still")
+        slots.after_serving.append("still = where(arrives, was_still, still)")
+    else:
+        slots.load.append("arrives_before = where(lanes.still[0] == 0.0, other_due, -inf)")
+
+
+def _noting_arrivals(step: Step, slots: Slots) -> None:
+    """A sample sees an arrival at its own time, but not a firing.
+
+    It must also see any event that the arrival sets off, which the history cannot show.
+    """
+    if step.model.events.watches:
         slots.load.append("arrives_before = where(noted > 0, -inf, arrives_before)")
-    elif slots.noted_time:
-        # A sample sees an arrival at its own time, but not a firing.
-        slots.load.append("arrived_at = filled(time, -inf)")
-        slots.serving.append("arrived_at = where(arrives, due, arrived_at)")
-        slots.noted_time = "where(time == arrived_at, below(time), time)"
+        return
+    slots.load.append("arrived_at = filled(time, -inf)")
+    slots.serving.append("arrived_at = where(arrives, due, arrived_at)")
+    if step.has_rounded_clock:  # which may stand still at the next firing
+        slots.tally.append("arrived_at = where(fires, -inf, arrived_at)")
+    slots.noted_time = "where(time == arrived_at, below(time), time)"
 
 
 def _any(mask: str, delays: list[Delay]) -> str:

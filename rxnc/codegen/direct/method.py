@@ -77,10 +77,10 @@ def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning
         thinning.renew(slots)
     core.propensities(step, slots, firing.arranged, thinning.kept if thinning else None)
     core.wait(step, slots, selection.exponential())
-    if step.precision.clock.format.bits == 64:
-        core.fp64_clock(step, slots)
-    else:
+    if step.has_rounded_clock:
         core.rounded_clock(step, slots)
+    else:
+        core.fp64_clock(step, slots)
     selection.select(slots)
     firing.fire(slots, changes_at_once(step.model.net_changes, waiting))
     selection.confirm(slots, firing.chosen_sum)

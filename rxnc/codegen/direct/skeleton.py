@@ -115,6 +115,7 @@ class Slots:
     quiet: list[str] = field(default_factory=list)  # conditions for going on alone
     asking: list[str] = field(default_factory=list)  # if some lane is not quiet; it finds those that are `served`
     serving: list[str] = field(default_factory=list)  # if all are, so that the loop goes on; may amend the step
+    after_serving: list[str] = field(default_factory=list)  # once that step is taken
     tally: list[str] = field(default_factory=list)  # after each step, in the lanes of `fires`
     leave: list[str] = field(default_factory=list)  # at once after the loop
     propose: list[str] = field(default_factory=list)  # may amend `reaction`
@@ -127,7 +128,8 @@ class Slots:
         """The loop's one way out. The history shares its branch, since one of its own would cost any run up to 7%."""
         lines = ["break"]
         if self.serving:  # with a firing of its own, since to join the usual one would cost that up to 15%
-            lines = [*self.asking, *_unless_all(self.served, lines), *self.serving, *self._stepping(), "continue"]
+            serving = [*self.serving, *self._stepping(), *self.after_serving, "continue"]
+            lines = [*self.asking, *_unless_all(self.served, lines), *serving]
         lines = _unless_all("quiet", lines)
         if not self.noted_time:
             return lines

@@ -1,7 +1,7 @@
 """Delayed products that arrive between two trials, so often that the CPU cannot guess whether there is one more.
 
 The next few entries of the run are then all added, each times 1 or 0. If that would take a count out of its span, they
-are left to arrive one by one. So this changes no trajectory. The lane's time is left for the trial to set.
+are left to arrive one by one. So this changes no trajectory.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from rxnc.kernels.sparse.bounds import Bounds
 from rxnc.kernels.stores import DUE, SMALLEST, SOURCE, from_first, length
 from rxnc.kernels.waiting import drop_first, due_outside_run
 from rxnc.numerics.values import I64, Operand, Value, traced
-from rxnc.numerics.vectors import from_lanes, in_lanes, lane_bits, lane_count, shuffled, smaller, where
+from rxnc.numerics.vectors import from_lanes, in_lanes, lane_bits, lane_count, larger, shuffled, smaller, where
 
 MOST_PRODUCTS = 4
 _TOGETHER = 4
@@ -26,7 +26,7 @@ _MOST_TRIALS = 2.5  # for each arrival; with more, the CPU is mostly right to gu
 class Arrivals(Record):
     bounds: Bounds
     effects: Effects
-    are_simple: bool  # each adds fixed amounts to a few species, and no law, trigger or rounded clock need hear of it
+    are_simple: bool  # each adds fixed amounts to a few species, and no law or trigger need hear of it
 
     # If so, for each reaction.
     products: int
@@ -48,8 +48,8 @@ def note_density(arrivals: Arrivals, total: float) -> None:
 
 
 @inlined
-def add_together(arrivals: Arrivals, later: float) -> None:
-    """Some of those that are due before a trial, or all."""
+def add_together(arrivals: Arrivals, later: float, sets_time: bool) -> None:
+    """Some of those that are due before a trial, or all. Unless the clock is rounded, the trial can set the time."""
     if not arrivals.are_dense:
         return
     lanes, queue, run = arrivals.effects.lanes, arrivals.effects.waiting, arrivals.effects.waiting.calendar.run
@@ -62,6 +62,8 @@ def add_together(arrivals: Arrivals, later: float) -> None:
     else:
         were_added, arrivals.source = _adds_each(arrivals, entries, until), entries[SOURCE]
     if were_added:
+        if sets_time:
+            lanes.time[0] = where(due > 0, entries[larger(due - 1, 0) * SMALLEST + DUE], lanes.time[0])
         drop_first(queue, 0, due)
         expect(arrivals.effects, 0)
 

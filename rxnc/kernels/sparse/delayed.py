@@ -29,6 +29,7 @@ from rxnc.kernels.sparse.tree import total_weight
 from rxnc.kernels.stocks import next_in_stock, use_up
 from rxnc.kernels.stores import SMALLEST
 from rxnc.kernels.waiting import pushes_quickly
+from rxnc.numerics.rounding import FP64
 from rxnc.numerics.vectors import smaller
 
 
@@ -73,7 +74,7 @@ def _take_steps(sparse: Delayed, budget: int, is_plain: bool) -> int:
             continue
 
         until = smaller(arrival, lanes.window_end[0]) if not is_plain and tables.timed_laws else arrival
-        add_together(sparse.arrivals, until)
+        add_together(sparse.arrivals, until, not is_plain and tables.clock.bits != FP64)
         if lanes.arrival_due[0] < until < inf:
             stands = _outlasts_arrivals(sparse, arrival, until)
             if lanes.held:
@@ -81,8 +82,8 @@ def _take_steps(sparse: Delayed, budget: int, is_plain: bool) -> int:
             note_density(sparse.arrivals, total)
             if not stands:
                 continue
-            time = lanes.time[0]
 
+        time = lanes.time[0]
         later, fired = (arrival, outcome_of(sparse, trial)) if is_plain else end_trial(sparse, trial, time, arrival)
         if not may_fire(sparse, fired, time, later, total):
             if not (lanes.arrival_due[0] <= later and may_arrive(sparse.moves, time) and arrive(sparse.moves)):
