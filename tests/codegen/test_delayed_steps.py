@@ -75,11 +75,12 @@ def test_they_agree_under_a_rounded_clock(case, precision):
 
 
 def test_they_agree_on_when_a_clock_that_only_arrivals_move_has_stalled():
-    text = "species E = 2000\nE -> R ; 1e9 after uniform(1, 9)\nR -> R + S ; 0\n0 -> Q ; 1e4"
+    """One wait in e^12 would reach the next tick, and so leads to an arrival."""
+    text = "species E = 200\nE -> R ; 1e9 after uniform(0, 0.01)\n0 -> Q ; 48"
     kernels = by_step_and_by_driver(f"precision fp64, clock = bf16-rtn\n{text}", None)
-    by_step, by_driver = (each.simulate(8, 8, 3, seed=1, on_failure="keep") for each in kernels)
+    by_step, by_driver = (each.simulate(65, 8, 2, seed=1, t_start=64, on_failure="keep") for each in kernels)
     same(by_step, by_driver)
-    assert (by_step.status == Status.CLOCK_STALLED).all()
+    assert (by_step.status == Status.CLOCK_STALLED).all() and (by_step.ended_at > 64).any()
 
 
 def test_they_fail_at_the_same_product_too_many():
