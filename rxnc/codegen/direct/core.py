@@ -38,6 +38,7 @@ class Step:
         self.model, self.precision = model, model.precision
         self.between_leaps = between_leaps  # which can reach any count, and end at any time
         self.narrow = self.precision.sum != DOUBLE  # then the sums are held in fp32
+        self.overdraws = self.precision.published and self.precision.sum.emulated  # such a selection can
         self.has_rounded_clock = self.precision.clock != DOUBLE
         self.whole_counts = self.narrow and not between_leaps  # as 32-bit integers, to share fp32's lanes
         self.count_limit = limits.NARROW_COUNT if self.whole_counts else limits.COUNT

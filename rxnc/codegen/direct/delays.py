@@ -7,17 +7,17 @@ are due together. The counts are the same.
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Callable, Container, Set
 from typing import NamedTuple
 
 from rxnc import limits
 from rxnc.codegen.direct.core import Step, as_tuple
+from rxnc.codegen.direct.firing import Firing
 from rxnc.codegen.direct.selection import Selection
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.effects import Change, waiting_change
-from rxnc.kernels.effects import source_of
 
-_MOST_DELAYS = 32  # each lengthens that branch, so with more the driver is as quick
+_MOST_KINDS = 64  # of constants and of stocks; each lengthens that branch, so with more the driver is as quick
 
 
 class Delay(NamedTuple):
@@ -28,7 +28,7 @@ class Delay(NamedTuple):
 
 
 def ready_delays(step: Step, other_stocks: Container[int]) -> list[Delay]:
-    """Or none, if they are too many."""
+    """Or none, if they are of too many kinds."""
     model, effects = step.model, step.model.effects
     ready = []
     for j, reaction in enumerate(model.network.reactions):
@@ -37,17 +37,21 @@ def ready_delays(step: Step, other_stocks: Container[int]) -> list[Delay]:
             row, stock = int(effects.row.table[value]), int(effects.stock.table[value])
             ready.append(Delay(j, row, stock, waiting_change(effects, j)))
     ready = [delay for delay in ready if delay.row >= 0 and not (delay.stock >= 0 and delay.stock in other_stocks)]
-    return ready if len(ready) <= _MOST_DELAYS else []
+    kinds = len({delay.row for delay in ready}) + len({delay.stock for delay in ready})
+    return ready if kinds <= _MOST_KINDS else []
 
 
-def delaying(step: Step, slots: Slots, selection: Selection, delays: list[Delay]) -> None:
-    """It must be the last to say when a step is quiet."""
+def delaying(
+    step: Step, slots: Slots, selection: Selection, firing: Firing, delays: list[Delay], bursting: Set[int]
+) -> None:
+    """It must be the last to say when a step is quiet. The step adds bursts to the `bursting` species."""
     slots.load.append("queue = direct.waiting")
     # The checks decide only whether the loop goes on, so the next step need not wait for them.
     slots.asking.append("due = lanes.arrival_due[0]")
     slots.asking.append("arrives, sends = live & (due <= later), live & is_delayed & (later < due)")
     _sending(step, slots, delays)
-    _arriving(step, slots, selection, delays)
+    _arriving(step, slots, selection, firing, delays)
+    _keeping_room(step, slots, delays, bursting)
     slots.served = "quiet | (sends & may_send) | (arrives & may_arrive)"
     slots.serving.append("lanes.arrival_due[0] = note_due(queue, 0)")
     slots.serving.append("pause = smaller(lanes.arrival_due[0], other_due)")
@@ -60,42 +64,34 @@ def _sending(step: Step, slots: Slots, delays: list[Delay]) -> None:
     size, is_otherwise_quiet = step.model.effects.waiting.size, " & ".join(slots.quiet)
     if not step.timed:
         slots.select.append("fires = filled(live, 1)")
-    slots.select.append(f"is_delayed = fires & ({step.picks_any([delay.reaction for delay in delays])})")
+    slots.select.append(f"is_delayed = fires & {_among(step, 'picked', delays)}")
     slots.quiet.append("~is_delayed")
 
-    first, *others = delays
-    slots.asking += [f"sends_{delay.reaction} = {step.picks(delay.reaction, delay.reaction)}" for delay in delays]
-    slots.asking.append(f"delay, sender = lanes.constants[{first.row}], filled(time, {source_of(first.reaction)})")
-    for j, row, _, _ in others:
-        if row != first.row:
-            slots.asking.append(f"delay = where(sends_{j}, lanes.constants[{row}], delay)")
-        slots.asking.append(f"sender = where(sends_{j}, {source_of(j)}, sender)")
+    (first_row, _), *other_rows = _grouped(delays, lambda delay: delay.row).items()
+    slots.asking.append(f"delay = lanes.constants[{first_row}]")
+    for row, own in other_rows:
+        slots.asking.append(f"delay = where({_among(step, 'picked', own)}, lanes.constants[{row}], delay)")
     if drawn := [delay for delay in delays if delay.stock >= 0]:
-        takers = {stock: [delay for delay in drawn if delay.stock == stock] for _, _, stock, _ in drawn}
-        takings = [f"({stock}, {_any('sends', own)})" for stock, own in takers.items()]
+        takers = _grouped(drawn, lambda delay: delay.stock)
+        takings = [f"({stock}, {_among(step, 'picked', own)})" for stock, own in takers.items()]
         slots.asking += [
             f"draws = {as_tuple(takings)}",
-            f"delay = where({_any('sends', drawn)}, delay + next_for(direct.stocks, draws), delay)",
+            f"delay = where({_among(step, 'picked', drawn)}, delay + next_for(direct.stocks, draws), delay)",
         ]
         slots.serving.append("take_in_lanes(direct.stocks, draws, sends)")
     slots.asking.append(f"may_send = {is_otherwise_quiet} & (later + delay > later) & has_room_in_tray(queue, 0)")
     put = "put_in_run_or_tray" if step.model.effects.waiting.are_fixed else "put_in_tray"
-    slots.serving.append(f"{put}(queue, {size}, sends, later + delay, sender)")
+    slots.serving.append(f"{put}(queue, {size}, sends, later + delay, source_picked(picked, time))")
 
 
-def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay]) -> None:
+def _arriving(step: Step, slots: Slots, selection: Selection, firing: Firing, delays: list[Delay]) -> None:
     """The step's own proposal is dropped, as the driver would drop it."""
-    counts, size = step.printer.counts, step.model.effects.waiting.size
-    gaining = sorted({species for delay in delays for species in delay.gains})
-    most = limits.reserved(step.count_limit) - step.model.changes.largest_gain
     slots.load.append("other_due = other_due_of(lanes, direct.history)")
     _ending_no_stall(step, slots)
     slots.asking += [
-        f"source, second = first_in_run(queue, {size}, live)",
-        *(f"arrives_{delay.reaction} = source == {source_of(delay.reaction)}" for delay in delays),
+        f"first, second = first_in_run(queue, {step.model.effects.waiting.size}, live)",
         "rival = smaller(second, due_outside_run(queue, 0))",
-        f"may_arrive = (due < smaller(rival, arrives_before)) & ({_any('arrives', delays)})",
-        *(f"may_arrive = may_arrive & ({counts[i]} <= {most})" for i in gaining),
+        f"may_arrive = (due < smaller(rival, arrives_before)) & {_among(step, 'first, 0', delays)}",
     ]
     if step.model.events.watches:
         slots.asking.append("may_arrive = may_arrive & (stirs == 0.0)")
@@ -103,10 +99,7 @@ def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay
         is_sound = "(total > 0.0) & (total < inf) & (later < inf)" + (f" & {selection.sure}" if selection.exact else "")
         slots.asking.append(f"may_arrive = may_arrive & ((total == 0.0) | ({is_sound}))")
     slots.serving.append("take_first(queue, arrives, second)")
-    for i in gaining:
-        gains = [f"(arrives & arrives_{delay.reaction}, {delay.gains[i]})" for delay in delays if i in delay.gains]
-        slots.serving.append(f"{counts[i]} = add({counts[i]}, {', '.join(gains)})")
-    slots.serving.append(f"counts = {slots.counts}")
+    slots.serving += ["arrived = where(arrives, first, 0)", *firing.arriving(slots)]
     slots.serving.append("fires, later = fires & ~arrives, where(arrives, due, later)")
     if not step.timed:  # which counts its firings already
         slots.load.append("arrivals = filled(time, 0)")
@@ -114,6 +107,16 @@ def _arriving(step: Step, slots: Slots, selection: Selection, delays: list[Delay
         slots.fired = "(steps - arrivals)"
     if slots.noted_time:
         _noting_arrivals(step, slots)
+
+
+def _keeping_room(step: Step, slots: Slots, delays: list[Delay], bursting: Set[int]) -> None:
+    """No arrival may raise a count past what the driver has reserved. But for a burst, a step adds little to any."""
+    gaining, counts = sorted({species for delay in delays for species in delay.gains}), step.printer.counts
+    reserved, gain = limits.reserved(step.count_limit), int(step.model.changes.largest_gain)
+    if steady := [counts[i] for i in gaining if i not in bursting]:
+        slots.load.append(f"has_room = has_room_for(most, {gain}, {reserved}, ({as_tuple(steady)}))")
+        slots.load.append("arrives_before = where(has_room, arrives_before, -inf)")
+    slots.asking += [f"may_arrive = may_arrive & ({counts[i]} <= {reserved - gain})" for i in gaining if i in bursting]
 
 
 def _ending_no_stall(step: Step, slots: Slots) -> None:
@@ -141,5 +144,11 @@ def _noting_arrivals(step: Step, slots: Slots) -> None:
     slots.noted_time = "where(time == arrived_at, below(time), time)"
 
 
-def _any(mask: str, delays: list[Delay]) -> str:
-    return " | ".join(f"{mask}_{delay.reaction}" for delay in delays)
+def _grouped(delays: list[Delay], key: Callable[[Delay], int]) -> dict[int, list[Delay]]:
+    return {value: [delay for delay in delays if key(delay) == value] for value in dict.fromkeys(map(key, delays))}
+
+
+def _among(step: Step, picked: str, delays: list[Delay]) -> str:
+    """The source of whether that reaction is one of these."""
+    own = {delay.reaction for delay in delays}
+    return f"is_among(live, {picked}, {', '.join(str(int(j in own)) for j in range(len(step.sums)))})"

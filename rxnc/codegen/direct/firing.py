@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from rxnc.codegen.direct.core import Step
 from rxnc.codegen.direct.skeleton import Slots
-from rxnc.codegen.effects import Change
+from rxnc.codegen.effects import Change, changes_at_once
 from rxnc.codegen.rows import padded
 from rxnc.kernels.direct.state import Direct
 from rxnc.kernels.records import Indices, Reals, Singles
@@ -23,9 +23,10 @@ _REACTIONS_FOR_A_CHANGE = 8  # in the table's longest row, which every firing pa
 class Firing(ABC):
     chosen_sum: str  # the source of the first sum above the target
 
-    def __init__(self, step: Step) -> None:
-        self.step = step
-        self.overdraws = step.precision.published and step.precision.sum.emulated  # such a selection can
+    def __init__(self, step: Step, waiting: Mapping[int, Change]) -> None:
+        """`waiting` has what arrives later, for each reaction whose delay the step takes itself."""
+        self.step, self._at_once = step, changes_at_once(step.model.net_changes, waiting)
+        self._at_arrival = [waiting.get(j, {}) for j in range(len(self._at_once) if waiting else 0)]
 
     def record(self, direct: Direct) -> Direct:
         """With the arrays that it needs."""
@@ -36,8 +37,12 @@ class Firing(ABC):
         """The lines that make each propensity, and the line that adds each, in order."""
 
     @abstractmethod
-    def fire(self, slots: Slots, changes: Sequence[Change]) -> None:
-        """With these changes for each reaction. A table is filled with the net ones."""
+    def fire(self, slots: Slots) -> None:
+        """Set `picked`, and write the function that makes its changes."""
+
+    @abstractmethod
+    def arriving(self, slots: Slots) -> list[str]:
+        """The lines that add the products of the reaction `arrived`, which counts from 1 and is 0 for none."""
 
 
 class Unrolled(Firing):
@@ -48,30 +53,43 @@ class Unrolled(Firing):
     def arranged(self, propensities: list[list[str]], sums: list[str]) -> list[str]:
         return [*itertools.chain(*propensities), *sums]
 
-    def fire(self, slots: Slots, changes: Sequence[Change]) -> None:
+    def fire(self, slots: Slots) -> None:
         slots.select.append("picked = pick(target, sums)")
         slots.firing.append(f"{slots.counts} = counts")
-        for i, name in enumerate(self.step.printer.counts):
-            if not any(i in change for change in changes):
-                continue
-            value = f"changed({name}, picked, {', '.join(str(change.get(i, 0)) for change in changes)})"
-            slots.firing.append(f"{name} = larger({value}, 0)" if self.overdraws else f"{name} = {value}")
+        for name, value in self._changed("picked", self._at_once).items():
+            slots.firing.append(f"{name} = larger({value}, 0)" if self.step.overdraws else f"{name} = {value}")
         slots.fired_counts = f"updated(fires, ({slots.counts}), counts)"
+
+    def arriving(self, slots: Slots) -> list[str]:
+        gains = self._changed("arrived", [{}, *self._at_arrival])
+        return [
+            f"arrived = picked_at(arrived, {len(self._at_arrival) + 1})",
+            *(f"{name} = {value}" for name, value in gains.items()),
+            f"counts = {slots.counts}",
+        ]
+
+    def _changed(self, picked: str, changes: Sequence[Change]) -> dict[str, str]:
+        """The source of each count that any of these changes, by its name."""
+        return {
+            name: f"changed({name}, {picked}, {', '.join(str(change.get(i, 0)) for change in changes)})"
+            for i, name in enumerate(self.step.printer.counts)
+            if any(i in change for change in changes)
+        }
 
 
 class Tabled(Firing):
     """Each lane searches its sums and looks its changes up, which costs little more for many reactions than for few."""
 
-    def __init__(self, step: Step) -> None:
-        super().__init__(step)
-        self._changes = _longest_change(step)
+    def __init__(self, step: Step, waiting: Mapping[int, Change]) -> None:
+        super().__init__(step, waiting)
+        self._rows = [*self._at_once, {}, *self._at_arrival]  # the empty one is for a lane that does not fire
+        self._changes = max(map(len, self._rows))
         self._sums = "direct.single_sums" if step.narrow else "direct.sums"
         self.chosen_sum = f"looked_up({self._sums}, picked)"
 
     def record(self, direct: Direct) -> Direct:
         model, reactions = self.step.model, len(self.step.sums)
-        species, amounts = padded(model.net_changes, self._changes, len(model.network.species))
-        species, amounts = species + [0] * self._changes, amounts + [0] * self._changes  # for a lane that does not fire
+        species, amounts = padded(self._rows, self._changes, len(model.network.species))
         return replace(
             direct,
             sums=Reals.per_lane(0 if self.step.narrow else reactions),
@@ -89,22 +107,20 @@ class Tabled(Firing):
             lines += [*own, adding, f"{self._sums}[{j}] = {self.step.sums[j]}"]
         return lines
 
-    def fire(self, slots: Slots, changes: Sequence[Change]) -> None:
+    def fire(self, slots: Slots) -> None:
         counts, amount = "direct.lanes.counts", "direct.amount"
         if self.step.whole_counts:
             counts, amount = "direct.whole_counts", "direct.whole_amount"
             slots.load.append(f"stow({counts}, ({slots.counts}))")
         slots.select.append(f"picked = searched({self._sums}, target, sums)")
-        slots.fire_arguments = "direct, picked, fires"
-        slots.firing += [
-            f"reaction = where(fires, picked, {len(self.step.sums)})  # whose row changes nothing",
-            f"apply_changes({counts}, direct.changed, {amount}, reaction, {self._changes}, {int(self.overdraws)})",
-        ]
+        slots.select.append(f"idle = filled(picked, {len(self.step.sums)})  # the row of a lane that does not fire")
+        slots.fire_arguments = "direct, picked, fires, idle"
+        row, is_clamped = "where(fires, picked, idle)", int(self.step.overdraws)
+        slots.firing.append(f"apply_changes({counts}, direct.changed, {amount}, {row}, {self._changes}, {is_clamped})")
         slots.fired_counts = f"first_rows({counts}, {len(self.step.printer.counts)})"
 
-
-def _longest_change(step: Step) -> int:
-    return max(map(len, step.model.net_changes), default=0)
+    def arriving(self, slots: Slots) -> list[str]:
+        return ["idle = idle + whole(arrived)"]
 
 
 def _looks_up_quicker(step: Step) -> bool:
@@ -118,9 +134,7 @@ def _looks_up_quicker(step: Step) -> bool:
     return (reactions * sum_bits + looking_up * count_bits) / register <= _INSTRUCTIONS_IN_A_SEARCH
 
 
-def firing_for(step: Step) -> Firing:
-    reactions, changes = len(step.sums), _longest_change(step)
-    is_large = changes and reactions > max(_MOST_UNROLLED, _REACTIONS_FOR_A_CHANGE * changes)
-    if is_large and not _looks_up_quicker(step):
-        return Tabled(step)
-    return Unrolled(step)
+def fires_by_table(step: Step) -> bool:
+    reactions, changes = len(step.sums), max(map(len, step.model.net_changes), default=0)
+    is_large = changes > 0 and reactions > max(_MOST_UNROLLED, _REACTIONS_FOR_A_CHANGE * changes)
+    return is_large and not _looks_up_quicker(step)

@@ -6,12 +6,11 @@ from rxnc.codegen.audit import plan_audit
 from rxnc.codegen.casts import rounding
 from rxnc.codegen.direct import bursts, core, delays
 from rxnc.codegen.direct.core import Step
-from rxnc.codegen.direct.firing import Firing, Tabled, firing_for
+from rxnc.codegen.direct.firing import Firing, Tabled, Unrolled, fires_by_table
 from rxnc.codegen.direct.names import code_digest
 from rxnc.codegen.direct.selection import Selection, selection_for
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.direct.thinning import Thinning
-from rxnc.codegen.effects import changes_at_once
 from rxnc.codegen.model import Model, Scope, Stepper
 from rxnc.ir import Arithmetic
 from rxnc.kernels.direct import remembered
@@ -28,10 +27,13 @@ _MOST_NOTED = 32  # species; with more, a step is long beside a pause
 def build(model: Model, between_leaps: bool = False) -> Stepper:
     step = Step(model, between_leaps)
     selection = selection_for(step)
-    firing = firing_for(step)
+    tabled, takes_effects = fires_by_table(step), not (between_leaps or step.overdraws)
+    products = bursts.ready_products(step) if takes_effects and not tabled else []
+    delayed = delays.ready_delays(step, {product.stock for product in products}) if takes_effects else []
+    firing = (Tabled if tabled else Unrolled)(step, {delay.reaction: delay.gains for delay in delayed})
     thinning = Thinning(step, selection) if step.timed else None
     history = _history(step, firing)
-    code = _generated(step, _filled(step, selection, firing, thinning, history))
+    code = _generated(step, _filled(step, selection, firing, thinning, history, products, delayed))
     kept = Reals.per_lane(len(thinning.kept) if thinning else 0)
     ahead = with_room() if step.lead == LOGARITHM_BEGUN and not step.narrow else Ahead()
     stocks, waiting = model.effects.stocks, model.effects.waiting
@@ -40,7 +42,6 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     )
     direct.remembered = Longs.scratch(remembered.ROOM if step.printer.has_remembered else 0)
     direct = firing.record(direct)
-    tabled = isinstance(firing, Tabled)
     return Stepper(
         direct,
         _audit(model, direct, coarse=step.narrow and not selection.exact),
@@ -60,12 +61,16 @@ def _history(step: Step, firing: Firing) -> History:
     return History(species=species, is_whole=step.whole_counts)
 
 
-def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning | None, history: History) -> Slots:
+def _filled(
+    step: Step,
+    selection: Selection,
+    firing: Firing,
+    thinning: Thinning | None,
+    history: History,
+    products: list[bursts.Product],
+    delayed: list[delays.Delay],
+) -> Slots:
     slots = Slots(str(step.precision))
-    takes_effects = not (step.between_leaps or firing.overdraws or isinstance(firing, Tabled))
-    products = bursts.ready_products(step) if takes_effects else []
-    delayed = delays.ready_delays(step, {product.stock for product in products}) if takes_effects else []
-    waiting = {delay.reaction: delay.gains for delay in delayed}
     core.counts(step, slots)
     if history.species:
         core.noting(slots)
@@ -82,7 +87,7 @@ def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning
     else:
         core.fp64_clock(step, slots)
     selection.select(slots)
-    firing.fire(slots, changes_at_once(step.model.net_changes, waiting))
+    firing.fire(slots)
     selection.confirm(slots, firing.chosen_sum)
     if thinning:
         thinning.thin(slots)
@@ -90,9 +95,9 @@ def _filled(step: Step, selection: Selection, firing: Firing, thinning: Thinning
         core.watching(step, slots)
     if products:
         bursts.bursting(step, slots, products)
-    core.attending(step, slots, {product.reaction for product in products} | waiting.keys())
+    core.attending(step, slots, {each.reaction for each in products} | {each.reaction for each in delayed})
     if delayed:
-        delays.delaying(step, slots, selection, delayed)
+        delays.delaying(step, slots, selection, firing, delayed, {product.species for product in products})
     slots.load += step.printer.loads
     return slots
 

@@ -5,14 +5,18 @@ These are the quick cases of `kernels.waiting`, with no branch. An entry has `si
 
 from __future__ import annotations
 
+from functools import reduce
 from math import inf
 
+from rxnc.kernels.direct.picking import Picked, index_of
+from rxnc.kernels.effects import source_of
 from rxnc.kernels.memory import View, address_of, arrays, linked, reals_at
 from rxnc.kernels.stores import DUE, SMALLEST, SOURCE
 from rxnc.kernels.waiting import joins_run, run_in
+from rxnc.numerics.elementary import ROUNDER
 from rxnc.numerics.stepping import add
 from rxnc.numerics.values import Value, traced
-from rxnc.numerics.vectors import from_lanes, in_lanes, smaller, where
+from rxnc.numerics.vectors import double, from_lanes, in_lanes, larger, smaller, where, whole
 
 
 def _address(stores: View, size: int, place: Value) -> Value:
@@ -21,7 +25,7 @@ def _address(stores: View, size: int, place: Value) -> Value:
 
 @traced
 def first_in_run(queue: View, size: int, live: Value) -> tuple[Value, Value]:
-    """Its source, and when the second is due. The source is 0 if there is none, or if it ends a day."""
+    """Its reaction, counted from 1, and when the second is due. That is 0 if there is none, or if it ends a day."""
     run, has_days = arrays(run_in(queue)), arrays(linked(queue, "calendar")).scale[0] != 0.0
     first, end = run.first[0], run.end[0]
     has_two = first + 1 < end
@@ -29,7 +33,20 @@ def first_in_run(queue: View, size: int, live: Value) -> tuple[Value, Value]:
     addresses = where(may_take, _address(run_in(queue), size, first), address_of(arrays(queue).blank))
     entries = list(map(reals_at, in_lanes(addresses)))
     source, second = (from_lanes([own[field] for own in entries]) for field in (SOURCE, size + DUE))
-    return source, where(has_two, second, inf)
+    return (ROUNDER - source).recast() - source.like(ROUNDER).recast(), where(has_two, second, inf)
+
+
+@traced
+def source_picked(picked: Picked, like: Value) -> Value:
+    """Of an entry for that reaction."""
+    index = index_of(picked, like)
+    return source_of(index if index.real else whole(index))
+
+
+@traced
+def has_room_for(steps: Value, gain: int, most: int, counts: tuple[Value, ...]) -> Value:
+    """Whether these counts stay within the most, if each step adds this gain."""
+    return double(reduce(larger, counts)) + double(steps) * gain <= most
 
 
 @traced

@@ -7,7 +7,9 @@ halve the sums down to an index, and look each count's change up by it.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
+from operator import xor
 
 from rxnc.numerics import cpu, lookups
 from rxnc.numerics.stepping import add
@@ -63,6 +65,29 @@ def pick(target: Value, sums: tuple[Value, ...]) -> Picked:
 def index_of(picked: Picked, like: Value) -> Value:
     """The picked reaction's."""
     return picked if isinstance(picked, Value) else add(like.like(len(picked)), *((above, -1) for above in picked))
+
+
+@traced
+def picked_at(index: Value, reactions: int) -> Picked:
+    """The reaction of this index, as `changed` takes it."""
+    if lookups.is_offered(reactions, cpu.vector_bits()):
+        return index
+    return tuple(index <= j for j in range(reactions - 1))
+
+
+@traced
+def is_among(live: Value, picked: Picked, *flags: int) -> Value:
+    """Whether the picked reaction's flag is 1. Some flag is."""
+    if all(flags):
+        return live
+    if not isinstance(picked, Value):  # each sum above the target turns the answer over if the flag changes there
+        turns = [above for above, (own, following) in zip(picked, pairwise(flags), strict=True) if own != following]
+        return ~reduce(xor, turns) if flags[-1] else reduce(xor, turns)
+    size, word = picked.size, picked.like(0)
+    for first in range(0, len(flags), size):
+        bits = sum(flag << size - 1 - n for n, flag in enumerate(flags[first : first + size]))
+        word = where(picked >= first, picked.like(bits), word) if first else picked.like(bits)
+    return word << (picked & size - 1) < 0
 
 
 @traced
