@@ -33,7 +33,12 @@ def suits_lanes(network: Network) -> bool:
     triggers = [graph.expression(event.trigger) for event in network.events if event.trigger]
     step = sum(map(_cost_in_lanes, _varying([*map(graph.propensity, network.reactions), *triggers])))
     step += _SUMMING * len(network.reactions)
-    return step <= min(_LONGEST_STEP, _MULTIPLICATIONS_IN_AN_OPERATION * _sparse_cost(graph))
+    steps = 1 + count_delayed(network) / max(len(network.reactions), 1)  # to a firing, since an arrival takes one
+    return step <= min(_LONGEST_STEP, _MULTIPLICATIONS_IN_AN_OPERATION * _sparse_cost(graph) / steps)
+
+
+def count_delayed(network: Network) -> int:
+    return sum(bool(reaction.delay) for reaction in network.reactions)
 
 
 def _varying(roots: Iterable[Node]) -> list[Node]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import partial
 
-from rxnc.analysis.crossover import suits_lanes
+from rxnc.analysis.crossover import count_delayed, suits_lanes
 from rxnc.analysis.graph import TIME
 from rxnc.codegen.model import Model, Stepper
 from rxnc.errors import InputError, did_you_mean
@@ -152,7 +152,8 @@ def is_stochastic(network: Network, name: str) -> bool:
 
 
 def _automatic(network: Network, size: int) -> Method:
-    own = ON_A_GRID if network.grid else METHODS
+    """A delayed reaction counts twice, since its arrival costs the direct method a whole step."""
+    own, size = ON_A_GRID if network.grid else METHODS, max(size, len(network.reactions) + count_delayed(network))
     return next(method for method in own.values() if size <= method.auto_up_to or method.suits(network))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rxnc
-from rxnc.codegen.direct import delays
+from rxnc.codegen.direct import delays, method
 from rxnc.status import Status
 from tests.support import kernel, same
 
@@ -81,6 +81,43 @@ def test_they_agree_on_when_a_clock_that_only_arrivals_move_has_stalled():
     by_step, by_driver = (each.simulate(65, 8, 2, seed=1, t_start=64, on_failure="keep") for each in kernels)
     same(by_step, by_driver)
     assert (by_step.status == Status.CLOCK_STALLED).all() and (by_step.ended_at > 64).any()
+
+
+def large(reactions, more=""):
+    """Two reactions in three are delayed, by several constants and stocks, and one is left to the driver."""
+    delays = ["after 0.5", "", "after uniform(0, 2)", "after d + exponential(2)", "", "after d"]
+    lines = [f"X[{j}] -> X[{(j + 1) % reactions}] + {1 + j % 3}Y ; 1 {delays[j % 6]}" for j in range(reactions)]
+    return "\n".join([f"param d = 1\nspecies X[0..{reactions}] = 9", *lines, "Y -> 0 ; 0.1 after Y / 500", more])
+
+
+@pytest.mark.parametrize(
+    ("text", "precision", "is_tabled"),
+    [
+        (large(6), "fp64", False),
+        (large(27), "fp64", False),
+        (large(70), "fp64", False),
+        (large(70), "fp32", False),
+        (large(130), "fp32", False),  # too many to look up in registers
+        (large(40), "fp64", True),
+        (large(140), "fp32", True),
+        (large(40, "0 -> Y ; 9 + 9 * sin(t) after d"), "uniform-bf16-sr", True),
+    ],
+    ids=lambda each: str(each.count(";")) if "\n" in str(each) else None,
+)
+def test_they_agree_in_larger_networks(text, precision, is_tabled):
+    with mock.patch.object(method, "fires_by_table", return_value=is_tabled):
+        kernels = by_step_and_by_driver(text, precision)
+    for trajectories in (1, 40):
+        same(*(each.simulate(5, trajectories, 4, seed=1, on_failure="keep") for each in kernels))
+
+
+def test_they_fail_at_the_same_arrival_after_a_burst():
+    text = "0 -> 1000 R ; 400 after uniform(0, 2)\nparam b = 1073600000\nspecies G = 2\nG -> (poisson(b)) R ; 9"
+    by_step, by_driver = (
+        each.simulate(8, 40, 3, seed=1, on_failure="keep") for each in by_step_and_by_driver(text, "fp32")
+    )
+    same(by_step, by_driver)
+    assert (by_step.status == Status.COUNT_OVERFLOW).all()
 
 
 def test_they_fail_at_the_same_product_too_many():

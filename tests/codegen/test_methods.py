@@ -245,6 +245,14 @@ def test_auto_keeps_to_lanes_for_longer_where_the_sparse_method_is_slow(start, m
     assert choose(parse(text), "auto").name == method
 
 
+@pytest.mark.parametrize(
+    ("plain", "delayed", "method"), [(0, 90, "direct"), (0, 91, "sparse"), (160, 10, "direct"), (160, 11, "sparse")]
+)
+def test_a_delayed_reaction_counts_twice_toward_auto(plain, delayed, method):
+    lines = [f"X[{i}] -> X[{i + 1}] ; 2 {'after 1' * (i < delayed)}" for i in range(plain + delayed)]
+    assert choose(parse("\n".join([f"species X[0..{len(lines)}] = 500", *lines])), "auto").name == method
+
+
 def test_what_formulas_repeat_counts_once_toward_the_direct_method():
     law = " + ".join(f"A / ({k} + B)" for k in range(1, 101))
     compiled = rxnc.Kernel(parse("species A = 100, B = 0\n" + f"A => B ; {law}\n" * 40))
