@@ -16,6 +16,7 @@ from rxnc.ir.values import starting_amounts
 
 # In the direct method, in multiplications.
 _DEAR = {"div": 3, "sqrt": 4, "exp": 15, "sin": 20, "cos": 20, "log": 20, "pow": 20, "steps": 30, "ramps": 30}
+_DEAR |= {"exp_under": 8, "exp_over": 8, "rough_sin": 6, "rough_cos": 6}
 _BY_THE_C_LIBRARY, _SUMMING = 60, 2
 _IN_TIME = 3  # times as much, for its two bounds
 _LONGEST_STEP = 5000  # which takes a few seconds to compile
@@ -31,10 +32,14 @@ _MULTIPLICATIONS_IN_AN_OPERATION = 28
 def suits_lanes(network: Network) -> bool:
     graph = Graph(network)
     triggers = [graph.expression(event.trigger) for event in network.events if event.trigger]
-    step = sum(map(_cost_in_lanes, _varying([*map(graph.propensity, network.reactions), *triggers])))
+    step = cost_in_lanes([*map(graph.propensity, network.reactions), *triggers])
     step += _SUMMING * len(network.reactions)
     steps = 1 + count_delayed(network) / max(len(network.reactions), 1)  # to a firing, since an arrival takes one
     return step <= min(_LONGEST_STEP, _MULTIPLICATIONS_IN_AN_OPERATION * _sparse_cost(graph) / steps)
+
+
+def cost_in_lanes(roots: Iterable[Node]) -> int:
+    return sum(map(_cost_in_lanes, _varying(roots)))
 
 
 def count_delayed(network: Network) -> int:

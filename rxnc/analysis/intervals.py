@@ -84,7 +84,7 @@ class Intervals:
             case Shape.VALLEY:
                 return self._hull([g(op, x) for x in (low, high, self._nearest_zero(args[0]))])
             case Shape.WAVE:
-                return self._wave(op, args[0])
+                return self._with_turns(op, args[0], self._hull([g(op, low), g(op, high)]))
             case Shape.COMPARISON:
                 return self._comparison(op, *args)
         return self._by_name(node, *args)
@@ -147,15 +147,15 @@ class Intervals:
         turns = g("lt", g("copysign", g.number(1), factor), g.number(0))
         return g("if", turns, high, low), g("if", turns, low, high)
 
-    def _wave(self, op: str, x: Bounds) -> Bounds:
-        g = self._graph
+    def _with_turns(self, op: str, x: Bounds, at_ends: Bounds) -> Bounds:
+        """Of a wave, which may have a crest or a trough between the ends."""
+        g, (low, high) = self._graph, at_ends
 
         def reaches(angle: float) -> Node:
             first, last = (g("sub", g("mul", end, g.number(1 / math.tau)), g.number(angle / math.tau)) for end in x)
             return g("le", g("sub", g("ceil", first), last), g.number(0))  # false if both are the same infinity
 
         crest = math.pi / 2 if op == "sin" else 0.0
-        low, high = self._hull([g(op, end) for end in x])
         return g("if", reaches(crest + math.pi), g.number(-1), low), g("if", reaches(crest), g.number(1), high)
 
     def _comparison(self, op: str, a: Bounds, b: Bounds) -> Bounds:

@@ -361,6 +361,18 @@ LOOKUPS = {
     )
 }
 
+# Quick stand-ins for bounds: two on exp, and one for each wave with the most that it is off. If a second argument is
+# given and is not 0, each is the function itself.
+ROUGH_WAVES = {"sin": ("rough_sin", 7e-5), "cos": ("rough_cos", 1e-5)}
+HAVE_ROUGH_BOUNDS = ("exp", *ROUGH_WAVES)
+_ROUGH = (
+    *(
+        Operation(name, 2, sign=Sign.NEVER_NEGATIVE, helper=name, in_kernels=False)
+        for name in ("exp_under", "exp_over")
+    ),
+    *(Operation(name, 2, helper=name, in_kernels=False) for name, _ in ROUGH_WAVES.values()),
+)
+
 # The meaning of a draw is only a value that it can take.
 _DRAWS = tuple(
     Operation(
@@ -375,7 +387,9 @@ _DRAWS = tuple(
 
 _TOTAL = Operation("total", 1, sign=Sign.OF_ALL, in_kernels=False)  # over the voxels of a grid
 
-OPERATIONS = {operation.name: operation for operation in (*_OPERATORS, *_FUNCTIONS, *_DRAWS, _TOTAL, *_INTERNAL)}
+OPERATIONS = {
+    operation.name: operation for operation in (*_OPERATORS, *_FUNCTIONS, *_DRAWS, _TOTAL, *_INTERNAL, *_ROUGH)
+}
 OPERATIONS |= LOOKUPS
 FUNCTION_NAMES = tuple(operation.name for operation in _FUNCTIONS)
 

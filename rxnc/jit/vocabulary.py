@@ -10,7 +10,7 @@ from rxnc.kernels.direct import bursts, delays, picking, remembered, table, vari
 from rxnc.kernels.grid import kinetics
 from rxnc.kernels.grid.split import reactions
 from rxnc.kernels.leap import together
-from rxnc.numerics import instructions, random, rounding, stepping, vectors
+from rxnc.numerics import instructions, random, rough, rounding, stepping, vectors
 from rxnc.numerics.operations import HELPERS
 from rxnc.numerics.values import Traced, traced
 
@@ -18,6 +18,7 @@ _MODULES = (
     vectors,
     instructions,
     random,
+    rough,
     rounding,
     stepping,
     memory,

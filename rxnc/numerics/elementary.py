@@ -12,6 +12,7 @@ from rxnc.numerics.values import F64, Value, traced
 from rxnc.numerics.vectors import fma, larger, smaller, unless, where
 
 ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that number in the low bits
+VANISHING = -746.0  # below which an exponential is 0
 # Each constant as a sum of floats, the later ones holding what the first cannot.
 LN2 = (math.log(2), 2.3190468138462996e-17)
 _HALF_PI = (math.pi / 2, 6.123233995736766e-17, -1.4973849048591698e-33)
@@ -49,7 +50,7 @@ def _reduced(x: Value, period: Sequence[float]) -> tuple[Value, Value]:
 
 @traced
 def exp(argument: Value) -> Value:
-    twos, rest = _reduced(smaller(710.0, larger(-746.0, argument.to(F64))), LN2)
+    twos, rest = _reduced(smaller(710.0, larger(VANISHING, argument.to(F64))), LN2)
     value = 1.0 + fma(rest * rest, by_pairs(rest, _EXPONENTIAL), rest)
     for half in (twos >> 1, twos - (twos >> 1)):  # in two factors, so that subnormals and overflow come right
         value = value * ((half + 1023) << 52).recast()

@@ -1,12 +1,15 @@
 import math
 import random
 
+import numba
 import numpy as np
 import pytest
 
 from rxnc.analysis.graph import Graph, cone
 from rxnc.analysis.intervals import Intervals
+from rxnc.analysis.rough import RoughGlances, RoughIntervals
 from rxnc.ir.operations import OPERATIONS
+from rxnc.numerics import elementary, rough
 from tests.support import parse
 
 # As the kernels have them: NaN if either is, and -0 below +0.
@@ -14,6 +17,15 @@ MEANINGS = {name: operation.meaning for name, operation in OPERATIONS.items()} |
     "min": lambda a, b: np.where((a == b) & np.signbit(a), a, np.where(a == b, b, np.minimum(a, b))),
     "max": lambda a, b: np.where((a == b) & np.signbit(a), b, np.where(a == b, a, np.maximum(a, b))),
 }
+
+
+def as_compiled(helper):
+    plain, with_choice = numba.vectorize(lambda x: helper(x)), numba.vectorize(lambda x, in_full: helper(x, in_full))
+    return lambda *args: (with_choice if args[1:] else plain)(*(np.asarray(arg, float) for arg in args))
+
+
+MEANINGS |= {name: as_compiled(getattr(rough, name)) for name in ("exp_under", "exp_over", "rough_sin", "rough_cos")}
+MEANINGS |= {name: as_compiled(getattr(elementary, name)) for name in ("exp", "sin", "cos")}
 FORMS = [
     *(f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "/", "<", ">=", "==", "!=")),
     *(f"{name}({{}})" for name in ("exp", "log", "sqrt", "abs", "floor", "ceil", "sin", "cos", "-", "-")),
@@ -43,10 +55,11 @@ def computed(root, **leaves):
     return values[root]
 
 
+@pytest.mark.parametrize("kind", [Intervals, RoughIntervals, RoughGlances])
 @pytest.mark.parametrize("seed", range(4))
 @np.errstate(all="ignore")
-def test_no_value_escapes_its_bounds_at_zeros_poles_or_infinities(seed):
-    rng, ends = random.Random(seed), [0, 0.5, 1, 1.5, 2, 3]
+def test_no_value_escapes_its_bounds_at_zeros_poles_or_infinities(seed, kind):
+    rng, ends = random.Random(seed), [0, 0.5, 1, 1.01, 1.5, 2, 3]
     now, until = np.array([(a, b) for a in ends for b in ends if a <= b]).T[:, :, None]
     # The ends, where zeros have signs; and times between them at which no expression has a hole, such as 0 / 0.
     times = now + (until - now) * np.array([0, 1e-9, 0.1234, 0.4567, 0.789, 1 - 1e-9, 1])
@@ -55,7 +68,8 @@ def test_no_value_escapes_its_bounds_at_zeros_poles_or_infinities(seed):
         text = expression(rng, 3)
         graph = Graph(parse(f"species A\nlet f = {text}"))
         value = computed(graph.names["f"], now=times)
-        low, high = (computed(end, now=now, until=until) for end in Intervals(graph)(graph.names["f"]))
+        span = {"now": times} if kind is RoughGlances else {"now": now, "until": until}
+        low, high = (computed(end, **span) for end in kind(graph)(graph.names["f"]))
         assert not np.any((value < low) | (value > high)), text
         bounded += np.mean(np.isfinite(low) & np.isfinite(high))
     assert bounded > 300

@@ -18,6 +18,7 @@ RATES = {
     "if(t < 0.001, 1e5, 0)": 100,
     "if(abs(t - 7) < 1e-9, 5e10, 0)": 100,
     "30 * (1 + sin(1000 * t))": 30 * END,
+    "2e11 * (1 - cos(t / 1e6))": END**3 / 30,  # far below the error of a rough cosine
 }
 
 

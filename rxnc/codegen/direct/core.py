@@ -7,6 +7,7 @@ from collections.abc import Callable, Container
 
 from rxnc import limits
 from rxnc.analysis.graph import NOISE, TIME, Cast, Node
+from rxnc.analysis.rough import RoughIntervals
 from rxnc.codegen.direct.names import comment
 from rxnc.codegen.direct.printer import Kept, Output, Printer, rounded
 from rxnc.codegen.direct.skeleton import Slots, indented
@@ -48,7 +49,7 @@ class Step:
         self.timed = [j for j, node in enumerate(self.exact) if node.reads & TIME]
         # Thinning or rounding may put another time in the place of the arrival.
         self.has_timer = self.narrow and not (self.timed or self.has_rounded_clock)
-        self.lead = self._lead()
+        self.intervals, self.lead = RoughIntervals(model.graph), self._lead()
         nothing = model.graph("single" if self.narrow else "double", model.graph.number(0))
         self.propensities = [self._propensity(j) for j in range(len(reactions))] or [nothing]
         labels = [reaction.label or str(j) for j, reaction in enumerate(reactions)] or ["none"]
@@ -67,7 +68,7 @@ class Step:
     def _propensity(self, j: int) -> Node:
         reaction, casts = self.model.network.reactions[j], self.model.casts
         if self.exact[j].reads & TIME:
-            return casts.bound(self.model.intervals(self.exact[j])[1], reaction)
+            return casts.bound(self.intervals(self.exact[j])[1], reaction)
         return casts.propensity(reaction)
 
     def picks(self, first: int, last: int) -> str:

@@ -4,16 +4,20 @@ Most steps need only the bounds, since even the lower one accepts most firings, 
 until the window ends. So the rest of the work lies in branches: to begin a window, to find a rate itself, and to deal
 with a bad one. Each changes only the lanes that asked for it, so no trajectory depends on its neighbours.
 
-A table is read one lane at a time. So in a branch, the lanes that did not ask for it have NaN as their time, which a
-table passes over.
+A table is read one lane at a time, and a rough function is taken in full if any lane needs that. So in a branch, the
+lanes that did not ask for it have NaN as their time, which both pass over.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
-from rxnc.analysis.graph import Signs, cone, timed_parts
+from rxnc.analysis.crossover import cost_in_lanes
+from rxnc.analysis.graph import Node, Signs, cone, timed_parts
+from rxnc.analysis.intervals import Glances
+from rxnc.analysis.rough import RoughGlances, is_taken_roughly
 from rxnc.codegen.direct.core import Step, branch
 from rxnc.codegen.direct.printer import Output
 from rxnc.codegen.direct.selection import Selection
@@ -23,10 +27,14 @@ from rxnc.kernels.direct.selection import Selector
 from rxnc.kernels.records import Indices, Reals
 
 
+def _cost_of_a_glance(glances: Glances, laws: Iterable[Node]) -> int:
+    return cost_in_lanes([end for law in laws for end in (glances.floor(law), glances(law)[1])])
+
+
 class Thinning:
     def __init__(self, step: Step, selection: Selection) -> None:
         self._selection = selection
-        self._step, g, intervals, signs = step, step.model.graph, step.model.intervals, Signs()
+        self._step, g, intervals, signs = step, step.model.graph, step.intervals, Signs()
         self._laws = {j: step.exact[j] for j in step.timed}
         self._bounds = [Output(f"bound_{j}", intervals(law)[1]) for j, law in self._laws.items()]
         doubtful = [law for law in self._laws.values() if intervals.may_be_nan(law) or not signs.never_negative(law)]
@@ -34,7 +42,7 @@ class Thinning:
         # A total below this hides no bad rate.
         self._trusted = g("if", g("le", g.number(0), self._lowest), g.number(math.inf), g.number(0))
 
-        self._has_tables = any(node.op == "table" for node in cone(self._laws.values()))
+        self._minds_lanes = any(node.op == "table" or is_taken_roughly(node) for node in cone(self._laws.values()))
         self._floors = [Output(f"floor_{j}", intervals(law)[0]) for j, law in self._laws.items()]
 
         roots = [*(step.propensities[j] for j in self._laws), *(bound.node for bound in self._bounds), self._trusted]
@@ -100,16 +108,19 @@ class Thinning:
         )
 
     def _settling(self) -> list[str]:
-        if not any(map(self._step.model.glances.are_loose, self._laws.values())):
+        laws, glances, rough = self._laws.values(), self._step.model.glances, RoughGlances(self._step.model.graph)
+        if _cost_of_a_glance(rough, laws) < _cost_of_a_glance(glances, laws):
+            glances = rough
+        if not any(map(glances.are_loose, laws)):
             return self._by_the_rates()
         return [
-            *branch("is_worth_a_glance(lanes)", self._by_a_glance()),
+            *branch("is_worth_a_glance(lanes)", self._by_a_glance(glances)),
             *branch("unsure | doubted", self._by_the_rates()),
         ]
 
-    def _by_a_glance(self) -> list[str]:
-        """Accept or reject the trials that the tables' envelopes settle."""
-        glances, laws = self._step.model.glances, self._laws.items()
+    def _by_a_glance(self, glances: Glances) -> list[str]:
+        """Accept or reject the trials that the tables' envelopes and rough functions settle."""
+        laws = self._laws.items()
         lows = [Output(f"low_{j}", glances.floor(law)) for j, law in laws]
         highs = [Output(f"high_{j}", glances(law)[1]) for j, law in laws]
         under = " | ".join(f"(unsure_{j} & {self._accepts(j, f'low_{j}')})" for j in self._laws)
@@ -162,4 +173,4 @@ class Thinning:
         return f"({inside} * bound_{j} < {rate} * double({step.terms[j]}))"  # the bound was rounded
 
     def _only(self, mask: str, time: str) -> str:
-        return f"where({mask}, {time}, nan)" if self._has_tables else time
+        return f"where({mask}, {time}, nan)" if self._minds_lanes else time
