@@ -1,4 +1,5 @@
 import os
+import zlib
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,20 @@ ROOT = Path(__file__).resolve().parent.parent
 
 # Tests share one kernel cache, apart from the user's own.
 os.environ.setdefault("RXNC_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--one-case-in", type=int, default=1, help="run each test's first case, and this share of its others"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    """Cases are chosen by their names, since every n-th might have the same method or precision."""
+    firsts = {(item.path, item.originalname): item for item in reversed(items)}.values()
+    kept = {*firsts, *(item for item in items if zlib.crc32(item.nodeid.encode()) % config.option.one_case_in == 0)}
+    config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+    items[:] = [item for item in items if item in kept]
 
 
 @pytest.hookimpl(wrapper=True)
