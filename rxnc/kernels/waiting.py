@@ -138,7 +138,7 @@ def pushes_quickly(queue: Waiting, lane: int, due: float, source: float, size: i
 def pop(queue: Waiting, lane: int) -> float:
     """POP, with no call in the common case. Returns the source, and leaves what follows that in `passed`."""
     run = queue.calendar.run
-    if run.earliest[lane] < due_outside_run(queue, lane) and not _ends_a_day(queue, lane):
+    if run.earliest[lane] < due_outside_run(queue, lane) and not ends_a_day(queue, lane):
         entry = from_first(run, lane, queue.size)
         run.first[lane] += 1
         note_earliest(run, lane, queue.size)
@@ -149,23 +149,24 @@ def pop(queue: Waiting, lane: int) -> float:
     return queue.passed[SOURCE]
 
 
-@inlined
-def _ends_a_day(queue: Waiting, lane: int) -> bool:
-    """Whether the run's first entry does."""
-    return length(queue.calendar.run, lane) == 1 and queue.calendar.scale[lane] != 0
-
-
 def run_in(queue: View) -> View:
     return linked(linked(queue, "calendar"), "run")
 
 
 @traced
 def joins_run(queue: View, lane: Value | int, due: Value) -> Value:
-    """Whether this entry may. In a view of several lanes, this and the next three are of such a group."""
+    """Whether this entry may. In a view of several lanes, this and the next four are of such a group."""
     own, run = arrays(queue), arrays(run_in(queue))
     return (due >= own.joins_from[lane]) & (
         run.end[lane] < smaller(run.room[lane], run.first[lane] + own.run_limit[lane])
     )
+
+
+@traced
+def ends_a_day(queue: View, lane: Value | int) -> Value:
+    """Whether the run's first entry does."""
+    run = arrays(run_in(queue))
+    return (run.first[lane] + 1 == run.end[lane]) & (arrays(linked(queue, "calendar")).scale[lane] != 0.0)
 
 
 @traced
@@ -217,7 +218,7 @@ def _push(queue: Waiting, lane: int) -> bool:
 @jit
 def _pop(queue: Waiting, lane: int) -> None:
     run, heap = queue.calendar.run, queue.calendar.heap
-    if queue.tray.end[lane] and (queue.tray.earliest[lane] == queue.due[lane] or _ends_a_day(queue, lane)):
+    if queue.tray.end[lane] and (queue.tray.earliest[lane] == queue.due[lane] or ends_a_day(queue, lane)):
         _file_tray(queue, lane)
     if length(run, lane) and from_first(run, lane, queue.size)[DUE] == queue.due[lane]:
         copy(from_first(run, lane, queue.size), 0, queue.passed, 0, queue.size)

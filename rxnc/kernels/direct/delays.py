@@ -12,7 +12,7 @@ from rxnc.kernels.direct.picking import Picked, index_of
 from rxnc.kernels.effects import source_of
 from rxnc.kernels.memory import View, address_of, arrays, linked, reals_at
 from rxnc.kernels.stores import DUE, SMALLEST, SOURCE
-from rxnc.kernels.waiting import joins_run, run_in
+from rxnc.kernels.waiting import ends_a_day, joins_run, run_in
 from rxnc.numerics.elementary import ROUNDER
 from rxnc.numerics.stepping import add
 from rxnc.numerics.values import Value, traced
@@ -26,14 +26,13 @@ def _address(stores: View, size: int, place: Value) -> Value:
 @traced
 def first_in_run(queue: View, size: int, live: Value) -> tuple[Value, Value]:
     """Its reaction, counted from 1, and when the second is due. That is 0 if there is none, or if it ends a day."""
-    run, has_days = arrays(run_in(queue)), arrays(linked(queue, "calendar")).scale[0] != 0.0
+    run = arrays(run_in(queue))
     first, end = run.first[0], run.end[0]
-    has_two = first + 1 < end
-    may_take = live & (has_two | ((first < end) & ~has_days))
+    may_take = live & (first < end) & ~ends_a_day(queue, 0)
     addresses = where(may_take, _address(run_in(queue), size, first), address_of(arrays(queue).blank))
     entries = list(map(reals_at, in_lanes(addresses)))
     source, second = (from_lanes([own[field] for own in entries]) for field in (SOURCE, size + DUE))
-    return (ROUNDER - source).recast() - source.like(ROUNDER).recast(), where(has_two, second, inf)
+    return (ROUNDER - source).recast() - source.like(ROUNDER).recast(), where(first + 1 < end, second, inf)
 
 
 @traced
