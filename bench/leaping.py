@@ -77,7 +77,7 @@ def accuracy() -> None:
 def _cost_ratios(network: rxnc.Network, end: float | None) -> list[float]:
     """As it is, and in one lane."""
     kernels = [rxnc.compile(network, method=method) for method in ("sparse", "tau")]
-    with mock.patch.object(tau, "_MOST_IN_LANES", 0):
+    with mock.patch.object(tau, "_may_share_lanes", return_value=False):
         kernels.append(rxnc.compile(network, method="tau"))
     count = sized(network, 2e6, t_end=end)
     sparse, *leaping = (best(partial(kernel.simulate, end, count, 2, seed=1, threads=1)) for kernel in kernels)

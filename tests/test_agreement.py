@@ -26,7 +26,7 @@ def test_no_method_is_silently_wrong_in_any_precision():
 @pytest.mark.thorough
 @pytest.mark.parametrize("family", FAMILIES)
 def test_nor_are_the_methods_that_compile_nothing_on_other_networks(family, monkeypatch):
-    monkeypatch.setattr(tau, "_MOST_IN_LANES", 0)
+    monkeypatch.setattr(tau, "_may_share_lanes", lambda model: False)
     assert faults(verdicts(range(family * MEMBERS, family * MEMBERS + 2), TABLED)) == []
 
 

@@ -34,7 +34,7 @@ def test_they_take_the_same_variates_to_the_same_counts(name, precision, monkeyp
     monkeypatch.setattr(boxed, "_FIRST_RUN", 0)
     monkeypatch.setattr(boxed, "_cost", lambda *_: 1e-4)
     in_lanes = rxnc.compile(parse(NETWORKS[name]), precision, "tau")
-    monkeypatch.setattr(method, "_MOST_IN_LANES", 0)
+    monkeypatch.setattr(method, "_may_share_lanes", lambda model: False)
     twin = rxnc.compile(parse(NETWORKS[name]), precision, "tau")
     assert in_lanes._engine.program.width > twin._engine.program.width == 1
     ours, theirs = (each.simulate(2, 50, 2, seed=1) for each in (in_lanes, twin))

@@ -255,10 +255,10 @@ def test_tau_is_audited_while_it_leaps():
     assert not kernel(text, "mixed-bf16-sr", "tau").simulate(5, 100, 2, seed=1)["A"].any()
 
 
-@pytest.mark.parametrize("most_in_lanes", [32, 0])
-def test_tau_is_audited_for_the_brief_exact_steps_between_its_leaps(most_in_lanes, monkeypatch):
+@pytest.mark.parametrize("in_lanes", [True, False])
+def test_tau_is_audited_for_the_brief_exact_steps_between_its_leaps(in_lanes, monkeypatch):
     """In this random network D should rise to a threshold and stay. Exact steps, which round it, move D."""
-    monkeypatch.setattr(tau, "_MOST_IN_LANES", most_in_lanes)
+    monkeypatch.setattr(tau, "_may_share_lanes", lambda model: in_lanes)
     case = Family(1962 // MEMBERS).member(1962)
     compiled = rxnc.compile(case.network, "mixed-bf16-sr", "tau")
     for seed in range(20):

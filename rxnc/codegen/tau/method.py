@@ -9,6 +9,11 @@ _MOST_IN_LANES = 32  # reactions or species; the leap is compiled for such a net
 
 
 def build(model: Model) -> Stepper:
-    reactions, species = len(model.network.reactions), len(model.network.species)
-    is_small = reactions and max(reactions, species) <= _MOST_IN_LANES
-    return in_lanes.build(model) if is_small and not model.effects.entry else one_lane.build(model)
+    is_small = max(len(model.network.reactions), len(model.network.species)) <= _MOST_IN_LANES
+    if is_small and _may_share_lanes(model):
+        return in_lanes.build(model)
+    return one_lane.build(model, draws_in_rows=len(model.network.reactions) > _MOST_IN_LANES)
+
+
+def _may_share_lanes(model: Model) -> bool:
+    return bool(model.network.reactions) and not model.effects.entry

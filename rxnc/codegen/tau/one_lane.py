@@ -11,10 +11,9 @@ from rxnc.kernels.leap.state import Box, Leap, Rates
 from rxnc.kernels.leap.stepper import step_leaping
 from rxnc.kernels.records import Flags, Reals
 
-_MOST_IN_TURN = 32  # reactions; up to here it has a twin in lanes, whose variates it takes
 
-
-def build(model: Model) -> Stepper:
+def build(model: Model, draws_in_rows: bool) -> Stepper:
+    """Unless it `draws_in_rows`, which is quicker for many reactions, it takes the variates of its twin in lanes."""
     network, tabulated, boxed = model.network, Tabulated(model), Boxed(model)
     arithmetics = [model.casts.arithmetic(reaction) for reaction in network.reactions]
     firings, spare = firings_in(model, model.lanes), filled_out(len(network.species)) - len(network.species)
@@ -54,7 +53,7 @@ def build(model: Model) -> Stepper:
         cost=boxed.cost,
         first_run=boxed.first_run,
         any_attended=not all(reaction.is_plain for reaction in network.reactions),
-        draws_in_rows=len(network.reactions) > _MOST_IN_TURN,
+        draws_in_rows=draws_in_rows,
         critical=Flags.per_lane(len(network.reactions)),
         mean=by_reaction,
         first_variate=by_reaction,
