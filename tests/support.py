@@ -11,6 +11,7 @@ import sys
 import time
 import warnings
 
+import numba
 import numpy as np
 from click.testing import CliRunner
 from scipy import stats
@@ -36,6 +37,11 @@ def parse(text):
 
 def kernel(text, precision=None, method="auto"):
     return rxnc.compile(parse(text), precision, method)
+
+
+def over_arrays(helper):
+    """A traced helper of one float."""
+    return numba.vectorize(["float64(float64)"])(lambda x: helper(x))
 
 
 def block_of(unit, lanes=1):

@@ -16,7 +16,7 @@ from rxnc.ir.values import starting_amounts
 
 # In the direct method, in multiplications.
 _DEAR = {"div": 3, "sqrt": 4, "exp": 15, "sin": 20, "cos": 20, "log": 20, "pow": 20, "steps": 30, "ramps": 30}
-_DEAR |= {"exp_under": 8, "exp_over": 8, "rough_sin": 6, "rough_cos": 6}
+_DEAR |= {"exp_under": 8, "exp_over": 8, "sin_under": 4, "sin_over": 4, "cos_under": 4, "cos_over": 4}
 _BY_THE_C_LIBRARY, _SUMMING = 60, 2
 _IN_TIME = 3  # times as much, for its two bounds
 _LONGEST_STEP = 5000  # which takes a few seconds to compile

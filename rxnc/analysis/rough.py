@@ -1,46 +1,49 @@
-"""Bounds that take exp, sin and cos roughly, which is quicker, where that adds little to the gap between them.
+"""Bounds that take exp, sin and cos roughly, which is quicker. Only a generated step can compute them.
 
-So they do where the argument moves far. Over a short span they are the usual bounds, and close in on the value.
+They always hold, but they do not close in on the value, and may stray below 0 where that only touches it.
 """
 
 from __future__ import annotations
 
-from rxnc.analysis.graph import TIME, Node
+from collections.abc import Iterable, Sequence
+
+from rxnc.analysis.graph import TIME, Node, cone
 from rxnc.analysis.intervals import Bounds, Glances, Intervals
-from rxnc.ir.operations import HAVE_ROUGH_BOUNDS, ROUGH_WAVES
+from rxnc.ir.operations import ROUGH_BOUNDS
 
-_FAR = 1 / 16  # over which each of the three changes by many times its rough error
+SHORT_SPAN = 1 / 16  # of an argument; over a longer one, each function changes by many times its rough error
+_FUNCTION_OF = {bound: function for function, bounds in ROUGH_BOUNDS.items() for bound in bounds}
 
 
-def is_taken_roughly(node: Node) -> bool:
-    """Not if it reads a count, since the interpreter must then find the same bounds, and has no rough functions."""
-    return node.op in HAVE_ROUGH_BOUNDS and node.reads == TIME
+def _is_taken_roughly(node: Node) -> bool:
+    """Not if it reads a count, since the interpreter must then find the same bounds."""
+    return node.op in ROUGH_BOUNDS and node.reads == TIME
 
 
 class RoughIntervals(Intervals):
-    def _bound(self, node: Node, *args: Bounds) -> Bounds:
-        if not is_taken_roughly(node):
-            return super()._bound(node, *args)
-        g, span = self._graph, args[0]
-        in_full = self._when_in_full(span)
-        if node.op == "exp":
-            return g("exp_under", span[0], *in_full), g("exp_over", span[1], *in_full)
-        rough, error = ROUGH_WAVES[node.op]
-        low, high = self._hull([g(rough, end, *in_full) for end in span])
-        margin = g("if", *in_full, g.number(0), g.number(error)) if in_full else g.number(error)
-        widened = g("sub", low, margin), g("add", high, margin)
-        return widened if span[0] is span[1] else self._with_turns(node.op, span, widened)
+    def spans(self, roots: Iterable[Node]) -> list[Node]:
+        """How far the argument of each rough function moves."""
+        ends = dict.fromkeys(self(node.args[0]) for node in cone(roots) if _is_taken_roughly(node))
+        return [self._graph("sub", high, low) for low, high in ends]
 
-    def _when_in_full(self, span: Bounds) -> list[Node]:
-        """One condition, or none for never."""
-        return [self._graph("lt", self._graph("sub", span[1], span[0]), self._graph.number(_FAR))]
+    def in_full(self, bounds: Sequence[Node]) -> list[Node]:
+        """These bounds or parts of them, with each function itself."""
+        made: dict[Node, Node] = {}
+        for node in cone(bounds):
+            args = [made[arg] for arg in node.args]
+            made[node] = self._graph(_FUNCTION_OF.get(node.op, node.op), *args, cast=node.cast) if args else node
+        return [made[node] for node in bounds]
+
+    def _bound(self, node: Node, *args: Bounds) -> Bounds:
+        if not _is_taken_roughly(node):
+            return super()._bound(node, *args)
+        g, (first, last), (under, over) = self._graph, args[0], ROUGH_BOUNDS[node.op]
+        if node.op == "exp" or first is last:
+            return g(under, first), g(over, last)
+        at_ends = g("min", g(under, first), g(under, last)), g("max", g(over, first), g(over, last))
+        return self._with_turns(node.op, args[0], at_ends)
 
 
 class RoughGlances(RoughIntervals, Glances):
-    """At an instant they are always rough. A trial that they leave unsettled is judged by the rate itself."""
-
     def _moved(self, node: Node) -> Bounds:
-        return Intervals._moved(self, node) if is_taken_roughly(node) else super()._moved(node)
-
-    def _when_in_full(self, span: Bounds) -> list[Node]:
-        return []
+        return Intervals._moved(self, node) if _is_taken_roughly(node) else super()._moved(node)

@@ -361,16 +361,12 @@ LOOKUPS = {
     )
 }
 
-# Quick stand-ins for bounds: two on exp, and one for each wave with the most that it is off. If a second argument is
-# given and is not 0, each is the function itself.
-ROUGH_WAVES = {"sin": ("rough_sin", 7e-5), "cos": ("rough_cos", 1e-5)}
-HAVE_ROUGH_BOUNDS = ("exp", *ROUGH_WAVES)
-_ROUGH = (
-    *(
-        Operation(name, 2, sign=Sign.NEVER_NEGATIVE, helper=name, in_kernels=False)
-        for name in ("exp_under", "exp_over")
-    ),
-    *(Operation(name, 2, helper=name, in_kernels=False) for name, _ in ROUGH_WAVES.values()),
+# By function: a lower and an upper bound on it, which `numerics.rough` finds sooner than its value.
+ROUGH_BOUNDS = {function: (f"{function}_under", f"{function}_over") for function in ("exp", "sin", "cos")}
+_ROUGH = tuple(
+    Operation(name, 1, sign=Sign.NEVER_NEGATIVE if function == "exp" else Sign.ANY, helper=name, in_kernels=False)
+    for function, names in ROUGH_BOUNDS.items()
+    for name in names
 )
 
 # The meaning of a draw is only a value that it can take.

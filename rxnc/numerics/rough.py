@@ -1,36 +1,25 @@
-"""exp, sin and cos in a third of the instructions, for bounds. Their polynomials are the minimax ones.
-
-Each gives the function's own value instead, in the lanes where `in_full` is not 0.
-"""
+"""Bounds on exp, sin and cos in fp64, in a third of their instructions. The polynomials are the minimax ones."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 from rxnc.ir.precision import FP64
-from rxnc.numerics import elementary
-from rxnc.numerics.elementary import ROUNDER, polynomial
+from rxnc.numerics.elementary import ROUNDER, VANISHING, polynomial
 from rxnc.numerics.values import Value, traced
-from rxnc.numerics.vectors import fma, if_any, larger, smaller, where
+from rxnc.numerics.vectors import fma, larger, smaller, where
 
-# From -1/2 to 1/2: 2^r; and in the square of r, sin(pi r) / r and cos(pi r).
-_POWER_OF_TWO, _ITS_ERROR = (0.238429, 0.703448, 1.0004431), 1.8e-3
-_SINE = (2.2995296, -5.136899, 3.1406395)
-_COSINE = (-1.2221272, 4.0412873, -4.9339389, 0.9999933)
-_LARGEST_ANGLE = 2.0**30
+# From -1/2 to 1/2: 2^r, whose error is a share; and in the square of r, sin(pi r) / r and cos(pi r).
+_POWER_OF_TWO, _POWER_ERROR = (0.238429, 0.703448, 1.0004431), 1.8e-3
+_SINE, _SINE_ERROR = (2.2995296, -5.136899, 3.1406395), 7e-5
+_COSINE, _COSINE_ERROR = (-1.2221272, 4.0412873, -4.9339389, 0.9999933), 1e-5
+_LARGEST_ANGLE = 2.0**30  # beyond which the bounds are NaN, and say nothing
 
 
 def _in_units(x: Value, unit: float, offset: int = 0) -> tuple[Value, Value]:
     """The offset plus the nearest whole number of them, in the low bits of an integer; and the share that is left."""
     shifted = fma(x, 1 / unit, ROUNDER + offset)
     return shifted.recast(), fma(x, 1 / unit, (ROUNDER + offset) - shifted)
-
-
-def _unless(in_full: Value | None, rough: Value, function: Callable[[Value], Value], x: Value) -> Value:
-    if in_full is None:
-        return rough
-    return if_any(in_full != 0, [rough], lambda: [where(in_full != 0, function(x), rough)], is_rare=True)[0]
 
 
 def _exponential(x: Value, least: float, most: float, factor: float) -> Value:
@@ -40,26 +29,23 @@ def _exponential(x: Value, least: float, most: float, factor: float) -> Value:
 
 
 @traced
-def exp_under(x: Value, in_full: Value | None = None) -> Value:
-    return _unless(in_full, _exponential(x, -709.0, 709.0, 1 - _ITS_ERROR), elementary.exp, x)
+def exp_under(x: Value) -> Value:
+    return _exponential(x, -709.0, 709.0, 1 - _POWER_ERROR)
 
 
 @traced
-def exp_over(x: Value, in_full: Value | None = None) -> Value:
+def exp_over(x: Value) -> Value:
     """It is 0 where the function is, so that a rate which has died away leaves no tiny bound, which is slow."""
-    rough = where(x < elementary.VANISHING, 0, _exponential(x, -708.0, 710.0, 1 + _ITS_ERROR))
-    return _unless(in_full, rough, elementary.exp, x)
+    return where(x < VANISHING, 0, _exponential(x, -708.0, 710.0, 1 + _POWER_ERROR))
 
 
-def _wave(x: Value, in_full: Value | None, function: Callable[[Value], Value]) -> Value:
-    """Within `ir.operations.ROUGH_WAVES`. With no `in_full`, it is NaN for a huge angle."""
+def _wave(x: Value, is_sine: bool) -> Value:
     halves, rest = _in_units(x, math.pi)
-    rough = rest * polynomial(rest * rest, _SINE) if function is elementary.sin else polynomial(rest * rest, _COSINE)
-    turned, is_huge = (rough.recast() ^ halves << FP64.bits - 1).recast(), abs(x) > _LARGEST_ANGLE
-    if in_full is None:
-        return where(is_huge, math.nan, turned)
-    return _unless(where(is_huge, 1, in_full), turned, function, x)
+    value = rest * polynomial(rest * rest, _SINE) if is_sine else polynomial(rest * rest, _COSINE)
+    return where(abs(x) > _LARGEST_ANGLE, math.nan, (value.recast() ^ halves << FP64.bits - 1).recast())
 
 
-rough_sin = traced(lambda x, in_full=None: _wave(x, in_full, elementary.sin))
-rough_cos = traced(lambda x, in_full=None: _wave(x, in_full, elementary.cos))
+sin_under = traced(lambda x: _wave(x, True) - _SINE_ERROR)
+sin_over = traced(lambda x: _wave(x, True) + _SINE_ERROR)
+cos_under = traced(lambda x: _wave(x, False) - _COSINE_ERROR)
+cos_over = traced(lambda x: _wave(x, False) + _COSINE_ERROR)

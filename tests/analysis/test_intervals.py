@@ -1,31 +1,23 @@
 import math
 import random
 
-import numba
 import numpy as np
 import pytest
 
 from rxnc.analysis.graph import Graph, cone
 from rxnc.analysis.intervals import Intervals
 from rxnc.analysis.rough import RoughGlances, RoughIntervals
-from rxnc.ir.operations import OPERATIONS
+from rxnc.ir.operations import OPERATIONS, ROUGH_BOUNDS
 from rxnc.numerics import elementary, rough
-from tests.support import parse
+from tests.support import over_arrays, parse
 
 # As the kernels have them: NaN if either is, and -0 below +0.
 MEANINGS = {name: operation.meaning for name, operation in OPERATIONS.items()} | {
     "min": lambda a, b: np.where((a == b) & np.signbit(a), a, np.where(a == b, b, np.minimum(a, b))),
     "max": lambda a, b: np.where((a == b) & np.signbit(a), b, np.where(a == b, a, np.maximum(a, b))),
 }
-
-
-def as_compiled(helper):
-    plain, with_choice = numba.vectorize(lambda x: helper(x)), numba.vectorize(lambda x, in_full: helper(x, in_full))
-    return lambda *args: (with_choice if args[1:] else plain)(*(np.asarray(arg, float) for arg in args))
-
-
-MEANINGS |= {name: as_compiled(getattr(rough, name)) for name in ("exp_under", "exp_over", "rough_sin", "rough_cos")}
-MEANINGS |= {name: as_compiled(getattr(elementary, name)) for name in ("exp", "sin", "cos")}
+MEANINGS |= {name: over_arrays(getattr(rough, name)) for names in ROUGH_BOUNDS.values() for name in names}
+MEANINGS |= {name: over_arrays(getattr(elementary, name)) for name in ROUGH_BOUNDS}
 FORMS = [
     *(f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "/", "<", ">=", "==", "!=")),
     *(f"{name}({{}})" for name in ("exp", "log", "sqrt", "abs", "floor", "ceil", "sin", "cos", "-", "-")),
@@ -59,7 +51,7 @@ def computed(root, **leaves):
 @pytest.mark.parametrize("seed", range(4))
 @np.errstate(all="ignore")
 def test_no_value_escapes_its_bounds_at_zeros_poles_or_infinities(seed, kind):
-    rng, ends = random.Random(seed), [0, 0.5, 1, 1.01, 1.5, 2, 3]
+    rng, ends = random.Random(seed), [0, 0.5, 1, 1.5, 2, 3]
     now, until = np.array([(a, b) for a in ends for b in ends if a <= b]).T[:, :, None]
     # The ends, where zeros have signs; and times between them at which no expression has a hole, such as 0 / 0.
     times = now + (until - now) * np.array([0, 1e-9, 0.1234, 0.4567, 0.789, 1 - 1e-9, 1])
@@ -73,6 +65,17 @@ def test_no_value_escapes_its_bounds_at_zeros_poles_or_infinities(seed, kind):
         assert not np.any((value < low) | (value > high)), text
         bounded += np.mean(np.isfinite(low) & np.isfinite(high))
     assert bounded > 300
+
+
+@np.errstate(all="ignore")
+def test_rough_bounds_in_full_are_the_usual_ones():
+    rng, (now, until) = random.Random(0), np.array([(0, 0), (0, 0.5), (1, 3), (2, 2.01)]).T
+    for _ in range(600):
+        text = expression(rng, 3)
+        graph = Graph(parse(f"species A\nlet f = {text}"))
+        law, intervals = graph.names["f"], RoughIntervals(graph)
+        for in_full, usual in zip(intervals.in_full(intervals(law)), Intervals(graph)(law), strict=True):
+            np.testing.assert_array_equal(*(computed(end, now=now, until=until) for end in (in_full, usual)), text)
 
 
 @pytest.mark.parametrize("text", ["k * (t - 1)", "(t - 1) * k", "(t - 1) / k"])

@@ -8,7 +8,7 @@ import pytest
 import rxnc
 from rxnc.analysis.intervals import Glances
 from rxnc.codegen import inputs
-from rxnc.ir.operations import ROUGH_WAVES
+from rxnc.ir.operations import ROUGH_BOUNDS
 from rxnc.ir.tables import table
 from rxnc.language.printing import show_table
 from tests.support import EXACT_METHODS, kernel, parse
@@ -52,16 +52,16 @@ def test_noise_and_bad_rates_end_as_they_do_without_it(rate, method):
 
 
 @pytest.mark.parametrize("precision", ["fp64", "fp32"])
-@pytest.mark.parametrize("rate", ["9 + 9 * cos(t)", "20 * abs(sin(1e9 * t))", "9 + 9.001 * sin(t)"])
+@pytest.mark.parametrize("rate", ["9 + 9 * cos(t)", "9 + 9 * sin(1e9 * t)", "9 + 9.001 * sin(t)"])
 def test_a_rough_wave_settles_a_trial_as_the_wave_does(rate, precision):
     text = f"0 -> A ; {rate}\nA -> 0 ; 1"
     assert "is_worth_a_glance" in rxnc.tools.source(kernel(text, precision, "direct"))
     assert outcome(text, precision, "direct") == by_the_rows(text, precision, "direct")
 
 
-def test_a_wave_that_is_rougher_than_it_claims_would_show():
+def test_wrong_bounds_on_a_wave_would_show():
     text = "0 -> A ; 300 + 300 * sin(t)"
-    with mock.patch.dict(ROUGH_WAVES, sin=("rough_sin", 0)):
+    with mock.patch.dict(ROUGH_BOUNDS, sin=("sin_over", "sin_under")):
         assert outcome(text, "fp64", "direct") != by_the_rows(text, "fp64", "direct")
 
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+import rxnc
+from rxnc.analysis import rough
 from rxnc.codegen.direct import selection
 from tests.support import EXACT_METHODS, check, ends, follows, kernel, same
 
@@ -51,3 +53,16 @@ def test_a_trajectory_takes_nothing_from_its_lane_or_its_samples(rate):
     same(whole, compiled.simulate(12, 100, 49, seed=3, threads=3))
     for count in (1, 11):
         np.testing.assert_array_equal(compiled.simulate(12, count, 5, seed=3).counts, whole.counts[:count, ::12])
+
+
+@pytest.mark.parametrize(
+    "rate", ["1 - exp(-sin(300 * t)^2)", "exp(sin(300 * t)) - exp(-1)", "1e9 * (1 - cos(t / 1e5))"]
+)
+def test_rough_bounds_are_not_kept_where_a_rate_is_less_than_their_error(rate, monkeypatch):
+    """The first two touch 0 in every wide window, and the last stays near it. So each window is bounded in full."""
+    text = f"0 -> A ; {rate}"
+    ours = kernel(text, method="direct")
+    monkeypatch.setattr(rough, "_is_taken_roughly", lambda node: False)
+    in_full = kernel(text, method="direct")
+    assert "too_rough" in rxnc.tools.source(ours) and "too_rough" not in rxnc.tools.source(in_full)
+    same(*(each.simulate(12, 20, 3, seed=1) for each in (ours, in_full)))

@@ -4,8 +4,8 @@ Most steps need only the bounds, since even the lower one accepts most firings, 
 until the window ends. So the rest of the work lies in branches: to begin a window, to find a rate itself, and to deal
 with a bad one. Each changes only the lanes that asked for it, so no trajectory depends on its neighbours.
 
-A table is read one lane at a time, and a rough function is taken in full if any lane needs that. So in a branch, the
-lanes that did not ask for it have NaN as their time, which both pass over.
+A table is read one lane at a time. So in a branch, the lanes that did not ask for it have NaN as their time, which a
+table passes over.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from dataclasses import replace
 from rxnc.analysis.crossover import cost_in_lanes
 from rxnc.analysis.graph import Node, Signs, cone, timed_parts
 from rxnc.analysis.intervals import Glances
-from rxnc.analysis.rough import RoughGlances, is_taken_roughly
+from rxnc.analysis.rough import SHORT_SPAN, RoughGlances
 from rxnc.codegen.direct.core import Step, branch
 from rxnc.codegen.direct.printer import Output
 from rxnc.codegen.direct.selection import Selection
@@ -25,6 +25,8 @@ from rxnc.codegen.direct.skeleton import Slots
 from rxnc.ir.precision import DOUBLE
 from rxnc.kernels.direct.selection import Selector
 from rxnc.kernels.records import Indices, Reals
+
+_WORTH_A_GLANCE = 1.5  # times as quick as the rate itself, since a glance has checks of its own
 
 
 def _cost_of_a_glance(glances: Glances, laws: Iterable[Node]) -> int:
@@ -42,7 +44,7 @@ class Thinning:
         # A total below this hides no bad rate.
         self._trusted = g("if", g("le", g.number(0), self._lowest), g.number(math.inf), g.number(0))
 
-        self._minds_lanes = any(node.op == "table" or is_taken_roughly(node) for node in cone(self._laws.values()))
+        self._has_tables = any(node.op == "table" for node in cone(self._laws.values()))
         self._floors = [Output(f"floor_{j}", intervals(law)[0]) for j, law in self._laws.items()]
 
         roots = [*(step.propensities[j] for j in self._laws), *(bound.node for bound in self._bounds), self._trusted]
@@ -55,8 +57,8 @@ class Thinning:
 
     def renew(self, slots: Slots) -> None:
         """Begin a new window where the last has ended, or was cut short by an end at -inf."""
-        printer, outputs = self._step.printer, [Output(f"kept_{n}", node) for n, node in enumerate(self._kept)]
         gap = " + ".join(f"(bound_{j} - larger(floor_{j}, 0.0))" for j in self._laws)
+        spans = self._step.intervals.spans(self._laws.values())
         slots.load.append("until, rejections = lanes.window_end[0], lanes.rejections[0]")
         slots.draw.append("ended = live & ~(time < until)")
         slots.draw += branch(
@@ -64,14 +66,34 @@ class Thinning:
             [
                 "window = next_width(lanes, ended, time, until, rejections, fired)",
                 "end = time + window",
-                *printer.lines(outputs, now=self._only("ended", "time"), until="end"),
-                *(f"direct.kept[{n}] = where(ended, double(kept_{n}), direct.kept[{n}])" for n in range(len(outputs))),
-                *printer.lines([*self._bounds, *self._floors], kept=self.kept),
+                *(self._keeping_roughly(spans, gap) if spans else self._keeping("ended", self._kept)),
+                *self._step.printer.lines([*self._bounds, *self._floors], kept=self.kept),
                 f"until = where(ended, begun_window(lanes, ended, time, window, {gap}), until)",
                 "rejections = where(ended, 0.0, rejections)",
             ],
         )
         slots.store.append("lanes.window_end[0], lanes.rejections[0] = until, rejections")
+
+    def _keeping(self, mask: str, parts: list[Node]) -> list[str]:
+        """Over the new window, in these lanes."""
+        outputs = [Output(f"kept_{n}", node) for n, node in enumerate(parts)]
+        return [
+            *self._step.printer.lines(outputs, now=self._only(mask, "time"), until="end"),
+            *(f"direct.kept[{n}] = where({mask}, double(kept_{n}), direct.kept[{n}])" for n in range(len(parts))),
+        ]
+
+    def _keeping_roughly(self, spans: list[Node], gap: str) -> list[str]:
+        """But in full where rough functions may be what keeps the bounds apart, or casts doubt on a rate."""
+        printer, outputs = self._step.printer, [Output(f"span_{n}", span) for n, span in enumerate(spans)]
+        is_short = " | ".join(f"({output.variable} < {SHORT_SPAN})" for output in outputs)
+        return [
+            *printer.lines(outputs, now=self._only("ended", "time"), until="end"),
+            f"is_short = {is_short}",
+            *branch("ended & ~is_short", self._keeping("ended", self._kept)),
+            *printer.lines([*self._bounds, *self._floors, Output("lowest", self._lowest)], kept=self.kept),
+            f"too_rough = ended & (is_short | ~((lowest >= 0.0) & ({gap} < inf)))",
+            *branch("too_rough", self._keeping("too_rough", self._step.intervals.in_full(self._kept))),
+        ]
 
     def thin(self, slots: Slots) -> None:
         printer = self._step.printer
@@ -109,7 +131,7 @@ class Thinning:
 
     def _settling(self) -> list[str]:
         laws, glances, rough = self._laws.values(), self._step.model.glances, RoughGlances(self._step.model.graph)
-        if _cost_of_a_glance(rough, laws) < _cost_of_a_glance(glances, laws):
+        if _WORTH_A_GLANCE * _cost_of_a_glance(rough, laws) < _cost_of_a_glance(glances, laws):
             glances = rough
         if not any(map(glances.are_loose, laws)):
             return self._by_the_rates()
@@ -173,4 +195,4 @@ class Thinning:
         return f"({inside} * bound_{j} < {rate} * double({step.terms[j]}))"  # the bound was rounded
 
     def _only(self, mask: str, time: str) -> str:
-        return f"where({mask}, {time}, nan)" if self._minds_lanes else time
+        return f"where({mask}, {time}, nan)" if self._has_tables else time
