@@ -31,6 +31,7 @@ HARDER = {  # all delayed
     "a clock in fp32": "precision fp64, clock = fp32\n0 -> X ; 1e4 {}",
     "a ring of 8": RING.format(last=7, count=2500),
     "a ring of 40": RING.format(last=39, count=500),
+    "a ring of 80": RING.format(last=79, count=250),
 }
 DEARER_DELAYS = ("max(0.1, normal(1, 1))", "rayleigh(0.8)", "poisson(1) + 0.01")
 CHAIN = "const N = 10000\nspecies X[1..N] = 1\nX[i] -> X[i+1] ; i for i in 1..N-1"
