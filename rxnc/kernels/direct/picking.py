@@ -18,6 +18,7 @@ from rxnc.numerics.vectors import where
 
 # The fewest reactions to halve. Fewer have about as few masks, and narrow vectors wait on the longer chain.
 _FEWEST_WITH_AVX512, _FEWEST_WITH_AVX2, _FEWEST_IN_FEW_LANES = 8, 14, 24
+_FEWEST_TO_LOOK_UP = 4  # where the index is at hand
 
 Picked = Value | tuple[Value, ...]  # the reaction's index, or for each sum but the last whether it is above the target
 
@@ -70,7 +71,7 @@ def index_of(picked: Picked, like: Value) -> Value:
 @traced
 def picked_at(index: Value, reactions: int) -> Picked:
     """The reaction of this index, as `changed` takes it."""
-    if lookups.is_offered(reactions, cpu.vector_bits()):
+    if reactions >= _FEWEST_TO_LOOK_UP and lookups.is_offered(reactions, cpu.vector_bits()):
         return index
     return tuple(index <= j for j in range(reactions - 1))
 
