@@ -47,6 +47,7 @@ def imported(path):
         (BURSTS, "fp32"),
         (DELAYS, "fp64"),
         (DELAYS + BURSTS, "fp32"),
+        (DELAYS + MANY, "uniform-bf16-sr"),
     ],
 )
 def test_numba_compiles_it_to_the_same_counts(tmp_path, more, precision):
@@ -59,7 +60,7 @@ def test_numba_compiles_it_to_the_same_counts(tmp_path, more, precision):
 
 @pytest.mark.parametrize(("vector_bits", "by_table"), [(128, True), (512, False)])
 def test_one_from_another_cpu_runs_here(tmp_path, vector_bits, by_table):
-    network = parse(TEXT + MANY)
+    network = parse(TEXT + MANY + DELAYS)
     (tmp_path / "other.py").write_text(build(network, None, "direct", vector_bits).program.source)
     assert ("searched(" in (tmp_path / "other.py").read_text()) == by_table
     results = (
