@@ -155,6 +155,7 @@ def test_they_agree_on_what_an_earlier_run_left_waiting():
     [
         "0 -> (poisson(2)) P ; 20 after 1",
         "0 -> P ; 20 after Q",
+        "0 -> P ; 20 after i for i in 1..48",
         "0 -> P ; 20 after geometric(0.2)\n0 -> (geometric(0.2)) Q ; 20",
     ],
 )

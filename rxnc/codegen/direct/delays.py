@@ -17,7 +17,7 @@ from rxnc.codegen.direct.selection import Selection
 from rxnc.codegen.direct.skeleton import Slots
 from rxnc.codegen.effects import Change, waiting_change
 
-_MOST_KINDS = 64  # of constants and of stocks; each lengthens that branch, so with more the driver is as quick
+_MOST_KINDS = 48  # of constants and of stocks; each lengthens that branch, so with more the driver is as quick
 
 
 class Delay(NamedTuple):
