@@ -64,19 +64,19 @@ def _sending(step: Step, slots: Slots, delays: list[Delay]) -> None:
     size, is_otherwise_quiet = step.model.effects.waiting.size, " & ".join(slots.quiet)
     if not step.timed:
         slots.select.append("fires = filled(live, 1)")
-    slots.select.append(f"is_delayed = fires & {_among(step, 'picked', delays)}")
+    slots.select.append(f"is_delayed = fires & {_picks(step, slots, delays)}")
     slots.quiet.append("~is_delayed")
 
     (first_row, _), *other_rows = _grouped(delays, lambda delay: delay.row).items()
     slots.asking.append(f"delay = lanes.constants[{first_row}]")
     for row, own in other_rows:
-        slots.asking.append(f"delay = where({_among(step, 'picked', own)}, lanes.constants[{row}], delay)")
+        slots.asking.append(f"delay = where({_picks(step, slots, own)}, lanes.constants[{row}], delay)")
     if drawn := [delay for delay in delays if delay.stock >= 0]:
         takers = _grouped(drawn, lambda delay: delay.stock)
-        takings = [f"({stock}, {_among(step, 'picked', own)})" for stock, own in takers.items()]
+        takings = [f"({stock}, {_picks(step, slots, own)})" for stock, own in takers.items()]
         slots.asking += [
             f"draws = {as_tuple(takings)}",
-            f"delay = where({_among(step, 'picked', drawn)}, delay + next_for(direct.stocks, draws), delay)",
+            f"delay = where({_picks(step, slots, drawn)}, delay + next_for(direct.stocks, draws), delay)",
         ]
         slots.serving.append("take_in_lanes(direct.stocks, draws, sends)")
     slots.asking.append(f"may_send = {is_otherwise_quiet} & (later + delay > later) & has_room_in_tray(queue, 0)")
@@ -88,10 +88,11 @@ def _arriving(step: Step, slots: Slots, selection: Selection, firing: Firing, de
     """The step's own proposal is dropped, as the driver would drop it."""
     slots.load.append("other_due = other_due_of(lanes, direct.history)")
     _ending_no_stall(step, slots)
+    slots.define("is_taken_here(live, first)", [f"return is_among(live, first, 0, {_flags(step, delays)})"])
     slots.asking += [
         f"first, second = first_in_run(queue, {step.model.effects.waiting.size}, live)",
         "rival = smaller(second, due_outside_run(queue, 0))",
-        f"may_arrive = (due < smaller(rival, arrives_before)) & {_among(step, 'first, 0', delays)}",
+        "may_arrive = (due < smaller(rival, arrives_before)) & is_taken_here(live, first)",
     ]
     if step.model.events.watches:
         slots.asking.append("may_arrive = may_arrive & (stirs == 0.0)")
@@ -148,7 +149,13 @@ def _grouped(delays: list[Delay], key: Callable[[Delay], int]) -> dict[int, list
     return {value: [delay for delay in delays if key(delay) == value] for value in dict.fromkeys(map(key, delays))}
 
 
-def _among(step: Step, picked: str, delays: list[Delay]) -> str:
-    """The source of whether that reaction is one of these."""
+def _picks(step: Step, slots: Slots, delays: list[Delay]) -> str:
+    """The source of whether the step's reaction is one of these."""
+    call = f"is_in_{sum(1 << delay.reaction for delay in delays):x}(live, picked)"
+    slots.define(call, [f"return is_among(live, picked, {_flags(step, delays)})"])
+    return call
+
+
+def _flags(step: Step, delays: list[Delay]) -> str:
     own = {delay.reaction for delay in delays}
-    return f"is_among(live, {picked}, {', '.join(str(int(j in own)) for j in range(len(step.sums)))})"
+    return ", ".join(str(int(j in own)) for j in range(len(step.sums)))

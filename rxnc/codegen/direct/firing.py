@@ -62,11 +62,10 @@ class Unrolled(Firing):
 
     def arriving(self, slots: Slots) -> list[str]:
         gains = self._changed("arrived", [{}, *self._at_arrival])
-        return [
-            f"arrived = picked_at(arrived, {len(self._at_arrival) + 1})",
-            *(f"{name} = {value}" for name, value in gains.items()),
-            f"counts = {slots.counts}",
-        ]
+        start = [f"{slots.counts} = counts", f"arrived = picked_at(arrived, {len(self._at_arrival) + 1})"]
+        adding = [f"{name} = {value}" for name, value in gains.items()]
+        slots.define("arrive(counts, arrived)", [*start, *adding, f"return {slots.counts}"])
+        return ["counts = arrive(counts, arrived)"]
 
     def _changed(self, picked: str, changes: Sequence[Change]) -> dict[str, str]:
         """The source of each count that any of these changes, by its name."""

@@ -29,7 +29,7 @@ def fire($fire_arguments):
     return $fired_counts
 
 
-@njit(error_model="numpy")
+${helpers}@njit(error_model="numpy")
 def step(direct, budget, _):
     """Fire in every lane until one needs the driver: for a sample, an event or a failure. Returns the steps."""
     lanes = direct.lanes
@@ -103,6 +103,7 @@ class Slots:
     fire_arguments: str = "counts, picked, fires"
     fired_counts: str = ""  # what `fire` returns
     noted_time: str = ""  # of a state in the history, if that is kept
+    helpers: str = ""  # further traced functions
     served: str = ""  # the lanes that do not need the driver
 
     firing: list[str] = field(default_factory=list)
@@ -120,6 +121,12 @@ class Slots:
     leave: list[str] = field(default_factory=list)  # at once after the loop
     propose: list[str] = field(default_factory=list)  # may amend `reaction`
     store: list[str] = field(default_factory=list)
+
+    def define(self, signature: str, lines: list[str]) -> None:
+        """A traced function. In the step itself, Numba 0.62 would not see that over 30 arguments are constants."""
+        definition = "\n".join(["@traced", f"def {signature}:", *indented(lines), "\n\n"])
+        if definition not in self.helpers:
+            self.helpers += definition
 
     def _stepping(self) -> list[str]:
         return [f"counts = fire({self.fire_arguments})", *self.tally, "time, steps = later, steps + 1"]
