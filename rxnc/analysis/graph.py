@@ -283,12 +283,15 @@ class Graph:
             value = self("guard", self.count(self.species[name], n - 1), value)
         return value
 
-    def replacing(self, roots: Iterable[Node], others: Mapping[Node, Node]) -> dict[Node, Node]:
-        """Each node under the roots, with these others in place of their keys."""
-        done = dict(others)
+    def replacing(
+        self, roots: Iterable[Node], others: Mapping[Node, Node], ops: Mapping[str, str] | None = None
+    ) -> dict[Node, Node]:
+        """Each node under the roots, with these other nodes and operations in place of their keys."""
+        done, ops = dict(others), ops or {}
         for node in cone(roots, others.__contains__):
             if node not in done:
-                done[node] = self(node.op, *(done[arg] for arg in node.args), cast=node.cast) if node.args else node
+                args = [done[arg] for arg in node.args]
+                done[node] = self(ops.get(node.op, node.op), *args, cast=node.cast) if args else node
         return done
 
     def with_kept(self, roots: Iterable[Node], parts: Iterable[Node]) -> dict[Node, Node]:

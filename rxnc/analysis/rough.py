@@ -28,10 +28,7 @@ class RoughIntervals(Intervals):
 
     def in_full(self, bounds: Sequence[Node]) -> list[Node]:
         """These bounds or parts of them, with each function itself."""
-        made: dict[Node, Node] = {}
-        for node in cone(bounds):
-            args = [made[arg] for arg in node.args]
-            made[node] = self._graph(_FUNCTION_OF.get(node.op, node.op), *args, cast=node.cast) if args else node
+        made = self._graph.replacing(bounds, {}, _FUNCTION_OF)
         return [made[node] for node in bounds]
 
     def _bound(self, node: Node, *args: Bounds) -> Bounds:

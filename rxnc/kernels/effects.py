@@ -17,6 +17,7 @@ from rxnc.kernels.records import Indices, Reals, Unit, inlined, jit, outlined
 from rxnc.kernels.stocks import Stocks, from_stock
 from rxnc.kernels.stores import SOURCE
 from rxnc.kernels.waiting import Waiting, pop, push
+from rxnc.numerics.elementary import ROUNDER
 from rxnc.numerics.values import Operand, Value, traced
 from rxnc.numerics.vectors import double, integer, larger
 from rxnc.status import RUNNING, Status
@@ -123,6 +124,12 @@ def source_of(reaction: Value | int) -> Operand:
 @traced
 def reaction_of(source: Value) -> Value:
     return -1 - integer(source)
+
+
+@traced
+def reactions_from_one(sources: Value) -> Value:
+    """The same in lanes, which AVX2 cannot convert. They are counted from 1, so that a blank entry has none."""
+    return (ROUNDER - sources).recast() - sources.like(ROUNDER).recast()
 
 
 @inlined

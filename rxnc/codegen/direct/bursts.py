@@ -49,7 +49,7 @@ def bursting(step: Step, slots: Slots, products: list[Product]) -> None:
     counts = step.printer.counts
     slots.load.append(f"most_gained = filled({counts[0]}, {limits.reserved(step.count_limit)})")
     for j in dict.fromkeys(product.reaction for product in products):
-        slots.select.append(f"bursts_{j} = live & {step.picks(j, j)}")
+        slots.select.append(f"bursts_{j} = live & {step.picks(j)}")
     for product in products:
         count, number, bursts = counts[product.species], product.number, f"bursts_{product.reaction}"
         gain = f"gain_{product.reaction}_{product.species}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Set
 
 from rxnc import limits
 from rxnc.analysis.graph import NOISE, TIME, Cast, Node
@@ -71,17 +71,20 @@ class Step:
             return casts.bound(self.intervals(self.exact[j])[1], reaction)
         return casts.propensity(reaction)
 
-    def picks(self, first: int, last: int) -> str:
-        """The source of whether the target falls on one of this run of reactions."""
-        tests = [f"~({self.sums[first - 1]} > target)"] if first else []
-        tests += [f"({self.sums[last]} > target)"] if last < len(self.sums) - 1 else []
+    def picks(self, reaction: int) -> str:
+        """The source of whether the target falls on it. That need not wait for `picked`."""
+        tests = [f"~({self.sums[reaction - 1]} > target)"] if reaction else []
+        tests += [f"({self.sums[reaction]} > target)"] if reaction < len(self.sums) - 1 else []
         return " & ".join(tests) or "live"
 
-    def picks_any(self, reactions: list[int]) -> str:
-        """The same for these, which are in order."""
-        by_runs = itertools.groupby(enumerate(reactions), lambda pair: pair[1] - pair[0])
-        runs = ([j for _, j in run] for _, run in by_runs)
-        return " | ".join(f"({self.picks(run[0], run[-1])})" for run in runs)
+    def picks_any(self, slots: Slots, reactions: Set[int]) -> str:
+        """The source of whether `picked` is one of these."""
+        call = f"is_in_{sum(1 << j for j in reactions):x}(live, picked)"
+        slots.define(call, [f"return is_among(live, picked, {self.flags(reactions)})"])
+        return call
+
+    def flags(self, reactions: Set[int]) -> str:
+        return ", ".join(str(int(j in reactions)) for j in range(len(self.sums)))
 
     def in_sums(self, value: str, to_nearest: bool = False, is_moderate: bool = False) -> str:
         """`value`, rounded as the sums are."""
@@ -199,6 +202,6 @@ def watching(step: Step, slots: Slots) -> None:
 def attending(step: Step, slots: Slots, own: Container[int]) -> None:
     """Any other reaction with a delay or a computed product is left to the driver."""
     reactions = step.model.network.reactions
-    others = [j for j, reaction in enumerate(reactions) if not (reaction.is_plain or j in own)]
+    others = {j for j, reaction in enumerate(reactions) if not (reaction.is_plain or j in own)}
     if others:
-        slots.quiet.append(f"~({step.picks_any(others)})")
+        slots.quiet.append(f"~{step.picks_any(slots, others)}")

@@ -7,7 +7,7 @@ are due together. The counts are the same.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Set
+from collections.abc import Callable, Container, Iterable, Set
 from typing import NamedTuple
 
 from rxnc import limits
@@ -64,19 +64,19 @@ def _sending(step: Step, slots: Slots, delays: list[Delay]) -> None:
     size, is_otherwise_quiet = step.model.effects.waiting.size, " & ".join(slots.quiet)
     if not step.timed:
         slots.select.append("fires = filled(live, 1)")
-    slots.select.append(f"is_delayed = fires & {_picks(step, slots, delays)}")
+    slots.select.append(f"is_delayed = fires & {step.picks_any(slots, _reactions(delays))}")
     slots.quiet.append("~is_delayed")
 
     (first_row, _), *other_rows = _grouped(delays, lambda delay: delay.row).items()
     slots.asking.append(f"delay = lanes.constants[{first_row}]")
     for row, own in other_rows:
-        slots.asking.append(f"delay = where({_picks(step, slots, own)}, lanes.constants[{row}], delay)")
+        slots.asking.append(f"delay = where({step.picks_any(slots, own)}, lanes.constants[{row}], delay)")
     if drawn := [delay for delay in delays if delay.stock >= 0]:
         takers = _grouped(drawn, lambda delay: delay.stock)
-        takings = [f"({stock}, {_picks(step, slots, own)})" for stock, own in takers.items()]
+        takings = [f"({stock}, {step.picks_any(slots, own)})" for stock, own in takers.items()]
         slots.asking += [
             f"draws = {as_tuple(takings)}",
-            f"delay = where({_picks(step, slots, drawn)}, delay + next_for(direct.stocks, draws), delay)",
+            f"delay = where({step.picks_any(slots, _reactions(drawn))}, delay + next_for(direct.stocks, draws), delay)",
         ]
         slots.serving.append("take_in_lanes(direct.stocks, draws, sends)")
     slots.asking.append(f"may_send = {is_otherwise_quiet} & (later + delay > later) & has_room_in_tray(queue, 0)")
@@ -88,7 +88,8 @@ def _arriving(step: Step, slots: Slots, selection: Selection, firing: Firing, de
     """The step's own proposal is dropped, as the driver would drop it."""
     slots.load.append("other_due = other_due_of(lanes, direct.history)")
     _ending_no_stall(step, slots)
-    slots.define("is_taken_here(live, first)", [f"return is_among(live, first, 0, {_flags(step, delays)})"])
+    flags = step.flags(_reactions(delays))
+    slots.define("is_taken_here(live, first)", [f"return is_among(live, first, 0, {flags})"])
     slots.asking += [
         f"first, second = first_in_run(queue, {step.model.effects.waiting.size}, live)",
         "rival = smaller(second, due_outside_run(queue, 0))",
@@ -145,17 +146,11 @@ def _noting_arrivals(step: Step, slots: Slots) -> None:
     slots.noted_time = "where(time == arrived_at, below(time), time)"
 
 
-def _grouped(delays: list[Delay], key: Callable[[Delay], int]) -> dict[int, list[Delay]]:
-    return {value: [delay for delay in delays if key(delay) == value] for value in dict.fromkeys(map(key, delays))}
+def _grouped(delays: list[Delay], key: Callable[[Delay], int]) -> dict[int, set[int]]:
+    """Their reactions, by the key."""
+    values = dict.fromkeys(map(key, delays))
+    return {value: _reactions(delay for delay in delays if key(delay) == value) for value in values}
 
 
-def _picks(step: Step, slots: Slots, delays: list[Delay]) -> str:
-    """The source of whether the step's reaction is one of these."""
-    call = f"is_in_{sum(1 << delay.reaction for delay in delays):x}(live, picked)"
-    slots.define(call, [f"return is_among(live, picked, {_flags(step, delays)})"])
-    return call
-
-
-def _flags(step: Step, delays: list[Delay]) -> str:
-    own = {delay.reaction for delay in delays}
-    return ", ".join(str(int(j in own)) for j in range(len(step.sums)))
+def _reactions(delays: Iterable[Delay]) -> set[int]:
+    return {delay.reaction for delay in delays}

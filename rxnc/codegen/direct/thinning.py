@@ -66,8 +66,7 @@ class Thinning:
             [
                 "window = next_width(lanes, ended, time, until, rejections, fired)",
                 "end = time + window",
-                *(self._keeping_roughly(spans, gap) if spans else self._keeping("ended", self._kept)),
-                *self._step.printer.lines([*self._bounds, *self._floors], kept=self.kept),
+                *(self._bounding_roughly(spans, gap) if spans else self._bounding("ended", self._kept)),
                 f"until = where(ended, begun_window(lanes, ended, time, window, {gap}), until)",
                 "rejections = where(ended, 0.0, rejections)",
             ],
@@ -82,7 +81,11 @@ class Thinning:
             *(f"direct.kept[{n}] = where({mask}, double(kept_{n}), direct.kept[{n}])" for n in range(len(parts))),
         ]
 
-    def _keeping_roughly(self, spans: list[Node], gap: str) -> list[str]:
+    def _bounding(self, mask: str, parts: list[Node]) -> list[str]:
+        """Keep those parts, and find the bounds and the floors from them."""
+        return [*self._keeping(mask, parts), *self._step.printer.lines([*self._bounds, *self._floors], kept=self.kept)]
+
+    def _bounding_roughly(self, spans: list[Node], gap: str) -> list[str]:
         """But in full where rough functions may be what keeps the bounds apart, or casts doubt on a rate."""
         printer, outputs = self._step.printer, [Output(f"span_{n}", span) for n, span in enumerate(spans)]
         is_short = " | ".join(f"({output.variable} < {SHORT_SPAN})" for output in outputs)
@@ -92,7 +95,7 @@ class Thinning:
             *branch("ended & ~is_short", self._keeping("ended", self._kept)),
             *printer.lines([*self._bounds, *self._floors, Output("lowest", self._lowest)], kept=self.kept),
             f"too_rough = ended & (is_short | ~((lowest >= 0.0) & ({gap} < inf)))",
-            *branch("too_rough", self._keeping("too_rough", self._step.intervals.in_full(self._kept))),
+            *branch("too_rough", self._bounding("too_rough", self._step.intervals.in_full(self._kept))),
         ]
 
     def thin(self, slots: Slots) -> None:
@@ -105,7 +108,7 @@ class Thinning:
         slots.select += [
             "# A rate that reads the time fires with the share of its bound that it has reached by then.",
             *printer.lines([*self._bounds, *self._floors, Output("trusted", self._trusted)], kept=self.kept),
-            *(f"unsure_{j} = {self._step.picks(j, j)} & ~{self._accepts(j, f'floor_{j}')}" for j in self._laws),
+            *(f"unsure_{j} = {self._step.picks(j)} & ~{self._accepts(j, f'floor_{j}')}" for j in self._laws),
             "empty, doubted = arrival > until, live & ~(double(absolute(total)) < trusted)",
             f"fires, later, unsure = ~empty, where(empty, until, later), {in_play} & ({unsure})",
             *branch("unsure | doubted", self._settling()),

@@ -9,11 +9,10 @@ from functools import reduce
 from math import inf
 
 from rxnc.kernels.direct.picking import Picked, index_of
-from rxnc.kernels.effects import source_of
+from rxnc.kernels.effects import reactions_from_one, source_of
 from rxnc.kernels.memory import View, address_of, arrays, linked, reals_at
 from rxnc.kernels.stores import DUE, SMALLEST, SOURCE
 from rxnc.kernels.waiting import ends_a_day, joins_run, run_in
-from rxnc.numerics.elementary import ROUNDER
 from rxnc.numerics.stepping import add
 from rxnc.numerics.values import Value, traced
 from rxnc.numerics.vectors import double, from_lanes, in_lanes, larger, smaller, where, whole
@@ -32,7 +31,7 @@ def first_in_run(queue: View, size: int, live: Value) -> tuple[Value, Value]:
     addresses = where(may_take, _address(run_in(queue), size, first), address_of(arrays(queue).blank))
     entries = list(map(reals_at, in_lanes(addresses)))
     source, second = (from_lanes([own[field] for own in entries]) for field in (SOURCE, size + DUE))
-    return (ROUNDER - source).recast() - source.like(ROUNDER).recast(), where(first + 1 < end, second, inf)
+    return reactions_from_one(source), where(first + 1 < end, second, inf)
 
 
 @traced
