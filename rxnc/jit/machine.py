@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
+import platform
+import sys
 from collections.abc import Iterable
+from functools import cache
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -10,19 +14,28 @@ import llvmlite.binding as llvm
 from rxnc.numerics import cpu
 
 SYMBOL = "rxnc_entry"  # the one function that a unit exports
-_loaded: list[llvm.ExecutionEngine] = []  # they own the memory of the code, which lasts as long as the process
+
+# Whether code may reach its constants by their distance, which spares an instruction at each use. They must then lie
+# within 2 GB of it. LLVM's JITLink sees to that, and MCJIT does not; but only MCJIT is well tried on other systems.
+KEEPS_CONSTANTS_NEAR = sys.platform == "linux" and platform.machine() == "x86_64"
+
+_loaded: list[llvm.ResourceTracker | llvm.ExecutionEngine] = []  # they own the code, which lasts as long as the process
+_numbers = itertools.count()
 
 
 def description() -> str:
     """All that this module puts into machine code."""
-    return repr((llvmlite.__version__, llvm.llvm_version_info, llvm.get_process_triple(), cpu.name_and_features()))
+    versions = llvmlite.__version__, llvm.llvm_version_info
+    return repr((versions, llvm.get_process_triple(), cpu.name_and_features(), KEEPS_CONSTANTS_NEAR))
 
 
 def target() -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     name, features = cpu.name_and_features()
-    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(name, features, opt=3, jit=True)
+    placing = {"reloc": "pic", "codemodel": "small"} if KEEPS_CONSTANTS_NEAR else {}
+    architecture = llvm.Target.from_triple(llvm.get_process_triple())
+    return architecture.create_target_machine(name, features, opt=3, jit=True, **placing)
 
 
 def optimised(texts: Iterable[str]) -> llvm.ModuleRef:
@@ -50,6 +63,23 @@ def object_file(module: llvm.ModuleRef) -> bytes:
 
 
 def load(code: bytes) -> int:
+    """Returns the address of SYMBOL."""
+    return _load_by_jitlink(code) if KEEPS_CONSTANTS_NEAR else _load_by_mcjit(code)
+
+
+@cache
+def _linker() -> llvm.LLJIT:
+    return llvm.create_lljit_compiler(target(), use_jit_link=True)
+
+
+def _load_by_jitlink(code: bytes) -> int:
+    parts = llvm.JITLibraryBuilder().add_object_img(code).add_current_process().export_symbol(SYMBOL)
+    library = parts.link(_linker(), f"unit {next(_numbers)}")
+    _loaded.append(library)
+    return int(library[SYMBOL])
+
+
+def _load_by_mcjit(code: bytes) -> int:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

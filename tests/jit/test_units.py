@@ -64,3 +64,14 @@ def test_a_field_of_the_wrong_kind_never_reaches_machine_code(name, value):
     driver = kernel("0 -> A ; 1")._engine.program.driver
     with pytest.raises(TypeError, match=f"Changes.{name} is"):
         Template(replace(driver, changes=replace(driver.changes, **{name: value})), 1, lambda unit: 0)
+
+
+def test_the_loader_for_other_systems_gives_the_same_counts(tmp_path):
+    text = "0 -> A ; 50 * tanh(t) * exp(-t) after gamma(2, 0.1)\nA -> 0 ; 1"  # which calls the C library
+    script = f"""
+import rxnc, rxnc.jit.machine as machine
+machine.KEEPS_CONSTANTS_NEAR = False
+print(rxnc.compile(rxnc.parse({text!r})).simulate(2, 8, 5, seed=1).counts.tolist())
+"""
+    run = process(sys.executable, "-c", script, RXNC_CACHE_DIR=str(tmp_path))
+    assert run.stdout == f"{kernel(text).simulate(2, 8, 5, seed=1).counts.tolist()}\n"
