@@ -103,16 +103,15 @@ class _Tracer:
         self.builder.branch(self._loop.top)
 
     def _branch(self, statement: ast.If) -> None:
-        """It must be rare. What it assigns, and had a value before it, is merged in a phi; the rest is forgotten."""
+        """What it assigns, and had a value before it, is merged in a phi; the rest is forgotten."""
         assert not statement.orelse
         builder, test = self.builder, statement.test
         conditions = test.values if isinstance(test, ast.BoolOp) and isinstance(test.op, ast.Or) else [test]
         # As one branch, for which LLVM makes a faster loop than for two.
         taken = reduce(operator.or_, (self.value(condition) != 0 for condition in conditions))
         before, skipped = builder.block, dict(self.names)
-        may_leave = any(isinstance(node, ast.Break) for node in ast.walk(statement))
         with builder.if_then(taken.llvm):
-            before.terminator.set_weights([1, 1000 if may_leave else 99])
+            before.terminator.set_weights([1, _odds_against(statement)])
             self.run(statement.body)
             inside, goes_on = builder.block, not builder.block.is_terminated
         for name in _assigned(statement.body):
@@ -131,6 +130,14 @@ class _Tracer:
         phi = self.builder.phi(first.type)
         phi.add_incoming(first, before)
         return Value(self.builder, phi)
+
+
+def _odds_against(branch: ast.If) -> int:
+    """LLVM spills where it thinks that the code is cold. A branch is rare unless it ends a step itself."""
+    kinds = set(map(type, ast.walk(branch)))
+    if ast.Continue in kinds:
+        return 1
+    return 1000 if ast.Break in kinds else 99
 
 
 def _join(phis: object, values: object, block: ir.Block) -> None:
