@@ -35,26 +35,28 @@ from rxnc.numerics.values import F64, Value, traced
 from rxnc.numerics.vectors import if_any, lane_bits, looped, smaller, where
 
 NO_LEAD, LOGARITHM_BEGUN, BOTH_MADE = range(3)  # the leads, each as many draws long as its number
-_ROWS, _ROWS_TOGETHER = 16, 2  # drawn at most; and whose logarithms are taken side by side, which is also the least
+_FEWEST_ROWS, _ROWS = 2, 16  # that are drawn ahead
 _DRAWING_AHEAD = ("znver1", "znver2", "znver3")  # it gains on Zen 3, and loses on Zen 5 and Skylake
-_WORDS = 4  # of a stream
+_WORDS, _PARTS = 4, 3  # of a stream; and of a logarithm that is begun
 
 # A stream, and then any logarithm that is begun; or the next row that was drawn ahead, and how many were.
 Supply = tuple[Value, ...]
 
 
 class Ahead(Record):
-    lead: Reals = Reals.per_lane(3)
+    lead: Reals = Reals.per_lane(_PARTS)
     row: int = 0
     rows: int = 0
     streams: Words = Words()  # woven, before each row and after the last
     exponential: Reals = Reals()
     selecting: Reals = Reals()
+    begun: Reals = Reals()  # the parts of each row's logarithm
 
 
 def with_room() -> Ahead:
     by_row, streams = Reals.per_lane(_ROWS, Order.STAYING), Words.per_lane(2 * _WORDS * (_ROWS + 1), Order.STAYING)
-    return Ahead(streams=streams, exponential=by_row, selecting=by_row)
+    begun = Reals.per_lane(_PARTS * _ROWS, Order.STAYING)
+    return Ahead(streams=streams, exponential=by_row, selecting=by_row, begun=begun)
 
 
 def _kept(direct: View) -> Rows:
@@ -180,21 +182,25 @@ def _two_uniforms(stream: Supply) -> tuple[Value, Value, Supply]:
 
 
 def _draw_ahead(direct: View, used: Value) -> Value:
-    """Returns how many rows it drew. That starts small, since each new trajectory makes the rest stale."""
-    ahead = arrays(linked(direct, "ahead"))
-    kept, together = _kept(direct), arrays(widened(linked(direct, "ahead"), _ROWS_TOGETHER)).exponential
-    rows, zero = smaller(used * 2 + _ROWS_TOGETHER, _ROWS), used.like(0)
+    """Returns how many rows it drew. That starts small, since each new trajectory makes the rest stale.
+
+    Each loop has half of a logarithm. The whole is so long a chain that the CPU could not overlap enough of them.
+    """
+    ahead, kept = arrays(linked(direct, "ahead")), _kept(direct)
+    rows, zero = smaller(used * 2 + _FEWEST_ROWS, _ROWS), used.like(0)
 
     def draw_row(row: Value, *before: Value) -> tuple[Supply, Value]:
         store_stream(kept, row * _WORDS, before)
-        ahead.exponential[row], ahead.selecting[row], stream = _two_uniforms(before)
+        for_wait, ahead.selecting[row], stream = _two_uniforms(before)
+        for n, part in enumerate(begun_log(for_wait)):
+            ahead.begun[row * _PARTS + n] = part
         return (row + 1, *stream), row + 1 < rows
 
-    def take_logarithms(n: Value) -> tuple[Supply, Value]:
-        together[n] = minus_log(together[n])
-        return (n + 1,), (n + 1) * _ROWS_TOGETHER < rows
+    def finish_row(row: Value) -> tuple[Supply, Value]:
+        ahead.exponential[row] = finished_log(*(ahead.begun[row * _PARTS + n] for n in range(_PARTS)))
+        return (row + 1,), row + 1 < rows
 
     _, *stream = looped([zero, *load_stream(kept, used * _WORDS)], draw_row)
     store_stream(kept, rows * _WORDS, stream)
-    looped([zero], take_logarithms)
+    looped([zero], finish_row)
     return rows
