@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import operator
+from functools import reduce
+
 from llvmlite import ir
 
 from rxnc.numerics import cpu
 from rxnc.numerics.values import F32, I32, Value, traced
-from rxnc.numerics.vectors import joined, shuffled
+from rxnc.numerics.vectors import joined, lane_bits, shuffled
 
 _ODD_PARITY = 0b10010110  # as a truth table of three bits
 # x86's comparisons, by the size of a lane and whether they fill 256 bits; and their immediates, by LLVM's predicate.
@@ -78,3 +81,25 @@ def is_under(a: Value, b: Value, among: Value | None = None) -> Value:
     if fills_registers(a, 256):
         return among & (compared_by_avx("olt", a, b) < 0)
     return among & (a < b)
+
+
+@traced
+def as_wanted(mask: Value, size: int) -> Value:
+    """In the form that suits `lacks_any`, if its masks all compare floats of this size. Else the size is 0."""
+    if cpu.vector_bits() == 256 and mask.width * size > 256:
+        return _as_signs(mask, size)
+    return lane_bits(mask)
+
+
+@traced
+def lacks_any(mask: Value, wanted: Value) -> Value:
+    """Of these lanes. AVX2 tests each register, where LLVM would first pack them into one."""
+    if not wanted.width:
+        return (wanted & ~lane_bits(mask)) != 0
+    name = "avx.vtestc.ps.256" if wanted.size == 32 else "avx.vtestc.pd.256"
+    has_all = (x86(name, I32, *pair) for pair in in_registers(_as_signs(mask, wanted.size), wanted))
+    return reduce(operator.and_, has_all) == 0
+
+
+def _as_signs(mask: Value, size: int) -> Value:
+    return Value(mask.builder, mask.builder.sext(mask.llvm, mask.shaped(ir.IntType(size)))).recast()

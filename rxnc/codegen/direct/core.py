@@ -57,6 +57,13 @@ class Step:
         self.sums = [self.printer.names.new("c", label) for label in labels]
         self._noise = itertools.count(SUM_NOISE)
 
+    @property
+    def compared_bits(self) -> int:
+        """Of the floats that decide whether a step is quiet, or 0 if their sizes differ."""
+        if not self.narrow:
+            return 64
+        return 32 if self.has_timer else 0
+
     def _lead(self) -> int:
         """Leaps take from the same streams, which would waste one."""
         if self.between_leaps:
@@ -179,9 +186,10 @@ def rounded_clock(step: Step, slots: Slots) -> None:
     slots.quiet.append("(absolute(total) < inf) & (later < pause)")
     slots.load += ["still = whole(lanes.still[0])", "stalls = filled(still, 0)"]
     slots.tally += [
-        "stood = (later == time) & fires",
+        "stands = later == time",
+        "stood = stands & fires",
         "stalls = add(stalls, (stood, 1))",
-        "still = add(where((later > time) & ~held, 0, still), (stood, 1))",
+        "still = add(where(stands | held, still, 0), (stood, 1))",
     ]
     slots.store += ["lanes.stalls[0] = lanes.stalls[0] + double(stalls)", "lanes.still[0] = double(still)"]
 

@@ -70,7 +70,7 @@ def _filled(
     products: list[bursts.Product],
     delayed: list[delays.Delay],
 ) -> Slots:
-    slots = Slots(str(step.precision))
+    slots = Slots(str(step.precision), step.compared_bits)
     core.counts(step, slots)
     if history.species:
         core.noting(slots)

@@ -34,7 +34,7 @@ def step(direct, budget, _):
     """Fire in every lane until one needs the driver: for a sample, an event or a failure. Returns the steps."""
     lanes = direct.lanes
     live, time, pause = lanes.live[0] != 0.0, lanes.time[0], lanes.pause[0]
-    live_bits, fires, held = lane_bits(live), filled(live, 1), filled(live, 0)
+    wanted, fires, held = as_wanted(live, $compared_bits), filled(live, 1), filled(live, 0)
     allowed = lanes.allowed[0] - lanes.firings[0]
     steps, most = 0, step_limit(live, allowed, budget)
     $load
@@ -89,7 +89,7 @@ def indented(lines: list[str]) -> list[str]:
 
 
 def _unless_all(mask: str, lines: list[str]) -> list[str]:
-    return [f"if steps == most or live_bits & ~lane_bits({mask}):", *indented(lines)]
+    return [f"if steps == most or lacks_any({mask}, wanted):", *indented(lines)]
 
 
 @dataclass
@@ -97,6 +97,7 @@ class Slots:
     """Each feature adds its lines after those that are there."""
 
     precision: str
+    compared_bits: int
     counts: str = ""  # their names, as a tuple
     sums: str = ""
     fired: str = "steps"  # how many firings a lane has had in this call
@@ -141,7 +142,7 @@ class Slots:
         if not self.noted_time:
             return lines
         noting = ["if noted:", f"    note_state(direct.history, steps, {self.noted_time}, counts)"]
-        return ["if steps >= unnoted or live_bits & ~lane_bits(quiet):", *indented(noting + lines)]
+        return ["if steps >= unnoted or lacks_any(quiet, wanted):", *indented(noting + lines)]
 
     def source(self, digest: str) -> str:
         values = vars(self) | {"quiet": " & ".join(self.quiet), "digest": digest}
