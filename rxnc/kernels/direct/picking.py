@@ -17,7 +17,8 @@ from rxnc.numerics.values import Value, traced
 from rxnc.numerics.vectors import where
 
 # The fewest reactions to halve. Fewer have about as few masks, and narrow vectors wait on the longer chain.
-_FEWEST_WITH_AVX512, _FEWEST_WITH_AVX2, _FEWEST_IN_FEW_LANES = 8, 14, 24
+_FEWEST_WITH_AVX512, _FEWEST_IN_FEW_LANES = 8, 24
+_FEWEST_WITH_AVX2 = {32: 6, 64: 10}  # by the size of a sum
 _FEWEST_TO_LOOK_UP = 4  # where the index is at hand
 
 Picked = Value | tuple[Value, ...]  # the reaction's index, or for each sum but the last whether it is above the target
@@ -27,7 +28,7 @@ def _halves(sums: Sequence[Value]) -> bool:
     if sums[0].width < 2 * cpu.vector_bits() // 64:
         fewest = _FEWEST_IN_FEW_LANES
     else:
-        fewest = _FEWEST_WITH_AVX512 if cpu.has("avx512f") else _FEWEST_WITH_AVX2
+        fewest = _FEWEST_WITH_AVX512 if cpu.has("avx512f") else _FEWEST_WITH_AVX2[sums[0].size]
     return len(sums) >= fewest and lookups.is_offered(len(sums), cpu.vector_bits())
 
 
