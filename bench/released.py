@@ -107,6 +107,8 @@ def beside_released(today: Timer, released: Timer) -> None:
     show(f"The same, with the usual {DEFAULT_POINTS} sample times", ["", *sizes, "mean"], sampled)
     vilar = (ROOT / "networks" / "vilar.rxn").read_text()
     births, timed_vilar = "0 -> A ; {}\nA -> 0 ; 1".format, vilar + "0 -> MR ; 0.01 * (1 + sin(t))"
+    days_and_nights = births("if(t - 24 * floor(t / 24) < 12, 5, 0.1)")
+    infusions = births("if(t - 24 * floor(t / 24) < 0.1, 300, 0)")
     surges = births("50 * exp(24 * floor(t / 24) - t)")
     hill_laws = (ROOT / "networks" / "repressilator.rxn").read_text().replace("^2", "^2.5")
     cases = {
@@ -128,8 +130,11 @@ def beside_released(today: Timer, released: Timer) -> None:
             ratio, births("100 * exp(-50 * (1 + sin(t)))"), t_end=400, trajectories=256
         ),
         "the same in daily surges that decay": partial(ratio, surges, t_end=400, trajectories=1024),
+        "the same at 5 by day and 0.1 by night": partial(ratio, days_and_nights, t_end=400, trajectories=1024),
+        "the same in daily infusions": partial(ratio, infusions, t_end=1000, trajectories=1024),
         "births at 1 + sin t, in fp32": partial(ratio, births("1 + sin(t)"), "fp32", t_end=1000, trajectories=1024),
         "daily surges, in fp32": partial(ratio, surges, "fp32", t_end=400, trajectories=1024),
+        "daily infusions, in fp32": partial(ratio, infusions, "fp32", t_end=1000, trajectories=1024),
         "100 (1 + sin t) in 10 trajectories, which leave lanes idle": partial(
             ratio, births("100 * (1 + sin(t))"), t_end=200, trajectories=10
         ),

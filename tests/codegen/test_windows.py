@@ -1,6 +1,7 @@
 """Rates that switch, surge or pulse, where a window's bounds are far apart."""
 
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ from scipy import special, stats
 
 import rxnc
 from rxnc.analysis import rough
-from rxnc.codegen.direct import selection
+from rxnc.codegen.direct import selection, thinning
+from rxnc.jit.blocks import Block
+from rxnc.runtime import threads
 from tests.support import EXACT_METHODS, check, ends, follows, kernel, same
 
 END = 4 * math.pi
@@ -19,6 +22,9 @@ RATES = {
     "if(sin(t) > 0, 20, 0)": 10 * END,
     "if(t < 0.001, 1e5, 0)": 100,
     "if(abs(t - 7) < 1e-9, 5e10, 0)": 100,
+    "if(t % 2 < 0.1, 200, 0)": 140,
+    "if(t % 1e-3 < 5e-4, 20, 0)": 10 * END,
+    "floor(1e9 * t) / 1e9 + 20 * (t > 8)": END**2 / 2 + 20 * (END - 8),
     "30 * (1 + sin(1000 * t))": 30 * END,
     "2e11 * (1 - cos(t / 1e6))": END**3 / 30,  # far below the error of a rough cosine
 }
@@ -66,3 +72,37 @@ def test_rough_bounds_are_not_kept_where_a_rate_is_less_than_their_error(rate, m
     in_full = kernel(text, method="direct")
     assert "too_rough" in rxnc.tools.source(ours) and "too_rough" not in rxnc.tools.source(in_full)
     same(*(each.simulate(12, 20, 3, seed=1) for each in (ours, in_full)))
+
+
+def steps_under(rate):
+    """To within 16, for one trajectory."""
+    compiled = kernel(f"0 -> A ; {rate}", method="direct")
+    with (
+        mock.patch.multiple(threads, _FIRST_SLICE=16, _next_slice=lambda *args, **options: 16),
+        mock.patch.object(Block, "call", autospec=True, side_effect=Block.call) as call,
+    ):
+        compiled.simulate(2000, 1, 2, seed=1, threads=1)
+    return 16 * call.call_count
+
+
+@pytest.mark.parametrize(
+    ("rate", "share"),
+    [
+        ("if(t % 24 < 0.1, 100, 0)", 0.5),
+        ("if(t % 24 <= 12, 0, 2)", 0.85),
+        ("if(t % 1e-3 < 5e-4, 20, 0)", 1.05),
+        ("floor(1e18 * t) / 1e20", 1.05),
+        ("floor(1e4 * t) / 1e6 * exp(-t / 100)", 1.05),
+    ],
+)
+def test_windows_end_at_the_switches_that_matter_and_at_no_others(rate, share, monkeypatch):
+    foreseen = steps_under(rate)
+    monkeypatch.setattr(thinning, "next_switch", lambda *args: None)
+    assert foreseen <= share * steps_under(rate)
+
+
+def test_a_switch_that_is_wrongly_foreseen_changes_no_distribution(monkeypatch):
+    monkeypatch.setattr(thinning, "next_switch", lambda g, rates: g("add", g.leaf("now"), g.number(0.37)))
+    compiled = kernel("param w = 1\n0 -> A ; w * if(t % 2 < 0.1, 200, 0)", method="direct")
+    assert "cut_at" in rxnc.tools.source(compiled)
+    check(ends(compiled, "A", END, 4000), follows(stats.poisson(140)), 1.02)

@@ -18,6 +18,7 @@ from rxnc.analysis.crossover import cost_in_lanes
 from rxnc.analysis.graph import Node, Signs, cone, timed_parts
 from rxnc.analysis.intervals import Glances
 from rxnc.analysis.rough import SHORT_SPAN, RoughGlances
+from rxnc.analysis.switches import next_switch
 from rxnc.codegen.direct.core import Step, branch
 from rxnc.codegen.direct.printer import Output
 from rxnc.codegen.direct.selection import Selection
@@ -61,13 +62,19 @@ class Thinning:
         spans = self._step.intervals.spans(self._laws.values())
         slots.load.append("until, rejections = lanes.window_end[0], lanes.rejections[0]")
         slots.draw.append("ended = live & ~(time < until)")
+        if switch := next_switch(self._step.model.graph, self._laws.values()):
+            ending = self._step.printer.lines([Output("switch", switch)])
+            ending.append("is_cut, end = cut_at(lanes, time, window, switch)")
+            begun = f"begun_or_cut(lanes, ended, time, window, {gap}, is_cut, switch)"
+        else:
+            ending, begun = ["end = time + window"], f"begun_window(lanes, ended, time, window, {gap})"
         slots.draw += branch(
             "ended",
             [
                 "window = next_width(lanes, ended, time, until, rejections, fired)",
-                "end = time + window",
+                *ending,
                 *(self._bounding_roughly(spans, gap) if spans else self._bounding("ended", self._kept)),
-                f"until = where(ended, begun_window(lanes, ended, time, window, {gap}), until)",
+                f"until = where(ended, {begun}, until)",
                 "rejections = where(ended, 0.0, rejections)",
             ],
         )

@@ -4,6 +4,9 @@ A new window holds up all the lanes, where a rejection wastes the step of only o
 many firings and a rejection, or very many rejections. That looks back, and would walk into a pulse or over a switch.
 So a new window is also judged by its *slack*, the trials to be expected between its lower and upper bounds. If that
 has jumped, it is refused for a narrower one.
+
+To close in on a switch takes many refusals. So where `analysis.switches` foresees one, a window is *cut* there, if the
+gaps between recent bounds say that this spares several trials. No run therefore stops at a switch that matters little.
 """
 
 from __future__ import annotations
@@ -11,13 +14,14 @@ from __future__ import annotations
 from math import inf
 
 from rxnc.kernels.memory import View, arrays
-from rxnc.numerics.stepping import above, add, widened_window
+from rxnc.numerics.stepping import above, add, below, widened_window
 from rxnc.numerics.values import F64, Value, traced
-from rxnc.numerics.vectors import larger, where
+from rxnc.numerics.vectors import larger, smaller, where
 
 _GROWTH, _SHRINKING, _AFTER_A_REFUSAL = 1.5, 0.6, 0.25
 _MANY_FIRINGS, _MOST_REJECTIONS = 160.0, 128.0
 _JUMP, _LITTLE_SLACK = 3.0, 8.0  # growth alone raises a smooth rate's slack by less than the first
+_WORTH_A_CUT, _FADING, _MOST_SLACK = 4.0, 0.95, 2.0**20  # in trials; of a gap, at each window; that a gap is kept for
 
 
 @traced
@@ -35,10 +39,33 @@ def next_width(lanes: View, ended: Value, time: Value, until: Value, rejections:
 def begun_window(lanes: View, ended: Value, time: Value, window: Value, gap: Value) -> Value:
     """Its end, given the gap between its bounds. A refused one lasts until the next float, as any rate does."""
     own, slack = arrays(lanes), gap * window
-    refused = slack > _JUMP * own.slack[0] + _LITTLE_SLACK
+    refused = _has_jumped(lanes, slack)
     own.slack[0] = where(ended & ~refused, slack, own.slack[0])
     own.window[0] = where(ended, where(refused, window * (_AFTER_A_REFUSAL / _GROWTH), window), own.window[0])
     return larger(where(refused, time, time + window), above(time))
+
+
+def _has_jumped(lanes: View, slack: Value) -> Value:
+    return slack > _JUMP * arrays(lanes).slack[0] + _LITTLE_SLACK
+
+
+@traced
+def cut_at(lanes: View, time: Value, window: Value, switch: Value) -> tuple[Value, Value]:
+    """Whether the window is, and the last float that its bounds must hold for."""
+    is_cut = (switch <= time + window) & (arrays(lanes).gap[0] * (switch - time) >= _WORTH_A_CUT)
+    return is_cut, where(is_cut, below(switch), time + window)
+
+
+@traced
+def begun_or_cut(
+    lanes: View, ended: Value, time: Value, window: Value, gap: Value, is_cut: Value, switch: Value
+) -> Value:
+    """As `begun_window`. One that is cut lasts until the switch, and does not count as one that grew."""
+    own, width = arrays(lanes), where(is_cut, switch - time, window)
+    is_taken = is_cut & ~_has_jumped(lanes, gap * width)
+    own.gap[0] = where(ended, larger(smaller(gap, _MOST_SLACK / width), own.gap[0] * _FADING), own.gap[0])
+    own.window[0] = where(ended & is_taken, smaller(window, own.window[0]), own.window[0])
+    return where(is_taken, switch, begun_window(lanes, ended & ~is_taken, time, width, gap))
 
 
 @traced
