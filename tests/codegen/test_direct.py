@@ -1,4 +1,5 @@
 import random
+import re
 
 import numpy as np
 import pytest
@@ -130,12 +131,13 @@ def test_an_event_that_raises_a_rate_in_time_ends_its_bounds():
     [
         "species A = 3\nA -> 0 ; 1\nA -> 2A ; 0.9",
         f"{BUSY}every 0.1, priority = 1: X = 0\nevery 0.1, priority = 1: X = 50",
+        "species A = 3\nA -> 0 ; 1\nA -> 2A ; 0.9 + sin(5 * t) / 2",
     ],
 )
 def test_variates_that_are_drawn_ahead_are_those_of_one_lane(text, points, precision):
     """New trajectories replace a lane's streams, and a tie between events takes a word from them."""
     compiled = kernel(text, precision)
-    assert "variates(direct, 1)" in compiled._engine.program.source
+    assert re.search(r"variates\(direct, [12]\)", compiled._engine.program.source)
     result = compiled.simulate(3.05, 40, points, seed=1, threads=1)
     paths = [compiled.path(3.05, seed=1, trajectory=n) for n in range(40)]
     assert result.counts[:, -1].tolist() == [path.counts[-1].tolist() for path in paths]

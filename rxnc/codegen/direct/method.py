@@ -17,7 +17,7 @@ from rxnc.kernels.direct import remembered
 from rxnc.kernels.direct.audit import DirectAuditor, Shares, apply_shares, audit_direct
 from rxnc.kernels.direct.selection import Selector, decide
 from rxnc.kernels.direct.state import Direct
-from rxnc.kernels.direct.variates import LOGARITHM_BEGUN, Ahead, with_room
+from rxnc.kernels.direct.variates import NO_LEAD, Ahead, with_room
 from rxnc.kernels.history import History
 from rxnc.kernels.records import Generated, Longs, Reals
 
@@ -35,7 +35,7 @@ def build(model: Model, between_leaps: bool = False) -> Stepper:
     history = _history(step, firing)
     code = _generated(step, _filled(step, selection, firing, thinning, history, products, delayed))
     kept = Reals.per_lane(len(thinning.kept) if thinning else 0)
-    ahead = with_room() if step.lead == LOGARITHM_BEGUN and not step.narrow else Ahead()
+    ahead = Ahead() if step.lead == NO_LEAD or step.narrow else with_room()
     stocks, waiting = model.effects.stocks, model.effects.waiting
     direct = Direct(
         entry=code, lanes=model.lanes, stocks=stocks, waiting=waiting, history=history, ahead=ahead, kept=kept

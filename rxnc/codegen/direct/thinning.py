@@ -43,7 +43,8 @@ class Thinning:
         doubtful = [law for law in self._laws.values() if intervals.may_be_nan(law) or not signs.never_negative(law)]
         self._lowest = g.fold("min", [*map(intervals.floor, doubtful)] or [g.number(0)])
         # A total below this hides no bad rate.
-        self._trusted = g("if", g("le", g.number(0), self._lowest), g.number(math.inf), g.number(0))
+        trusted = g("if", g("le", g.number(0), self._lowest), g.number(math.inf), g.number(0))
+        self._trusted = g("single", trusted) if step.narrow else trusted
 
         self._has_tables = any(node.op == "table" for node in cone(self._laws.values()))
         self._floors = [Output(f"floor_{j}", intervals(law)[0]) for j, law in self._laws.items()]
@@ -116,7 +117,7 @@ class Thinning:
             "# A rate that reads the time fires with the share of its bound that it has reached by then.",
             *printer.lines([*self._bounds, *self._floors, Output("trusted", self._trusted)], kept=self.kept),
             *(f"unsure_{j} = {self._step.picks(j)} & ~{self._accepts(j, f'floor_{j}')}" for j in self._laws),
-            "empty, doubted = arrival > until, live & ~(double(absolute(total)) < trusted)",
+            "empty, doubted = arrival > until, live & ~(absolute(total) < trusted)",
             f"fires, later, unsure = ~empty, where(empty, until, later), {in_play} & ({unsure})",
             *branch("unsure | doubted", self._settling()),
             "total = where(total == 0.0, 1.0, total)  # since the window's end is still to come",

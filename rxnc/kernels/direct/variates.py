@@ -4,7 +4,7 @@ A variate and its logarithm are one long chain. In a short step the CPU cannot l
 those, nor past a branch that it guesses wrong. So a step may have a *lead*: a short one begins the next one's
 logarithm, and a thinned one in fp64 makes both of the next one's variates. The stream is put back at the end of a call.
 
-In fp64 on Zen 3 and before, a short step draws the variates of several *ahead* instead, in loops of their own. That is
+In fp64 on Zen 3 and before, both draw the variates of several steps *ahead* instead, in loops of their own. That is
 only a cache. It keeps the streams as they were before each row, and a row is used only while the lanes' are the same.
 """
 
@@ -65,14 +65,16 @@ def _kept(direct: View) -> Rows:
 
 
 def _draws_ahead(direct: View, lead: int, has_delays: int) -> bool:
-    """A lone trajectory's lanes are too few for that, unless delays make its steps long."""
+    """Few lanes leave the CPU time for their variates within each step, unless delays make that long."""
     lanes = arrays(direct).selector[0].width
-    return lead == LOGARITHM_BEGUN and (lanes > 2 or bool(has_delays)) and cpu.name_and_features()[0] in _DRAWING_AHEAD
+    if lead == NO_LEAD or cpu.name_and_features()[0] not in _DRAWING_AHEAD:
+        return False
+    return lanes > 4 if lead == BOTH_MADE else lanes > 2 or bool(has_delays)
 
 
 @traced
 def load_variates(direct: View, lead: int, has_delays: int = 0) -> Supply:
-    """For a logarithm to be begun, the record must have room to draw ahead."""
+    """With a lead, the record must have room to draw ahead."""
     words = arrays(linked(direct, "lanes")).streams
     stream = woven(load_stream(words, FIRING), load_stream(words, DETAIL))
     if _draws_ahead(direct, lead, has_delays):
