@@ -23,7 +23,7 @@ _EXPONENTIAL, _RAYLEIGH, _GEOMETRIC = (KINDS[name] for name in ("exponential", "
 _POISSON, _BINOMIAL, _BERNOULLI = (KINDS[name] for name in ("poisson", "binomial", "bernoulli"))
 _FROM_NORMALS = 1 << _NORMAL | 1 << _LOGNORMAL | 1 << _GAMMA  # a bit for each
 _PAIR = 2 * SIDE_BY_SIDE  # of rows
-_LARGE_MEAN = 256  # beyond which to add up a count's masses takes longer than to draw it alone
+_LARGE_MEAN = 500  # a little beyond which a binomial's mass at 0 would underflow
 _NEGLIGIBLE_MASS = 1e-17
 
 

@@ -15,7 +15,7 @@ OWN = {
     "a parameter": "0 -> (b) P ; 20",
     "a draw": "0 -> (geometric(1 / b)) P ; 20",
     "a draw and a constant": "0 -> (1 + geometric(1 / b)) P + (b) Q ; 20",
-    "a draw that is not made in vectors": "0 -> (poisson(b)) P ; 20",
+    "a draw that reads a parameter": "0 -> (poisson(b)) P ; 20",
     "a formula of draws": "0 -> (round(gamma(2, b) + poisson(1))) P ; 20",
     "its own reactant": "P -> (geometric(0.6)) P + Q ; 1\n0 -> P ; 30",
     "two stocks": "0 -> (geometric(0.2)) P ; 20\n0 -> (geometric(0.4)) Q ; 20",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rxnc
-from rxnc.codegen.direct import delays, method
+from rxnc.codegen.direct import delays, method, selection
 from rxnc.status import Status
 from tests.support import kernel, same
 
@@ -72,6 +72,13 @@ def test_they_agree_under_a_rounded_clock(case, precision):
     kernels = by_step_and_by_driver(f"precision {precision}\n{DECAY.format(OWN[case])}", None)
     for points in (3, 2049):
         same(*(each.simulate(8, 40, points, seed=1, on_failure="keep") for each in kernels))
+
+
+def test_they_agree_where_an_arrival_comes_before_a_trial_that_fp32_left_undecided(monkeypatch):
+    """To decide it takes a word from a stream."""
+    monkeypatch.setattr(selection, "_TARGET_ROUNDINGS", 2**20)  # so that many are
+    kernels = by_step_and_by_driver(DECAY.format(OWN["a rate in time"]), "fp32")
+    same(*(each.simulate(8, 20, 3, seed=1) for each in kernels))
 
 
 def test_they_agree_on_when_a_clock_that_only_arrivals_move_has_stalled():

@@ -102,12 +102,12 @@ def between(law, least, most, added=0):
         ("geometric(0.2 * w, 12, 1/0)", stats.geom(0.2, loc=11)),  # a batch soon keeps none
         ("poisson(0.5 * w)", stats.poisson(0.5)),
         ("poisson(12 * w)", stats.poisson(12)),
-        ("poisson(256 * w)", stats.poisson(256)),
-        ("poisson(257 * w)", stats.poisson(257)),  # one by one
+        ("poisson(500 * w)", stats.poisson(500)),
+        ("poisson(501 * w)", stats.poisson(501)),  # one by one
         ("poisson(5 * w, 3, 7) + 2", between(stats.poisson(5), 3, 7, added=2)),
         ("binomial(3, 0.5 * w)", stats.binom(3, 0.5)),
         ("binomial(40, 0.8 * w)", stats.binom(40, 0.8)),
-        ("binomial(512, 0.5 * w)", stats.binom(512, 0.5)),
+        ("binomial(1000, 0.5 * w)", stats.binom(1000, 0.5)),
         ("binomial(1e9, 4e-9 * w)", stats.binom(10**9, 4e-9)),
         ("binomial(2000, 0.3 * w)", stats.binom(2000, 0.3)),  # one by one
         ("bernoulli(0.3 * w)", stats.bernoulli(0.3)),

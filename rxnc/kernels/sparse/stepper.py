@@ -50,7 +50,10 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
 
 @jit
 def step_plainly(sparse: Sparse, budget: int, _: int) -> int:
-    """The same, where the sums and the clock are in fp64 and no law reads the time. It spares a tenth."""
+    """The same, where the sums and the clock are in fp64 and no law reads the time. It spares a tenth.
+
+    Were the two one loop, Numba would compile both ways for each, which adds a second or more to a first run.
+    """
     lanes = sparse.tables.lanes
     catch_up(sparse)
     for step in range(budget):
