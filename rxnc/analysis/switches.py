@@ -1,6 +1,7 @@
 """When a rate next *switches*: a `floor`, a `ceil` or a comparison jumps, whose argument is a line in the time.
 
 It is only a guess, at which a window may end. One that is wrong costs time, since the window's bounds hold anyway.
+It is made only for rates that are level between their switches. Any other needs many windows, switches or not.
 """
 
 from __future__ import annotations
@@ -8,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from rxnc.analysis.graph import TIME, Graph, Node, cone
+from rxnc.analysis.graph import TIME, Graph, Node, cone, timed_parts
 from rxnc.ir.operations import OPERATIONS, Shape
 
 _MOST = 16  # switches; each lengthens every renewal of a window
@@ -19,7 +20,8 @@ _UNDOING = {"add": "sub", "sub": "add", "mul": "div", "div": "mul"}
 
 def next_switch(g: Graph, rates: Iterable[Node]) -> Node | None:
     """About the first float after `now` at which one has switched, or inf. None if they have no switch, or too many."""
-    times, now = _Solver(g).switches(rates), g.leaf("now")
+    times = {switch: time for rate in rates for switch, time in _Solver(g).switches(rate).items()}
+    now = g.leaf("now")
     if not 0 < len(times) <= _MOST:
         return None
     first = g.fold("min", (g("if", g("lt", now, time), time, g.number(math.inf)) for time in times.values()))
@@ -33,17 +35,17 @@ class _Solver:
         self._graph = graph
         self._level: set[Node] = set()  # between two switches
 
-    def switches(self, rates: Iterable[Node]) -> dict[Node, Node]:
-        """Each with the time at which it jumps, which may have passed."""
+    def switches(self, rate: Node) -> dict[Node, Node]:
+        """Each with the time at which it jumps, which may have passed. There are none if the rate moves otherwise."""
         times = {}
-        for node in cone(rates, lambda n: not n.reads & TIME):
+        for node in cone([rate], lambda n: not n.reads & TIME):
             if node.reads == TIME and node.args:
                 if all(map(self._is_level, node.args)):
                     self._level.add(node)
                 elif time := self._jump_of(node):
                     self._level.add(node)
                     times[node] = time
-        return times
+        return times if self._level.issuperset(timed_parts([rate])) else {}
 
     def _is_level(self, node: Node) -> bool:
         return not node.reads or node in self._level

@@ -59,6 +59,7 @@ def test_there_is_none_after_the_last():
     [
         "1 + sin(t)",
         "floor(t^2)",
+        "exp(-(t % 24))",
         "floor(1 / (t + 1))",
         "if(sin(t) > 0, 1, 2)",
         "if(t > B, 1, 2)",
@@ -66,5 +67,5 @@ def test_there_is_none_after_the_last():
         " + ".join(f"(t > {n})" for n in range(17)),
     ],
 )
-def test_none_is_foreseen_unless_it_is_of_a_line_in_the_time_alone_and_they_are_few(text):
+def test_none_is_foreseen_unless_the_rate_is_level_between_a_few_switches_of_lines(text):
     assert rate_and_switch(text)[1] is None

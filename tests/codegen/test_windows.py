@@ -92,7 +92,7 @@ def steps_under(rate):
         ("if(t % 24 <= 12, 0, 2)", 0.85),
         ("if(t % 1e-3 < 5e-4, 20, 0)", 1.05),
         ("floor(1e18 * t) / 1e20", 1.05),
-        ("floor(1e4 * t) / 1e6 * exp(-t / 100)", 1.05),
+        ("floor(1e4 * t) / 1e6 * exp(-floor(t) / 100)", 1.05),
     ],
 )
 def test_windows_end_at_the_switches_that_matter_and_at_no_others(rate, share, monkeypatch):

@@ -64,8 +64,7 @@ class Thinning:
         slots.load.append("until, rejections = lanes.window_end[0], lanes.rejections[0]")
         slots.draw.append("ended = live & ~(time < until)")
         if switch := next_switch(self._step.model.graph, self._laws.values()):
-            ending = self._step.printer.lines([Output("switch", switch)])
-            ending.append("is_cut, end = cut_at(lanes, time, window, switch)")
+            ending = self._cutting(switch)
             begun = f"begun_or_cut(lanes, ended, time, window, {gap}, is_cut, switch)"
         else:
             ending, begun = ["end = time + window"], f"begun_window(lanes, ended, time, window, {gap})"
@@ -80,6 +79,14 @@ class Thinning:
             ],
         )
         slots.store.append("lanes.window_end[0], lanes.rejections[0] = until, rejections")
+
+    def _cutting(self, switch: Node) -> list[str]:
+        foreseeing = self._step.printer.lines([Output("foreseen", switch)])
+        return [
+            "may_cut, switch = ended & is_worth_a_cut(lanes, window), filled(time, inf)",
+            *branch("may_cut", [*foreseeing, "switch = where(may_cut, foreseen, switch)"]),
+            "is_cut, end = cut_at(lanes, time, window, switch)",
+        ]
 
     def _keeping(self, mask: str, parts: list[Node]) -> list[str]:
         """Over the new window, in these lanes."""

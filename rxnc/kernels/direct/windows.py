@@ -6,7 +6,7 @@ So a new window is also judged by its *slack*, the trials to be expected between
 has jumped, it is refused for a narrower one.
 
 To close in on a switch takes many refusals. So where `analysis.switches` foresees one, a window is *cut* there, if the
-gaps between recent bounds say that this spares several trials. No run therefore stops at a switch that matters little.
+gap in a recent refusal says that this spares several trials. So no run stops at every step of a fine staircase.
 """
 
 from __future__ import annotations
@@ -50,9 +50,14 @@ def _has_jumped(lanes: View, slack: Value) -> Value:
 
 
 @traced
+def is_worth_a_cut(lanes: View, width: Value) -> Value:
+    return arrays(lanes).gap[0] * width >= _WORTH_A_CUT
+
+
+@traced
 def cut_at(lanes: View, time: Value, window: Value, switch: Value) -> tuple[Value, Value]:
     """Whether the window is, and the last float that its bounds must hold for."""
-    is_cut = (switch <= time + window) & (arrays(lanes).gap[0] * (switch - time) >= _WORTH_A_CUT)
+    is_cut = (switch <= time + window) & is_worth_a_cut(lanes, switch - time)
     return is_cut, where(is_cut, below(switch), time + window)
 
 
@@ -62,8 +67,9 @@ def begun_or_cut(
 ) -> Value:
     """As `begun_window`. One that is cut lasts until the switch, and does not count as one that grew."""
     own, width = arrays(lanes), where(is_cut, switch - time, window)
-    is_taken = is_cut & ~_has_jumped(lanes, gap * width)
-    own.gap[0] = where(ended, larger(smaller(gap, _MOST_SLACK / width), own.gap[0] * _FADING), own.gap[0])
+    refused = _has_jumped(lanes, gap * width)
+    is_taken, refused_gap = is_cut & ~refused, where(refused, smaller(gap, _MOST_SLACK / width), 0.0)
+    own.gap[0] = where(ended, larger(refused_gap, own.gap[0] * _FADING), own.gap[0])
     own.window[0] = where(ended & is_taken, smaller(window, own.window[0]), own.window[0])
     return where(is_taken, switch, begun_window(lanes, ended & ~is_taken, time, width, gap))
 
