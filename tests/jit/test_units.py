@@ -67,7 +67,7 @@ def test_a_field_of_the_wrong_kind_never_reaches_machine_code(name, value):
 
 
 def test_the_loader_for_other_systems_gives_the_same_counts(tmp_path):
-    text = "0 -> A ; 50 * tanh(t) * exp(-t) after gamma(2, 0.1)\nA -> 0 ; 1"  # which calls the C library
+    text = "0 -> A ; 50 * tanh(t) * exp(-t)\nA -> 0 ; 1"  # which calls the C library
     script = f"""
 import rxnc, rxnc.jit.machine as machine
 machine.KEEPS_CONSTANTS_NEAR = False

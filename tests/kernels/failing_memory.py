@@ -23,8 +23,20 @@ class Heap:
             "realloc": ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t)(self.realloc),
             "free": ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.free),
         }
-        for name, hook in self.hooks.items():
-            llvm.add_symbol(name, ctypes.cast(hook, ctypes.c_void_p).value)
+
+    def install(self):
+        """For both of LLVM's loaders."""
+        addresses = {name: ctypes.cast(hook, ctypes.c_void_p).value for name, hook in self.hooks.items()}
+        for name, address in addresses.items():
+            llvm.add_symbol(name, address)
+
+        class Hooked(llvm.JITLibraryBuilder):
+            def __init__(self):
+                super().__init__()
+                for name, address in addresses.items():
+                    self.import_symbol(name, address)
+
+        llvm.JITLibraryBuilder = Hooked
 
     def realloc(self, old, size):
         self.requests += 1
@@ -51,6 +63,7 @@ class Heap:
 
 if __name__ == "__main__":
     heap = Heap()
+    heap.install()
     compiled = rxnc.compile(rxnc.parse(sys.argv[1]), method=sys.argv[2])
     unhindered, requests = heap.outcome(compiled, ()), heap.requests
     refusals = [range(first, last) for first in range(requests) for last in (first + 1, sys.maxsize)]

@@ -66,9 +66,9 @@ def _kept(direct: View) -> Rows:
 
 def _draws_ahead(direct: View, lead: int, has_delays: int) -> bool:
     """Few lanes leave the CPU time for their variates within each step, unless delays make that long."""
-    lanes = arrays(direct).selector[0].width
     if lead == NO_LEAD or cpu.name_and_features()[0] not in _DRAWING_AHEAD:
         return False
+    lanes = arrays(direct).selector[0].width
     return lanes > 4 if lead == BOTH_MADE else lanes > 2 or bool(has_delays)
 
 
