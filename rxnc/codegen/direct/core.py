@@ -59,7 +59,9 @@ class Step:
 
     @property
     def compared_bits(self) -> int:
-        """Of the floats that decide whether a step is quiet, or 0 if their sizes differ."""
+        """Of the floats that decide whether a step is quiet; or 0 if their sizes differ, or a trigger is among them."""
+        if self.model.events.watches:
+            return 0
         if not self.narrow:
             return 64
         return 32 if self.has_timer else 0
