@@ -133,5 +133,5 @@ class _Rewriter:
 
     def _signs_of(self, mask: ir.Value, kind: ir.VectorType) -> Value:
         if id(mask) not in self._signs:
-            return Value(self._builder, self._builder.sext(mask, kind))
+            return Value(self._builder, mask).as_signs(kind.element.width)
         return self._signs[id(mask)].to(kind.element)

@@ -137,7 +137,8 @@ def _begin(driver: Driver, lane: int, trajectory: int, seed: int) -> None:
     lanes.live[lane], lanes.trajectory[lane], lanes.time[lane] = 1.0, trajectory, job.start_time
     lanes.firings[lane] = lanes.stalls[lane] = lanes.still[lane] = 0.0
     lanes.window[lane], lanes.window_end[lane] = 1.0, -inf
-    lanes.rejections[lane] = lanes.window_firings[lane] = lanes.slack[lane] = lanes.gap[lane] = 0.0
+    lanes.rejections[lane] = lanes.window_firings[lane] = 0.0
+    lanes.slack[lane] = lanes.gap[lane] = lanes.refused_gap[lane] = 0.0
     lanes.event_due[lane] = lanes.arrival_due[lane] = driver.auditor.due[lane] = inf
     lanes.fault[lane] = 0
     lanes.fresh[lane] = lanes.jumped = True

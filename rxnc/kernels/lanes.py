@@ -36,7 +36,8 @@ class Lanes(Record):
     rejections: Reals = Reals.per_lane()  # in that window; a thinned step sizes its windows by these three
     window_firings: Reals = Reals.per_lane()  # at its start
     slack: Reals = Reals.per_lane()  # the trials to be expected between its bounds
-    gap: Reals = Reals.per_lane()  # between them as a rate: the last, or in a thinned step a recent refusal's
+    gap: Reals = Reals.per_lane()  # between them, as a rate
+    refused_gap: Reals = Reals.per_lane()  # that of a recent window which was refused
     stepped_at: Reals = Reals.per_lane()  # when exact steps last took the place of a leap
 
     # How far the stepper may go.

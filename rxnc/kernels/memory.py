@@ -253,7 +253,7 @@ def count_up_to(array: Rows, first: Value, items: int, limit: Value) -> Value:
         return _set_lanes(masks)
     # x86 reads the signs of bytes in one instruction, but not those of 16-bit words.
     builder, in_bytes = array.builder, ir.VectorType(_BYTE, 2 * in_register)
-    doubled = [Value(builder, builder.bitcast(builder.sext(mask.llvm, registers.row), in_bytes)) < 0 for mask in masks]
+    doubled = [Value(builder, builder.bitcast(mask.as_signs(size).llvm, in_bytes)) < 0 for mask in masks]
     return _set_lanes(doubled) >> 1
 
 

@@ -87,7 +87,7 @@ def is_under(a: Value, b: Value, among: Value | None = None) -> Value:
 def as_wanted(mask: Value, size: int) -> Value:
     """In the form that suits `lacks_any`, if its masks all compare floats of this size. Else the size is 0."""
     if cpu.vector_bits() == 256 and mask.width * size > 256:
-        return _as_signs(mask, size)
+        return mask.as_signs(size).recast()
     return lane_bits(mask)
 
 
@@ -97,9 +97,5 @@ def lacks_any(mask: Value, wanted: Value) -> Value:
     if not wanted.width:
         return (wanted & ~lane_bits(mask)) != 0
     name = "avx.vtestc.ps.256" if wanted.size == 32 else "avx.vtestc.pd.256"
-    has_all = (x86(name, I32, *pair) for pair in in_registers(_as_signs(mask, wanted.size), wanted))
+    has_all = (x86(name, I32, *pair) for pair in in_registers(mask.as_signs(wanted.size).recast(), wanted))
     return reduce(operator.and_, has_all) == 0
-
-
-def _as_signs(mask: Value, size: int) -> Value:
-    return Value(mask.builder, mask.builder.sext(mask.llvm, mask.shaped(ir.IntType(size)))).recast()

@@ -132,6 +132,10 @@ class Value:
             convert = self.builder.uitofp if self.size == 1 else self.builder.sitofp
         return Value(self.builder, convert(self.llvm, self.shaped(element)))
 
+    def as_signs(self, size: int) -> Value:
+        """A mask as integers of this size, which are all ones where it holds."""
+        return Value(self.builder, self.builder.sext(self.llvm, self.shaped(ir.IntType(size))))
+
     def recast(self) -> Value:
         """A float's bits as an integer, or the reverse."""
         element = ir.IntType(self.size) if self.real else {32: F32, 64: F64}[self.size]

@@ -38,9 +38,12 @@ def next_width(lanes: View, ended: Value, time: Value, until: Value, rejections:
 @traced
 def begun_window(lanes: View, ended: Value, time: Value, window: Value, gap: Value) -> Value:
     """Its end, given the gap between its bounds. A refused one lasts until the next float, as any rate does."""
-    own, slack = arrays(lanes), gap * window
-    refused = _has_jumped(lanes, slack)
-    own.slack[0] = where(ended & ~refused, slack, own.slack[0])
+    return _begun(lanes, ended, time, window, gap, _has_jumped(lanes, gap * window))
+
+
+def _begun(lanes: View, ended: Value, time: Value, window: Value, gap: Value, refused: Value) -> Value:
+    own = arrays(lanes)
+    own.slack[0] = where(ended & ~refused, gap * window, own.slack[0])
     own.window[0] = where(ended, where(refused, window * (_AFTER_A_REFUSAL / _GROWTH), window), own.window[0])
     return larger(where(refused, time, time + window), above(time))
 
@@ -51,7 +54,7 @@ def _has_jumped(lanes: View, slack: Value) -> Value:
 
 @traced
 def is_worth_a_cut(lanes: View, width: Value) -> Value:
-    return arrays(lanes).gap[0] * width >= _WORTH_A_CUT
+    return arrays(lanes).refused_gap[0] * width >= _WORTH_A_CUT
 
 
 @traced
@@ -69,9 +72,9 @@ def begun_or_cut(
     own, width = arrays(lanes), where(is_cut, switch - time, window)
     refused = _has_jumped(lanes, gap * width)
     is_taken, refused_gap = is_cut & ~refused, where(refused, smaller(gap, _MOST_SLACK / width), 0.0)
-    own.gap[0] = where(ended, larger(refused_gap, own.gap[0] * _FADING), own.gap[0])
+    own.refused_gap[0] = where(ended, larger(refused_gap, own.refused_gap[0] * _FADING), own.refused_gap[0])
     own.window[0] = where(ended & is_taken, smaller(window, own.window[0]), own.window[0])
-    return where(is_taken, switch, begun_window(lanes, ended & ~is_taken, time, width, gap))
+    return where(is_taken, switch, _begun(lanes, ended & ~is_taken, time, width, gap, refused))
 
 
 @traced
