@@ -12,6 +12,7 @@ import subprocess
 import tarfile
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from numbers import Real
 from pathlib import Path
@@ -109,10 +110,14 @@ def rate(kernel: rxnc.Kernel, count: int, repeats: int = 3, **given: Unpack[AllO
     return float(firings / best(lambda: kernel.simulate(**options), repeats) / 1e6)
 
 
-def sized(network: rxnc.Network, firings: float, t_end: float | None = None) -> int:
-    """How many trajectories hold about this many firings."""
-    each = rxnc.compile(network).simulate(t_end, 16, 2, seed=0).firings.mean()
-    return max(1, round(firings / each))
+def sized(
+    network: rxnc.Network, firings: float, t_end: float | None = None, mode: str | None = None, cap: int | None = None
+) -> int:
+    """How many trajectories hold about this many firings. A clock that stalls needs a cap on each one's."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rxnc.RxncWarning)
+        trial = rxnc.compile(network, mode).simulate(t_end, 16, 2, seed=0, max_firings=cap, on_failure="keep")
+    return max(1, round(firings / trial.firings.mean()))
 
 
 def geometric_mean(values: Iterable[float]) -> float:

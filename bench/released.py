@@ -88,14 +88,6 @@ def timer(tree: Path) -> Iterator[Timer]:
         yield ask
 
 
-def _sized_under_cap(name: str, mode: str) -> int:
-    """For a clock that stalls, and so gives a trajectory more firings."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rxnc.RxncWarning)
-        trial = rxnc.compile(rxnc.load(name), mode).simulate(None, 16, 2, seed=0, max_firings=CAP, on_failure="keep")
-    return max(256, int(FIRINGS / trial.firings.mean()))
-
-
 def beside_released(today: Timer, released: Timer) -> None:
     def ratio(model: str, mode: str = "fp64", method: str = "auto", **options: float) -> float:
         request: list[object] = [model, mode, method, options]
@@ -105,7 +97,8 @@ def beside_released(today: Timer, released: Timer) -> None:
 
     def row(mode: str, points: int = 2) -> list[str | float]:
         if MODES[mode].clock.emulated and not MODES[mode].clock.stochastic:
-            ratios = [ratio(name, mode, trajectories=_sized_under_cap(name, mode), max_firings=CAP) for name in sizes]
+            capped = {name: max(256, sized(rxnc.load(name), FIRINGS, mode=mode, cap=CAP)) for name in sizes}
+            ratios = [ratio(name, mode, trajectories=size, max_firings=CAP) for name, size in capped.items()]
         else:
             ratios = [ratio(name, mode, trajectories=size, points=points) for name, size in sizes.items()]
         return [mode, *ratios, geometric_mean(ratios)]
