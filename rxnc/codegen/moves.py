@@ -7,11 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from rxnc import limits
 from rxnc.codegen.effects import Change, changes_at_once, waiting_change
 from rxnc.codegen.model import Model
 from rxnc.codegen.rows import padded
+from rxnc.ir.precision import DOUBLE
 from rxnc.kernels.records import Indices, Reals
-from rxnc.kernels.sparse.arrivals import MOST_PRODUCTS, Arrivals
+from rxnc.kernels.sparse.arrivals import MOST_BOOKED, MOST_PRODUCTS, Arrivals
 from rxnc.kernels.sparse.bounds import Bounds
 from rxnc.kernels.sparse.delayed import Delayed, step_delayed, step_delayed_plainly
 from rxnc.kernels.sparse.moves import MOVES, NONE, Moves
@@ -54,7 +56,12 @@ def _moves(model: Model, bounds: Bounds, changes: Sequence[Change], needs_effect
     table = np.stack([species, amounts, sole_group[species]], axis=-1)
     is_long = np.array([len(change) > MOVES for change in changes], bool)
     table[is_long | (bounds.redrawn.table >= 0) | needs_effects] = NONE
-    return Moves(bounds=bounds, effects=model.effects, table=Indices(table[bounds.tables.reaction.table]))
+    return Moves(
+        bounds=bounds,
+        effects=model.effects,
+        table=Indices(table[bounds.tables.reaction.table]),
+        most=max((len(change) for change in changes if len(change) <= MOVES), default=0),
+    )
 
 
 def _is_read(bounds: Bounds) -> NDArray[np.bool_]:
@@ -66,12 +73,14 @@ def _arrivals(model: Model, bounds: Bounds, waiting: Sequence[Change], runs_laws
     products = max(1, min(max(map(len, waiting)), MOST_PRODUCTS))
     species, amounts = padded(waiting, products, bounds.tables.one)
     adds_fixed_amounts = model.effects.waiting.size == SMALLEST and all(len(change) <= products for change in waiting)
-    is_heard = runs_laws or model.events.watches
+    are_simple = adds_fixed_amounts and not (runs_laws or model.events.watches)
     return Arrivals(
         bounds=bounds,
         effects=model.effects,
-        are_simple=adds_fixed_amounts and not is_heard,
+        are_simple=are_simple,
+        may_be_late=are_simple and model.precision.clock == DOUBLE and not model.precision.published,
         products=products,
         species=Indices(species),
         amount=Reals(amounts),
+        largest_count=limits.reserved(limits.COUNT) - MOST_BOOKED * float(np.max(amounts, initial=0)),
     )

@@ -189,6 +189,12 @@ def note_due(queue: View, lane: Value | int) -> Value:
 
 
 @inlined
+def is_run_at_limit(queue: Waiting, lane: int) -> bool:
+    """So that an entry may join it only once another has left."""
+    return 0 < queue.run_limit[lane] <= length(queue.calendar.run, lane)
+
+
+@inlined
 def drop_first(queue: Waiting, lane: int, count: int) -> None:
     """So many entries of the run, which must have more. They are of the smallest size."""
     run = queue.calendar.run

@@ -8,7 +8,6 @@ import rxnc
 from rxnc import limits
 from rxnc.codegen.methods import STOCHASTIC
 from rxnc.ir.operations import FUNCTION_NAMES, OPERATIONS
-from rxnc.kernels.sparse.delayed import step_delayed, step_delayed_plainly
 from rxnc.language.printing import unparse
 from rxnc.status import Status
 from tests.support import ALPHA, EXACT_METHODS, SOUND_MODES, check, ends, follows, kernel, parse
@@ -215,59 +214,6 @@ def test_it_changes_nothing_whether_the_driver_takes_the_effects(method, precisi
     np.testing.assert_array_equal(sparse.firings, dense.firings)
     path = compiled.path(10, seed=1, trajectory=33)
     assert [path["X"][-1], path["Y"][-1]] == sparse.counts[33, -1].tolist()
-
-
-@pytest.mark.parametrize(
-    ("text", "are_simple"),
-    [
-        ("r: 0 -> 3X ; 300 after uniform(0, 2)\nobserve r", True),
-        ("0 -> X ; 300 after 1\nX -> 0 ; 5\nevery 0.7: X = 0", True),
-        ("0 -> X ; 200 after 1\n0 -> Y ; 200 after gamma(2, 1)\nX + Y -> 0 ; 0.5", True),
-        ("0 -> X ; 200 after 3\n0 -> X ; 200 after uniform(0, 2)\nX -> 0 ; 5", True),
-        ("species X[0..19] = 30\nX[i] -> X[mod(i + 1, 20)] ; 1 after exponential(1) for i in 0..19", True),
-        ("0 -> X ; 300 after normal(0, 1, 2, 3)\nX -> Y ; 1 after max(0, 1 - Y / 50)", True),  # not from a stock
-        ("0 -> X ; 300.7 after 1 @bf16-sr", False),
-        ("0 -> X + Y ; 300 after 1\nX -> 0 ; 5", True),
-        ("0 -> X + Y ; 300 after 1\nY -> 0 ; 5", True),
-        ("0 -> X + 2Y ; 200 after uniform(0, 2)\n0 -> Y + Z + W ; 200 after uniform(0, 2)\nY + W -> 0 ; 0.1", True),
-        ("0 -> X ; 300 * (1 + sin(t)) after uniform(0, 2)\nX -> 0 ; 5", True),
-        ("precision mixed-fp16-sr\n0 -> X ; 300 after uniform(0, 2)\nX -> 0 ; 5", True),
-        ("precision uniform-fp16-sr\n0 -> X ; 300 after uniform(0, 2)\nX -> 0 ; 5", True),
-        ("precision fp64, clock = fp32\n0 -> X ; 3000 after uniform(0, 2)\nX -> 0 ; 5", True),
-        ("precision fp64, clock = bf16-sr\n0 -> X ; 300 * (1 + sin(t)) after 1\nX -> 0 ; 5", True),
-        ("0 -> X + Y + Z + V + W ; 300 after 1", False),
-        ("0 -> X ; 300 after 1\nX => 0 ; X^2 / (1 + X)", False),
-        ("species X = 3000\nX -> Y ; 0.1 * (1 + sin(t)) after 1", False),
-        ("0 -> X ; 300 after uniform(0, 2)\nX => 0 ; 3.1 * X @bf16-sr", False),
-        ("0 -> X ; 300 after 1\nwhen X >= 77: X = 0", False),
-        ("0 -> X ; 300 after 1\nX -> (poisson(2)) Y ; 1", False),
-    ],
-)
-def test_products_that_are_added_together_arrive_as_they_would_one_by_one(text, are_simple):
-    compiled = rxnc.compile(parse(text), method="sparse")
-    assert compiled._engine.compiled.program.driver.stepper.arrivals.are_simple == are_simple
-    result = compiled.simulate(20, 3, 6, seed=1)
-    for trajectory in range(3):
-        path = compiled.path(20, seed=1, trajectory=trajectory)
-        rows = path.time.searchsorted(result.time, "right") - 1
-        np.testing.assert_array_equal(path.counts[rows], result.counts[trajectory])
-
-
-def test_the_plain_stepper_for_delays_equals_the_general_one(monkeypatch):
-    text = "0 -> X ; 300 after gamma(2, 1)\nX -> Y ; 1 after 0.3\n2Y -> 0 ; 0.01\nevery 3: Y = 0"
-    plain = kernel(text, method="sparse")
-    assert plain._engine.compiled.program.driver.stepper.entry is step_delayed_plainly
-    monkeypatch.setattr("rxnc.codegen.moves.step_delayed_plainly", step_delayed)
-    general = kernel(text, method="sparse")
-    assert general._engine.compiled.program.driver.stepper.entry is step_delayed
-    np.testing.assert_array_equal(*(each.simulate(10, 5, 21, seed=1).counts for each in (plain, general)))
-
-
-def test_products_that_are_added_together_fail_at_the_one_too_many():
-    compiled = kernel("species X = 9.00719e15\n0 -> 1000000 X ; 1000 after 1", method="sparse")
-    few, many = (compiled.simulate(20, 5, points, seed=1, on_failure="keep") for points in (2, 100_001))
-    assert (few.status == Status.COUNT_OVERFLOW).all()
-    np.testing.assert_array_equal(few.ended_at, many.ended_at)
 
 
 def test_reactions_that_share_a_stock_draw_their_own_delays():

@@ -36,7 +36,7 @@ class Bounds(Record):
 
     # By species.
     low: Reals  # its span: within its ceiling, and from `owner_low` to `owner_bound`
-    high: Reals
+    high: Reals  # less any room that `arrivals` has booked
     ceiling: Reals  # infinite if it is no partner
     headroom: Reals
     rejections: Longs  # since its ceiling moved
@@ -103,7 +103,12 @@ def _set_span(bounds: Bounds, species: int) -> None:
     """It is empty for a species that a law reads."""
     read = bounds.reader_start[species + 1] > bounds.reader_start[species]
     bounds.low[species] = inf if read else bounds.owner_low[species]
-    bounds.high[species] = smaller(bounds.owner_bound[species], bounds.ceiling[species])
+    bounds.high[species] = top_of_span(bounds, species)
+
+
+@inlined
+def top_of_span(bounds: Bounds, species: int) -> float:
+    return smaller(bounds.owner_bound[species], bounds.ceiling[species])
 
 
 @jit

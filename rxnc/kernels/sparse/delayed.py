@@ -1,6 +1,6 @@
 """The sparse stepper for a network with delays.
 
-A trial outlasts the arrivals before it, and only then has its outcome. If one of them changes the bounds, the trial is
+A trial outlasts the arrivals up to it, and only then has its outcome. If one of them changes the bounds, the trial is
 dropped instead, which is exact because waits have no memory.
 """
 
@@ -12,9 +12,22 @@ from rxnc.kernels.clock import propose
 from rxnc.kernels.effects import expect, source_of
 from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Indices, inlined, jit
-from rxnc.kernels.sparse.arrivals import Arrivals, add_together, note_density
-from rxnc.kernels.sparse.moves import NONE, arrive, fire_without_moves, has_moves, make_moves, may_arrive, moves_nothing
+from rxnc.kernels.sparse.arrivals import Arrivals, is_booked, run_past, settle
+from rxnc.kernels.sparse.bounds import blame, is_outside
+from rxnc.kernels.sparse.moves import (
+    NONE,
+    SPECIES,
+    arrive,
+    change_counts,
+    fire_without_moves,
+    first_move,
+    follow_move,
+    has_moves,
+    may_arrive,
+    moves_nothing,
+)
 from rxnc.kernels.sparse.stepper import (
+    TOO_FEW,
     Sparse,
     begin_plain_trial,
     begin_trial,
@@ -24,12 +37,14 @@ from rxnc.kernels.sparse.stepper import (
     has_window,
     may_fire,
     outcome_of,
+    reactants_in,
 )
+from rxnc.kernels.sparse.tabled import put_rounding_back
 from rxnc.kernels.sparse.tree import total_weight
 from rxnc.kernels.stocks import next_in_stock, use_up
 from rxnc.kernels.stores import SMALLEST
-from rxnc.kernels.waiting import pushes_quickly
-from rxnc.numerics.rounding import FP64
+from rxnc.kernels.waiting import is_run_at_limit, pushes_quickly
+from rxnc.numerics.stepping import below
 from rxnc.numerics.vectors import smaller
 
 
@@ -40,20 +55,29 @@ class Delayed(Sparse):
     row: Indices
     stock: Indices
 
-    # Of a trial that waits while the driver takes an arrival: when that is due, and when the trial falls.
+    # Of a trial that waits while the driver takes an arrival: when that is due, and when the trial began and falls.
     resumes_at: float = nan
+    began: float = 0.0
     arrival: float = 0.0
 
 
 @jit
 def step_delayed(sparse: Delayed, budget: int, _: int) -> int:
-    return _take_steps(sparse, budget, False)
+    return _leave(sparse, _take_steps(sparse, budget, False))
 
 
 @jit
 def step_delayed_plainly(sparse: Delayed, budget: int, _: int) -> int:
     """The same, where the sums and the clock are in fp64 and no law reads the time."""
-    return _take_steps(sparse, budget, True)
+    return _leave(sparse, _take_steps(sparse, budget, True))
+
+
+@inlined
+def _leave(sparse: Delayed, steps: int) -> int:
+    """The driver needs true counts."""
+    lanes = sparse.tables.lanes
+    settle(sparse.arrivals, lanes.later[0] if lanes.held else lanes.time[0])
+    return steps
 
 
 @inlined
@@ -64,8 +88,8 @@ def _take_steps(sparse: Delayed, budget: int, is_plain: bool) -> int:
     for step in range(budget):
         time = lanes.time[0]
         if resumes:
-            trial, arrival, total = sparse.trials.taken - 1, sparse.arrival, total_weight(sparse.bounds.tree)
-            resumes = False
+            trial, time, arrival = sparse.trials.taken - 1, sparse.began, sparse.arrival
+            total = total_weight(sparse.bounds.tree)
         elif is_plain or has_window(sparse, time):
             trial, arrival, total = begin_plain_trial(sparse, time) if is_plain else begin_trial(sparse, time)
             if has_failed(sparse, total):
@@ -74,19 +98,22 @@ def _take_steps(sparse: Delayed, budget: int, is_plain: bool) -> int:
             continue
 
         until = smaller(arrival, lanes.window_end[0]) if not is_plain and tables.timed_laws else arrival
-        add_together(sparse.arrivals, until, not is_plain and tables.clock.bits != FP64)
-        if lanes.arrival_due[0] < until < inf:
-            stands = _outlasts_arrivals(sparse, arrival, until)
+        if resumes or not until < lanes.pause[0]:
+            resumes, stands = False, _outlasts_arrivals(sparse, time, arrival, until)
             if lanes.held:
                 return step + 1
-            note_density(sparse.arrivals, total)
             if not stands:
                 continue
+            if not sparse.arrivals.may_be_late:
+                time = lanes.time[0]
 
-        time = lanes.time[0]
-        later, fired = (arrival, outcome_of(sparse, trial)) if is_plain else end_trial(sparse, trial, time, arrival)
+        later, is_left = (arrival, True) if is_plain else end_trial(sparse, trial, time, arrival)
+        fired = outcome_of(sparse, trial, True) if is_left else NO_FIRING
+        if fired == TOO_FEW:
+            fired = _outcome_by_true_counts(sparse, trial, arrival)
         if not may_fire(sparse, fired, time, later, total):
             if not (lanes.arrival_due[0] <= later and may_arrive(sparse.moves, time) and arrive(sparse.moves)):
+                _hand_over(sparse, time, later)
                 return step + 1
         elif fired >= 0 and not _fire(sparse, fired, later):
             return step + 1
@@ -94,17 +121,39 @@ def _take_steps(sparse: Delayed, budget: int, is_plain: bool) -> int:
 
 
 @inlined
-def _outlasts_arrivals(sparse: Delayed, arrival: float, until: float) -> bool:
-    """Take those before a trial, while it stands. If one needs the driver, the trial waits for the next call."""
+def _outlasts_arrivals(sparse: Delayed, began: float, arrival: float, until: float) -> bool:
+    """Take those up to a trial, while it stands. If one needs the driver, the trial waits for the next call."""
     lanes = sparse.tables.lanes
-    while lanes.arrival_due[0] < until:
+    if sparse.arrivals.are_simple:
+        run_past(sparse.arrivals, until)
+    while lanes.arrival_due[0] <= until < inf:
         if not may_arrive(sparse.moves, lanes.time[0]):
-            sparse.resumes_at, sparse.arrival = lanes.arrival_due[0], arrival
+            sparse.resumes_at, sparse.began, sparse.arrival = lanes.arrival_due[0], began, arrival
             propose(lanes, until, NO_FIRING, 1.0)
             return False
         if not (arrive(sparse.moves) and _stands(sparse)):
             return False
     return True
+
+
+@jit
+def _hand_over(sparse: Delayed, began: float, later: float) -> None:
+    """A trial that has moved the clock is no stall, even if it ties with an arrival. The driver must not count one."""
+    if sparse.arrivals.may_be_late and began < later:
+        settle(sparse.arrivals, later)
+        sparse.tables.lanes.time[0] = smaller(sparse.tables.lanes.time[0], below(later))
+
+
+@jit
+def _outcome_by_true_counts(sparse: Delayed, trial: int, arrival: float) -> int:
+    """Of a trial that its slot has refused."""
+    owner, partner = reactants_in(sparse, trial)
+    if is_booked(sparse.arrivals, owner) | is_booked(sparse.arrivals, partner):
+        settle(sparse.arrivals, arrival)
+        put_rounding_back(sparse.tables)
+        return outcome_of(sparse, trial, False)
+    blame(sparse.bounds, partner)
+    return NO_FIRING
 
 
 @inlined
@@ -128,12 +177,25 @@ def _fire(sparse: Delayed, channel: int, now: float) -> bool:
     """As `fire_and_follow`."""
     moves, is_delayed = sparse.moves, sparse.row[channel] != NONE
     if not has_moves(moves, channel) or (is_delayed and not _sends(sparse, channel, now)):
+        settle(sparse.arrivals, now)
         return fire_without_moves(moves, channel)
     if is_delayed and moves_nothing(moves, channel):
         sparse.tables.lanes.firings[0] += 1.0
-    else:
-        make_moves(moves, channel)
+        return True
+    outside = change_counts(moves, channel)
+    while outside:
+        at = first_move(channel, outside)
+        if _is_truly_outside(sparse, moves.table[at + SPECIES], now):
+            follow_move(moves, at)
+        outside &= outside - 1
     return True
+
+
+@inlined
+def _is_truly_outside(sparse: Delayed, species: int, now: float) -> bool:
+    if is_booked(sparse.arrivals, species):
+        settle(sparse.arrivals, now)
+    return is_outside(sparse.bounds, species, sparse.tables.lanes.counts[species])
 
 
 @inlined
@@ -143,6 +205,8 @@ def _sends(sparse: Delayed, channel: int, now: float) -> bool:
     delay = lanes.constants[sparse.row[channel]]
     if stock != NONE:
         delay += next_in_stock(effects.stocks, stock, 0, 1)
+    if effects.waiting.are_fixed and is_run_at_limit(effects.waiting, 0):
+        settle(sparse.arrivals, now)  # or booked entries keep this out of the run, which can change its place in a tie
     due, source = now + delay, source_of(sparse.tables.reaction[channel])
     if not (due > now and pushes_quickly(effects.waiting, 0, due, source, SMALLEST)):
         return False

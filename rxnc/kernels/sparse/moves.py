@@ -22,6 +22,7 @@ class Moves(Record):
     effects: Effects
     # MOVES for each channel, together so that one wait for memory brings them. If they will not do, they are NONE.
     table: Indices
+    most: int  # of any channel; the rest are padding
 
 
 @inlined
@@ -29,7 +30,10 @@ def fire_and_follow(moves: Moves, channel: int) -> bool:
     """Returns False if it failed, and has told the driver so."""
     if not has_moves(moves, channel):
         return fire_without_moves(moves, channel)
-    make_moves(moves, channel)
+    outside = change_counts(moves, channel)
+    while outside:
+        follow_move(moves, first_move(channel, outside))
+        outside &= outside - 1
     return True
 
 
@@ -58,17 +62,30 @@ def fire_without_moves(moves: Moves, channel: int) -> bool:
 
 
 @inlined
-def make_moves(moves: Moves, channel: int) -> None:
-    bounds, first = moves.bounds, channel * MOVES * FIELDS
-    bounds.tables.lanes.firings[0] += 1.0
-    outside = _move(moves, first, 0) | _move(moves, first, 1) | _move(moves, first, 2) | _move(moves, first, 3)
-    while outside:
-        at = first + first_lane(outside) * FIELDS
-        if moves.table[at + GROUP] == NONE:
-            follow(bounds, moves.table[at + SPECIES])
-        else:
-            follow_owner(bounds, moves.table[at + SPECIES], moves.table[at + GROUP])
-        outside &= outside - 1
+def change_counts(moves: Moves, channel: int) -> int:
+    """Bit n says whether that of move n has left its span."""
+    first = channel * MOVES * FIELDS
+    moves.bounds.tables.lanes.firings[0] += 1.0
+    outside = _move(moves, first, 0) | _move(moves, first, 1)
+    if moves.most > 2:
+        outside |= _move(moves, first, 2)
+        if moves.most > 3:
+            outside |= _move(moves, first, 3)
+    return outside
+
+
+@inlined
+def first_move(channel: int, bits: int) -> int:
+    """Where the table has it."""
+    return channel * MOVES * FIELDS + first_lane(bits) * FIELDS
+
+
+@inlined
+def follow_move(moves: Moves, at: int) -> None:
+    if moves.table[at + GROUP] == NONE:
+        follow(moves.bounds, moves.table[at + SPECIES])
+    else:
+        follow_owner(moves.bounds, moves.table[at + SPECIES], moves.table[at + GROUP])
 
 
 @inlined

@@ -20,6 +20,8 @@ from rxnc.kernels.sparse.tree import LARGEST, rounded_weight, total_weight
 from rxnc.kernels.sparse.trials import NO_LEAF, Trials, begin, next_trial
 from rxnc.numerics.vectors import integer
 
+TOO_FEW = NO_FIRING - 1
+
 
 class Sparse(Unit):
     tables: Tables
@@ -40,7 +42,8 @@ def step_sparse(sparse: Sparse, budget: int, _: int) -> int:
         trial, arrival, total = begin_trial(sparse, time)
         if has_failed(sparse, total):
             return step + 1
-        later, fired = end_trial(sparse, trial, time, arrival)
+        later, is_left = end_trial(sparse, trial, time, arrival)
+        fired = outcome_of(sparse, trial, False) if is_left else NO_FIRING
         if not may_fire(sparse, fired, time, later, total):
             return step + 1
         if fired >= 0 and not fire_and_follow(sparse.moves, fired):
@@ -61,7 +64,7 @@ def step_plainly(sparse: Sparse, budget: int, _: int) -> int:
         trial, arrival, total = begin_plain_trial(sparse, time)
         if has_failed(sparse, total):
             return step + 1
-        fired = outcome_of(sparse, trial)
+        fired = outcome_of(sparse, trial, False)
         if not may_fire(sparse, fired, time, arrival, total):
             return step + 1
         if fired >= 0 and not fire_and_follow(sparse.moves, fired):
@@ -116,15 +119,14 @@ def has_failed(sparse: Sparse, total: float) -> bool:
 
 
 @inlined
-def end_trial(sparse: Sparse, trial: int, time: float, arrival: float) -> tuple[float, int]:
-    """The time that it leads to, and the channel that fires then, or NO_FIRING."""
+def end_trial(sparse: Sparse, trial: int, time: float, arrival: float) -> tuple[float, bool]:
+    """The time that it leads to, and whether it survives the thinning."""
     tables, later = sparse.tables, on_clock(sparse.tables, time, arrival)
     if tables.timed_laws:
         if not arrival <= tables.lanes.window_end[0]:
             later = tables.lanes.window_end[0]
-        if not survives(sparse.thinning, trial, arrival):
-            return later, NO_FIRING
-    return later, outcome_of(sparse, trial)
+        return later, survives(sparse.thinning, trial, arrival)
+    return later, True
 
 
 @inlined
@@ -139,8 +141,15 @@ def may_fire(sparse: Sparse, fired: int, time: float, later: float, total: float
 
 
 @inlined
-def outcome_of(sparse: Sparse, trial: int) -> int:
-    """The channel that fires, if the trial is accepted."""
+def reactants_in(sparse: Sparse, trial: int) -> tuple[int, int]:
+    """The owner and the partner of the slot that it falls in."""
+    tables, group = sparse.tables, sparse.trials.leaf[trial]
+    return tables.group_owner[group], tables.slot_partner[tables.group_start[group] + sparse.trials.place[trial]]
+
+
+@inlined
+def outcome_of(sparse: Sparse, trial: int, may_be_short: bool) -> int:
+    """The channel that fires, or NO_FIRING. If the counts may be short, a slot's refusal is TOO_FEW instead."""
     tables, bounds, trials = sparse.tables, sparse.bounds, sparse.trials
     leaf, place, variate = trials.leaf[trial], trials.place[trial], trials.in_leaf[trial]
     if leaf == NO_LEAF:
@@ -156,6 +165,8 @@ def outcome_of(sparse: Sparse, trial: int) -> int:
         return NO_FIRING
     if left_in_share(bounds, leaf, place, variate, bound) < propensity:
         return slot
+    if may_be_short:
+        return TOO_FEW
     blame(bounds, tables.slot_partner[slot])
     return NO_FIRING
 

@@ -11,8 +11,9 @@ from __future__ import annotations
 from rxnc.kernels.casting import Rounding, cast
 from rxnc.kernels.clock import Clocked, fresh_word
 from rxnc.kernels.lanes import Changes
-from rxnc.kernels.memory import call
+from rxnc.kernels.memory import call, load_stream, store_stream
 from rxnc.kernels.records import Indices, inlined, jit
+from rxnc.numerics.random import ROUNDING, drawn_back
 from rxnc.numerics.rounding import FP64, noise
 from rxnc.numerics.vectors import larger
 
@@ -64,6 +65,13 @@ def slot_propensity(tables: Tables, slot: int, owner: int) -> float:
     if tables.products.bits == FP64:
         return rate * owners * partners
     return _rounded_product(tables, rate, owners, partners)
+
+
+@inlined
+def put_rounding_back(tables: Tables) -> None:
+    """The bits that a slot's propensity has just taken, so that it takes the same again."""
+    if tables.stochastic and tables.products.bits != FP64:
+        store_stream(tables.lanes.streams, ROUNDING, drawn_back(load_stream(tables.lanes.streams, ROUNDING)))
 
 
 @jit
