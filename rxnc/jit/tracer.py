@@ -133,11 +133,11 @@ class _Tracer:
 
 
 def _odds_against(branch: ast.If) -> int:
-    """LLVM spills where it thinks that the code is cold. A branch is rare unless it ends a step itself."""
+    """LLVM spills where it thinks that the code is cold, and leaves a branch that is very cold only a few registers."""
     kinds = set(map(type, ast.walk(branch)))
     if ast.Continue in kinds:
         return 1
-    return 1000 if ast.Break in kinds else 99
+    return 1000 if ast.Break in kinds else 4
 
 
 def _join(phis: object, values: object, block: ir.Block) -> None:
