@@ -35,6 +35,12 @@ def product_down(u: Value, total: Value) -> Value:
 
 
 @traced
+def poisoned_by(weakest: Value, total: Value) -> Value:
+    """The total, or -inf if the least of its terms is negative."""
+    return smaller(weakest * math.inf, total)
+
+
+@traced
 def share_of(total: Value, one_plus_u: Value) -> Value:
     """u total, with one rounding."""
     return fma(one_plus_u, total, -total)

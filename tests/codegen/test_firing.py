@@ -100,6 +100,18 @@ def test_the_culprit_of_a_bad_total_is_named_at_every_size(case, harmless):
             compiled.simulate(1, trajectories, seed=1, threads=1)
 
 
+@pytest.mark.parametrize("precision", ["fp64", "fp32", "fp64, clock = fp32", "mixed-fp16-sr"])
+@pytest.mark.parametrize("place", range(3))
+@pytest.mark.parametrize("beside", ["", "0 -> A ; 2 + sin(t)", "0 -> A ; 9 after 0.1"])
+def test_no_sum_hides_a_rate_that_turns_slightly_negative(precision, place, beside):
+    laws = ["0 => A ; 99 - B", "0 => A ; 6 * B - B^2"]  # which may be negative, for all that a compiler can tell
+    laws.insert(place, "0 => A ; 1e-3 * (2.5 - B)")
+    compiled = rxnc.compile(parse("\n".join(["0 -> B ; 5", *laws, beside])), precision, "direct")
+    result = compiled.simulate(20, 40, 2, seed=1, threads=1, on_failure="keep")
+    assert (result.status == Status.NEGATIVE_PROPENSITY).all()
+    assert result.ended_at.mean() < 1  # the third B comes at 0.6, give or take 0.06; the seventh at 1.4
+
+
 @pytest.mark.parametrize("family", range(3))
 def test_on_random_networks(both, family):
     case = Family(family).member(0)

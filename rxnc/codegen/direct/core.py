@@ -124,14 +124,25 @@ def stream(slots: Slots, name: str) -> None:
     slots.store.append(f"store_stream(lanes.streams, {name.upper()}, {name})")
 
 
+def _may_be_summed_unchecked(step: Step, j: int) -> bool:
+    """Whether its sign can be checked in the total alone, which the pick need not wait for."""
+    return step.propensities[j].op == "poison" and j not in step.timed and not step.precision.sum.emulated
+
+
 def propensities(step: Step, slots: Slots, arranged: Arrangement, kept: Kept) -> None:
     notes = [show_reaction(reaction) for reaction in step.model.written.reactions] or ["no reactions"]
-    lines = step.printer.lines_by_output(list(map(Output, step.terms, step.propensities, notes)), kept=kept)
+    signed = [j for j in range(len(notes)) if _may_be_summed_unchecked(step, j)]
+    nodes = [node.args[0] if j in signed else node for j, node in enumerate(step.propensities)]
+    lines = step.printer.lines_by_output(list(map(Output, step.terms, nodes, notes)), kept=kept)
+    for j in signed:
+        weakest = step.terms[j] if j == signed[0] else f"smaller({step.terms[j]}, weakest)"
+        lines[j].append(f"weakest = {weakest}")
     sums = [f"{step.sums[0]} = {step.terms[0]}"]
     for (before, running), term in zip(itertools.pairwise(step.sums), step.terms[1:], strict=True):
         sums.append(f"{running} = {step.in_sums(f'{before} + {term}')}")
     slots.propensities += arranged(lines, sums)
-    slots.propensities.append(f"total = {step.sums[-1]}")
+    total = f"poisoned_by(weakest, {step.sums[-1]})" if signed else step.sums[-1]
+    slots.propensities.append(f"total = {total}")
     slots.sums = as_tuple(step.sums)
 
 

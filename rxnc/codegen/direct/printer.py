@@ -127,7 +127,9 @@ class Printer:
         if node.op == "count":
             return Text(f"double({self._count(node).source})") if self._whole_counts else self._count(node)
         args = [texts[arg] for arg in node.args]
-        if node.op in ("single", "guard") and node.args[0].op == "count":  # they take a count as it is held
+        if node.op == "guard" and node.args[0].op == "count":
+            return Text(f"where({self.counts[node.args[0].index]} > {node.args[0].taken}, {args[1].source}, 0.0)")
+        if node.op == "single" and node.args[0].op == "count":  # it takes a count as it is held
             args[0] = self._count(node.args[0])
         if self._remembers and _is_worth_remembering(node):
             self.has_remembered = True

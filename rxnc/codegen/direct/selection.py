@@ -30,7 +30,7 @@ class Selection:
         return self.step.in_sums("minus_log(u1)", is_moderate=True)
 
     def select(self, slots: Slots) -> None:
-        slots.select.append("target = u2 * total")
+        slots.select.append(f"target = u2 * {self.step.sums[-1]}")
 
     def confirm(self, slots: Slots, chosen_sum: str) -> None:
         """Once the first sum above the target is known."""
@@ -50,7 +50,7 @@ class Double(Selection):
         return "exponential"
 
     def select(self, slots: Slots) -> None:
-        slots.select.append("target = share_of(total, one_plus_u2)")
+        slots.select.append(f"target = share_of({self.step.sums[-1]}, one_plus_u2)")
 
 
 class Bracketed(Selection):
@@ -70,7 +70,7 @@ class Bracketed(Selection):
     def select(self, slots: Slots) -> None:
         roundings = len(self.step.sums) - 1 + _TARGET_ROUNDINGS
         doubt = roundings * 2.0 ** -(SINGLE.format.stored_bits + 1)  # the most that they can move a share
-        slots.select.append(f"target, beyond = bracket(selector, total, {doubt!r})")
+        slots.select.append(f"target, beyond = bracket(selector, {self.step.sums[-1]}, {doubt!r})")
 
     def confirm(self, slots: Slots, chosen_sum: str) -> None:
         slots.select.append(f"decided = is_under(beyond, {chosen_sum})")

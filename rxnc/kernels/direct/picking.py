@@ -20,12 +20,17 @@ from rxnc.numerics.vectors import where
 _FEWEST_WITH_AVX512, _FEWEST_IN_FEW_LANES = 8, 24
 _FEWEST_WITH_AVX2 = {32: 6, 64: 10}  # by the size of a sum
 _FEWEST_TO_LOOK_UP = 4  # where the index is at hand
+_MOST_TO_ADD_IN_TURN = 3  # reactions
 
 Picked = Value | tuple[Value, ...]  # the reaction's index, or for each sum but the last whether it is above the target
 
 
+def _has_few_lanes(x: Value) -> bool:
+    return x.width < 2 * cpu.vector_bits() // 64
+
+
 def _halves(sums: Sequence[Value]) -> bool:
-    if sums[0].width < 2 * cpu.vector_bits() // 64:
+    if _has_few_lanes(sums[0]):
         fewest = _FEWEST_IN_FEW_LANES
     else:
         fewest = _FEWEST_WITH_AVX512 if cpu.has("avx512f") else _FEWEST_WITH_AVX2[sums[0].size]
@@ -98,11 +103,16 @@ def changed(count: Value, picked: Picked, *changes: int) -> Value:
     if isinstance(picked, Value):
         sign = _first_sign(changes)
         return lookups.add_indexed(count, picked, [sign * change for change in changes], sign)
-    if count.real and count.width > 1 and not cpu.has("avx512f"):  # an addition under a mask takes two instructions
+    if count.real and count.width > 1 and not _adds_under_masks(count, len(changes)):
         return _by_choices(count, picked, changes)
     # That is the last one's change, and for each sum above the target, its reaction's less the next one's.
     amends = [(above, own - following) for above, (own, following) in zip(picked, pairwise(changes), strict=True)]
     return add(count + changes[-1] if changes[-1] else count, *(amend for amend in amends if amend[1]))
+
+
+def _adds_under_masks(count: Value, reactions: int) -> bool:
+    """Each such addition of floats waits for the last, and without AVX-512 it takes two instructions."""
+    return cpu.has("avx512f") and reactions <= _MOST_TO_ADD_IN_TURN and not _has_few_lanes(count)
 
 
 def _first_sign(changes: Sequence[int]) -> int:
