@@ -78,7 +78,7 @@ def _arrivals(model: Model, bounds: Bounds, waiting: Sequence[Change], runs_laws
         bounds=bounds,
         effects=model.effects,
         are_simple=are_simple,
-        may_be_late=are_simple and model.precision.clock == DOUBLE and not model.precision.published,
+        keeps_time=not are_simple or model.precision.clock != DOUBLE or model.precision.published,
         products=products,
         species=Indices(species),
         amount=Reals(amounts),

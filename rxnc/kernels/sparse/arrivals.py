@@ -12,12 +12,13 @@ from math import inf
 
 from rxnc.kernels.effects import Effects, expect, reaction_of
 from rxnc.kernels.lanes import next_other_due, set_pause
+from rxnc.kernels.memory import count_up_to
 from rxnc.kernels.records import Indices, Reals, Record, inlined, outlined
 from rxnc.kernels.sparse.bounds import Bounds, top_of_span
 from rxnc.kernels.stores import DUE, SMALLEST, SOURCE, from_first, length
 from rxnc.kernels.waiting import drop_first, due_outside_run
 from rxnc.numerics.stepping import below
-from rxnc.numerics.vectors import larger, smaller
+from rxnc.numerics.vectors import larger, smaller, where
 
 MOST_PRODUCTS = 4
 MOST_BOOKED = 16
@@ -27,8 +28,7 @@ class Arrivals(Record):
     bounds: Bounds
     effects: Effects
     are_simple: bool  # each adds fixed amounts to a few species, and no law or trigger need hear of it
-    # They are simple, and may stay booked while trials pass. A rounded clock needs the time of the last one.
-    may_be_late: bool
+    keeps_time: bool  # whether the lane's clock and its next arrival must be true at each trial, as for a rounding
 
     # If they are simple: for each reaction.
     products: int
@@ -39,6 +39,7 @@ class Arrivals(Record):
     booked: int = 0  # entries; there are none between two calls of the stepper
     booked_species: Indices = Indices.scratch(MOST_BOOKED * MOST_PRODUCTS)  # of their products, in order
     booked_amount: Reals = Reals.scratch(MOST_BOOKED * MOST_PRODUCTS)
+    booked_due: Reals = Reals.scratch(MOST_BOOKED)  # if it keeps time; the rest are inf
     ahead: int = 1  # how many to book; fewer while they keep being settled early
 
 
@@ -51,13 +52,26 @@ def run_past(arrivals: Arrivals, until: float) -> None:
         is_due = lanes.arrival_due[0] <= until and lanes.arrival_due[0] < next_other_due(lanes, 0)
         if not (is_due and lanes.firings[0] < lanes.allowed[0]):
             return
-        horizon = inf if arrivals.may_be_late else until
         if arrivals.products == 1:  # as a constant, it takes a loop out
-            _book(arrivals, horizon, 1)
+            _book(arrivals, 1)
         else:
-            _book(arrivals, horizon, arrivals.products)
-        if not arrivals.booked or (arrivals.may_be_late and until < lanes.pause[0]):
+            _book(arrivals, arrivals.products)
+        if arrivals.keeps_time:
+            _note_dues(arrivals)
+            keep_time(arrivals, until)
+        if not arrivals.booked or until < lanes.pause[0]:
             return
+
+
+@inlined
+def keep_time(arrivals: Arrivals, until: float) -> None:
+    """Move the clock to the last that is due by a trial, and expect the one after it. No count changes."""
+    if not arrivals.booked:
+        return
+    lanes = arrivals.effects.lanes
+    past = count_up_to(arrivals.booked_due, 0, MOST_BOOKED, _last_to_pass(arrivals, until))
+    lanes.time[0] = larger(lanes.time[0], where(past > 0, arrivals.booked_due[larger(past - 1, 0)], 0.0))
+    _expect_after(arrivals, past)
 
 
 @inlined
@@ -73,15 +87,14 @@ def settle(arrivals: Arrivals, time: float) -> None:
 
 
 @inlined
-def _book(arrivals: Arrivals, until: float, products: int) -> None:
+def _book(arrivals: Arrivals, products: int) -> None:
     """The run's last entry is left to the queue, which then begins a day."""
     lanes, queue, run = arrivals.effects.lanes, arrivals.effects.waiting, arrivals.effects.waiting.calendar.run
     entries, most = from_first(run, 0, SMALLEST), smaller(arrivals.ahead, length(run, 0) - 1)
     counts, high, largest = lanes.counts, arrivals.bounds.high, arrivals.largest_count
     species, amount = arrivals.booked_species, arrivals.booked_amount
-    rival = due_outside_run(queue, 0)
-    last, booked = smaller(until, below(rival)), 0
-    while booked < most and entries[booked * SMALLEST + DUE] <= last:
+    rival, booked = due_outside_run(queue, 0), 0
+    while booked < most and entries[booked * SMALLEST + DUE] < rival:
         first, fits = reaction_of(entries[booked * SMALLEST + SOURCE]) * products, True
         for n in range(products):
             own, gain = arrivals.species[first + n], arrivals.amount[first + n]
@@ -94,15 +107,37 @@ def _book(arrivals: Arrivals, until: float, products: int) -> None:
         booked += 1
     arrivals.booked = booked
     if booked:
-        lanes.arrival_due[0] = smaller(entries[booked * SMALLEST + DUE], rival)
-        set_pause(lanes, 0)
+        _expect_after(arrivals, booked)
+
+
+@inlined
+def _note_dues(arrivals: Arrivals) -> None:
+    entries = from_first(arrivals.effects.waiting.calendar.run, 0, SMALLEST)
+    for n in range(MOST_BOOKED):
+        arrivals.booked_due[n] = entries[n * SMALLEST + DUE] if n < arrivals.booked else inf
+
+
+@inlined
+def _expect_after(arrivals: Arrivals, count: int) -> None:
+    """The next arrival, as if so many of the run's had come."""
+    lanes, queue = arrivals.effects.lanes, arrivals.effects.waiting
+    in_run = from_first(queue.calendar.run, 0, SMALLEST)[count * SMALLEST + DUE]
+    lanes.arrival_due[0] = smaller(in_run, due_outside_run(queue, 0))
+    set_pause(lanes, 0)
+
+
+@inlined
+def _last_to_pass(arrivals: Arrivals, time: float) -> float:
+    """By this time. The lane may not run past anything else that is due."""
+    others = smaller(due_outside_run(arrivals.effects.waiting, 0), next_other_due(arrivals.effects.lanes, 0))
+    return smaller(time, below(others))
 
 
 @outlined
 def _settle(arrivals: Arrivals, time: float) -> None:
     lanes, queue, run = arrivals.effects.lanes, arrivals.effects.waiting, arrivals.effects.waiting.calendar.run
     entries, added = from_first(run, 0, SMALLEST), arrivals.booked
-    last = smaller(time, below(smaller(due_outside_run(queue, 0), next_other_due(lanes, 0))))
+    last = _last_to_pass(arrivals, time)
     while added and entries[(added - 1) * SMALLEST + DUE] > last:
         added -= 1
     counts, high = lanes.counts, arrivals.bounds.high

@@ -12,7 +12,7 @@ from rxnc.kernels.clock import propose
 from rxnc.kernels.effects import expect, source_of
 from rxnc.kernels.lanes import NO_FIRING
 from rxnc.kernels.records import Indices, inlined, jit
-from rxnc.kernels.sparse.arrivals import Arrivals, is_booked, run_past, settle
+from rxnc.kernels.sparse.arrivals import Arrivals, is_booked, keep_time, run_past, settle
 from rxnc.kernels.sparse.bounds import blame, is_outside
 from rxnc.kernels.sparse.moves import (
     NONE,
@@ -75,8 +75,7 @@ def step_delayed_plainly(sparse: Delayed, budget: int, _: int) -> int:
 @inlined
 def _leave(sparse: Delayed, steps: int) -> int:
     """The driver needs true counts."""
-    lanes = sparse.tables.lanes
-    settle(sparse.arrivals, lanes.later[0] if lanes.held else lanes.time[0])
+    settle(sparse.arrivals, sparse.tables.lanes.time[0])
     return steps
 
 
@@ -98,22 +97,24 @@ def _take_steps(sparse: Delayed, budget: int, is_plain: bool) -> int:
             continue
 
         until = smaller(arrival, lanes.window_end[0]) if not is_plain and tables.timed_laws else arrival
+        if not is_plain and sparse.arrivals.keeps_time:
+            keep_time(sparse.arrivals, until)
         if resumes or not until < lanes.pause[0]:
             resumes, stands = False, _outlasts_arrivals(sparse, time, arrival, until)
             if lanes.held:
                 return step + 1
             if not stands:
                 continue
-            if not sparse.arrivals.may_be_late:
-                time = lanes.time[0]
+        if sparse.arrivals.keeps_time:
+            time = lanes.time[0]
 
         later, is_left = (arrival, True) if is_plain else end_trial(sparse, trial, time, arrival)
         fired = outcome_of(sparse, trial, True) if is_left else NO_FIRING
         if fired == TOO_FEW:
             fired = _outcome_by_true_counts(sparse, trial, arrival)
         if not may_fire(sparse, fired, time, later, total):
+            _settle_for_driver(sparse, time, later)
             if not (lanes.arrival_due[0] <= later and may_arrive(sparse.moves, time) and arrive(sparse.moves)):
-                _hand_over(sparse, time, later)
                 return step + 1
         elif fired >= 0 and not _fire(sparse, fired, later):
             return step + 1
@@ -137,11 +138,14 @@ def _outlasts_arrivals(sparse: Delayed, began: float, arrival: float, until: flo
 
 
 @jit
-def _hand_over(sparse: Delayed, began: float, later: float) -> None:
-    """A trial that has moved the clock is no stall, even if it ties with an arrival. The driver must not count one."""
-    if sparse.arrivals.may_be_late and began < later:
+def _settle_for_driver(sparse: Delayed, began: float, later: float) -> None:
+    """Where no time is kept, the stepper cannot see a trial tie with an arrival. So the driver must count no stall."""
+    time = sparse.tables.lanes.time
+    if sparse.arrivals.keeps_time or began == later:
+        settle(sparse.arrivals, time[0])
+    else:
         settle(sparse.arrivals, later)
-        sparse.tables.lanes.time[0] = smaller(sparse.tables.lanes.time[0], below(later))
+        time[0] = smaller(time[0], below(later))
 
 
 @jit
