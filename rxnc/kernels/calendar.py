@@ -1,7 +1,7 @@
 """Puts the entries that wait into order, and seldom by comparing them.
 
 The next to be due are in the *run*, in order. While the entries are few, or come in order as under one fixed delay, it
-has them all. Otherwise the coming time is cut into equal *days*. The next 64 have a store each, which
+has them all. Otherwise the coming time is cut into equal *days*. The next 128 have a store each, which
 serves again a *year* later. One more holds what was further off when it came, and is filed anew each year. When a day
 begins, its entries are sorted into the run. While any day has an entry, so has the run.
 
@@ -35,7 +35,7 @@ from rxnc.kernels.stores import (
 from rxnc.numerics.vectors import double, integer, larger, smaller, where
 
 _MOST = limits.WAITING
-_DAYS = 64  # in a year; a power of two
+_DAYS = 128  # in a year; a power of two
 _STORES = _DAYS + 1  # of a lane's days
 _TOGETHER = 256  # entries, for which places are found
 _LEAST_LIMIT = 32
