@@ -13,6 +13,7 @@ from rxnc.results.batch import Tally
 from rxnc.runtime.audit import THRESHOLD, Audit
 from rxnc.runtime.clock_audit import REMEDY, judged_clock, tick_at
 from rxnc.runtime.engine import Engine
+from rxnc.runtime.failures import stall_remedy
 from rxnc.runtime.looks import second_look, second_look_at_the_clock
 from rxnc.runtime.plan import Plan
 from rxnc.runtime.readings import Readings, Schedule
@@ -32,10 +33,8 @@ def doubts(
     """`swept` has a value for each point of a sweep whose points are to be judged apart."""
     clock, found = engine.precision.clock, []
     if not clock.stochastic and tally.stalls > STALLS * tally.firings:
-        found.append(
-            f"the {clock} clock stood still in {tally.stalls / tally.firings:.1%} of the firings, which "
-            "biases the result; use a mixed mode, or a clock with stochastic rounding"
-        )
+        share, remedy = tally.stalls / tally.firings, stall_remedy(clock)
+        found.append(f"the {clock} clock stood still in {share:.1%} of the firings, which biases the result; {remedy}")
     if engine.program.audit and schedule and readings:
         size = plan.repeats if swept else tally.trajectories
         first_sample = float(plan.times[plan.times > plan.t_start][0]) - plan.t_start

@@ -6,7 +6,7 @@ from rxnc import limits
 from rxnc.errors import located
 from rxnc.ir import Derivative, Expr, Network, Precision, Species
 from rxnc.ir.draws import needs_of
-from rxnc.ir.precision import DOUBLE
+from rxnc.ir.precision import DOUBLE, Arithmetic
 from rxnc.language.printing import show_event, show_reaction
 from rxnc.results.batch import Failure, Tally
 from rxnc.status import Status
@@ -25,7 +25,7 @@ _ADVICE = {
         "{} made a count too large",
         "end sooner; counts reach 2^53 in fp64, and 2^31 in other precisions",
     ),
-    Status.CLOCK_STALLED: ("the clock stood still for 2^20 firings", "look for a rate that explodes"),
+    Status.CLOCK_STALLED: ("the clock stood still for 2^20 firings", ""),
     Status.MAX_FIRINGS: ("it reached max_firings", "raise max_firings, or end sooner"),
     Status.CLOCK_OVERFLOW: ("the time left the range of its format", "end sooner, or use a mixed mode"),
     Status.ENDLESS_CASCADE: (
@@ -77,6 +77,12 @@ def explain(tally: Tally, network: Network, precision: Precision) -> str:
     return "\n".join([f"{tally.failed:,} of {tally.trajectories:,} trajectories failed", *lines])
 
 
+def stall_remedy(clock: Arithmetic) -> str:
+    if clock == DOUBLE:
+        return "look for a rate that explodes, or start the run nearer to t = 0"
+    return "use a mixed mode" if clock.stochastic else "use a mixed mode, or a clock with stochastic rounding"
+
+
 def _explained(failure: Failure, network: Network, precision: Precision) -> str:
     status, span, name = Status(failure.status), None, "a reaction"
     drawing: list[Expr | None] = []
@@ -97,7 +103,7 @@ def _explained(failure: Failure, network: Network, precision: Precision) -> str:
     remedy = remedy or needs_of(drawing)
     if status <= Status.NEGATIVE_PROPENSITY and narrow:
         remedy += f". If fp64 runs, then it or its sum is beyond {precision}: widen it with '@ fp32' or '@ fp64'"
-    if status == Status.CLOCK_STALLED and precision.clock != DOUBLE:
-        remedy = f"the waits are too short for a {precision.clock} clock: use a mixed mode, or stochastic rounding"
+    if status == Status.CLOCK_STALLED:
+        remedy = f"the waits are too short for a clock in {precision.clock}: {stall_remedy(precision.clock)}"
     where = f"trajectory {failure.first}; {failure.trajectories:,} in all"
     return located(f"at t = {failure.time:.6g}, {what.format(name)} ({where})", span, remedy)

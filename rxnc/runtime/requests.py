@@ -104,7 +104,12 @@ class Request:
         if t_end <= t_start:
             raise InputError(f"the end time {t_end:g} is not after the start, at {t_start:g}", hint=absolute)
         times = _even_times(t_start, t_end, self.whole(network, "points") or DEFAULT_POINTS)
-        return checked_times(times) if t_start else times
+        if t_start and not (np.diff(times) > 0).all():
+            raise InputError(
+                f"{len(times):,} points from {t_start!r} to {t_end!r} are too close together to tell apart",
+                hint="ask for fewer points, or start the run nearer to t = 0",
+            )
+        return times
 
     def check_values(self, network: Network) -> None:
         """Afterwards they name no family."""

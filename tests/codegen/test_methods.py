@@ -379,6 +379,12 @@ def test_a_stalled_clock_warns_and_then_fails(method):
         compiled.simulate(1e5, 1, seed=1)
 
 
+def test_a_late_start_that_stalls_an_fp64_clock_is_not_blamed_on_the_precision():
+    compiled, start, remedy = kernel("0 -> A ; 1"), 2.0**60, "start the run nearer to t = 0"
+    with pytest.warns(rxnc.RxncWarning, match=remedy), pytest.raises(rxnc.SimulationError, match=remedy):
+        compiled.simulate(2 * start, 1, 2, seed=1, t_start=start)
+
+
 @exact_methods
 @pytest.mark.parametrize("precision", ["mixed-fp16-sr", "uniform-fp16-sr"])
 @pytest.mark.parametrize("unit", [1e-12, 1e12])

@@ -148,6 +148,7 @@ def test_a_result_that_lacks_the_state_is_refused(here):
     for message, settings in {
         "has 3 trajectories, not 5": {"t_end": 2, "trajectories": 5},
         "not after the start": {"t_end": 1},
+        "too close together": {"t_end": 1 + 1e-14},
         "before the start": {"times": [0.5, 2]},
         "t_start cannot be given": {"t_end": 2, "t_start": 1},
     }.items():
