@@ -73,12 +73,13 @@ def _arrivals(model: Model, bounds: Bounds, waiting: Sequence[Change], runs_laws
     products = max(1, min(max(map(len, waiting)), MOST_PRODUCTS))
     species, amounts = padded(waiting, products, bounds.tables.one)
     adds_fixed_amounts = model.effects.waiting.size == SMALLEST and all(len(change) <= products for change in waiting)
-    are_simple = adds_fixed_amounts and not (runs_laws or model.events.watches)
+    is_heard = runs_laws or model.events.watches
+    are_simple = adds_fixed_amounts and not (is_heard or model.precision.published)  # there a true count may overflow
     return Arrivals(
         bounds=bounds,
         effects=model.effects,
         are_simple=are_simple,
-        keeps_time=not are_simple or model.precision.clock != DOUBLE or model.precision.published,
+        keeps_time=not are_simple or model.precision.clock != DOUBLE,
         products=products,
         species=Indices(species),
         amount=Reals(amounts),

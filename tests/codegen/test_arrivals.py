@@ -33,7 +33,7 @@ from tests.support import kernel, parse
         ("0 -> X ; 300 after 1\nX -> 3Y ; 1 after 0.2\nX + Y -> 0 ; 0.001\nY -> 0 ; 2", True),
         ("0 -> X ; 300 after 1\nX -> A + B + C + D ; 1", True),  # a firing with no moves
         ("precision mixed-bf16-sr\n0 -> X + Y ; 300 after uniform(0, 2)\nX + Y -> 0 ; 0.003", True),
-        ("precision fp32, casts = published\n0 -> X ; 300 after uniform(0, 2)\nX -> 0 ; 1", True),
+        ("precision fp32, casts = published\n0 -> X ; 300 after uniform(0, 2)\nX -> 0 ; 1", False),
         ("0 -> X + Y + Z + V + W ; 300 after 1", False),
         ("0 -> X ; 300 after 1\nX => 0 ; X^2 / (1 + X)", False),
         ("species X = 3000\nX -> Y ; 0.1 * (1 + sin(t)) after 1", False),
@@ -76,6 +76,16 @@ def test_the_plain_stepper_for_delays_equals_the_general_one(monkeypatch):
     general = kernel(text, method="sparse")
     assert general._engine.compiled.program.driver.stepper.entry is step_delayed
     np.testing.assert_array_equal(*(each.simulate(10, 5, 21, seed=1).counts for each in (plain, general)))
+
+
+@pytest.mark.filterwarnings("ignore::rxnc.RxncWarning")
+def test_a_count_that_arrives_beyond_the_range_of_fp16_fails_at_the_next_trial_that_reads_it():
+    compiled = kernel(
+        "species X = 6e4\n0 -> X ; 9000 after 1\nX -> 0 ; 0.05", "mixed-fp16-rtn, casts = published", "sparse"
+    )
+    few, many = (compiled.simulate(4, 20, points, seed=1, on_failure="keep") for points in (2, 40_001))
+    assert (few.status == Status.INFINITE_PROPENSITY).all()
+    np.testing.assert_array_equal(few.ended_at, many.ended_at)
 
 
 def test_booked_products_fail_at_the_one_too_many():

@@ -28,7 +28,7 @@ class Arrivals(Record):
     bounds: Bounds
     effects: Effects
     are_simple: bool  # each adds fixed amounts to a few species, and no law or trigger need hear of it
-    keeps_time: bool  # whether the lane's clock and its next arrival must be true at each trial, as for a rounding
+    keeps_time: bool  # the lane's clock and its next arrival stay true at each trial, as a rounded clock needs
 
     # If they are simple: for each reaction.
     products: int
