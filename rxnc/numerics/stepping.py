@@ -87,11 +87,16 @@ def start_timer(time: Value, pause: Value, steps: Value) -> Timer:
 
 
 @traced
-def run_timer(timer: Timer, span: Value) -> tuple[Value, Timer]:
-    """Whether this span surely moves the clock and leaves it before the pause; and the timer after it."""
+def run_timer(timer: Timer, span: Value) -> Timer:
     passed, room, shortest = timer
-    passed = fma(passed, 1 + 2.0**-22, span)  # which makes up for the last rounding
-    return is_under(passed, room, is_under(shortest, span)), (passed, room, shortest)
+    return fma(passed, 1 + 2.0**-22, span), room, shortest  # which makes up for the last rounding
+
+
+@traced
+def is_in_time(timer: Timer, span: Value, among: Value | None = None) -> Value:
+    """Whether the span that it has just run surely moves the clock, and leaves it before the pause."""
+    passed, room, shortest = timer
+    return is_under(passed, room, is_under(shortest, span, among))
 
 
 def _below_total(target: Value, total: Value) -> Value:

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from rxnc.numerics.stepping import product_down, run_timer, start_timer
+from rxnc.numerics.stepping import is_in_time, product_down, run_timer, start_timer
 
 
 @numba.njit
@@ -10,8 +10,8 @@ def steps_allowed(time, pause, spans):
     """How many of the spans the timer lets pass, and how many the fp64 clock would."""
     timer, by_timer, by_clock = start_timer(time, pause, len(spans)), 0, 0
     for span in spans:
-        in_time, timer = run_timer(timer, span)
-        if not in_time:
+        timer = run_timer(timer, span)
+        if not is_in_time(timer, span):
             break
         by_timer += 1
     for span in spans:

@@ -165,13 +165,13 @@ def wait(step: Step, slots: Slots, exponential: str) -> None:
     slots.wait += [f"span = {span}", "arrival = time + double(span)" if step.narrow else "arrival = time + span"]
 
 
-def fp64_clock(step: Step, slots: Slots) -> None:
-    """Its stalls are rare, and are left to the driver."""
+def fp64_clock(step: Step, slots: Slots, is_selection_exact: bool) -> None:
+    """Its stalls are rare, and are left to the driver. A timer compares among the decided lanes, to spare a mask."""
     slots.wait.append("later = arrival")
     if step.has_timer:
         slots.load.append("timer = start_timer(time, pause, budget)")
-        slots.wait.append("in_time, timer = run_timer(timer, span)")
-        slots.quiet.append("in_time")
+        slots.wait.append("timer = run_timer(timer, span)")
+        slots.quiet.append("is_in_time(timer, span, decided)" if is_selection_exact else "is_in_time(timer, span)")
         # Were it the loop's own, each step would keep both the time and the next.
         slots.leave.append("later = time + double(where(live, span, 0.0))")
     else:

@@ -85,7 +85,7 @@ def _filled(
     if step.has_rounded_clock:
         core.rounded_clock(step, slots)
     else:
-        core.fp64_clock(step, slots)
+        core.fp64_clock(step, slots, selection.exact)
     selection.select(slots)
     firing.fire(slots)
     selection.confirm(slots, firing.chosen_sum)

@@ -74,7 +74,8 @@ class Bracketed(Selection):
 
     def confirm(self, slots: Slots, chosen_sum: str) -> None:
         slots.select.append(f"decided = is_under(beyond, {chosen_sum})")
-        slots.quiet.append(self.sure)
+        if not self.step.has_timer:  # which asks that itself
+            slots.quiet.append(self.sure)
         slots.propose += [
             "reaction = where(~decided & (total > 0.0), UNDECIDED, reaction)",
             "direct.selector[0] = selector",
