@@ -45,6 +45,7 @@ class Step:
         self.count_limit = limits.NARROW_COUNT if self.whole_counts else limits.COUNT
         self.printer = Printer(model, self.whole_counts, remembers=True)
         reactions = model.network.reactions
+        self.has_delays = any(reaction.delay for reaction in reactions)
         self.exact = [model.graph.propensity(reaction) for reaction in reactions]
         self.timed = [j for j, node in enumerate(self.exact) if node.reads & TIME]
         # Thinning or rounding may put another time in the place of the arrival.
@@ -174,9 +175,18 @@ def fp64_clock(step: Step, slots: Slots, is_selection_exact: bool) -> None:
         slots.quiet.append("is_in_time(timer, span, decided)" if is_selection_exact else "is_in_time(timer, span)")
         # Were it the loop's own, each step would keep both the time and the next.
         slots.leave.append("later = time + double(where(live, span, 0.0))")
+        if step.lead == LOGARITHM_BEGUN and not (step.has_delays or step.model.events.watches):
+            _ticking_late(slots)
     else:
         slots.quiet.append("is_under(later, pause, is_under(time, later))")
     slots.store.append("lanes.still[0] = where(time > lanes.time[0], 0.0, lanes.still[0])")
+
+
+def _ticking_late(slots: Slots) -> None:
+    """A short step adds its span in the next one, so that less waits for its division. It must not need `later`."""
+    slots.load.append("last_span = single(filled(time, 0))")
+    slots.wait.insert(0, "time = time + double(last_span)")
+    slots.ticking = "last_span, steps = span, steps + 1"
 
 
 def on_clock(model: Model) -> str:
@@ -189,7 +199,7 @@ def on_clock(model: Model) -> str:
 
 def rounded_clock(step: Step, slots: Slots) -> None:
     clock, later = step.precision.clock, on_clock(step.model)
-    jumps = step.model.network.events or any(reaction.delay for reaction in step.model.network.reactions)
+    jumps = step.model.network.events or step.has_delays
     if step.timed or jumps or step.between_leaps:  # then the time can lie between two ticks
         if clock.stochastic:
             later = f"between_ticks({later}, arrival, {clock.format.name.upper()}, tick, time, next_jump(lanes, 0))"

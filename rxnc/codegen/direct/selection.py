@@ -40,8 +40,7 @@ class Double(Selection):
     is_fine = True
 
     def draw(self, slots: Slots) -> None:
-        lead, reactions = self.step.lead, self.step.model.network.reactions
-        delays = ", 1" if any(reaction.delay for reaction in reactions) else ""
+        lead, delays = self.step.lead, ", 1" if self.step.has_delays else ""
         slots.load.append(f"supply = load_variates(direct, {lead}{delays})")
         slots.draw.append(f"exponential, one_plus_u2, supply = next_variates(direct, {lead}, supply{delays})")
         slots.store.append(f"store_variates(direct, {lead}, supply{delays})")

@@ -103,6 +103,7 @@ class Slots:
     fired: str = "steps"  # how many firings a lane has had in this call
     fire_arguments: str = "counts, picked, fires"
     fired_counts: str = ""  # what `fire` returns
+    ticking: str = "time, steps = later, steps + 1"  # a step's last line
     noted_time: str = ""  # of a state in the history, if that is kept
     helpers: str = ""  # further traced functions
     served: str = ""  # the lanes that do not need the driver
@@ -130,7 +131,7 @@ class Slots:
             self.helpers += definition
 
     def _stepping(self) -> list[str]:
-        return [f"counts = fire({self.fire_arguments})", *self.tally, "time, steps = later, steps + 1"]
+        return [f"counts = fire({self.fire_arguments})", *self.tally, self.ticking]
 
     def _leaving(self) -> list[str]:
         """The loop's one way out. The history shares its branch, since one of its own would cost any run up to 7%."""
