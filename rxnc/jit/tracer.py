@@ -133,11 +133,14 @@ class _Tracer:
 
 
 def _odds_against(branch: ast.If) -> int:
-    """LLVM spills where it thinks that the code is cold, and leaves a branch that is very cold only a few registers."""
-    kinds = set(map(type, ast.walk(branch)))
+    """LLVM spills where it thinks that the code is cold. So it leaves a rare branch too few registers for long work."""
+    kinds = {type(node) for statement in branch.body for node in ast.walk(statement)}
     if ast.Continue in kinds:
         return 1
-    return 1000 if ast.Break in kinds else 4
+    if ast.Break in kinds:
+        return 1000
+    is_long = ast.If in kinds
+    return 4 if is_long else 99
 
 
 def _join(phis: object, values: object, block: ir.Block) -> None:
