@@ -59,23 +59,26 @@ class EffectTables:
     def __init__(self, graph: Graph, assembler: Assembler, own_species: int, can_change: Callable[[Node], bool]):
         """The counts after its own species are of firings. `can_change` is whether an event can."""
         self._graph, self._assembler, self._own_species = graph, assembler, own_species
+        self._can_change = can_change
         is_used = not all(reaction.is_plain for reaction in graph.network.reactions)
         self._reactions = graph.network.reactions if is_used else ()
         self._stocks = StockTables(graph, assembler, can_change)
 
     def record(self, machine: Interpreter, changes: Changes, job: Job, carry: Carry) -> Effects:
-        graph, programs, ready, are_fixed = self._graph, [], [], True
+        graph, programs, ready, delays = self._graph, [], [], set()
         stages: list[list[_Change]] = []
         for reaction in self._reactions:
             numbers, delay = computed_numbers(reaction), graph.drawing(reaction.delay or Number(0))
-            are_fixed = are_fixed and not delay.reads
+            if reaction.delay:
+                delays.add(delay)
             outputs = [delay, *map(graph.drawing, numbers.values())]
             programs.append(0 if reaction.is_plain else self._assembler.add(outputs))
             are_ready = all(map(self._stocks.is_ready, outputs))
             ready.append([self._stocks.row_and_stock(output) if are_ready else (-1, -1) for output in outputs])
             stages += self._stages(reaction, [graph.species[name] for name in numbers])
         counts = [len(values) - 1 for values in ready]
-        has_delays = any(reaction.delay for reaction in self._reactions)
+        are_fixed = not any(delay.reads for delay in delays)
+        has_one_delay = are_fixed and len(delays) == 1 and not any(map(self._can_change, delays))
         size = FIRST_NUMBER + max(counts, default=0)
         return Effects(
             entry=take_effect if self._reactions else None,
@@ -83,7 +86,7 @@ class EffectTables:
             lanes=machine.lanes,
             changes=changes,
             interpreter=machine,
-            waiting=empty_queue(job, carry, machine.lanes, size, has_delays, are_fixed),
+            waiting=empty_queue(job, carry, machine.lanes, size, bool(delays), are_fixed, has_one_delay),
             stocks=self._stocks.record(machine, job),
             program=Indices(programs),
             first_value=starts(ready),

@@ -50,6 +50,7 @@ _MOST_KEPT = 4096  # room, in the store of a day that is over
 
 class Calendar(Record):
     size: int  # of an entry
+    may_have_days: bool  # under one fixed delay, the few that come out of order would not repay them
     days: Stores
     run: Stores
     heap: Stores
@@ -66,13 +67,14 @@ class Calendar(Record):
     misplaced: Longs = Longs.per_lane()  # those that belonged inside the run
 
 
-def empty_calendar(size: int, is_used: bool) -> Calendar:
-    return Calendar(size=size, days=empty_stores(_STORES if is_used else 0), run=empty_stores(), heap=empty_stores())
+def empty_calendar(size: int, may_have_days: bool) -> Calendar:
+    days = empty_stores(_STORES if may_have_days else 0)
+    return Calendar(size=size, may_have_days=may_have_days, days=days, run=empty_stores(), heap=empty_stores())
 
 
 @jit
 def free_calendar(calendar: Calendar, lane: int) -> None:
-    if calendar.began[lane] > -inf:
+    if calendar.may_have_days and calendar.began[lane] > -inf:
         _free_days(calendar, lane)
     free(calendar.run, lane)
     free(calendar.heap, lane)
@@ -114,7 +116,7 @@ def add(calendar: Calendar, lane: int, entries: Reals, count: int) -> None:
         _add_to_run(calendar, lane, entries, added, count, SMALLEST)
     else:
         _add_to_run(calendar, lane, entries, added, count, calendar.size)
-    if _MANY <= entries_in(calendar, lane) < 2 * calendar.misplaced[lane]:
+    if calendar.may_have_days and _MANY <= entries_in(calendar, lane) < 2 * calendar.misplaced[lane]:
         _cut_into_days(calendar, lane, True)
         next_day(calendar, lane)
 

@@ -73,7 +73,14 @@ class Waiting(Unit):
 
 
 def empty_queue(
-    job: Job, carry: Carry, lanes: Lanes, size: int, is_used: bool, are_fixed: bool = True, events: int = 0
+    job: Job,
+    carry: Carry,
+    lanes: Lanes,
+    size: int,
+    is_used: bool,
+    are_fixed: bool = True,
+    has_one_delay: bool = False,
+    events: int = 0,
 ) -> Waiting:
     return Waiting(
         entry=serve_queue if is_used else None,
@@ -81,7 +88,7 @@ def empty_queue(
         carry=carry,
         lanes=lanes,
         tray=empty_stores(),
-        calendar=empty_calendar(size, is_used),
+        calendar=empty_calendar(size, is_used and not has_one_delay),
         are_fixed=are_fixed,
         size=size,
         passed=Reals.scratch(size),

@@ -178,6 +178,20 @@ def test_formulas_that_are_alike_share_a_stock_and_one_that_an_event_changes_has
     assert kernel(f"{lines}\nevery 1: d = 2")._engine.compiled.program.driver.effects.stocks.count == 0
 
 
+@pytest.mark.parametrize(
+    ("line", "may_have_days"),
+    [
+        ("X -> Y ; 1 after d", False),
+        ("X -> Y ; 1 after 2 * d", True),
+        ("X -> Y ; 1 after uniform(0, d)", True),
+        ("every 1: d = d / 2", True),
+    ],
+)
+def test_only_a_queue_whose_entries_all_come_in_order_goes_without_days(line, may_have_days):
+    effects = kernel(f"param d = 1\n0 -> X ; 1 after d\n{line}")._engine.compiled.program.driver.effects
+    assert effects.waiting.calendar.may_have_days == may_have_days
+
+
 @exact_methods
 def test_a_drawn_delay_follows_a_parameter_that_an_event_sets(method):
     text = "param d = 5\nwhen t >= 1: d = 1e-6\nr: 0 -> X ; 9 after uniform(d, 2 * d)\nobserve r"

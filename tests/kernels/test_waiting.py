@@ -79,11 +79,11 @@ def scripted(delays, pushes, empties=True):
     return np.array(dues + [np.nan] * len(left)), np.array(expected + left)
 
 
-def played(dues, size, are_fixed=False):
+def played(dues, size, are_fixed=False, has_one_delay=False):
     lanes = Lanes(counts=Reals(), levels=Reals())
     script = Script(
         entry=play,
-        queue=empty_queue(Job(), Carry(), lanes, size, True, are_fixed),
+        queue=empty_queue(Job(), Carry(), lanes, size, True, are_fixed, has_one_delay),
         due=Reals(dues),
         earliest=Reals(np.zeros((len(dues), LANES))),
         popped=Reals(np.zeros((len(dues), LANES, 2))),
@@ -91,13 +91,16 @@ def played(dues, size, are_fixed=False):
     return script, block_of(script, LANES).call(len(dues), 0)
 
 
-@pytest.mark.parametrize(("size", "are_fixed"), [(2, False), (2, True), (5, False), (5, True)])
+@pytest.mark.parametrize(
+    ("size", "are_fixed", "has_one_delay"),
+    [(2, False, False), (2, True, False), (5, False, False), (5, True, False), (2, True, True)],
+)
 @pytest.mark.parametrize("load", CHANCES_OF_A_PUSH)
 @pytest.mark.parametrize("delay", DELAYS)
-def test_each_entry_comes_out_once_whole_and_in_its_turn(delay, load, size, are_fixed):
+def test_each_entry_comes_out_once_whole_and_in_its_turn(delay, load, size, are_fixed, has_one_delay):
     rng = np.random.default_rng(1)
     dues, expected = scripted(DELAYS[delay](rng), rng.random(STEPS) < CHANCES_OF_A_PUSH[load](np.arange(STEPS)))
-    script, _ = played(dues, size, are_fixed)
+    script, _ = played(dues, size, are_fixed, has_one_delay)
     is_pop = np.isnan(dues)
     for lane in range(LANES):
         steps, carried = script.popped.table[is_pop, lane].astype(int).T
