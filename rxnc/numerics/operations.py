@@ -9,6 +9,7 @@ from functools import cache
 from rxnc.ir.instants import snapped
 from rxnc.ir.operations import OPERATIONS
 from rxnc.numerics import elementary, powers, vectors
+from rxnc.numerics.stepping import poisoned_by
 from rxnc.numerics.values import F64, Traced, Value, traced
 from rxnc.numerics.vectors import where
 
@@ -54,7 +55,7 @@ def guard(spare: Value, propensity: Value) -> Value:
 @traced
 def poison(propensity: Value) -> Value:
     """A negative propensity becomes -inf, which no sum can hide. This is quicker than a comparison and a choice."""
-    return vectors.smaller(propensity * math.inf, propensity)
+    return poisoned_by(propensity, propensity)
 
 
 @traced

@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Callable, Container, Set
 
 from rxnc import limits
+from rxnc.analysis.crossover import count_delayed
 from rxnc.analysis.graph import NOISE, TIME, Cast, Node
 from rxnc.analysis.rough import RoughIntervals
 from rxnc.codegen.direct.names import comment
@@ -45,7 +46,7 @@ class Step:
         self.count_limit = limits.NARROW_COUNT if self.whole_counts else limits.COUNT
         self.printer = Printer(model, self.whole_counts, remembers=True)
         reactions = model.network.reactions
-        self.has_delays = any(reaction.delay for reaction in reactions)
+        self.has_delays = count_delayed(model.network) > 0
         self.exact = [model.graph.propensity(reaction) for reaction in reactions]
         self.timed = [j for j, node in enumerate(self.exact) if node.reads & TIME]
         # Thinning or rounding may put another time in the place of the arrival.

@@ -15,6 +15,7 @@ from rxnc.kernels.lanes import next_other_due, set_pause
 from rxnc.kernels.memory import count_up_to
 from rxnc.kernels.records import Indices, Reals, Record, inlined, outlined
 from rxnc.kernels.sparse.bounds import Bounds, top_of_span
+from rxnc.kernels.sparse.moves import is_arrival_next
 from rxnc.kernels.stores import DUE, SMALLEST, SOURCE, from_first, length
 from rxnc.kernels.waiting import drop_first, due_outside_run
 from rxnc.numerics.stepping import below
@@ -49,8 +50,7 @@ def run_past(arrivals: Arrivals, until: float) -> None:
     lanes = arrivals.effects.lanes
     while True:
         settle(arrivals, until)
-        is_due = lanes.arrival_due[0] <= until and lanes.arrival_due[0] < next_other_due(lanes, 0)
-        if not (is_due and lanes.firings[0] < lanes.allowed[0]):
+        if not (lanes.arrival_due[0] <= until and is_arrival_next(lanes)):
             return
         if arrivals.products == 1:  # as a constant, it takes a loop out
             _book(arrivals, 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rxnc.kernels.clock import propose, stirs
 from rxnc.kernels.effects import ARRIVE, Effects
-from rxnc.kernels.lanes import fire, next_other_due
+from rxnc.kernels.lanes import Lanes, fire, next_other_due
 from rxnc.kernels.memory import call
 from rxnc.kernels.records import Indices, Record, inlined
 from rxnc.kernels.sparse.bounds import Bounds, after_firing, follow, follow_owner, is_outside
@@ -89,10 +89,16 @@ def follow_move(moves: Moves, at: int) -> None:
 
 
 @inlined
+def is_arrival_next(lanes: Lanes) -> bool:
+    """Whether it comes before all else that is due, and the lane may go on."""
+    return lanes.arrival_due[0] < next_other_due(lanes, 0) and lanes.firings[0] < lanes.allowed[0]
+
+
+@inlined
 def may_arrive(moves: Moves, time: float) -> bool:
     """Whether nothing needs the driver up to the next arrival."""
     tables, lanes = moves.bounds.tables, moves.bounds.tables.lanes
-    if not (lanes.arrival_due[0] < next_other_due(lanes, 0) and lanes.firings[0] < lanes.allowed[0]):
+    if not is_arrival_next(lanes):
         return False
     return not (tables.watches and stirs(tables, time, lanes.arrival_due[0]))
 
